@@ -1,0 +1,91 @@
+/**
+ * The one buffer that all threads share: global words, the thread table and the heap.
+ * An address is an index into `mem`. Pages that nobody touches cost no memory.
+ */
+import { getEnvironmentData, type MessagePort, setEnvironmentData, workerData } from 'node:worker_threads';
+
+export const MAX_SLOTS = 1024;
+export const SLOT_WORDS = 128;
+export const ROOT_SLOT = 0;
+export const SUPERVISOR_SLOT = 1;
+
+/** Process-wide words. Those that change often have a cache line to themselves. */
+export const enum Global {
+  NextIdent = 16,
+  NextId = 32,
+  HeapTop = 48,
+  HeapInUse = 49,
+  /** One more than the highest slot ever used. */
+  SlotCount = 64,
+  Deaths = 65,
+  Interrupt = 66,
+  SweepWanted = 67,
+  IsRecording = 70,
+  StackSize = 71,
+  ThreadNames = 80,
+  PoolNames = 81,
+  /** Counts the times that a thread stopped keeping the process alive. */
+  QuietEpoch = 82,
+  HooksLatch = 96,
+  Hooks = 97,
+  LedgerLatch = 112,
+  Ledger = 113,
+  LedgerGrowth = 114,
+  Timeline = 120,
+  TimelineLength = 121,
+  QuietGate = 128,
+  LookGate = 208,
+  OutputLocks = 288,
+  Bins = 512,
+  Interned = 2048,
+  Slots = 8192,
+  Dead = 8192 + 1024 * 128,
+  Inboxes = 8192 + 1024 * 128 + (1 << 20),
+  Heap = 1 << 21,
+}
+
+/** What the library hands to a worker of its own. */
+export interface Boot {
+  buffer: SharedArrayBuffer;
+  slot: number;
+  port: MessagePort;
+  program: Program;
+}
+
+/** Facts about the program that only its first thread can see. */
+export interface Program {
+  entry: string | undefined;
+  argv: string[];
+  execArgv: string[];
+  /** For stdout and stderr, if they are terminals. */
+  terminals: ({ columns: number; rows: number; colorDepth: number } | undefined)[];
+  /** False under a `Worker` that the library did not start. */
+  hasMainThread: boolean;
+  rootThreadId: number;
+}
+
+function reserve(): SharedArrayBuffer {
+  for (let bytes = 2 ** 30; ; bytes /= 2) {
+    try {
+      return new SharedArrayBuffer(bytes);
+    } catch (error) {
+      if (bytes <= 2 ** 24) throw error;
+    }
+  }
+}
+
+// A second copy of the library, loaded in one of our workers, must not take over its slot.
+const given = workerData as { treadleBoot?: Boot } | null | undefined;
+export const boot: Boot | undefined = given?.treadleBoot;
+if (boot) delete given!.treadleBoot;
+
+export const buffer: SharedArrayBuffer = boot?.buffer ?? reserve();
+export const mem: Int32Array = new Int32Array(buffer);
+export const mem64: Float64Array = new Float64Array(buffer);
+
+// A plain Worker can be terminated with no warning, so it gets memory of its own. It shares only two
+// lock-free things with the main thread: the ident counter and the interrupt flag.
+const KEY = 'treadle:1';
+const inherited = getEnvironmentData(KEY) as SharedArrayBuffer | undefined;
+if (!inherited) setEnvironmentData(KEY, buffer);
+export const mainMem: Int32Array = inherited ? new Int32Array(inherited) : mem;

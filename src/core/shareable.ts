@@ -1,0 +1,57 @@
+import { inspect } from 'node:util';
+
+let incoming: Int32Array | undefined;
+let made = 0;
+
+/** The state behind a shared object, and the constructor arguments of a second handle to it. */
+export interface Parts {
+  readonly words: Int32Array;
+  readonly args: readonly unknown[];
+}
+
+export let partsOf: (object: Shareable) => Parts;
+
+/** An object whose state is a buffer of its own, which the garbage collector frees with its last handle. */
+export abstract class Shareable {
+  readonly #parts: Parts;
+
+  /** @internal `initialize` runs for new state only, and not for a second handle. */
+  protected constructor(size: number, args: readonly unknown[] = [], initialize?: (words: Int32Array) => void) {
+    const adopted = incoming;
+    incoming = undefined;
+    made++;
+    this.#parts = { words: adopted ?? new Int32Array(new SharedArrayBuffer(size * 4)), args };
+    if (!adopted) initialize?.(this.#parts.words);
+  }
+
+  static {
+    partsOf = (object) => object.#parts;
+  }
+
+  /** @internal What `console.log` shows between the braces. */
+  protected abstract describe(): string;
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `${this.constructor.name} { ${this.describe()} }`;
+  }
+}
+
+/** Makes a handle to existing state. Only the constructor of `base` runs, not that of a subclass of the user's. */
+export function adopt(base: Function, buffer: SharedArrayBuffer, args: readonly unknown[]): Shareable {
+  incoming = new Int32Array(buffer);
+  try {
+    return Reflect.construct(base, args) as Shareable;
+  } finally {
+    incoming = undefined;
+  }
+}
+
+/** Changes whenever this thread gets a new shared object. */
+export function sharedObjectCount(): number {
+  return made;
+}
+
+export function countSharedObject(): void {
+  made++;
+}

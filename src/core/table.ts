@@ -1,0 +1,129 @@
+/** The thread table: one slot per worker, with the words on which it sleeps. */
+import { isMainThread } from 'node:worker_threads';
+import { boot, Global, mainMem, mem, ROOT_SLOT, SLOT_WORDS } from './memory.js';
+
+export const enum Slot {
+  /** Counts pokes. A blocked thread sleeps until it changes. */
+  Park = 0,
+  /** One bit per bucket of gates that async waiters should look at again. */
+  Mail = 1,
+  /** Counts the supervisor's replies. */
+  Reply = 2,
+  /** The id of the gate at which the thread is blocked. */
+  Gate = 3,
+  WantsLatch = 4,
+  WaitKind = 5,
+  WaitHolder = 6,
+  /** Counts blocking waits, and the looks taken in them. */
+  WaitSerial = 7,
+  Looks = 8,
+  AsyncKind = 9,
+  AsyncHolder = 10,
+  State = 16,
+  Record = 17,
+  KeepsAlive = 18,
+  /** The address of the worker's resource limits, as text: it is reused only for the same ones. */
+  Limits = 19,
+  /** For a pool's worker, the address of the pool's task list: it keeps the process alive while that has work. */
+  Backlog = 20,
+  /** Node's id of the worker. */
+  ThreadId = 21,
+  /** Set while a worker that is already on offer again still winds up its last thread. */
+  IsWindingUp = 22,
+  /** The pool task that the worker has taken. */
+  Task = 32,
+  /** The heap's free lists, two words a bin. They pass to the slot's next worker, so a death leaks none. */
+  Caches = 48,
+}
+
+export const MAIN_IDENT = 1;
+const IDENT_MASK = (1 << 29) - 1;
+const DEAD_MASK = (1 << 20) - 1;
+
+export function slotBase(slot: number): number {
+  return Global.Slots + slot * SLOT_WORDS;
+}
+
+export function slotCount(): number {
+  return Math.max(2, Atomics.load(mem, Global.SlotCount));
+}
+
+/** An ident fits in a lock word beside two flags, so the numbers come round after 2^29 threads. */
+export function nextIdent(): number {
+  for (;;) {
+    const ident = (Atomics.add(mainMem, Global.NextIdent, 1) + 2) & IDENT_MASK;
+    if (ident > MAIN_IDENT && !hasDied(ident)) return ident;
+  }
+}
+
+/** A number other than 0 that differs from the last 2^32 given out. */
+export function nextId(): number {
+  return (Atomics.add(mem, Global.NextId, 1) + 1) | 0 || nextId();
+}
+
+export const mySlot: number = boot?.slot ?? ROOT_SLOT;
+export const myBase: number = slotBase(mySlot);
+/** The ident changes when a worker is reused. */
+export const me: { ident: number } = { ident: isMainThread ? MAIN_IDENT : nextIdent() };
+
+let idPrefix = 0;
+let idCount = 0;
+
+/** A number that is unique in the process, with no shared write in the common case. */
+export function uniqueNumber(): number {
+  if (idCount % 2 ** 20 === 0) idPrefix = (nextId() >>> 0) * 2 ** 20;
+  return idPrefix + (idCount++ % 2 ** 20);
+}
+
+export function deathCount(): number {
+  return Atomics.load(mem, Global.Deaths);
+}
+
+export function hasDied(ident: number): boolean {
+  return ident !== 0 && Atomics.load(mem, Global.Dead + (ident & DEAD_MASK)) === ident;
+}
+
+/**
+ * Records that a thread will never run another instruction. It may have been about to wake somebody, or have
+ * been given a wake-up, so every waiter looks again.
+ */
+export function markDied(slot: number, ident: number): void {
+  for (let word = Slot.Gate; word <= Slot.AsyncHolder; word++) Atomics.store(mem, slotBase(slot) + word, 0);
+  Atomics.store(mem, Global.Dead + (ident & DEAD_MASK), ident);
+  Atomics.add(mem, Global.Deaths, 1);
+  alertAll();
+}
+
+/** Read this before testing a condition, and pass it to `park`: a poke in between is then not lost. */
+export function pokeCount(): number {
+  return Atomics.load(mem, myBase + Slot.Park);
+}
+
+export function park(pokes: number, timeout: number): void {
+  Atomics.wait(mem, myBase + Slot.Park, pokes, timeout);
+}
+
+/** Makes a thread's blocking wait look again. */
+export function poke(slot: number, words: Int32Array = mem): void {
+  const at = slotBase(slot) + Slot.Park;
+  Atomics.add(words, at, 1);
+  Atomics.notify(words, at);
+}
+
+/** Makes a thread's async waits in the given buckets look again. */
+export function mail(slot: number, buckets: number): void {
+  const at = slotBase(slot) + Slot.Mail;
+  if (Atomics.or(mem, at, buckets) === 0) Atomics.notify(mem, at);
+}
+
+/** Makes all of a thread's waits look again. It always notifies, in case a sender of mail died before it could. */
+export function alert(slot: number, words: Int32Array = mem): void {
+  const at = slotBase(slot) + Slot.Mail;
+  Atomics.store(words, at, -1);
+  Atomics.notify(words, at);
+  poke(slot, words);
+}
+
+export function alertAll(): void {
+  for (let slot = slotCount() - 1; slot >= 0; slot--) alert(slot);
+}

@@ -1,0 +1,41 @@
+/** Strings in the shared heap. */
+import { allocate, free } from './heap.js';
+import { buffer, Global, mem } from './memory.js';
+
+const enum Text {
+  Length = 2,
+  Next = 3,
+  Chars = 4,
+}
+
+const BUCKETS = 4096;
+const bytes = Buffer.from(buffer);
+
+export function storeText(text: string): number {
+  const block = allocate(Text.Chars + Math.ceil(text.length / 2), 0);
+  mem[block + Text.Length] = text.length;
+  bytes.write(text, (block + Text.Chars) * 4, text.length * 2, 'utf16le');
+  return block;
+}
+
+export function loadText(block: number): string {
+  const start = (block + Text.Chars) * 4;
+  return bytes.toString('utf16le', start, start + mem[block + Text.Length] * 2);
+}
+
+/** The one permanent copy of a string: equal strings have equal addresses in every thread. */
+export function intern(text: string): number {
+  let hash = text.length;
+  for (let i = 0; i < text.length; i++) hash = (Math.imul(hash, 31) + text.charCodeAt(i)) | 0;
+  const bucket = Global.Interned + (hash & (BUCKETS - 1));
+  for (;;) {
+    const first = Atomics.load(mem, bucket);
+    for (let block = first; block !== 0; block = mem[block + Text.Next]) {
+      if (mem[block + Text.Length] === text.length && loadText(block) === text) return block;
+    }
+    const block = storeText(text);
+    mem[block + Text.Next] = first;
+    if (Atomics.compareExchange(mem, bucket, first, block) === first) return block;
+    free(block);
+  }
+}

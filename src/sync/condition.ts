@@ -1,0 +1,249 @@
+/**
+ * Each waiter has an entry on a roster, and `notify` marks the oldest ones. A mark is never dropped while another
+ * waiter could use it: one who leaves passes it on, and a mark on a waiter that is dead, or whose event loop does
+ * not turn, is taken over. Only those who waited when it was made may have it, so no wake-up is spurious.
+ */
+import { awaitDemand } from '../core/await.js';
+import { block, Manner } from '../core/block.js';
+import { callSync, checkFunction, checkInteger, wrongType } from '../core/checks.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, now, timeLeft, timeoutOf, type WaitOptions } from '../core/deadline.js';
+import { ThreadError } from '../core/errors.js';
+import { Gate, GATE_WORDS } from '../core/gate.js';
+import { mem } from '../core/memory.js';
+import { Entry, isDead, Roster, ROSTER_WORDS, setState, stateOf } from '../core/roster.js';
+import { partsOf } from '../core/shareable.js';
+import { mySlot } from '../core/table.js';
+import { ASYNC_GRACE, type Demand } from '../core/waiter.js';
+import { Lock, mutexOfLock } from './lock.js';
+import { LockableBase } from './lockable.js';
+import type { Mutex } from './mutex.js';
+import { mutexOfRLock, REENTRIES, RLock } from './rlock.js';
+
+const ARRIVALS = 0;
+const WAITING = 0;
+const NOTIFIED = 1;
+/** On a notified entry: the count of arrivals when it was notified. */
+const HORIZON = Entry.Extra;
+
+function mayTake(entry: number, horizon: number): boolean {
+  return stateOf(entry) === WAITING && ((mem[entry + Entry.Number] - horizon) | 0) < 0 && !isDead(entry);
+}
+
+/** Marks an entry and wakes its thread. Call it inside the roster's guard. */
+function notifyEntry(gate: Gate, entry: number, horizon: number): void {
+  mem[entry + HORIZON] = horizon;
+  setState(entry, NOTIFIED);
+  // The others must start to watch an async waiter, in case it does not answer.
+  if (mem[entry + Entry.IsAsync]) gate.wakeAll();
+  else gate.nudge(mem[entry + Entry.Slot], false);
+}
+
+/** One thread's wait for a notification. */
+class Notification implements Demand {
+  readonly kind = 'Condition';
+  readonly gate: Gate;
+  retryIn = Infinity;
+  readonly #roster: Roster;
+  readonly #entry: number;
+  #hasLeft = false;
+  #watched = 0;
+  #watchedSince = 0;
+
+  constructor(gate: Gate, roster: Roster, words: Int32Array, isAsync: boolean) {
+    this.gate = gate;
+    this.#roster = roster;
+    this.#entry = roster.guard(() => roster.add(isAsync, WAITING, words[ARRIVALS]++));
+  }
+
+  ready(): boolean {
+    return stateOf(this.#entry) === NOTIFIED;
+  }
+
+  attempt(): boolean {
+    return this.#roster.guard(() => {
+      if (!this.ready() && !this.#takeOver()) return false;
+      this.#roster.remove(this.#entry);
+      return (this.#hasLeft = true);
+    });
+  }
+
+  #takeOver(): boolean {
+    const entry = this.#entry;
+    this.retryIn = Infinity;
+    const isAsync = mem[entry + Entry.IsAsync];
+    // Async waiters of one thread answer together, so they need not watch each other.
+    const isDoubtful = (other: number): boolean =>
+      isDead(other) || (mem[other + Entry.IsAsync] === 1 && !(isAsync && mem[other + Entry.Slot] === mySlot));
+    const other = this.#roster.find(
+      (e) => stateOf(e) === NOTIFIED && mayTake(entry, mem[e + HORIZON]) && isDoubtful(e),
+    );
+    if (other === 0) return false;
+    if (this.#watched !== mem[other + Entry.Number] + 1) {
+      this.#watched = mem[other + Entry.Number] + 1;
+      this.#watchedSince = now();
+    }
+    this.retryIn = this.#watchedSince + ASYNC_GRACE - now();
+    if (this.retryIn > 0 && !isDead(other)) return false;
+    mem[entry + HORIZON] = mem[other + HORIZON];
+    setState(entry, NOTIFIED);
+    setState(other, WAITING);
+    // It may be owed another mark in its turn.
+    this.gate.wakeAll();
+    return true;
+  }
+
+  /** Leaves the roster. A mark that came too late counts if the wait timed out, and is passed on if it threw. */
+  leave(keepsMark: boolean): boolean {
+    if (this.#hasLeft) return true;
+    return this.#roster.guard(() => {
+      const wasNotified = this.ready();
+      const horizon = mem[this.#entry + HORIZON];
+      const heir = wasNotified && !keepsMark ? this.#roster.find((entry) => mayTake(entry, horizon)) : 0;
+      if (heir !== 0) notifyEntry(this.gate, heir, horizon);
+      this.#roster.remove(this.#entry);
+      this.#hasLeft = true;
+      return wasNotified;
+    });
+  }
+}
+
+/** Lets threads wait, with a lock released, until another thread tells them that something has changed. */
+export class Condition extends LockableBase {
+  readonly #words = partsOf(this).words;
+  readonly #roster = new Roster(this.#words, 1);
+  readonly #gate = new Gate(this.#words, 1 + ROSTER_WORDS);
+  readonly #lock: Lock | RLock;
+  readonly #mutex: Mutex;
+
+  /** @param lock The lock that guards the awaited state. Default: a new `RLock`. */
+  constructor(lock: Lock | RLock = new RLock()) {
+    if (!(lock instanceof Lock || lock instanceof RLock)) throw wrongType('lock', 'a Lock or an RLock', lock);
+    super(1 + ROSTER_WORDS + GATE_WORDS, [lock]);
+    this.#lock = lock;
+    this.#mutex = lock instanceof Lock ? mutexOfLock(lock) : mutexOfRLock(lock);
+  }
+
+  acquire(options?: WaitOptions): boolean {
+    return this.#lock.acquire(options);
+  }
+
+  acquireAsync(options?: AsyncWaitOptions): Promise<boolean> {
+    return this.#lock.acquireAsync(options);
+  }
+
+  /** @internal */
+  override acquireForTask(options?: AsyncWaitOptions): Promise<boolean> {
+    return this.#lock.acquireForTask(options);
+  }
+
+  tryAcquire(): boolean {
+    return this.#lock.tryAcquire();
+  }
+
+  release(): void {
+    this.#lock.release();
+  }
+
+  /**
+   * Releases the lock, however many times it is held, and blocks until notified. Takes the lock back before it
+   * returns or throws. Returns false on timeout. There are no spurious wake-ups.
+   */
+  wait(options?: WaitOptions): boolean {
+    const timeout = timeoutOf(options, 'zero');
+    const { notification, byTask, restore } = this.#begin(false);
+    try {
+      block(notification, timeout);
+      return notification.leave(true);
+    } finally {
+      notification.leave(false);
+      this.#mutex.lock(Infinity, Manner.Firm);
+      if (byTask) this.#mutex.markHeldByTask();
+      restore();
+    }
+  }
+
+  /** The async twin of `wait`. */
+  async waitAsync(options?: AsyncWaitOptions): Promise<boolean> {
+    const timeout = asyncTimeoutOf(options, 'zero');
+    const { notification, byTask, restore } = this.#begin(true);
+    try {
+      await awaitDemand(notification, { timeout, signal: options?.signal });
+      return notification.leave(true);
+    } finally {
+      notification.leave(false);
+      await this.#mutex.lockAsync({ firm: true }, byTask);
+      restore();
+    }
+  }
+
+  /** Waits until `predicate` gives a truthy value, and returns the last value that it gave. */
+  waitFor<T>(predicate: () => T, options?: WaitOptions): T {
+    const deadline = now() + timeoutOf(options, 'zero');
+    for (;;) {
+      const value = this.#test(predicate);
+      const timeout = timeLeft(deadline);
+      if (value || timeout === 0) return value;
+      this.wait({ timeout });
+    }
+  }
+
+  /** The async twin of `waitFor`. */
+  async waitForAsync<T>(predicate: () => T, options?: AsyncWaitOptions): Promise<T> {
+    const deadline = now() + asyncTimeoutOf(options, 'zero');
+    for (;;) {
+      const value = this.#test(predicate);
+      const timeout = timeLeft(deadline);
+      if (value || timeout === 0) return value;
+      await this.waitAsync({ timeout, signal: options?.signal });
+    }
+  }
+
+  /** Wakes exactly `n` waiters, the oldest first, or all of them if there are fewer. Default: 1. */
+  notify(n: number = 1): void {
+    if (n !== Infinity) checkInteger('n', n, 0, Number.MAX_SAFE_INTEGER);
+    this.#checkHeld('notify');
+    if (this.#roster.isEmpty) return;
+    this.#roster.guard(() => {
+      const horizon = this.#words[ARRIVALS];
+      const chosen = this.#roster.filter((entry) => n > 0 && mayTake(entry, horizon) && n-- > 0);
+      for (const entry of chosen) notifyEntry(this.#gate, entry, horizon);
+    });
+  }
+
+  /** Wakes all waiters. */
+  notifyAll(): void {
+    this.notify(Infinity);
+  }
+
+  #test<T>(predicate: () => T): T {
+    checkFunction('predicate', predicate);
+    return callSync('The predicate returned a promise, which is always truthy. Give it a plain function', predicate);
+  }
+
+  #checkHeld(action: string): void {
+    if (this.#lock instanceof Lock ? this.#lock.locked : this.#lock.isOwned) return;
+    throw new ThreadError(`Cannot ${action} without the condition's lock. Call it inside with() or withAsync()`);
+  }
+
+  /** Joins the roster and only then lets go of the lock, so that no notification falls in between. */
+  #begin(isAsync: boolean): { notification: Notification; byTask: boolean; restore(): void } {
+    this.#checkHeld('wait');
+    const byTask = this.#mutex.isHeldByTask;
+    const notification = new Notification(this.#gate, this.#roster, this.#words, isAsync);
+    const depthWords = this.#lock instanceof RLock ? partsOf(this.#lock).words : undefined;
+    const reentries = depthWords ? Atomics.exchange(depthWords, REENTRIES, 0) : 0;
+    try {
+      this.#mutex.unlock();
+    } catch (error) {
+      notification.leave(false);
+      throw error;
+    }
+    return { notification, byTask, restore: () => depthWords && Atomics.add(depthWords, REENTRIES, reentries) };
+  }
+
+  /** @internal */
+  protected describe(): string {
+    const waiting = this.#roster.guard(() => this.#roster.filter((entry) => mayTake(entry, this.#words[ARRIVALS])));
+    return `${this.#mutex.describe()}, waiting: ${waiting.length}`;
+  }
+}

@@ -1,0 +1,58 @@
+import { Manner, waitEvents } from '../core/block.js';
+import { callSync, checkFunction, wrongType } from '../core/checks.js';
+import { Lock, mutexOfLock } from './lock.js';
+import type { Mutex } from './mutex.js';
+
+/** The locks of all the sections that this thread is in, by id, and those of them that it holds right now. */
+const wanted = new Map<number, Mutex>();
+const held = new Set<Mutex>();
+
+function releaseAll(): void {
+  for (const mutex of held) mutex.unlock();
+  held.clear();
+}
+
+/** Takes the wanted locks. It only ever waits in the order of their ids, so sections cannot deadlock each other. */
+function takeAll(manner: Manner): void {
+  const missing = [...wanted.values()].filter((mutex) => !held.has(mutex));
+  if (missing.every((mutex) => mutex.grab() && held.add(mutex))) return;
+  releaseAll();
+  const taken: Mutex[] = [];
+  try {
+    for (const [, mutex] of [...wanted].sort(([a], [b]) => a - b)) {
+      mutex.lock(Infinity, manner);
+      taken.push(mutex);
+    }
+  } finally {
+    for (const mutex of taken) held.add(mutex);
+  }
+}
+
+waitEvents.suspend = () => {
+  if (held.size === 0) return undefined;
+  releaseAll();
+  return () => takeAll(Manner.Firm);
+};
+
+/**
+ * Runs `fn` with the locks held. They are taken in a fixed order, and given up whenever the thread blocks in one of
+ * the library's waits, so sections never deadlock. Another thread may therefore get in during such a wait.
+ */
+export function criticalSection<T>(locks: Lock | readonly Lock[], fn: () => T): T {
+  const mutexes = (Array.isArray(locks) ? (locks as unknown[]) : [locks]).map((lock) => {
+    if (!(lock instanceof Lock)) throw wrongType('locks', 'a Lock or an array of them', lock);
+    return mutexOfLock(lock);
+  });
+  checkFunction('fn', fn);
+  const added = mutexes.filter((mutex) => !wanted.has(mutex.gate.id) && wanted.set(mutex.gate.id, mutex));
+  try {
+    takeAll(Manner.Normal);
+    return callSync('A critical section ends when its function returns, so that must not be async', fn);
+  } finally {
+    for (const mutex of added) {
+      wanted.delete(mutex.gate.id);
+      if (held.delete(mutex)) mutex.unlock();
+    }
+    takeAll(Manner.Firm);
+  }
+}

@@ -1,0 +1,126 @@
+/**
+ * The algorithm behind `Lock`, `RLock` and the library's own long sections.
+ *
+ *   0                     free
+ *   ident << 2            held
+ *            | CONTENDED  somebody may sleep, so the release must wake the gate
+ *            | BY_TASK    only the holder's event loop will release it, so that thread must not block on it
+ *
+ * A waiter sets CONTENDED before it sleeps. A release clears it and wakes one waiter, who sets it again whether it
+ * wins or loses, for those still asleep.
+ */
+import { awaitDemand, type AwaitSettings } from '../core/await.js';
+import { block, Manner } from '../core/block.js';
+import { DeadlockError, OwnerDiedError, ThreadError } from '../core/errors.js';
+import { Gate, GATE_WORDS } from '../core/gate.js';
+import { hasDied, me } from '../core/table.js';
+import type { Demand, WaitKind } from '../core/waiter.js';
+
+const CONTENDED = 1;
+const BY_TASK = 2;
+export const MUTEX_WORDS: number = 1 + GATE_WORDS;
+
+export function ownerDied(kind: WaitKind, ident: number): OwnerDiedError {
+  return new OwnerDiedError(
+    `Thread ${ident} died while it held this ${kind}. Repair the data that it guards, then call recover()`,
+  );
+}
+
+export function heldByOwnTask(kind: WaitKind): DeadlockError {
+  return new DeadlockError(
+    `An async task of this thread holds the ${kind}, and cannot release it while the thread blocks. ` +
+      'Use acquireAsync(), withAsync() or holdAsync()',
+  );
+}
+
+export class Mutex implements Demand {
+  readonly competes = true;
+  readonly kind: WaitKind;
+  readonly gate: Gate;
+  readonly #words: Int32Array;
+  readonly #at: number;
+  readonly #heals: boolean;
+
+  /** With `heals`, a dead holder's lock is taken over in silence. */
+  constructor(kind: WaitKind, words: Int32Array, at: number, heals: boolean = false) {
+    this.kind = kind;
+    this.gate = new Gate(words, at + 1);
+    this.#words = words;
+    this.#at = at;
+    this.#heals = heals;
+  }
+
+  holder(): number {
+    return Atomics.load(this.#words, this.#at) >> 2;
+  }
+
+  get isHeldByTask(): boolean {
+    return (Atomics.load(this.#words, this.#at) & ~CONTENDED) === ((me.ident << 2) | BY_TASK);
+  }
+
+  ready(): boolean {
+    return Atomics.load(this.#words, this.#at) === 0;
+  }
+
+  attempt(flags: number = 0): boolean {
+    for (;;) {
+      const word = Atomics.load(this.#words, this.#at);
+      const isOrphan = hasDied(word >> 2);
+      if (isOrphan && !this.#heals) throw ownerDied(this.kind, word >> 2);
+      const isFree = word === 0 || isOrphan;
+      const next = (isFree ? (me.ident << 2) | flags : word) | CONTENDED;
+      if (Atomics.compareExchange(this.#words, this.#at, word, next) === word) return isFree;
+    }
+  }
+
+  /** The fast path. It may fail while the lock is free, to let a starving waiter go first. */
+  grab(): boolean {
+    return !this.gate.isClaimed && Atomics.compareExchange(this.#words, this.#at, 0, me.ident << 2) === 0;
+  }
+
+  lock(timeout: number, manner: Manner = Manner.Normal): boolean {
+    if (this.grab()) return true;
+    if (timeout !== 0 && this.isHeldByTask) throw heldByOwnTask(this.kind);
+    return block(this, timeout, manner);
+  }
+
+  lockAsync(settings: AwaitSettings, byTask: boolean): Promise<boolean> {
+    const { kind, gate, competes } = this;
+    const attempt = (): boolean => this.attempt(byTask ? BY_TASK : 0);
+    const demand = { kind, gate, competes, attempt, ready: () => this.ready(), holder: () => this.holder() };
+    return awaitDemand(demand, settings);
+  }
+
+  markHeldByTask(): void {
+    Atomics.or(this.#words, this.#at, BY_TASK);
+  }
+
+  unlock(): void {
+    const mine = me.ident << 2;
+    const word = Atomics.compareExchange(this.#words, this.#at, mine, 0);
+    if (word !== mine) this.#unlockSlowly(word);
+  }
+
+  #unlockSlowly(word: number): void {
+    for (let seen; ; word = seen) {
+      if (word === 0) throw new ThreadError(`The ${this.kind} cannot be released: it is not locked`);
+      if (hasDied(word >> 2)) throw ownerDied(this.kind, word >> 2);
+      if ((seen = Atomics.compareExchange(this.#words, this.#at, word, 0)) === word) break;
+    }
+    if (word & CONTENDED) this.gate.wake(1);
+  }
+
+  /** Frees the lock if its holder has died. This thread holds it while `reset` runs. */
+  recover(reset?: () => void): void {
+    const word = Atomics.load(this.#words, this.#at);
+    if (!hasDied(word >> 2)) return;
+    if (Atomics.compareExchange(this.#words, this.#at, word, (me.ident << 2) | CONTENDED) !== word) return;
+    reset?.();
+    this.unlock();
+  }
+
+  describe(): string {
+    const holder = this.holder();
+    return holder === 0 ? 'unlocked' : hasDied(holder) ? 'owner died' : 'locked';
+  }
+}
