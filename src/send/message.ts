@@ -1,0 +1,206 @@
+/**
+ * A message is a counted heap block:
+ *
+ *   holds     tickets for shared buffers, then for moved things and for a parcel, then other blocks
+ *   counts    of shared tickets (with two flags), and of imports
+ *   imports   the references that need an `import()`
+ *   data      unless it is large: then it goes through the vault as a parcel, whose memory the system gets back
+ */
+import type { TransferListItem } from 'node:worker_threads';
+import { SendError } from '../core/errors.js';
+import { allocate, Block, bytesInUse, holdCount, release } from '../core/heap.js';
+import { buffer, mem } from '../core/memory.js';
+import { Decoder } from './decoder.js';
+import { Encoder } from './encoder.js';
+import { importAhead, needsImport } from './load.js';
+import { Refusal } from './refusal.js';
+import { depositMoved, type Known, newTicket, redeem } from './vault.js';
+import { MAX_MESSAGE_BYTES, TooLarge } from './wire.js';
+
+const HAS_MOVED = 1;
+const HAS_PARCEL = 2;
+/** The heap never shrinks, so once it holds a backlog, smaller messages become parcels too. */
+const PARCEL_WORDS = 16384;
+const PARCEL_WORDS_IN_BACKLOG = 1024;
+const BACKLOG_BYTES = 16 * 2 ** 20;
+
+const heapBytes = Buffer.from(buffer);
+const spare: Encoder[] = [];
+/** Messages whose buffers have not been moved yet. */
+const unsealed = new Map<number, () => void>();
+
+export const enum Readers {
+  One,
+  /** Buffers are copied even if they are marked to move. */
+  Many,
+}
+
+/** Starts a message. Follow with `put` for each value, then `finish`. */
+export function begin(readers: Readers): Encoder {
+  const encoder = spare.pop() ?? new Encoder();
+  encoder.mayMove = readers === Readers.One;
+  return encoder;
+}
+
+function abandon(encoder: Encoder): void {
+  [...encoder.tickets, ...encoder.blocks].forEach(release);
+  encoder.reset();
+  spare.push(encoder);
+}
+
+/** What starts the path in a `SendError`: a name, a function, an argument's index, or the complement of an item's. */
+type Root = string | Function | number;
+
+function labelOf(root: Root): string {
+  if (typeof root === 'number') return root < 0 ? `items[${~root}]` : `args[${root}]`;
+  return typeof root === 'function' ? root.name || 'the function' : root;
+}
+
+/** Adds a value. A `SendError` ends the message. */
+export function put(encoder: Encoder, value: unknown, root: Root): void {
+  try {
+    encoder.value(value);
+  } catch (error) {
+    abandon(encoder);
+    const label = labelOf(root);
+    if (error instanceof TooLarge) {
+      const problem = `it is larger than ${MAX_MESSAGE_BYTES / 2 ** 30} GiB`;
+      throw new Refusal(problem, 'Send it in parts, or use transfer() or sharedArray()').toError(label);
+    }
+    if (error instanceof RangeError && /call stack/.test(error.message)) {
+      throw new Refusal("it is nested too deeply for this thread's stack", 'Flatten it into an array').toError(label);
+    }
+    throw error instanceof Refusal ? error.toError(label) : error;
+  }
+}
+
+/** Adds a function to call, and its arguments. */
+export function putCall(encoder: Encoder, fn: Function, args: readonly unknown[]): void {
+  put(encoder, fn, fn);
+  encoder.word(args.length);
+  for (let i = 0; i < args.length; i++) put(encoder, args[i], i);
+}
+
+export function readArguments(decoder: Decoder): unknown[] {
+  const args: unknown[] = [];
+  for (let left = decoder.word(); left > 0; left--) args.push(decoder.value());
+  return args;
+}
+
+/** Stores the message. Nothing is moved until `seal`, so one that is then not delivered costs the sender nothing. */
+export function finish(encoder: Encoder): number {
+  const { tickets, blocks, imports, length } = encoder;
+  const shared = tickets.length;
+  const isParcel = length > PARCEL_WORDS_IN_BACKLOG && (length > PARCEL_WORDS || bytesInUse() > BACKLOG_BYTES);
+  let message: number;
+  try {
+    if (encoder.moved.length > 0) tickets.push(newTicket(false));
+    if (isParcel) tickets.push(newTicket(false));
+    const holds = tickets.length + blocks.length;
+    message = allocate(Block.Holds + holds + 2 + imports.length + (isParcel ? 0 : length), holds);
+  } catch (error) {
+    abandon(encoder);
+    throw error;
+  }
+  let at = message + Block.Holds;
+  for (let i = 0; i < tickets.length; i++) mem[at++] = tickets[i];
+  for (let i = 0; i < blocks.length; i++) mem[at++] = blocks[i];
+  mem[at++] = (shared << 2) | (encoder.moved.length > 0 ? HAS_MOVED : 0) | (isParcel ? HAS_PARCEL : 0);
+  mem[at++] = imports.length;
+  for (let i = 0; i < imports.length; i++) mem[at++] = imports[i];
+  const { words } = encoder;
+  if (isParcel) {
+    const isSnug = words.length > 2 ** 16 && length > words.length * 0.9;
+    depositMoved(tickets.at(-1)!, [(isSnug ? words : words.slice(0, length)).buffer as ArrayBuffer]);
+  } else if (length > 64) mem.set(words.subarray(0, length), at);
+  else for (let i = 0; i < length; i++) mem[at + i] = words[i];
+  if (encoder.moved.length > 0) unsealed.set(message, depositMoved.bind(null, tickets[shared], [...encoder.moved]));
+  encoder.reset();
+  spare.push(encoder);
+  return message;
+}
+
+export function hasMoves(message: number): boolean {
+  return unsealed.size !== 0 && unsealed.has(message);
+}
+
+/** Moves the message's buffers. Call it just before another thread can see the message. */
+export function seal(message: number): number {
+  if (unsealed.size === 0) return message;
+  try {
+    unsealed.get(message)?.();
+  } catch (cause) {
+    throw new SendError(`Cannot move what transfer() marked: ${(cause as Error).message}. Send a copy instead`, {
+      cause,
+    });
+  }
+  unsealed.delete(message);
+  return message;
+}
+
+/** Frees a message that was never delivered. */
+export function discard(message: number): void {
+  unsealed.delete(message);
+  release(message);
+}
+
+export function encode(value: unknown, label: Root, readers: Readers = Readers.One): number {
+  const encoder = begin(readers);
+  put(encoder, value, label);
+  return finish(encoder);
+}
+
+/** A message of one value that is ready to be seen. */
+export function encodeNow(value: unknown, label: Root): number {
+  const message = encode(value, label);
+  try {
+    return seal(message);
+  } catch (error) {
+    discard(message);
+    throw error;
+  }
+}
+
+/** Whether reading the message would load a module. */
+export function needsModules(message: number): boolean {
+  const at = message + Block.Holds + holdCount(message) + 1;
+  return mem[at] !== 0 && mem.subarray(at + 1, at + 1 + mem[at]).some(needsImport);
+}
+
+/** Where the caller can wait, this loads the message's modules as `import` would. Undefined if there is no need. */
+export function importsFor(message: number): Promise<void> | undefined {
+  const at = message + Block.Holds + holdCount(message) + 1;
+  if (mem[at] === 0) return undefined;
+  const missing = [...mem.subarray(at + 1, at + 1 + mem[at])].filter(needsImport);
+  return missing.length === 0
+    ? undefined
+    : missing.reduce((last, next) => last.then(() => importAhead(next)), Promise.resolve());
+}
+
+/** Opens a message, to read its values in order. The caller must keep its reference until it has read them. */
+export function open(message: number, readers: Readers = Readers.One): Decoder {
+  const at = message + Block.Holds + holdCount(message);
+  const counts = mem[at];
+  const start = at + 2 + mem[at + 1];
+  if (counts === 0) return new Decoder(mem, heapBytes, start);
+  const tickets: number[] = [];
+  const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
+  for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
+  const contents = redeem(tickets, readers === Readers.Many);
+  const parcel = counts & HAS_PARCEL ? (contents.pop() as ArrayBuffer[])[0] : undefined;
+  const decoder = parcel
+    ? new Decoder(new Int32Array(parcel), Buffer.from(parcel), 0)
+    : new Decoder(mem, heapBytes, start);
+  if (counts & HAS_MOVED) decoder.moved = contents.pop() as TransferListItem[];
+  decoder.shared = contents as Known[];
+  return decoder;
+}
+
+/** Reads a message of one value, and drops the caller's reference to it. */
+export function consume(message: number, readers: Readers = Readers.One): unknown {
+  try {
+    return open(message, readers).value();
+  } finally {
+    release(message);
+  }
+}

@@ -1,0 +1,45 @@
+/** The parser and the scope analyser, which load on first use. */
+import type { Options } from 'acorn';
+import type { ScopeManager } from 'eslint-scope';
+import type { Node, Program } from 'estree';
+import { ownRequire } from './inspector.js';
+
+export type Spanned<N = Node> = N & { start: number; end: number };
+
+export function parse(source: string, options: Partial<Options>): Program {
+  const acorn = ownRequire('acorn') as typeof import('acorn');
+  return acorn.parse(source, { ecmaVersion: 'latest', ranges: true, ...options }) as unknown as Program;
+}
+
+export function analyseScopes(program: Program, sourceType: 'script' | 'module' | 'commonjs'): ScopeManager {
+  const { analyze } = ownRequire('eslint-scope') as typeof import('eslint-scope');
+  return analyze(program, { ecmaVersion: 2026, sourceType, ignoreEval: true, fallback: 'iteration' });
+}
+
+/** Visits each node with its ancestors, the nearest last. Returning false skips the node's children. */
+export function walk(
+  node: Node,
+  visit: (node: Spanned, ancestors: Node[]) => boolean | void,
+  ancestors: Node[] = [],
+): void {
+  if (visit(node as Spanned, ancestors) === false) return;
+  ancestors.push(node);
+  for (const field of Object.values(node) as unknown[]) {
+    for (const child of Array.isArray(field) ? field : [field]) {
+      if (typeof (child as Node | null)?.type === 'string') walk(child as Node, visit, ancestors);
+    }
+  }
+  ancestors.pop();
+}
+
+export function contains(outer: Node | null | undefined, inner: Node): boolean {
+  return !!outer && outer.range![0] <= inner.range![0] && inner.range![1] <= outer.range![1];
+}
+
+export function sourceOf(fn: Function): string {
+  return Function.prototype.toString.call(fn);
+}
+
+export function isNative(fn: Function): boolean {
+  return /^function[^(]*\(\) \{ \[native code\] \}$/.test(sourceOf(fn));
+}

@@ -1,0 +1,134 @@
+/** The algorithm behind the queues: a store, and a gate for each fact that threads wait for. */
+import { blockIn, fillBox, numberIn } from '../core/box.js';
+import { ShutDownError } from '../core/errors.js';
+import { Gate, GATE_WORDS } from '../core/gate.js';
+import { release } from '../core/heap.js';
+import { latch, unlatch } from '../core/latch.js';
+import type { Demand } from '../core/waiter.js';
+import { seal } from '../send/message.js';
+import { ContainerWord, storeIn } from './container.js';
+import { type Store, StoreWord } from './store.js';
+
+/** Counts the calls of `taskDone`. */
+const DONE = ContainerWord.Body + StoreWord.Size;
+const GATES = DONE + 16;
+export const CHANNEL_WORDS: number = GATES + 3 * GATE_WORDS;
+
+/** An item on its way out: a message, or a number if that is 0. */
+export class Taken {
+  message = 0;
+  number = 0.5;
+}
+
+export class Channel {
+  readonly store: Store;
+  readonly notEmpty: Gate;
+  readonly notFull: Gate;
+  readonly #allDone: Gate;
+  readonly #words: Int32Array;
+  readonly #limit: number;
+
+  /** @param limit 0 for none. */
+  constructor(words: Int32Array, limit: number) {
+    this.store = storeIn(words);
+    this.notEmpty = new Gate(words, GATES);
+    this.notFull = new Gate(words, GATES + GATE_WORDS);
+    this.#allDone = new Gate(words, GATES + 2 * GATE_WORDS);
+    this.#words = words;
+    this.#limit = limit;
+  }
+
+  get isFull(): boolean {
+    return this.#limit !== 0 && this.store.size >= this.#limit;
+  }
+
+  get unfinished(): number {
+    for (;;) {
+      const done = Atomics.load(this.#words, DONE);
+      const { puts } = this.store;
+      if (Atomics.load(this.#words, DONE) === done) return (puts - done) | 0;
+    }
+  }
+
+  tryPut(message: number, number: number, priority: number): boolean {
+    const { store } = this;
+    latch(this.#words, store.putLatch);
+    try {
+      if (store.refusesPuts) throw new ShutDownError('The queue is shut down, so it takes no more items');
+      if (this.#limit !== 0 && !store.hasRoom(this.#limit)) return false;
+      const box = store.reserve(priority);
+      fillBox(box, message === 0 ? 0 : seal(message), number);
+      store.commit();
+    } finally {
+      unlatch(this.#words, store.putLatch);
+    }
+    this.notEmpty.wake(1);
+    return true;
+  }
+
+  tryGet(taken: Taken): boolean {
+    if (this.#remove(taken)) return true;
+    if (!this.store.isClosed) return false;
+    // The last put may have come between the two looks.
+    if (this.#remove(taken)) return true;
+    throw new ShutDownError('The queue is shut down, and has no items left');
+  }
+
+  #remove(taken: Taken): boolean {
+    const { store } = this;
+    latch(this.#words, store.getLatch);
+    try {
+      const box = store.front();
+      if (box === 0) return false;
+      if ((taken.message = blockIn(box)) === 0) taken.number = numberIn(box);
+      store.drop();
+    } finally {
+      unlatch(this.#words, store.getLatch);
+    }
+    if (this.#limit !== 0) this.notFull.wake(1);
+    return true;
+  }
+
+  putting(message: number, number: number, priority: number): Demand {
+    const ready = (): boolean => !this.isFull || this.store.refusesPuts;
+    return {
+      kind: 'Queue',
+      gate: this.notFull,
+      competes: true,
+      ready,
+      attempt: () => this.tryPut(message, number, priority),
+    };
+  }
+
+  getting(taken: Taken): Demand {
+    const ready = (): boolean => !this.store.isEmpty || this.store.isClosed;
+    return { kind: 'Queue', gate: this.notEmpty, competes: true, ready, attempt: () => this.tryGet(taken) };
+  }
+
+  joining(): Demand {
+    const ready = (): boolean => this.unfinished === 0;
+    return { kind: 'Queue', gate: this.#allDone, ready, attempt: ready };
+  }
+
+  /** Returns false if no item is unfinished. */
+  finishOne(): boolean {
+    for (;;) {
+      const done = Atomics.load(this.#words, DONE);
+      if (done === this.store.puts) return false;
+      if (Atomics.compareExchange(this.#words, DONE, done, done + 1) !== done) continue;
+      if (((done + 1) | 0) === this.store.puts) this.#allDone.wakeAll();
+      return true;
+    }
+  }
+
+  shutdown(dropsItems: boolean): void {
+    this.store.close();
+    const taken = new Taken();
+    while (dropsItems && this.#remove(taken)) {
+      release(taken.message);
+      this.finishOne();
+    }
+    this.notEmpty.wakeAll();
+    this.notFull.wakeAll();
+  }
+}

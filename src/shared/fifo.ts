@@ -1,0 +1,82 @@
+/** First in, first out: a chain of segments in the heap, with a latch for each end. */
+import { allocate, free } from '../core/heap.js';
+import { tryLatch, unlatch } from '../core/latch.js';
+import { mem } from '../core/memory.js';
+import { Store, StoreWord } from './store.js';
+
+const enum Segment {
+  Next = 2,
+  /** The number of its first item. */
+  Base = 3,
+  Boxes = 4,
+  Words = 256,
+  Capacity = (256 - 4) / 2,
+}
+
+/**
+ * A young store frees its last segment whenever it runs empty, since a thread that blocks runs no finalizers, and
+ * may make short-lived queues without end. An old one keeps it, so that its two ends stay out of each other's way.
+ */
+const YOUNG = 4096;
+
+export class Fifo extends Store {
+  constructor(words: Int32Array, at: number) {
+    super(words, at, false);
+  }
+
+  reserve(): number {
+    const { words, at } = this;
+    const puts = words[at + StoreWord.Puts];
+    const last = words[at + StoreWord.PutEnd];
+    const index = last === 0 ? Segment.Capacity : (puts - mem[last + Segment.Base]) | 0;
+    if (index < Segment.Capacity) return last + Segment.Boxes + 2 * index;
+    const segment = allocate(Segment.Words, 0);
+    mem[segment + Segment.Base] = puts;
+    if (last === 0) words[at + StoreWord.GetEnd] = segment;
+    else mem[last + Segment.Next] = segment;
+    words[at + StoreWord.PutEnd] = segment;
+    return segment + Segment.Boxes;
+  }
+
+  commit(): void {
+    this.raise(StoreWord.Puts);
+  }
+
+  front(): number {
+    const { words, at } = this;
+    const gets = words[at + StoreWord.Gets];
+    if (gets === words[at + StoreWord.KnownPuts] && gets === (words[at + StoreWord.KnownPuts] = this.puts)) return 0;
+    const first = words[at + StoreWord.GetEnd];
+    const index = (gets - mem[first + Segment.Base]) | 0;
+    if (index < Segment.Capacity) return first + Segment.Boxes + 2 * index;
+    const next = (words[at + StoreWord.GetEnd] = mem[first + Segment.Next]);
+    free(first);
+    return next + Segment.Boxes;
+  }
+
+  drop(): void {
+    const { words, at } = this;
+    this.raise(StoreWord.Gets);
+    const gets = words[at + StoreWord.Gets];
+    if (gets >>> 0 > YOUNG || gets !== words[at + StoreWord.KnownPuts] || !tryLatch(words, this.putLatch)) return;
+    if (this.isEmpty) this.shrink();
+    unlatch(words, this.putLatch);
+  }
+
+  /** Under the get latch: the boxes of all items, oldest first. */
+  *boxes(): Generator<number> {
+    let segment = this.front() === 0 ? 0 : this.words[this.at + StoreWord.GetEnd];
+    const end = (this.words[this.at + StoreWord.KnownPuts] =
+      segment === 0 ? this.words[this.at + StoreWord.Gets] : this.puts);
+    for (let number = this.words[this.at + StoreWord.Gets]; number !== end; number = (number + 1) | 0) {
+      if (((number - mem[segment + Segment.Base]) | 0) === Segment.Capacity) segment = mem[segment + Segment.Next];
+      yield segment + Segment.Boxes + 2 * ((number - mem[segment + Segment.Base]) | 0);
+    }
+  }
+
+  protected shrink(): void {
+    const segment = this.words[this.at + StoreWord.PutEnd];
+    this.words[this.at + StoreWord.PutEnd] = 0;
+    if (segment !== 0) free(segment);
+  }
+}

@@ -1,0 +1,37 @@
+import { checkInteger, wrongType } from '../core/checks.js';
+import { countTowardsCollection } from '../core/pressure.js';
+import { countSharedObject } from '../core/shareable.js';
+
+/** A typed array's constructor, such as `Float64Array`. */
+export interface TypedArrayType<A> {
+  readonly prototype: A;
+  readonly BYTES_PER_ELEMENT: number;
+}
+
+type View = Record<number, unknown> & { set(values: ArrayLike<unknown>): void };
+
+/**
+ * A typed array on a `SharedArrayBuffer`: every thread that gets it sees the same elements.
+ * @example const totals = sharedArray(Float64Array, 1000)
+ */
+export function sharedArray<A extends ArrayBufferView & Record<number, number | bigint>>(
+  type: TypedArrayType<A>,
+  lengthOrValues: number | Iterable<A[number]> | ArrayLike<A[number]>,
+): A {
+  if (typeof type !== 'function' || !(type as TypedArrayType<A>).BYTES_PER_ELEMENT) {
+    throw wrongType('type', 'a typed array class, such as Float64Array', type);
+  }
+  const source: unknown = lengthOrValues;
+  const isList = typeof source === 'object' && source !== null && (Symbol.iterator in source || 'length' in source);
+  if (!isList && typeof source !== 'number') throw wrongType('lengthOrValues', 'a length or a list of values', source);
+  const values = isList
+    ? (('length' in source ? source : [...(source as Iterable<unknown>)]) as ArrayLike<unknown>)
+    : undefined;
+  const length = checkInteger('length', values?.length ?? source, 0, Number.MAX_SAFE_INTEGER);
+  const buffer = new SharedArrayBuffer(length * (type as TypedArrayType<A>).BYTES_PER_ELEMENT);
+  const array = (type === (Buffer as unknown) ? Buffer.from(buffer) : Reflect.construct(type, [buffer])) as View;
+  if (values) array.set(values);
+  countSharedObject();
+  countTowardsCollection(buffer.byteLength);
+  return array as unknown as A;
+}

@@ -1,0 +1,93 @@
+import { inspect } from 'node:util';
+import { callSync, checkFunction } from '../core/checks.js';
+import { DeadlockError } from '../core/errors.js';
+import { release, retain } from '../core/heap.js';
+import { latched } from '../core/latch.js';
+import { partsOf, Shareable } from '../core/shareable.js';
+import { me } from '../core/table.js';
+import { encode, open, Readers } from '../send/message.js';
+import { SHARED_VALUE } from '../send/read-only.js';
+import { ON_DEPOSIT } from '../send/registry.js';
+import { Mutex, MUTEX_WORDS } from '../sync/mutex.js';
+import { addHandle, ContainerWord, Contents, trackHandle } from './container.js';
+
+const VALUE = ContainerWord.Body;
+const LATCH = VALUE + 1;
+const WRITERS = VALUE + 2;
+
+/**
+ * A value that all threads share, of any type that can be sent. A change takes effect whole or not at all, even if
+ * its thread dies, and a reader never waits for a writer's function.
+ */
+export class Shared<T> extends Shareable {
+  readonly #words = partsOf(this).words;
+  readonly #writers = new Mutex('Shared', this.#words, WRITERS, true);
+
+  constructor(value: T) {
+    super(WRITERS + MUTEX_WORDS, [], (words) => {
+      words[ContainerWord.Contents] = Contents.Value;
+      words[VALUE] = encode(value, 'value', Readers.Many);
+    });
+    trackHandle(this, this.#words);
+  }
+
+  /** A read-only copy of the value. */
+  get(): Readonly<T> {
+    return this.#read(true);
+  }
+
+  /** Replaces the value with a copy of `value`. */
+  set(value: T): void {
+    this.#exclusively(() => this.#write(value));
+  }
+
+  /** Replaces the value with what `fn` makes of a copy of it, with no other change in between. Returns the new value. */
+  update(fn: (value: T) => T): T {
+    checkFunction('fn', fn);
+    return this.#exclusively(() => {
+      const value = callSync('update() cannot wait for a promise. Await first, then update', fn, this.#read(false));
+      if (value === undefined)
+        throw new TypeError('The function given to update() returned undefined. Return the new value');
+      this.#write(value);
+      return value;
+    });
+  }
+
+  #read(isReadOnly: boolean): T {
+    const message = latched(this.#words, LATCH, () => retain(this.#words[VALUE]));
+    try {
+      const decoder = open(message, Readers.Many);
+      return (isReadOnly ? decoder.capturedValue(SHARED_VALUE) : decoder.value()) as T;
+    } finally {
+      release(message);
+    }
+  }
+
+  #write(value: T): void {
+    const message = encode(value, 'value', Readers.Many);
+    release(latched(this.#words, LATCH, () => Atomics.exchange(this.#words, VALUE, message)));
+  }
+
+  #exclusively<R>(change: () => R): R {
+    if (this.#writers.holder() === me.ident) {
+      throw new DeadlockError('A Shared cannot be changed inside its own update(). Return the new value instead');
+    }
+    this.#writers.lock(Infinity);
+    try {
+      return change();
+    } finally {
+      this.#writers.unlock();
+    }
+  }
+
+  /** @internal */
+  [ON_DEPOSIT](): void {
+    addHandle(this.#words);
+  }
+
+  /** @internal */
+  protected describe(): string {
+    // The value may hold this very object.
+    return inspect(this.get(), { customInspect: false });
+  }
+}

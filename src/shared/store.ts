@@ -1,0 +1,103 @@
+/**
+ * Where a queue's items lie. The two counts are the whole truth: a put or a get happens at the one store that raises
+ * its count, so a thread that dies at any other instruction has either done it all or done nothing.
+ */
+import { blockIn } from '../core/box.js';
+import { release } from '../core/heap.js';
+import { latched } from '../core/latch.js';
+
+/** Each end has its own cache lines, and each count a line to itself, since the other end reads it. */
+export const enum StoreWord {
+  PutLatch = 0,
+  IsClosed = 1,
+  KnownGets = 2,
+  PutEnd = 4,
+  Puts = 16,
+  GetLatch = 32,
+  KnownPuts = 33,
+  GetEnd = 34,
+  Gets = 48,
+  Size = 64,
+}
+
+export function sizeOfStore(words: Int32Array, at: number): number {
+  for (;;) {
+    const gets = Atomics.load(words, at + StoreWord.Gets);
+    const puts = Atomics.load(words, at + StoreWord.Puts);
+    if (puts === gets || Atomics.load(words, at + StoreWord.Gets) === gets) return (puts - gets) | 0;
+  }
+}
+
+export abstract class Store {
+  readonly words: Int32Array;
+  readonly at: number;
+  readonly putLatch: number;
+  readonly getLatch: number;
+
+  constructor(words: Int32Array, at: number, hasOneLatch: boolean) {
+    this.words = words;
+    this.at = at;
+    this.putLatch = at + StoreWord.PutLatch;
+    this.getLatch = hasOneLatch ? this.putLatch : at + StoreWord.GetLatch;
+  }
+
+  /** Under the put latch: makes room for one item, and returns the address of its box. This alone can throw. */
+  abstract reserve(priority: number): number;
+  /** Under the put latch: adds the item that was written to the reserved box. */
+  abstract commit(): void;
+  /** Under the get latch: the address of the next item's box, or 0 if there is none. */
+  abstract front(): number;
+  /** Under the get latch: removes the item that `front` gave. */
+  abstract drop(): void;
+  /** Gives back the memory of a store that is empty, and that nobody else can reach. */
+  protected abstract shrink(): void;
+
+  get size(): number {
+    return sizeOfStore(this.words, this.at);
+  }
+
+  /** Cheap enough to spin on. It may say no when the store has just become empty, but never the reverse. */
+  get isEmpty(): boolean {
+    return this.words[this.at + StoreWord.Gets] === this.puts;
+  }
+
+  get puts(): number {
+    return Atomics.load(this.words, this.at + StoreWord.Puts);
+  }
+
+  get isClosed(): boolean {
+    return Atomics.load(this.words, this.at + StoreWord.IsClosed) !== 0;
+  }
+
+  /** Under the put latch. */
+  get refusesPuts(): boolean {
+    return this.words[this.at + StoreWord.IsClosed] !== 0;
+  }
+
+  /** Under the put latch. It looks at the other end only when its last look no longer shows room. */
+  hasRoom(limit: number): boolean {
+    const { words, at } = this;
+    const puts = words[at + StoreWord.Puts];
+    if (((puts - words[at + StoreWord.KnownGets]) | 0) < limit) return true;
+    return ((puts - (words[at + StoreWord.KnownGets] = Atomics.load(words, at + StoreWord.Gets))) | 0) < limit;
+  }
+
+  /** No put succeeds after this returns. */
+  close(): void {
+    latched(this.words, this.putLatch, () => Atomics.store(this.words, this.at + StoreWord.IsClosed, 1));
+  }
+
+  protected raise(count: StoreWord.Puts | StoreWord.Gets): void {
+    Atomics.store(this.words, this.at + count, this.words[this.at + count] + 1);
+  }
+
+  /** Frees everything. Nobody else may be able to reach the store. */
+  dispose(): void {
+    for (let box; (box = this.front()) !== 0;) {
+      const block = blockIn(box);
+      this.drop();
+      release(block);
+    }
+    this.shrink();
+  }
+}
