@@ -1,0 +1,49 @@
+import { mem } from '../core/memory.js';
+import { Slot, slotBase } from '../core/table.js';
+import { WAIT_KINDS, type WaitKind } from '../core/waiter.js';
+import { enumerate } from '../thread/current.js';
+import { Field, Kind } from '../thread/record.js';
+import { stacksOf } from '../thread/stack.js';
+import { insideOf, type ThreadStatus } from '../thread/thread.js';
+import { refreshWaits } from './waits.js';
+
+/** What one thread is doing. */
+export interface ThreadDump {
+  name: string;
+  ident: number;
+  status: ThreadStatus;
+  daemon: boolean;
+  /** The program's frames, innermost first, one a line. */
+  stack: string;
+  /** Its blocking wait, or else one of its async waits. `holder` is the ident of the thread in the way. */
+  waitingFor?: { kind: WaitKind; holder?: number };
+}
+
+function waitOf(slot: number): ThreadDump['waitingFor'] {
+  const base = slotBase(slot);
+  const isBlocked = Atomics.load(mem, base + Slot.WaitKind) !== 0;
+  const kind = WAIT_KINDS[mem[base + (isBlocked ? Slot.WaitKind : Slot.AsyncKind)] - 1] as WaitKind | undefined;
+  const holder = mem[base + (isBlocked ? Slot.WaitHolder : Slot.AsyncHolder)];
+  return kind && (holder === 0 ? { kind } : { kind, holder });
+}
+
+/** What every thread is doing right now, also if it spins or is blocked. Needs the inspector. */
+export function dumpThreads(): ThreadDump[] {
+  const threads = enumerate().filter(
+    (thread) => insideOf(thread).handle.record !== 0 || insideOf(thread).handle.threadKind === Kind.Main,
+  );
+  const slots = threads
+    .map((thread) => insideOf(thread).handle.record)
+    .map((record) => record && mem[record + Field.Slot]);
+  refreshWaits(slots);
+  const waits = slots.map(waitOf);
+  const stacks = stacksOf(slots, 'dumpThreads()');
+  return threads.map(({ name, ident, status, daemon }, i) => ({
+    name,
+    ident: ident!,
+    status,
+    daemon,
+    stack: stacks[i],
+    ...(waits[i] && { waitingFor: waits[i] }),
+  }));
+}

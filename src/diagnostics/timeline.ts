@@ -1,0 +1,69 @@
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { wrongType } from '../core/checks.js';
+import { processClock } from '../core/deadline.js';
+import { ThreadError } from '../core/errors.js';
+import { Global, mem } from '../core/memory.js';
+import { printError } from '../core/output.js';
+import { enumerate } from '../thread/current.js';
+import { type Mark, MAX_MARKS, takeMarks } from './marks.js';
+
+/** A timeline that is being recorded. */
+export interface Timeline extends Disposable {
+  /** Ends the recording and writes the file. */
+  stop(): void;
+}
+
+function toTraceEvents(marks: Mark[], names: Map<number, string>, start: number, end: number): object[] {
+  const { pid } = process;
+  const micro = (ms: number): number => Math.round(ms * 1e6) / 1e3;
+  const ends = new Map(marks.filter(({ category }) => !category).map(({ span, time }) => [span, time]));
+  const spans = marks.flatMap(({ span, time, ident: tid, thread, category: cat, name }): object[] => {
+    names.set(tid, thread);
+    if (!cat || time < start) return [];
+    const [ts, until] = [micro(time - start), micro((ends.get(span) ?? end) - start)];
+    if (cat !== 'async wait') return [{ name, cat, ph: 'X', pid, tid, ts, dur: Math.round((until - ts) * 1e3) / 1e3 }];
+    // Async waits overlap, which slices of one track must not.
+    return [ts, until].map((at, i) => ({ name, cat, ph: 'be'[i], id: String(span), pid, tid, ts: at }));
+  });
+  return [...[...names].map(([tid, name]) => ({ name: 'thread_name', ph: 'M', pid, tid, args: { name } })), ...spans];
+}
+
+/**
+ * Records the threads, tasks and waits of the whole process, and writes them to `path` as Chrome trace JSON when it
+ * is stopped, or at exit. Open the file in Perfetto or `chrome://tracing`.
+ */
+export function recordTimeline(path: string | URL): Timeline {
+  if (typeof path !== 'string' && !(path instanceof URL)) throw wrongType('path', 'a string or a URL', path);
+  if (Atomics.compareExchange(mem, Global.IsRecording, 0, 1) !== 0) {
+    throw new ThreadError('A timeline is being recorded already. Stop that one first');
+  }
+  let file: number | undefined;
+  try {
+    file = openSync(path, 'w');
+  } catch (error) {
+    Atomics.store(mem, Global.IsRecording, 0);
+    throw error;
+  }
+  Atomics.store(mem, Global.TimelineLength, 0);
+  const start = processClock();
+  const names = new Map(enumerate().map(({ ident, name }) => [ident!, name]));
+  const stop = (): void => {
+    if (file === undefined) return;
+    const fd = file;
+    file = undefined;
+    process.off('exit', stop);
+    const marks = takeMarks();
+    if (mem[Global.TimelineLength] > MAX_MARKS) printError(`The timeline holds only its first ${MAX_MARKS} events`);
+    Atomics.store(mem, Global.IsRecording, 0);
+    try {
+      writeFileSync(
+        fd,
+        JSON.stringify({ traceEvents: toTraceEvents(marks, names, start, processClock()), displayTimeUnit: 'ms' }),
+      );
+    } finally {
+      closeSync(fd);
+    }
+  };
+  process.on('exit', stop);
+  return { stop, [Symbol.dispose]: stop };
+}

@@ -1,0 +1,49 @@
+import { processClock } from '../core/deadline.js';
+import { running } from '../core/stop.js';
+import type { WaitKind } from '../core/waiter.js';
+import { currentThread } from '../thread/current.js';
+import { Hook } from '../thread/hooks.js';
+import { reportFailure } from '../thread/ledger.js';
+import type { Thread } from '../thread/thread.js';
+import { type HookOptions, OwnHook } from './own-hook.js';
+
+/** What a trace hook is told. */
+export interface TraceEvent {
+  type: 'start' | 'block' | 'wake' | 'end';
+  thread: Thread;
+  /** Milliseconds on a monotonic clock that all threads share. */
+  time: number;
+  /** For `block` and `wake`: what the thread waits for. */
+  kind?: WaitKind;
+}
+
+/** @internal */
+export const traceHook = new OwnHook<(event: TraceEvent) => void>(Hook.Trace, Hook.TraceForAll, Hook.TraceVersion);
+
+let isTracing = false;
+
+/** @internal The hook's own waits are not traced, and do not use up a request to stop. */
+export function trace(type: TraceEvent['type'], kind?: WaitKind): void {
+  if (isTracing) return;
+  const { scope } = running;
+  isTracing = true;
+  running.scope = undefined;
+  try {
+    traceHook.current?.({ type, thread: currentThread(), time: processClock(), ...(kind && { kind }) });
+  } catch (error) {
+    reportFailure('Uncaught error in the trace hook:\n', error);
+  } finally {
+    isTracing = false;
+    running.scope = scope;
+  }
+}
+
+/** Sets what is called, in the thread concerned, when it starts, begins to wait, wakes and ends. */
+export function setTrace(hook: ((event: TraceEvent) => void) | undefined, options?: HookOptions): void {
+  traceHook.set(hook, options);
+}
+
+/** The hook that threads get when they start. */
+export function getTrace(): ((event: TraceEvent) => void) | undefined {
+  return traceHook.get();
+}

@@ -1,0 +1,45 @@
+/** A blocked thread notes who is in its way each time it looks. A lock may have changed hands since, so it is asked again. */
+import { block, Manner, waitEvents } from '../core/block.js';
+import { Gate } from '../core/gate.js';
+import { Global, mem } from '../core/memory.js';
+import { alert, mySlot, Slot, slotBase } from '../core/table.js';
+
+const PATIENCE = 1000;
+
+const gate = new Gate(mem, Global.LookGate);
+let isRefreshing = false;
+
+waitEvents.look = () => {
+  // Two threads that both ask must not keep waking each other.
+  if (!isRefreshing) gate.wakeAll();
+};
+
+function waitWord(slot: number, word: Slot): number {
+  return Atomics.load(mem, slotBase(slot) + word);
+}
+
+/** Makes the threads look again. Returns the holder that each saw, for those that stayed in one wait throughout. */
+export function refreshWaits(slots: number[]): Map<number, number> {
+  const others = slots.filter((slot) => slot !== mySlot);
+  const blocked = others
+    .map((slot) => ({ slot, serial: waitWord(slot, Slot.WaitSerial), looks: waitWord(slot, Slot.Looks) }))
+    .filter(({ slot }) => waitWord(slot, Slot.WaitKind) !== 0);
+  const isStill = ({ slot, serial }: (typeof blocked)[number]): boolean =>
+    waitWord(slot, Slot.WaitKind) !== 0 && waitWord(slot, Slot.WaitSerial) === serial;
+  // A look that was already under way may have read the old holder, so it takes two.
+  const hasLooked = (wait: (typeof blocked)[number]): boolean =>
+    ((waitWord(wait.slot, Slot.Looks) - wait.looks) | 0) >= 2;
+  const ready = (): boolean => {
+    const late = blocked.filter((wait) => isStill(wait) && !hasLooked(wait));
+    for (const { slot } of late) alert(slot);
+    return late.length === 0;
+  };
+  isRefreshing = true;
+  try {
+    block({ kind: 'sleep', gate, ready, attempt: ready }, PATIENCE, Manner.Hidden);
+  } finally {
+    isRefreshing = false;
+  }
+  const seen = blocked.filter(hasLooked).map((wait) => ({ ...wait, holder: waitWord(wait.slot, Slot.WaitHolder) }));
+  return new Map(seen.filter(isStill).map(({ slot, holder }) => [slot, holder]));
+}

@@ -1,0 +1,17 @@
+/** The library as it is built: the public API, wired together, and the function that a worker starts with. */
+import { connectDiagnostics } from '../diagnostics/events.js';
+import { serveThreads } from '../host/worker.js';
+import * as api from '../index.js';
+import { PoolDuty } from '../pool/duty.js';
+import { registerOwn } from '../send/references.js';
+import { RWLockSide } from '../sync/rwlock.js';
+import { LockableBase } from '../sync/lockable.js';
+
+export * from '../index.js';
+
+registerOwn({ ...api, RWLockSide, LockableBase });
+connectDiagnostics();
+
+export function runWorker(): void {
+  serveThreads((record) => new PoolDuty(record));
+}

@@ -1,0 +1,55 @@
+/** Whether a thread left something behind that would act during the worker's next thread. Node.js lists only ref'd things. */
+import { clearTimeout, setTimeout } from '../core/deadline.js';
+
+type Timeout = NodeJS.Timeout & { _destroyed?: boolean };
+
+const EVENTS = ['exit', 'beforeExit', 'uncaughtException', 'unhandledRejection', 'warning'];
+const HANDLE_MODULES = /^NativeModule (net|dgram|child_process|internal\/fs\/watchers)$/;
+const HANDLES = /^(tcp|udp|pipe|process|fs_event|fs_poll)$/;
+const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
+
+const unrefdTimers = new Set<Timeout>();
+let sweepAt = 64;
+let listeners = 0;
+let modulesSeen = 0;
+let canHaveHandles = false;
+
+function countListeners(): number {
+  return EVENTS.reduce((sum, event) => sum + process.listenerCount(event), 0);
+}
+
+function sweepTimers(): void {
+  for (const timer of unrefdTimers) if (timer._destroyed) unrefdTimers.delete(timer);
+  sweepAt = Math.max(64, unrefdTimers.size * 2);
+}
+
+export function watchForLeftovers(): void {
+  const sample = setTimeout(() => {}, 0);
+  clearTimeout(sample);
+  const prototype = Object.getPrototypeOf(sample) as Timeout;
+  const { unref } = prototype;
+  prototype.unref = function (this: Timeout): Timeout {
+    if (unrefdTimers.add(this).size > sweepAt) sweepTimers();
+    return unref.call(this);
+  };
+  listeners = countListeners();
+  modulesSeen = moduleLoadList.length;
+}
+
+/** A report takes a millisecond or two, so only a worker that has loaded a module with handles pays for it. */
+function hasOpenHandles(): boolean {
+  while (modulesSeen < moduleLoadList.length)
+    canHaveHandles = HANDLE_MODULES.test(moduleLoadList[modulesSeen++]) || canHaveHandles;
+  if (!canHaveHandles) return false;
+  const report = process.report as NodeJS.ProcessReport & { excludeNetwork?: boolean };
+  const { excludeNetwork } = report;
+  report.excludeNetwork = true;
+  const { libuv } = report.getReport() as { libuv: { type: string; is_active?: boolean }[] };
+  report.excludeNetwork = excludeNetwork;
+  return libuv.some(({ type, is_active }) => is_active && HANDLES.test(type));
+}
+
+export function hasLeftovers(): boolean {
+  if (unrefdTimers.size > 0) sweepTimers();
+  return unrefdTimers.size > 0 || countListeners() !== listeners || hasOpenHandles();
+}

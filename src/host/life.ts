@@ -1,0 +1,216 @@
+/** One thread's life in a worker: from reading its job to the outcome that it leaves in its record. */
+import { alertListeners, dropAsyncWaits, listen } from '../core/await.js';
+import { isThenable } from '../core/checks.js';
+import { setImmediate } from '../core/deadline.js';
+import { CancelledError } from '../core/errors.js';
+import { release } from '../core/heap.js';
+import { mem } from '../core/memory.js';
+import { running, StopScope, ThreadExit } from '../core/stop.js';
+import { encodeNow, importsFor } from '../send/message.js';
+import { forgetCaptures, lostWrite, watchesBytes } from '../send/read-only.js';
+import { releaseTaskHolds } from '../sync/lockable.js';
+import { setCurrentThread, threadFor } from '../thread/current.js';
+import type { ExceptHookArgs } from '../thread/except-hook.js';
+import { encodeError } from '../thread/failure.js';
+import { saveFields } from '../thread/fields.js';
+import { cancellation } from '../thread/handle.js';
+import { Hook, openHook, takeHook, threadEvents } from '../thread/hooks.js';
+import { readJob } from '../thread/job.js';
+import { describeError, fileFailure, markRead, printFailure, reportFailure } from '../thread/ledger.js';
+import { forgetLocals } from '../thread/local.js';
+import { Field, Kind, State, Stop } from '../thread/record.js';
+import { handleStall, unlessStalled } from '../thread/stall.js';
+import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
+
+const enum Phase {
+  Running,
+  /** `run` has returned, and the event loop is not empty yet. */
+  Lingering,
+  /** The outcome is known, and the last hooks run. */
+  Ending,
+  Over,
+}
+
+/** What a pool puts in the place of a thread's job. */
+export interface Duty {
+  run(): Promise<void>;
+  uncaught(error: unknown): void;
+  /** Called once the thread shows as ended. */
+  ended(): void;
+}
+
+export class Life {
+  readonly record: number;
+  readonly duty: Duty | undefined;
+  readonly #kind: Kind;
+  readonly #thread: Thread;
+  readonly #scope: StopScope;
+  readonly #onOver: (state: State, isLoopEmpty: boolean) => void;
+  #phase = Phase.Running;
+  #fields: Map<PropertyKey, unknown> | undefined;
+  #result: unknown;
+  #state = State.Finished;
+
+  constructor(record: number, duty: Duty | undefined, onOver: (state: State, isLoopEmpty: boolean) => void) {
+    this.record = record;
+    this.duty = duty;
+    this.#kind = mem[record + Field.Kind];
+    this.#onOver = onOver;
+    setCurrentThread((this.#thread = threadFor(record)));
+    running.scope = this.#scope = new StopScope(record + Field.Stop, () => this.#explainStop());
+  }
+
+  get #isTask(): boolean {
+    return this.#kind >= Kind.TaskThread && this.#kind <= Kind.ExpiringTaskThread;
+  }
+
+  get #isDaemonLoop(): boolean {
+    return this.#kind === Kind.DaemonThread || this.#kind === Kind.EventLoopThread;
+  }
+
+  #explainStop(): CancelledError {
+    if (mem[this.record + Field.Stop] !== Stop.Expired) return cancellation(this.record, this.#thread.name);
+    return new CancelledError(`Thread "${this.#thread.name}" has expired`);
+  }
+
+  begin(): void {
+    threadEvents.started(this.record);
+    const imports = this.duty ? undefined : importsFor(mem[this.record + Field.Job]);
+    this.#follow(() => (imports ? imports.then(() => this.#run()) : this.#run()));
+  }
+
+  #run(): unknown {
+    if (this.duty) return this.duty.run();
+    const job = Atomics.exchange(mem, this.record + Field.Job, 0);
+    try {
+      this.#fields = readJob(job, this.#thread, insideOf(this.#thread).job);
+    } finally {
+      release(job);
+    }
+    return this.#thread[BODY]();
+  }
+
+  #follow(run: () => unknown): void {
+    let result: unknown;
+    try {
+      result = unlessStalled(run(), () => false);
+    } catch (error) {
+      return this.threw(error);
+    }
+    if (!isThenable(result)) return this.#returned(result);
+    result.then(
+      (value) => this.#returned(value),
+      (error) => this.threw(error),
+    );
+  }
+
+  #returned(result: unknown): void {
+    if (this.#phase !== Phase.Running) return;
+    this.#phase = Phase.Lingering;
+    this.#result = result;
+    // A pool's worker leaves its tasks' leftovers behind, and a daemon's loop is over.
+    if (this.#isDaemonLoop || (this.duty && process.getActiveResourcesInfo().length > 0))
+      return this.#endSoon(State.Finished);
+    if (!this.#isTask) return;
+    alertListeners.add(this.#endIfAsked);
+    listen();
+    this.#endIfAsked();
+  }
+
+  readonly #endIfAsked = (): void => {
+    if (this.#phase === Phase.Lingering && this.#scope.isRequested) this.#endSoon(State.Finished);
+  };
+
+  /** An error from `run`, or one that nothing caught. */
+  threw(error: unknown): void {
+    const isQuiet = error instanceof ThreadExit || this.#scope.caused(error);
+    if (this.#phase >= Phase.Ending) {
+      if (!isQuiet) reportFailure(`Another uncaught error in thread "${this.#thread.name}":\n`, error);
+    } else if (!isQuiet) this.#end(State.Failed, error, false);
+    else if (error instanceof ThreadExit) this.#end(State.Finished, undefined, false);
+    else this.#endSoon(this.#isDaemonLoop || this.#phase === Phase.Lingering ? State.Finished : State.Cancelled);
+  }
+
+  /** One turn of the event loop lets the thread's other async tasks see the request, and run their `finally` blocks. */
+  #endSoon(state: State): void {
+    this.#phase = Phase.Ending;
+    setImmediate(() => this.#end(state, undefined, false));
+  }
+
+  loopIsEmpty(): void {
+    if (this.#phase === Phase.Running) handleStall();
+    else if (this.#phase === Phase.Lingering) this.#end(State.Finished, undefined, true);
+    else if (this.#phase === Phase.Ending) this.#over(false);
+  }
+
+  /** The thread has called `process.exit()`. */
+  exiting(): void {
+    if (this.#phase < Phase.Ending && !this.#scope.isRequested) this.#callHook(() => this.#thread[UNASKED_END]());
+  }
+
+  #end(state: State, error: unknown, isLoopEmpty: boolean): void {
+    if (this.#phase === Phase.Over) return;
+    this.#phase = Phase.Ending;
+    this.#scope.isSpent = true;
+    this.#state = state;
+    if (state !== State.Failed) {
+      try {
+        const lost = watchesBytes() ? lostWrite() : undefined;
+        if (lost) throw lost;
+        if (state === State.Finished && this.#result !== undefined)
+          mem[this.record + Field.Outcome] = encodeNow(this.#result, 'result');
+      } catch (refusal) {
+        [this.#state, error] = [State.Failed, refusal];
+      }
+    }
+    const hooks = [
+      this.#state === State.Failed ? this.#fail(error) : undefined,
+      this.#isDaemonLoop && !this.#scope.isRequested ? this.#callHook(() => this.#thread[UNASKED_END]()) : undefined,
+    ].filter(isThenable);
+    if (hooks.length === 0) this.#over(isLoopEmpty);
+    else void Promise.all(hooks).then(() => this.#over(false));
+  }
+
+  #fail(error: unknown): unknown {
+    const thread = this.#thread;
+    mem[this.record + Field.Outcome] = encodeError(error);
+    const failure = fileFailure(`Uncaught error in thread "${thread.name}":\n`, describeError(error));
+    mem[this.record + Field.Failure] = failure;
+    if (this.#isTask) return undefined;
+    const message = takeHook(Hook.Except);
+    if (message === 0) return printFailure(failure);
+    const call = (): unknown => openHook<(args: ExceptHookArgs) => unknown>(message)!({ thread, error });
+    return this.#callHook(call, (worked) => (worked ? markRead(failure) : printFailure(failure)));
+  }
+
+  #callHook(hook: () => unknown, then?: (worked: boolean) => void): unknown {
+    const complain = (error: unknown): void => {
+      then?.(false);
+      reportFailure(`Uncaught error in a hook of thread "${this.#thread.name}":\n`, error);
+    };
+    try {
+      const result = hook();
+      return isThenable(result) ? result.then(() => then?.(true), complain) : then?.(true);
+    } catch (error) {
+      return complain(error);
+    }
+  }
+
+  #over(isLoopEmpty: boolean): void {
+    if (this.#phase === Phase.Over) return;
+    this.#phase = Phase.Over;
+    if (!isLoopEmpty) {
+      dropAsyncWaits();
+      releaseTaskHolds();
+    }
+    alertListeners.delete(this.#endIfAsked);
+    if (this.#fields) mem[this.record + Field.Fields] = saveFields(this.#thread, this.#fields);
+    threadEvents.ending(this.record);
+    insideOf(this.#thread).handle.leave();
+    running.scope = undefined;
+    setCurrentThread(undefined);
+    forgetLocals();
+    forgetCaptures();
+    this.#onOver(this.#state, isLoopEmpty);
+  }
+}

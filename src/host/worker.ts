@@ -1,0 +1,113 @@
+/** A worker: it runs one thread after another, and exits when one leaves something behind or none comes. */
+import { now, setImmediate } from '../core/deadline.js';
+import { release } from '../core/heap.js';
+import { program } from '../core/link.js';
+import { mem } from '../core/memory.js';
+import { printError } from '../core/output.js';
+import { Spinner } from '../core/spin.js';
+import { me, myBase, mySlot, park, pokeCount, Slot } from '../core/table.js';
+import { forgetLarge } from '../send/vault.js';
+import { dropAllHandles } from '../shared/container.js';
+import { sources } from '../thread/inbox.js';
+import { describeError } from '../thread/ledger.js';
+import { stopKeepingAlive } from '../thread/quiet.js';
+import { endRecord, Fate, Field, isDoomed, Kind, sealFate, type State, wakeWatchers } from '../thread/record.js';
+import { ownNativeId } from '../thread/root.js';
+import { SlotState, slotState, swapState } from '../thread/slots.js';
+import { hasLeftovers, watchForLeftovers } from './leftovers.js';
+import { type Duty, Life } from './life.js';
+import { installStreams } from './streams.js';
+
+const IDLE_LIFETIME = 5000;
+
+const exit = process.exit.bind(process);
+const spinner = new Spinner(50);
+const assignment = { ready: (): boolean => slotState(mySlot) === SlotState.Running };
+const nothing = (): void => {};
+let life: Life | undefined;
+
+/** Blocks until this worker is given a thread. Returns false if it has retired instead. */
+function awaitThread(): boolean {
+  if (spinner.until(assignment)) return true;
+  forgetLarge();
+  for (const deadline = now() + IDLE_LIFETIME; ;) {
+    const pokes = pokeCount();
+    if (assignment.ready()) return true;
+    const left = deadline - now();
+    if (left <= 0 && swapState(mySlot, SlotState.Idle, SlotState.Retiring)) return false;
+    park(pokes, left > 0 ? left : Infinity);
+  }
+}
+
+function retire(): never {
+  process.once('exit', () => {
+    for (const source of sources) source.abandon();
+    dropAllHandles();
+  });
+  return exit();
+}
+
+/** The worker goes on offer before its thread shows as ended, so that a joiner who starts another finds it free. */
+function publish(state: State, isLoopEmpty: boolean): void {
+  const { record, duty } = life!;
+  life = undefined;
+  const isReusable = isLoopEmpty && !hasLeftovers();
+  if (!sealFate(record, Fate.Ending)) exit();
+  Atomics.store(mem, myBase + Slot.IsWindingUp, 1);
+  mem[myBase + Slot.Record] = mem[myBase + Slot.Backlog] = 0;
+  stopKeepingAlive(mySlot);
+  Atomics.store(mem, myBase + Slot.State, isReusable ? SlotState.Idle : SlotState.Retiring);
+  endRecord(record, state);
+  duty?.ended();
+  release(record);
+  Atomics.store(mem, myBase + Slot.IsWindingUp, 0);
+  if (!isReusable) retire();
+}
+
+/** The library itself has failed, as when its memory is used up. The supervisor then ends the thread as dead. */
+function guarded(action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    printError(`A worker has failed outside the code of any thread:\n${describeError(error)}`);
+    exit(1);
+  }
+}
+
+export function serveThreads(poolDuty: (record: number) => Duty): void {
+  process.argv = [...program().argv];
+  installStreams();
+
+  const beginNext = (): void => {
+    if (!awaitThread()) retire();
+    const record = mem[myBase + Slot.Record];
+    me.ident = mem[record + Field.Ident];
+    if (isDoomed(record)) exit();
+    Atomics.store(mem, record + Field.NativeId, ownNativeId());
+    wakeWatchers(record);
+    life = new Life(record, mem[record + Field.Kind] === Kind.PoolWorker ? poolDuty(record) : undefined, publish);
+    life.begin();
+  };
+  const turn = (): void => {
+    guarded(() => {
+      life?.loopIsEmpty();
+      if (!life) beginNext();
+    });
+    // Node.js emits `beforeExit` again only if the loop has had something to do.
+    setImmediate(nothing);
+  };
+  const uncaught = (event: string) => (error: unknown) => {
+    if (process.listenerCount(event) > 1) return;
+    if (event === 'unhandledRejection' && process.listenerCount('uncaughtException') > 1) throw error;
+    guarded(() => {
+      if (!life) throw error;
+      if (life.duty) life.duty.uncaught(error);
+      else life.threw(error);
+    });
+  };
+  process.on('beforeExit', turn);
+  process.on('exit', () => life?.exiting());
+  for (const event of ['uncaughtException', 'unhandledRejection']) process.on(event, uncaught(event));
+  watchForLeftovers();
+  setImmediate(turn);
+}

@@ -1,0 +1,77 @@
+/** The public API. */
+export type { AsyncWaitOptions, WaitOptions } from './core/deadline.js';
+export {
+  BrokenBarrierError,
+  BrokenExecutorError,
+  CancelledError,
+  DeadlockError,
+  EmptyError,
+  FullError,
+  InterruptedError,
+  OwnerDiedError,
+  SendError,
+  ShutDownError,
+  ThreadDiedError,
+  ThreadError,
+  TimeoutError,
+} from './core/errors.js';
+export { sleep, sleepAsync } from './core/sleep.js';
+export { checkCancelled, interruptMain } from './core/stop.js';
+export type { WaitKind } from './core/waiter.js';
+
+export { Barrier, type BarrierOptions } from './sync/barrier.js';
+export { Condition } from './sync/condition.js';
+export { criticalSection } from './sync/critical-section.js';
+export { Event } from './sync/event.js';
+export { Lock } from './sync/lock.js';
+export type { Lockable } from './sync/lockable.js';
+export { RLock } from './sync/rlock.js';
+export { RWLock } from './sync/rwlock.js';
+export { BoundedSemaphore, Semaphore } from './sync/semaphore.js';
+
+export { imported } from './send/load.js';
+export { transfer } from './send/transfer.js';
+
+export { AtomicInt } from './shared/atomic-int.js';
+export { LifoQueue, type PriorityOptions, PriorityQueue, Queue } from './shared/queue.js';
+export { sharedArray, type TypedArrayType } from './shared/shared-array.js';
+export { Shared } from './shared/shared.js';
+
+export {
+  activeCount,
+  currentThread,
+  enumerate,
+  exitThread,
+  getIdent,
+  getNativeId,
+  mainThread,
+} from './thread/current.js';
+export { DaemonThread, EventLoopThread } from './thread/daemon-thread.js';
+export { defaultExceptHook, type ExceptHookArgs, setExceptHook } from './thread/except-hook.js';
+export { Future } from './thread/future.js';
+export { type ResourceLimits, stackSize } from './thread/limits.js';
+export { local, type Local } from './thread/local.js';
+export { cancelSignal } from './thread/stopping.js';
+export { ExpiringTaskThread, type ExpiringThreadOptions, FunctionThread, TaskThread } from './thread/task-thread.js';
+export { spawn, Thread, type ThreadOptions, type ThreadRuntime, type ThreadStatus } from './thread/thread.js';
+export { Timer } from './thread/timer.js';
+export { asCompleted, type DoneAndNotDone, type ReturnWhenOptions, wait, waitAsync } from './thread/wait.js';
+
+export {
+  type ExecutorOptions,
+  type InitializerOptions,
+  type MapOptions,
+  type ShutdownOptions,
+  type TaskOptions,
+  ThreadPoolExecutor,
+} from './pool/executor.js';
+export type { MapProgress } from './pool/map-results.js';
+export type { PoolStats } from './pool/stats.js';
+export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
+
+export { findDeadlocks } from './diagnostics/deadlocks.js';
+export { dumpThreads, type ThreadDump } from './diagnostics/dump.js';
+export type { HookOptions } from './diagnostics/own-hook.js';
+export { getProfile, type ProfileEvent, setProfile } from './diagnostics/profile.js';
+export { recordTimeline, type Timeline } from './diagnostics/timeline.js';
+export { getTrace, setTrace, type TraceEvent } from './diagnostics/trace.js';

@@ -1,0 +1,157 @@
+/** One thread's use of one pool, behind both `ThreadPoolExecutor` and `ThreadPool`. */
+import { availableParallelism } from 'node:os';
+import { awaitDemand } from '../core/await.js';
+import { block, Manner } from '../core/block.js';
+import { checkArray, checkFunction, checkInteger, checkOptional, wrongType } from '../core/checks.js';
+import { CancelledError, DeadlockError, ThreadError } from '../core/errors.js';
+import { release, retain } from '../core/heap.js';
+import { connect } from '../core/link.js';
+import { Global, MAX_SLOTS, mem } from '../core/memory.js';
+import { countSharedObject } from '../core/shareable.js';
+import type { Demand } from '../core/waiter.js';
+import { begin, finish, putCall, Readers } from '../send/message.js';
+import { collect, runCallbacks } from '../thread/inbox.js';
+import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
+import { Field, Kind } from '../thread/record.js';
+import { FIRST_WORKER, forEachRunning, terminateRecord } from '../thread/slots.js';
+import { employer } from './duty.js';
+import { MapJob, type MapPlan } from './map-job.js';
+import { createPool, Health, Pool, PoolState } from './pool-state.js';
+import { Submissions } from './submissions.js';
+import { Status } from './work.js';
+
+export interface PoolSettings {
+  maxWorkers?: number | undefined;
+  threadNamePrefix?: string | undefined;
+  initializer?: Function | undefined;
+  initArgs?: readonly unknown[] | undefined;
+  resourceLimits?: ResourceLimits | undefined;
+}
+
+/** Futures can outlive their pool's handle, and the block must outlive both. */
+const states = new FinalizationRegistry<number>(release);
+/** A pool that nobody can reach any more finishes its tasks and lets its workers go. */
+const handles = new FinalizationRegistry<PoolState>((pool) => {
+  if (Atomics.sub(mem, pool.at + Pool.Handles, 1) === 1) pool.close();
+});
+
+export function openPool(className: string, settings: PoolSettings): number {
+  const { maxWorkers = availableParallelism(), threadNamePrefix, initializer, initArgs = [] } = settings;
+  checkInteger('maxWorkers', maxWorkers, 1, MAX_SLOTS - FIRST_WORKER);
+  checkOptional('threadNamePrefix', threadNamePrefix, 'string');
+  checkOptional('initializer', initializer, 'function');
+  checkArray('initArgs', initArgs);
+  const limits = storeLimits(checkLimits(settings.resourceLimits));
+  connect();
+  let setUp = 0;
+  if (initializer) {
+    const encoder = begin(Readers.Many);
+    putCall(encoder, initializer, initArgs);
+    setUp = finish(encoder);
+  }
+  return createPool(
+    maxWorkers,
+    threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1)}`,
+    limits,
+    setUp,
+  );
+}
+
+export class PoolClient {
+  readonly pool: PoolState;
+  readonly submissions: Submissions;
+  /** The maps that are not complete, each with what reports its progress. */
+  readonly #maps = new Map<MapJob, (() => void) | undefined>();
+
+  /** Takes over a reference to the pool's block. */
+  constructor(at: number) {
+    countSharedObject();
+    this.pool = new PoolState(at);
+    this.submissions = new Submissions(this.pool);
+    states.register(this.pool, at);
+    Atomics.add(mem, at + Pool.Handles, 1);
+    handles.register(this, this.pool);
+  }
+
+  /** A message may be read at any later time, so a pool that was ever sent stays open until it is shut down. */
+  share(): number {
+    Atomics.or(mem, this.pool.at + Pool.Handles, 1 << 30);
+    return retain(this.pool.at);
+  }
+
+  map(fn: Function, items: Iterable<unknown>, plan: MapPlan): MapJob {
+    checkFunction('fn', fn);
+    if (typeof items?.[Symbol.iterator] !== 'function')
+      throw wrongType('items', 'an iterable that is not async', items);
+    for (const job of this.#maps.keys()) {
+      job.collect();
+      if (job.isComplete) this.#maps.delete(job);
+    }
+    const job = new MapJob(this.pool, fn, items, plan, this);
+    this.#maps.set(job, undefined);
+    return job;
+  }
+
+  reportAtShutdown(job: MapJob, report: () => void): void {
+    this.#maps.set(job, report);
+  }
+
+  /** Returns the error to throw once the pool has shut down, if a map can now never finish. */
+  close(cancels: boolean): ThreadError | undefined {
+    const { pool } = this;
+    pool.close();
+    if (cancels) pool.drain(Status.Cancelled);
+    // A submitter may have died before it could start a worker.
+    else if (!pool.list.isEmpty) pool.rouse();
+    const hungry = [...this.#maps.keys()].filter((job) => job.isHungry);
+    const error = cancels
+      ? new CancelledError('The rest of the map was cancelled')
+      : new ThreadError(
+          'The pool was shut down before a map had read all of its input. Read its results to the end first, or leave its loop',
+        );
+    for (const job of hungry) job.starve(error);
+    this.#settle();
+    return hungry.length > 0 && !cancels ? error : undefined;
+  }
+
+  terminate(): void {
+    const { pool } = this;
+    Atomics.compareExchange(mem, pool.at + Pool.Health, Health.Good, Health.Terminated);
+    this.close(true);
+    forEachRunning((record) => {
+      if (mem[record + Field.Kind] === Kind.PoolWorker && mem[record + Field.Job] === pool.at) terminateRecord(record);
+    });
+    block(this.#end(), Infinity, Manner.Firm);
+    this.#settle();
+  }
+
+  join(timeout: number): boolean {
+    this.#checkNotWorker();
+    const isOver = block(this.#end(), timeout);
+    this.#settle();
+    return isOver;
+  }
+
+  async joinAsync(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
+    this.#checkNotWorker();
+    const isOver = await awaitDemand(this.#end(), { timeout, signal });
+    this.#settle();
+    return isOver;
+  }
+
+  #checkNotWorker(): void {
+    if (employer === this.pool.at)
+      throw new DeadlockError('A task cannot wait for the end of its own pool. Pass { wait: false }');
+  }
+
+  #end(): Demand {
+    const ready = (): boolean => this.pool.isOver;
+    return { kind: 'join', gate: this.pool.exitGate, isLong: true, ready, attempt: ready };
+  }
+
+  #settle(): void {
+    collect();
+    runCallbacks();
+    for (const report of this.#maps.values()) report?.();
+  }
+}

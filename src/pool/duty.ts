@@ -1,0 +1,186 @@
+/** What a pool's worker does: set up, then take work until the pool is shut down. */
+import { watch } from '../core/await.js';
+import { block, Manner } from '../core/block.js';
+import { isThenable } from '../core/checks.js';
+import { now, setImmediate } from '../core/deadline.js';
+import { release } from '../core/heap.js';
+import { holdLoop, releaseLoop } from '../core/loop.js';
+import { mem } from '../core/memory.js';
+import { Spinner } from '../core/spin.js';
+import { running } from '../core/stop.js';
+import { me, myBase, mySlot, Slot } from '../core/table.js';
+import type { Demand } from '../core/waiter.js';
+import type { Duty } from '../host/life.js';
+import { importsFor, open, readArguments, Readers } from '../send/message.js';
+import { lostWrite } from '../send/read-only.js';
+import { forgetLarge } from '../send/vault.js';
+import { encodeError } from '../thread/failure.js';
+import { describeError, fileFailure, markRead } from '../thread/ledger.js';
+import { keepAlive, stopKeepingAlive } from '../thread/quiet.js';
+import { Field } from '../thread/record.js';
+import { follow, reportStray } from './calling.js';
+import { Health, Pool, PoolState, Seat } from './pool-state.js';
+import { Chunk, forgetLastWork } from './run-chunk.js';
+import { runTask } from './run-task.js';
+import { hasItemsToShare, leaveChunk, take } from './take.js';
+import { isTask, Status } from './work.js';
+
+/** How long an idle worker blocks, which is the quickest to wake from, before it lets its event loop run. */
+const DOZE = 2;
+/** How long a busy worker keeps its event loop waiting, between tasks. */
+const TURN_EVERY = 20;
+
+const spinner = new Spinner(50);
+const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+
+/** The pool that this thread works for, or 0. */
+export let employer = 0;
+
+export class PoolDuty implements Duty, Demand {
+  readonly kind = 'idle';
+  readonly gate;
+  readonly #pool: PoolState;
+  readonly #seat: number;
+  readonly #usher: number;
+  #isSpinner = false;
+  #work = 0;
+
+  constructor(record: number) {
+    this.#pool = new PoolState(mem[record + Field.Job]);
+    this.gate = this.#pool.workGate;
+    this.#seat = mem[record + Field.Seat];
+    this.#usher = mem[record + Field.Usher];
+  }
+
+  uncaught(error: unknown): void {
+    reportStray(error);
+  }
+
+  ended(): void {
+    this.#pool.vacate(this.#seat, me.ident);
+  }
+
+  ready(): boolean {
+    return !this.#pool.list.isEmpty || this.#pool.list.refusesPuts;
+  }
+
+  /** Succeeds with work, or with none when there will be no more. */
+  attempt(): boolean {
+    if (this.#pool.health !== Health.Good) return !(this.#work = 0);
+    const { isClosed } = this.#pool.list;
+    return (this.#work = take(this.#pool, this.#seat)) !== 0 || isClosed;
+  }
+
+  async run(): Promise<void> {
+    // If the thread that started this one has died, another may have been given the seat.
+    const sitter = Atomics.compareExchange(mem, this.#seat + Seat.Ident, this.#usher, me.ident);
+    if (sitter !== this.#usher && sitter !== me.ident) return;
+    employer = this.#pool.at;
+    try {
+      await this.#setUp();
+      for (let waiting; (waiting = this.#serve());) await waiting;
+    } catch (error) {
+      reportStray(error);
+      process.exit(1);
+    }
+    employer = 0;
+    forgetLastWork();
+  }
+
+  async #setUp(): Promise<void> {
+    const pool = this.#pool;
+    const message = mem[pool.at + Pool.Initializer];
+    try {
+      if (message !== 0) {
+        await importsFor(message);
+        const decoder = open(message, Readers.Many);
+        const result = (decoder.value() as (...args: unknown[]) => unknown)(...readArguments(decoder));
+        if (isThenable(result)) await follow(result, false);
+        const lost = lostWrite();
+        if (lost) throw lost;
+      }
+    } catch (error) {
+      const cause = encodeError(error);
+      const failure = fileFailure('The initializer of a pool failed:\n', describeError(error));
+      if (!pool.markBroken(failure, cause)) [markRead(failure), cause].forEach(release);
+      pool.drain(Status.Broken);
+    }
+    mem[this.#seat + Seat.IsSetUp] = 1;
+  }
+
+  /** Works until it must wait for the event loop, and returns that wait. Returns nothing when the pool is over. */
+  #serve(): Promise<unknown> | undefined {
+    const pool = this.#pool;
+    for (let turnAt = now() + TURN_EVERY, done = 1; ; done++) {
+      if (!this.#find()) return this.#sleep();
+      const work = this.#work;
+      if (work === 0) return undefined;
+      if (!pool.list.isEmpty) pool.rouse();
+      const waiting = isTask(work) ? this.#runTask(work) : this.#runChunk(work);
+      if (waiting) return waiting;
+      if (done % 8 === 0 && now() > turnAt) {
+        this.#stopSpinning();
+        if (!pool.list.isEmpty) pool.workGate.wake(1);
+        return nextTurn();
+      }
+    }
+  }
+
+  #find(): boolean {
+    if (!this.#isSpinner && this.attempt()) return true;
+    this.#offerToSpin();
+    const isFound = this.#isSpinner && spinner.until(this) && this.attempt();
+    this.#stopSpinning();
+    return isFound || block(this, DOZE, Manner.Hidden);
+  }
+
+  /** It offers before a result shows, since the submitter's next task may follow within nanoseconds. */
+  readonly #offerToSpin = (): void => {
+    const { at, list } = this.#pool;
+    if (this.#isSpinner || mem[at + Pool.Spinner] !== 0 || !list.isEmpty) return;
+    this.#isSpinner = Atomics.compareExchange(mem, at + Pool.Spinner, 0, me.ident) === 0;
+  };
+
+  #stopSpinning(): void {
+    if (this.#isSpinner) Atomics.store(mem, this.#pool.at + Pool.Spinner, 0);
+    this.#isSpinner = false;
+  }
+
+  /** Any wake-up ends the sleep: the worker then blocks again for a while, where it can be woken alone. */
+  async #sleep(): Promise<void> {
+    forgetLastWork();
+    forgetLarge();
+    await nextTurn();
+    const pool = this.#pool;
+    let looks = 0;
+    const hasNews = (): boolean => looks++ > 0 || this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
+    stopKeepingAlive(mySlot);
+    holdLoop();
+    await new Promise((resolve, reject) =>
+      watch({ kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews }, { hidden: true }, { resolve, reject }),
+    );
+    releaseLoop();
+    keepAlive(mySlot);
+  }
+
+  #runTask(task: number): Promise<void> | undefined {
+    forgetLastWork();
+    const waiting = runTask(this.#pool, task, this.#offerToSpin);
+    return waiting ? waiting.then(() => leaveTask(task)) : leaveTask(task);
+  }
+
+  #runChunk(page: number): Promise<void> | undefined {
+    const seat = this.#seat;
+    const chunk = new Chunk(this.#pool, page, mem[seat + Seat.From], mem[seat + Seat.To], false);
+    if (this.#pool.list.isEmpty && hasItemsToShare(this.#pool)) this.#pool.rouse();
+    const waiting = chunk.run();
+    return waiting ? waiting.then(() => leaveChunk(this.#pool, seat)) : void leaveChunk(this.#pool, seat);
+  }
+}
+
+function leaveTask(task: number): undefined {
+  running.scope = undefined;
+  mem[myBase + Slot.Task] = 0;
+  release(task);
+  return undefined;
+}

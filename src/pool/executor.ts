@@ -1,0 +1,207 @@
+import { inspect } from 'node:util';
+import { checkArray, checkFunction, checkInteger, checkOptional, checkOptions, wrongType } from '../core/checks.js';
+import {
+  asyncTimeoutOf,
+  type AsyncWaitOptions,
+  checkSignal,
+  checkTimeout,
+  timeoutOf,
+  type WaitOptions,
+} from '../core/deadline.js';
+import { TimeoutError } from '../core/errors.js';
+import { retain } from '../core/heap.js';
+import { registerHandle } from '../send/registry.js';
+import { type Future, futureFor } from '../thread/future.js';
+import type { ResourceLimits } from '../thread/limits.js';
+import { openPool, PoolClient } from './client.js';
+import { type MapProgress, MapResults } from './map-results.js';
+import { type PoolStats, statsOf } from './stats.js';
+
+/** How each worker of a pool is set up. */
+export interface InitializerOptions<I extends readonly unknown[] = readonly never[]> {
+  /** Runs in each worker before its first task, and may be async. If it fails, the pool is broken. */
+  initializer?: ((...args: I) => unknown) | undefined;
+  /** Copied for each worker. */
+  initArgs?: readonly [...I] | undefined;
+}
+
+/** The options of a `ThreadPoolExecutor`. */
+export interface ExecutorOptions<I extends readonly unknown[] = readonly never[]> extends InitializerOptions<I> {
+  /** Workers start as they are needed, up to this many. Default: one for each core. */
+  maxWorkers?: number | undefined;
+  /** Workers are named `prefix_N`. Default: `ThreadPoolExecutor-N`. */
+  threadNamePrefix?: string | undefined;
+  /** For each worker. Default: Node's. */
+  resourceLimits?: ResourceLimits | undefined;
+}
+
+/** A task with a timeout or a signal. Either fails its future at once, and asks the task to stop. */
+export interface TaskOptions<A extends readonly unknown[], R> {
+  target: (...args: A) => R;
+  args?: readonly [...A] | undefined;
+  /** Milliseconds from the task's start. Default: forever. */
+  timeout?: number | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** The options of `map`. */
+export interface MapOptions {
+  /** How many items a worker takes at a time. Default: chosen from the time that they take. */
+  chunkSize?: number | undefined;
+  /** The most items that are read ahead of the results. Default: all of an array, typed array or `Set`; a few chunks otherwise. */
+  bufferSize?: number | undefined;
+  /** With false, results come as they finish. Default: true. */
+  ordered?: boolean | undefined;
+  /** Milliseconds from the call, after which a wait for a result throws `TimeoutError`. Default: forever. */
+  timeout?: number | undefined;
+  /** Called on this thread while it reads the results, whenever more items have finished. */
+  onProgress?: ((progress: MapProgress) => void) | undefined;
+}
+
+/** The options of `shutdown`. */
+export interface ShutdownOptions {
+  /** Waits until the tasks are done and the workers gone. Default: true. */
+  wait?: boolean | undefined;
+  /** Cancels the tasks that have not started. Default: false. */
+  cancelFutures?: boolean | undefined;
+}
+
+/** @internal */
+export let clientOf: (executor: ThreadPoolExecutor) => PoolClient;
+/** @internal */
+export let executorFor: (client: PoolClient) => ThreadPoolExecutor;
+
+/** By the address of the pool, which the executor keeps from being reused. */
+const executors = new Map<number, WeakRef<ThreadPoolExecutor>>();
+const forgetter = new FinalizationRegistry<number>((at) => executors.get(at)?.deref() ?? executors.delete(at));
+
+/**
+ * A pool of threads for many small jobs. A task is any function, sync or async. The pool can be sent to other threads.
+ * @example using pool = new ThreadPoolExecutor(); const squares = [...pool.map((n) => n * n, [1, 2, 3])];
+ */
+export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
+  implements Disposable, AsyncDisposable
+{
+  readonly #client: PoolClient;
+
+  constructor(options?: ExecutorOptions<I>) {
+    if (options instanceof PoolClient) this.#client = options;
+    else {
+      checkOptions(options, ['maxWorkers', 'threadNamePrefix', 'initializer', 'initArgs', 'resourceLimits']);
+      this.#client = new PoolClient(openPool('ThreadPoolExecutor', options ?? {}));
+    }
+  }
+
+  static {
+    clientOf = (executor) => executor.#client;
+    executorFor = (client) => new ThreadPoolExecutor(client as ExecutorOptions);
+  }
+
+  /** Runs `fn(...args)` in a worker. The arguments, and what `fn` captures, are copied now. */
+  submit<A extends unknown[], R>(fn: (...args: A) => R, ...args: A): Future<Awaited<R>>;
+  /** Runs a task that has a timeout or a signal. If it does not stop soon after it is asked to, its worker is replaced. */
+  submit<R, A extends readonly unknown[] = []>(task: TaskOptions<A, R>): Future<Awaited<R>>;
+  submit(task: Function | TaskOptions<unknown[], unknown>, ...rest: unknown[]): Future {
+    const { submissions } = this.#client;
+    if (typeof task === 'function') return futureFor(submissions.submit(task, rest, Infinity, undefined));
+    if (typeof task !== 'object' || task === null || rest.length > 0)
+      throw wrongType('fn', 'a function, or { target, args } alone', task);
+    checkOptions(task, ['target', 'args', 'timeout', 'signal']);
+    const { target, args = [], timeout, signal } = task;
+    checkFunction('target', target);
+    checkArray('args', args);
+    checkSignal(signal);
+    return futureFor(submissions.submit(target, args, checkTimeout(timeout, 'zero'), signal));
+  }
+
+  /**
+   * Runs `fn` on each item, starting now, and gives the results to `for` or `for await`. A failing item throws at its
+   * own position. Leaving the loop early cancels the rest.
+   */
+  map<T, R>(
+    fn: (item: T) => R,
+    items: Iterable<T>,
+    options?: MapOptions,
+  ): Iterable<Awaited<R>> & AsyncIterable<Awaited<R>> {
+    const timeout = timeoutOf(options, 'zero', ['chunkSize', 'bufferSize', 'ordered', 'timeout', 'onProgress']);
+    const { chunkSize, bufferSize, ordered, onProgress } = options ?? {};
+    checkOptional('ordered', ordered, 'boolean');
+    checkOptional('onProgress', onProgress, 'function');
+    const job = this.#client.map(fn, items, {
+      chunkSize: chunkSize === undefined ? 0 : checkInteger('chunkSize', chunkSize, 1),
+      bufferSize: bufferSize === undefined ? 0 : checkInteger('bufferSize', bufferSize, 1),
+      isOrdered: ordered !== false,
+      isSpread: false,
+    });
+    const results = new MapResults<Awaited<R>>(job, timeout, onProgress);
+    if (onProgress) this.#client.reportAtShutdown(job, () => results.report());
+    return results;
+  }
+
+  /** Takes no more tasks, and by default blocks until those that it has are done. Throws `TimeoutError` on timeout. */
+  shutdown(options?: ShutdownOptions & WaitOptions): void {
+    const timeout = timeoutOf(options, 'zero', ['wait', 'cancelFutures', 'timeout']);
+    const complaint = this.#close(options);
+    if (options?.wait !== false && !this.#client.join(timeout)) throw stillBusy(timeout);
+    if (complaint) throw complaint;
+  }
+
+  /** The async twin of `shutdown`. */
+  async shutdownAsync(options?: ShutdownOptions & AsyncWaitOptions): Promise<void> {
+    const timeout = asyncTimeoutOf(options, 'zero', ['wait', 'cancelFutures', 'timeout', 'signal']);
+    const complaint = this.#close(options);
+    if (options?.wait !== false && !(await this.#client.joinAsync(timeout, options?.signal))) throw stillBusy(timeout);
+    if (complaint) throw complaint;
+  }
+
+  #close(options: ShutdownOptions | undefined): Error | undefined {
+    checkOptional('wait', options?.wait, 'boolean');
+    checkOptional('cancelFutures', options?.cancelFutures, 'boolean');
+    return this.#client.close(options?.cancelFutures === true);
+  }
+
+  /** Cancels the tasks that have not started, kills those that have with `ThreadDiedError`, and returns when all are gone. */
+  terminate(): void {
+    this.#client.terminate();
+  }
+
+  /** What it is doing now. */
+  get stats(): PoolStats {
+    return statsOf(this.#client.pool);
+  }
+
+  /** Calls `shutdown()`. */
+  [Symbol.dispose](): void {
+    this.shutdown();
+  }
+
+  /** Calls `shutdownAsync()`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.shutdownAsync();
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    const state = this.#client.pool.list.isClosed ? ' (shut down)' : '';
+    return `${this.constructor.name}${state} ${inspect(this.stats, { breakLength: Infinity, compact: true })}`;
+  }
+}
+
+function stillBusy(timeout: number): TimeoutError {
+  return new TimeoutError(`The pool's tasks were not done in ${timeout} ms. They go on, unless you call terminate()`);
+}
+
+function remember(executor: ThreadPoolExecutor): ThreadPoolExecutor {
+  const { at } = clientOf(executor).pool;
+  if (executors.get(at)?.deref()) return executor;
+  executors.set(at, new WeakRef(executor));
+  forgetter.register(executor, at);
+  return executor;
+}
+
+registerHandle<ThreadPoolExecutor>({
+  name: 'ThreadPoolExecutor',
+  matches: (value): value is ThreadPoolExecutor => value instanceof ThreadPoolExecutor,
+  pack: (executor) => ({ data: undefined, block: clientOf(remember(executor)).share() }),
+  unpack: (_, at) => executors.get(at)?.deref() ?? remember(executorFor(new PoolClient(retain(at)))),
+});

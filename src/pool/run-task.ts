@@ -1,0 +1,114 @@
+/** Running one task that this worker has claimed. */
+import { fitsInBox } from '../core/box.js';
+import { isThenable } from '../core/checks.js';
+import { CancelledError } from '../core/errors.js';
+import { release, retain } from '../core/heap.js';
+import { client } from '../core/link.js';
+import { Global, mem, mem64 } from '../core/memory.js';
+import { running, StopScope, ThreadExit } from '../core/stop.js';
+import { mySlot } from '../core/table.js';
+import { encodeNow, importsFor, open, readArguments } from '../send/message.js';
+import { lostWrite, watchesBytes } from '../send/read-only.js';
+import { markRead } from '../thread/ledger.js';
+import { follow, packFailure } from './calling.js';
+import { Pool, type PoolState } from './pool-state.js';
+import { endTask, Guard, RUNNING_HERE, Status, Task } from './work.js';
+
+export type GuardService = {
+  /** Each request hands over one reference to the pool and one to the task. */
+  timeTask(pool: number, task: number, slot: number, timeout: number): void;
+  /** Replaces the worker unless it soon leaves the task. */
+  evict(pool: number, task: number, slot: number): void;
+};
+
+export const guardService = client<GuardService>();
+
+export const taskEvents = {
+  /** Called only while a timeline is recorded. Returns what to call at the end. */
+  started: (_name: string): (() => void) | undefined => undefined,
+};
+
+function explainStop(): CancelledError {
+  return new CancelledError('The task was asked to stop: it timed out or was aborted');
+}
+
+/**
+ * Returns a promise if the task is async. The caller keeps its reference to the task.
+ * @param beforePublishing Called just before the submitter can see the outcome.
+ */
+export function runTask(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
+  const imports = importsFor(mem[task + Task.Call]);
+  return imports ? imports.then(() => call(pool, task, beforePublishing)) : call(pool, task, beforePublishing);
+}
+
+export function call(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
+  const message = mem[task + Task.Call];
+  const isGuarded = mem[task + Task.Guard] !== Guard.None;
+  let ended: (() => void) | undefined;
+  let result: unknown;
+  running.scope = new StopScope(task + Task.Stop, explainStop);
+  try {
+    const decoder = open(message);
+    const fn = decoder.value() as (...args: unknown[]) => unknown;
+    const args = readArguments(decoder);
+    mem[task + Task.Call] = 0;
+    release(message);
+    if (isGuarded) startClock(pool, task);
+    if (mem[Global.IsRecording] !== 0) ended = taskEvents.started(fn.name);
+    result = fn(...args);
+  } catch (error) {
+    ended?.();
+    return finish(pool, task, Status.Error, error, beforePublishing);
+  }
+  if (isThenable(result)) return finishLater(pool, task, follow(result, isGuarded).finally(ended), beforePublishing);
+  ended?.();
+  return finish(pool, task, Status.Value, result, beforePublishing);
+}
+
+function finishLater(
+  pool: PoolState,
+  task: number,
+  result: Promise<unknown>,
+  beforePublishing?: () => void,
+): Promise<void> {
+  return result.then(
+    (value) => finish(pool, task, Status.Value, value, beforePublishing),
+    (error) => finish(pool, task, Status.Error, error, beforePublishing),
+  );
+}
+
+function startClock(pool: PoolState, task: number): void {
+  const timeout = mem64[(task + Task.Timeout) >> 1];
+  if (timeout !== Infinity) guardService.post('timeTask', [retain(pool.at), retain(task), mySlot, timeout]);
+}
+
+function finish(
+  pool: PoolState,
+  task: number,
+  status: Status,
+  value: unknown,
+  beforePublishing?: () => void,
+): undefined {
+  if (mem[task + Task.Guard] !== Guard.None) {
+    if (Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left) === Guard.Doomed) process.exit();
+    if (Atomics.load(mem, task + Task.Status) !== RUNNING_HERE) return;
+  }
+  if (status === Status.Error && value instanceof ThreadExit) [status, value] = [Status.Value, undefined];
+  if (status === Status.Value) {
+    try {
+      const lost = watchesBytes() ? lostWrite() : undefined;
+      if (lost) throw lost;
+      if (fitsInBox(value)) mem64[(task + Task.Number) >> 1] = value;
+      else mem[task + Task.Result] = encodeNow(value, 'result');
+    } catch (error) {
+      [status, value] = [Status.Error, error];
+    }
+  }
+  if (status === Status.Error) [mem[task + Task.Result], mem[task + Task.Failure]] = packFailure(value);
+  const counter = status === Status.Value ? Pool.Completed : Pool.Failed;
+  pool.count(counter, 1);
+  beforePublishing?.();
+  if (endTask(task, RUNNING_HERE, status)) return;
+  pool.count(counter, -1);
+  markRead(mem[task + Task.Failure]);
+}

@@ -1,0 +1,232 @@
+/** The tasks that this thread has given to one pool, until their outcomes are collected. */
+import { DeadlockError } from '../core/errors.js';
+import { release, retain } from '../core/heap.js';
+import { mem, mem64 } from '../core/memory.js';
+import { running } from '../core/stop.js';
+import { alert } from '../core/table.js';
+import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
+import { type Source, sources } from '../thread/inbox.js';
+import { Outcome, Promised } from '../thread/promised.js';
+import { employer } from './duty.js';
+import { errorFor, refusalOf } from './pool-errors.js';
+import { Health, isVacant, Pool, type PoolState } from './pool-state.js';
+import { call, guardService } from './run-task.js';
+import { createTask, endTask, RUNNING_HERE, Status, swapStatus, Task } from './work.js';
+
+const COLLECT_EVERY = 64;
+
+/**
+ * Whether a wait by one of the pool's own tasks should run the awaited work itself, since every worker may be
+ * waiting too. A wait with a timeout would overrun it, so that leaves the work to a worker that can still be had.
+ */
+export function mustHelp(pool: PoolState, timeout: number): boolean {
+  return employer === pool.at && (timeout === Infinity || !(pool.workGate.hasWaiters || pool.seats.some(isVacant)));
+}
+
+export function waitsForItself(): DeadlockError {
+  return new DeadlockError(
+    'A task blocks on async work of its own pool, which has to run on this same thread. Await it instead',
+  );
+}
+
+export class Submission extends Promised {
+  next: Submission | undefined;
+  readonly #list: Submissions;
+  readonly #task: number;
+  #isWatched = false;
+
+  constructor(list: Submissions, task: number) {
+    super();
+    this.#list = list;
+    this.#task = task;
+  }
+
+  ready(): boolean {
+    const status = Atomics.load(mem, this.#task + Task.Status);
+    return status !== Status.Pending && status < Status.Running;
+  }
+
+  get isRunning(): boolean {
+    return Atomics.load(mem, this.#task + Task.Status) >= Status.Running;
+  }
+
+  protected watch(): void {
+    if (!this.#isWatched) Atomics.store(mem, this.#task + Task.IsWatched, 1);
+    this.#isWatched = true;
+  }
+
+  /** Returns the status that it saw. */
+  poll(): Status {
+    const task = this.#task;
+    const status = Atomics.load(mem, task + Task.Status);
+    if (status >= Status.Running) return status;
+    if (status === Status.Pending) {
+      const { pool } = this.#list;
+      if (mem[pool.at + Pool.Health] !== Health.Broken) return status;
+      pool.drain(Status.Broken);
+      return this.poll();
+    }
+    if (status === Status.Value && mem[task + Task.Result] === 0)
+      this.settle(Outcome.Value, mem64[(task + Task.Number) >> 1]);
+    else this.#takeOutcome(status);
+    release(task);
+    this.#list.trim();
+    return status;
+  }
+
+  #takeOutcome(status: Status): void {
+    const task = this.#task;
+    const { pool } = this.#list;
+    const isOwn = status === Status.Value || status === Status.Error;
+    const entry = mem[status === Status.Broken ? pool.at + Pool.Failure : task + (isOwn ? Task.Failure : Task.Verdict)];
+    if (entry !== 0 && status !== Status.Value) this.failure = retain(entry);
+    if (!isOwn)
+      return this.settle(
+        status === Status.Cancelled ? Outcome.Cancelled : Outcome.Error,
+        errorFor(pool, status, entry),
+      );
+    const message = mem[task + Task.Result];
+    mem[task + Task.Result] = 0;
+    this.settleWith(status === Status.Value ? Outcome.Value : Outcome.Error, message, Readers.One);
+  }
+
+  cancel(): void {
+    if (swapStatus(this.#task + Task.Status, Status.Pending, Status.Cancelled))
+      this.#list.pool.count(Pool.Cancelled, 1);
+    this.poll();
+  }
+
+  prepareToWait(timeout: number, isAsync: boolean): void {
+    const { pool } = this.#list;
+    if (employer !== pool.at) return;
+    const task = this.#task;
+    if (mustHelp(pool, timeout) && swapStatus(task + Task.Status, Status.Pending, RUNNING_HERE)) {
+      const { scope } = running;
+      const later = call(pool, retain(task));
+      running.scope = scope;
+      if (later) void later.then(() => (release(task), this.isDone));
+      else release(task);
+    }
+    if (!this.isDone && !isAsync && mem[task + Task.Status] === RUNNING_HERE) throw waitsForItself();
+  }
+
+  heed(signal: AbortSignal): void {
+    const abort = (): void => this.#abort(signal.reason);
+    signal.addEventListener('abort', abort);
+    this.subscribe(() => signal.removeEventListener('abort', abort));
+  }
+
+  #abort(reason: unknown): void {
+    const task = this.#task;
+    const { pool } = this.#list;
+    let status: Status;
+    do status = this.poll();
+    while (this.outcome === Outcome.None && !endTask(task, status, Status.Dropped));
+    if (this.outcome !== Outcome.None) return;
+    pool.count(Pool.Failed, 1);
+    if (status !== Status.Pending) {
+      Atomics.store(mem, task + Task.Stop, 1);
+      alert(status - Status.Running);
+      guardService.post('evict', [retain(pool.at), retain(task), status - Status.Running]);
+    }
+    this.settle(Outcome.Error, reason);
+    release(task);
+    this.#list.trim();
+  }
+
+  abandon(): void {
+    if (this.outcome === Outcome.None) release(this.#task);
+  }
+}
+
+export class Submissions implements Source {
+  readonly pool: PoolState;
+  #first: Submission | undefined;
+  #last: Submission | undefined;
+  #count = 0;
+  #isSource = false;
+
+  constructor(pool: PoolState) {
+    this.pool = pool;
+  }
+
+  submit(fn: Function, args: readonly unknown[], timeout: number, signal: AbortSignal | undefined): Submission {
+    const { pool } = this;
+    if (mem[pool.at + Pool.Health] !== Health.Good) throw refusalOf(pool);
+    if (++this.#count % COLLECT_EVERY === 0) this.collect();
+    const encoder = begin(Readers.One);
+    putCall(encoder, fn, args);
+    const message = finish(encoder);
+    let task = 0;
+    try {
+      task = createTask(timeout, timeout !== Infinity || signal !== undefined);
+      if (signal?.aborted) return this.#abortedAlready(task, message, signal.reason);
+      mem[task + Task.Call] = message;
+      if (!pool.push(task, hasMoves(message) ? seal.bind(null, message) : undefined)) throw refusalOf(pool);
+    } catch (error) {
+      this.#undo(task, message);
+      throw error;
+    }
+    const submission = this.#append(new Submission(this, task));
+    if (signal) submission.heed(signal);
+    try {
+      pool.rouse();
+    } catch (error) {
+      submission.cancel();
+      throw error;
+    }
+    return submission;
+  }
+
+  #undo(task: number, message: number): void {
+    discard(message);
+    if (task === 0) return;
+    mem[task + Task.Call] = 0;
+    release(task);
+    release(task);
+  }
+
+  #abortedAlready(task: number, message: number, reason: unknown): Submission {
+    this.#undo(task, message);
+    this.pool.count(Pool.Failed, 1);
+    const submission = new Submission(this, 0);
+    submission.settle(Outcome.Error, reason);
+    return submission;
+  }
+
+  #append(submission: Submission): Submission {
+    if (this.#last) this.#last.next = submission;
+    else this.#first = submission;
+    if (!this.#isSource) sources.add(this);
+    this.#isSource = true;
+    return (this.#last = submission);
+  }
+
+  /** Unlinks the oldest submissions, as far as they are settled. A future that is kept must not keep the later ones. */
+  trim(): void {
+    for (let first; (first = this.#first) !== undefined && first.outcome !== Outcome.None; first.next = undefined) {
+      if ((this.#first = first.next) === undefined) this.#last = undefined;
+    }
+  }
+
+  /** Tasks start in order, so nothing behind a pending one can have news. */
+  collect(): void {
+    if (this.#first === undefined) {
+      sources.delete(this);
+      this.#isSource = false;
+    }
+    for (let kept: Submission | undefined, current; (current = kept ? kept.next : this.#first);) {
+      if (current.outcome === Outcome.None && current.poll() === Status.Pending) return;
+      if (current.outcome === Outcome.None) kept = current;
+      else if (kept === undefined) this.trim();
+      else {
+        if ((kept.next = current.next) === undefined) this.#last = kept;
+        current.next = undefined;
+      }
+    }
+  }
+
+  abandon(): void {
+    for (let submission = this.#first; submission; submission = submission.next) submission.abandon();
+  }
+}

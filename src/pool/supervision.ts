@@ -1,0 +1,121 @@
+/** The supervisor's part in pools: timeouts, and what a worker's death leaves behind. It takes no latch. */
+import { alarm } from '../core/deadline.js';
+import { release, retain } from '../core/heap.js';
+import { mem } from '../core/memory.js';
+import { alert, Slot, slotBase } from '../core/table.js';
+import { provide } from '../supervisor/server.js';
+import { type Death, deathEvents, fileDeath, staff, terminate } from '../supervisor/workers.js';
+import { fileFailure, markRead } from '../thread/ledger.js';
+import { Fate, Field, sealFate } from '../thread/record.js';
+import { recordIn } from '../thread/slots.js';
+import { Pool, PoolState, Seat } from './pool-state.js';
+import type { GuardService } from './run-task.js';
+import { announce, endTask, Guard, Item, itemAt, Page, Status, swapStatus, Task } from './work.js';
+
+/** How long a task that was asked to stop may take, before its worker is replaced. */
+const GRACE = 200;
+const SWEEP_AT = 64;
+
+const clocks = new Map<number, () => void>();
+let sweepAt = SWEEP_AT;
+
+function evict(pool: number, task: number, slot: number): void {
+  const record = recordIn(slot);
+  // A worker that died meanwhile never leaves the task, and its slot may have gone to another thread.
+  const isRunner = record !== 0 && mem[record + Field.Job] === pool && mem[slotBase(slot) + Slot.Task] !== 0;
+  alarm(GRACE, () => {
+    const isInside = Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Doomed) === Guard.Inside;
+    if (isInside && isRunner && sealFate(record, Fate.Doomed)) terminate(slot);
+    [record, task, pool].forEach(release);
+  });
+}
+
+function timeOut(pool: number, task: number, slot: number, timeout: number): void {
+  const state = new PoolState(pool);
+  const running = Status.Running + slot;
+  if (Atomics.load(mem, task + Task.Status) !== running) return void [task, pool].forEach(release);
+  const entry = fileFailure(
+    'A task failed, and nobody read the error:\nTimeoutError: ',
+    `The task ran for more than its ${timeout} ms`,
+  );
+  mem[task + Task.Verdict] = entry;
+  state.count(Pool.Failed, 1);
+  if (!endTask(task, running, Status.TimedOut)) {
+    state.count(Pool.Failed, -1);
+    markRead(entry);
+    return void [task, pool].forEach(release);
+  }
+  Atomics.store(mem, task + Task.Stop, 1);
+  alert(slot);
+  evict(pool, task, slot);
+}
+
+/** Workers do not say when a task ends in time, so the clocks of such tasks are cleared in batches. */
+function timeTask(pool: number, task: number, slot: number, timeout: number): void {
+  const cancel = alarm(timeout, () => clocks.delete(task) && timeOut(pool, task, slot, timeout));
+  clocks.set(task, () => [cancel(), release(task), release(pool)]);
+  if (clocks.size < sweepAt) return;
+  for (const [timed, clear] of clocks) {
+    if (Atomics.load(mem, timed + Task.Status) < Status.Running && clocks.delete(timed)) clear();
+  }
+  sweepAt = Math.max(SWEEP_AT, clocks.size * 2);
+}
+
+/** Fails the task or items that the dead worker had claimed, and returns whether there were any. */
+function failWork(pool: PoolState, slot: number, seat: number, death: Death): boolean {
+  const running = Status.Running + slot;
+  const fail = (statusAt: number, entryAt: number): boolean => {
+    if (Atomics.load(mem, statusAt) !== running) return false;
+    const entry = (mem[entryAt] = fileDeath('A task failed, and nobody read the error:', death));
+    pool.count(Pool.Failed, 1);
+    if (swapStatus(statusAt, running, Status.Died)) return true;
+    pool.count(Pool.Failed, -1);
+    markRead(entry);
+    return true;
+  };
+  // A task's block is never anything else, and the seat still has its reference to the page.
+  const task = mem[slotBase(slot) + Slot.Task];
+  let hasFailed = task !== 0 && fail(task + Task.Status, task + Task.Verdict);
+  const page = mem[seat + Seat.Page];
+  if (page === 0) return hasFailed;
+  for (let i = mem[seat + Seat.From]; i < mem[seat + Seat.To]; i++) {
+    hasFailed = fail(itemAt(page, i) + Item.Status, itemAt(page, i) + Item.Failure) || hasFailed;
+  }
+  announce(mem[page + Page.Job]);
+  return hasFailed;
+}
+
+function workerDied(slot: number, record: number, death: Death): boolean {
+  const pool = new PoolState(mem[record + Field.Job]);
+  const seat = mem[record + Field.Seat];
+  Atomics.compareExchange(mem, pool.at + Pool.Spinner, mem[record + Field.Ident], 0);
+  if (mem[seat + Seat.IsSetUp] || death.wasAskedFor) return failWork(pool, slot, seat, death);
+  const entry = fileDeath('A worker of a pool died before it was set up:', death);
+  if (!pool.markBroken(entry, 0)) release(markRead(entry));
+  return true;
+}
+
+function replaceWorker(dead: number): void {
+  const pool = new PoolState(mem[dead + Field.Job]);
+  const seat = mem[dead + Field.Seat];
+  pool.vacate(seat, mem[dead + Field.Ident]);
+  if (pool.list.size === 0 && mem[seat + Seat.Page] === 0) return;
+  const giveHooks = (record: number): void => {
+    for (const hook of [Field.TraceHook, Field.ProfileHook])
+      mem[record + hook] = mem[dead + hook] && retain(mem[dead + hook]);
+  };
+  try {
+    pool.hire({ staff, giveHooks }, [seat]);
+  } catch (error) {
+    pool.markBroken(
+      fileDeath('A pool lost its last worker:', { text: (error as Error).message, wasAskedFor: false }),
+      0,
+    );
+  }
+}
+
+export function supervisePools(): void {
+  provide<GuardService>({ timeTask, evict });
+  deathEvents.ofPoolWorker = workerDied;
+  deathEvents.afterPoolWorker = replaceWorker;
+}

@@ -1,0 +1,148 @@
+import { inspect } from 'node:util';
+import { checkArray, checkFunction, checkInteger, checkOptions } from '../core/checks.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
+import { ThreadError } from '../core/errors.js';
+import { registerHandle } from '../send/registry.js';
+import { type Future, futureFor } from '../thread/future.js';
+import { openPool, PoolClient } from './client.js';
+import { clientOf, executorFor, type InitializerOptions, type MapOptions, ThreadPoolExecutor } from './executor.js';
+import { WholeMap } from './map-future.js';
+
+/** The options of a `ThreadPool`'s maps. */
+export type ChunkOptions = Pick<MapOptions, 'chunkSize'>;
+
+let adopted: ThreadPoolExecutor | undefined;
+
+/** The interface of Python's `multiprocessing.pool.ThreadPool`, over a `ThreadPoolExecutor`. */
+export class ThreadPool<I extends readonly unknown[] = readonly never[]> implements Disposable {
+  readonly #executor: ThreadPoolExecutor;
+
+  /** @param workers Default: one for each core. */
+  constructor(workers?: number, options?: InitializerOptions<I>) {
+    checkOptions(options, ['initializer', 'initArgs']);
+    if (workers !== undefined) checkInteger('workers', workers, 1);
+    this.#executor =
+      adopted ?? executorFor(new PoolClient(openPool('ThreadPool', { ...options, maxWorkers: workers })));
+    adopted = undefined;
+  }
+
+  static {
+    registerHandle<ThreadPool>({
+      name: 'ThreadPool',
+      matches: (value): value is ThreadPool => #executor in value,
+      pack: (pool) => ({ data: pool.#executor }),
+      unpack: (executor) => ((adopted = executor as ThreadPoolExecutor), new ThreadPool()),
+    });
+  }
+
+  /** Runs `fn(...args)` in a worker, and blocks for its result. */
+  apply<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A]): Awaited<R> {
+    return this.applyAsync(fn, args).result();
+  }
+
+  /** Runs `fn(...args)` in a worker. */
+  applyAsync<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A]): Future<Awaited<R>> {
+    checkFunction('fn', fn);
+    if (args !== undefined) checkArray('args', args);
+    return this.#executor.submit(fn, ...((args ?? []) as A));
+  }
+
+  /** Runs `fn` on each item, and blocks for the results. The first failure is thrown, and cancels the rest. */
+  map<T, R>(fn: (item: T) => R, items: Iterable<T>, options?: ChunkOptions): Awaited<R>[] {
+    return this.mapAsync(fn, items, options).result();
+  }
+
+  /** As `map`, with a future of the results. */
+  mapAsync<T, R>(fn: (item: T) => R, items: Iterable<T>, options?: ChunkOptions): Future<Awaited<R>[]> {
+    return this.#mapWhole(fn, items, options, false);
+  }
+
+  /** As `map`, where each item is a list of arguments. */
+  starmap<A extends unknown[], R>(
+    fn: (...args: A) => R,
+    argLists: Iterable<readonly [...A]>,
+    options?: ChunkOptions,
+  ): Awaited<R>[] {
+    return this.starmapAsync(fn, argLists, options).result();
+  }
+
+  /** As `starmap`, with a future of the results. */
+  starmapAsync<A extends unknown[], R>(
+    fn: (...args: A) => R,
+    argLists: Iterable<readonly [...A]>,
+    options?: ChunkOptions,
+  ): Future<Awaited<R>[]> {
+    return this.#mapWhole(fn, argLists, options, true);
+  }
+
+  #mapWhole<R>(
+    fn: Function,
+    items: Iterable<unknown>,
+    options: ChunkOptions | undefined,
+    isSpread: boolean,
+  ): Future<R> {
+    checkOptions(options, ['chunkSize']);
+    const chunkSize = options?.chunkSize === undefined ? 0 : checkInteger('chunkSize', options.chunkSize, 1);
+    const all = Array.isArray(items) || typeof items?.[Symbol.iterator] !== 'function' ? items : [...items];
+    return futureFor(
+      new WholeMap(clientOf(this.#executor).map(fn, all, { chunkSize, bufferSize: 0, isOrdered: true, isSpread })),
+    );
+  }
+
+  /** Gives the results in order, as they are ready, as `ThreadPoolExecutor#map` does. */
+  imap<T, R>(
+    fn: (item: T) => R,
+    items: Iterable<T>,
+    options?: ChunkOptions,
+  ): Iterable<Awaited<R>> & AsyncIterable<Awaited<R>> {
+    checkOptions(options, ['chunkSize']);
+    return this.#executor.map(fn, items, options);
+  }
+
+  /** Gives the results as they finish. */
+  imapUnordered<T, R>(
+    fn: (item: T) => R,
+    items: Iterable<T>,
+    options?: ChunkOptions,
+  ): Iterable<Awaited<R>> & AsyncIterable<Awaited<R>> {
+    checkOptions(options, ['chunkSize']);
+    return this.#executor.map(fn, items, { ...options, ordered: false });
+  }
+
+  /** Takes no more tasks. Those that it has still run. */
+  close(): void {
+    this.#executor.shutdown({ wait: false });
+  }
+
+  /** After `close` or `terminate`, blocks until the workers are gone. Returns false on timeout. */
+  join(options?: WaitOptions): boolean {
+    return this.#closed().join(timeoutOf(options, 'zero'));
+  }
+
+  /** The async twin of `join`. */
+  async joinAsync(options?: AsyncWaitOptions): Promise<boolean> {
+    return this.#closed().joinAsync(asyncTimeoutOf(options, 'zero'), options?.signal);
+  }
+
+  #closed(): PoolClient {
+    const client = clientOf(this.#executor);
+    if (!client.pool.list.isClosed)
+      throw new ThreadError('The pool is still open. Call close() or terminate() before join()');
+    return client;
+  }
+
+  /** Cancels the tasks that have not started, and kills those that have. */
+  terminate(): void {
+    this.#executor.terminate();
+  }
+
+  /** Waits for its tasks and shuts it down. Python's `with` would kill them instead. */
+  [Symbol.dispose](): void {
+    this.#executor.shutdown();
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return inspect(this.#executor).replace('ThreadPoolExecutor', this.constructor.name);
+  }
+}

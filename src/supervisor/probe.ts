@@ -1,0 +1,44 @@
+/** Evaluates an expression in other threads. The inspector interrupts them, whatever they are doing. */
+import type { Runtime } from 'node:inspector';
+import type { ProbeService } from '../thread/stack.js';
+import { provide } from './server.js';
+
+/** A thread inside a native call cannot be interrupted. */
+const PATIENCE = 1000;
+
+async function probe(threadIds: number[], expression: string): Promise<unknown[]> {
+  const session = new (process.getBuiltinModule('node:inspector').Session)();
+  // Only the main thread's session can reach other workers.
+  session.connectToMainThread();
+  const params = { expression, returnByValue: true, silent: true };
+  const answers = new Map<number, unknown>();
+  let timer: NodeJS.Timeout | undefined;
+  await new Promise<void>((done) => {
+    const note = (threadId: number, reply: Runtime.EvaluateReturnType | undefined): void => {
+      answers.set(threadId, reply?.result.value);
+      if (threadIds.every((id) => answers.has(id))) done();
+    };
+    timer = setTimeout(done, PATIENCE + threadIds.length * 5);
+    session.on('NodeWorker.attachedToWorker', ({ params: { sessionId, workerInfo } }) => {
+      const id = Number(/^\[worker (\d+)\]/.exec(workerInfo.title)?.[1]);
+      if (!threadIds.includes(id)) return;
+      const message = JSON.stringify({ id, method: 'Runtime.evaluate', params });
+      session.post('NodeWorker.sendMessageToWorker', { sessionId, message }, () => {});
+    });
+    session.on('NodeWorker.receivedMessageFromWorker', ({ params: { message } }) => {
+      const { id, result } = JSON.parse(message) as { id?: number; result?: Runtime.EvaluateReturnType };
+      if (id !== undefined) note(id, result);
+    });
+    if (threadIds.some((id) => id !== 0))
+      session.post('NodeWorker.enable', { waitForDebuggerOnStart: false }, () => {});
+    if (threadIds.includes(0))
+      session.post('Runtime.evaluate', params, (_, reply) => note(0, reply as Runtime.EvaluateReturnType));
+  });
+  clearTimeout(timer);
+  session.disconnect();
+  return threadIds.map((id) => answers.get(id));
+}
+
+export function offerProbes(): void {
+  provide<ProbeService>({ probe });
+}

@@ -1,0 +1,37 @@
+/** Answers the requests of `core/link.ts`. */
+import { type MessagePort, receiveMessageOnPort, type TransferListItem } from 'node:worker_threads';
+import { announceReply, type Request, type Service } from '../core/link.js';
+
+const handlers: Service = {};
+/** The things that an answer moves. */
+export const movedWith: WeakMap<object, TransferListItem[]> = new WeakMap();
+
+export function provide<S extends Service>(service: S): void {
+  Object.assign(handlers, service);
+}
+
+/** Returns a function that serves what a dead thread had already sent, and closes the port. */
+export function serve(port: MessagePort, slot: number): () => void {
+  const answer = (value: unknown): void => {
+    try {
+      port.postMessage({ value }, movedWith.get(value as object));
+    } catch (error) {
+      return refuse(error);
+    }
+    announceReply(slot);
+  };
+  const refuse = (error: unknown): void => {
+    port.postMessage({ error: (error as Error).message });
+    announceReply(slot);
+  };
+  const handle = ([name, args, wantsReply]: Request): void => {
+    const run = (): unknown => handlers[name](...(args as never[]));
+    if (wantsReply) new Promise((resolve) => resolve(run())).then(answer, refuse);
+    else run();
+  };
+  port.on('message', handle);
+  return () => {
+    for (let received; (received = receiveMessageOnPort(port));) handle(received.message as Request);
+    port.close();
+  };
+}

@@ -1,0 +1,76 @@
+/** The supervisor's side of `send/vault.ts`. */
+import { types } from 'node:util';
+import { MessageChannel, type TransferListItem } from 'node:worker_threads';
+import { free, heapEvents, Block } from '../core/heap.js';
+import { Global, mem } from '../core/memory.js';
+import { countTowardsCollection } from '../core/pressure.js';
+import { Ticket, type VaultService } from '../send/vault.js';
+import { dropHandle } from '../shared/container.js';
+import { movedWith, provide } from './server.js';
+
+interface Deposit {
+  content: SharedArrayBuffer | TransferListItem[] | undefined;
+  readonly isContainer: boolean;
+}
+
+/** A buffer that is sent again and again stays in the vault between messages. */
+const SWEEP_DELAY = 50;
+
+const deposits = new Map<number, Deposit>();
+/** A withdrawal can overtake its deposit, since the two come by different ports. */
+const early = new Map<number, (() => void)[]>();
+const bin = new MessageChannel().port1;
+bin.close();
+
+function planSweep(): void {
+  if (Atomics.exchange(mem, Global.SweepWanted, 1) === 0) setTimeout(sweep, SWEEP_DELAY);
+}
+
+function sweep(): void {
+  Atomics.store(mem, Global.SweepWanted, 0);
+  let sharedBytes = 0;
+  for (const [ticket, { content, isContainer }] of deposits) {
+    if (Atomics.compareExchange(mem, ticket + Block.Refs, 1, 0) !== 1) continue;
+    deposits.delete(ticket);
+    mem[ticket + Ticket.Serial] = 0;
+    free(ticket);
+    // Posting to a closed port frees buffers now, and closes ports.
+    if (Array.isArray(content)) bin.postMessage(undefined, content);
+    else if (content) sharedBytes += content.byteLength;
+    if (isContainer) dropHandle(new Int32Array(content as SharedArrayBuffer));
+  }
+  countTowardsCollection(sharedBytes);
+}
+
+function take(deposit: Deposit, keep: boolean, moved: TransferListItem[]): unknown {
+  const { content } = deposit;
+  if (content === undefined) throw new Error('What transfer() marked has already been moved to another thread');
+  if (!Array.isArray(content)) return content;
+  if (keep && content.every(types.isArrayBuffer)) return content;
+  deposit.content = undefined;
+  moved.push(...content);
+  return content;
+}
+
+export function openVault(): void {
+  heapEvents.ticketIdle = planSweep;
+  provide<VaultService>({
+    deposit(ticket, content, isContainer) {
+      deposits.set(ticket, { content, isContainer });
+      early.get(ticket)?.forEach((resume) => resume());
+      early.delete(ticket);
+      if (Atomics.load(mem, ticket + Block.Refs) === 1) planSweep();
+    },
+    async withdraw(tickets, keep) {
+      for (const ticket of tickets) {
+        if (!deposits.has(ticket))
+          await new Promise<void>((resume) => early.set(ticket, [...(early.get(ticket) ?? []), resume]));
+      }
+      const moved: TransferListItem[] = [];
+      const contents = tickets.map((ticket) => take(deposits.get(ticket)!, keep, moved));
+      movedWith.set(contents, moved);
+      return contents;
+    },
+    sweep: planSweep,
+  });
+}

@@ -1,0 +1,173 @@
+/**
+ * Starts every worker, and deals with its exit. Node.js reports a worker's death on its parent's event loop, and
+ * kills it when its parent ends. So all have one parent, which never blocks and ends last.
+ */
+import { MessageChannel, type MessagePort, SHARE_ENV, Worker } from 'node:worker_threads';
+import { alarm } from '../core/deadline.js';
+import { release } from '../core/heap.js';
+import { ownFile, program } from '../core/link.js';
+import { type Boot, buffer, mem } from '../core/memory.js';
+import { printError } from '../core/output.js';
+import { hasDied, markDied, poke, Slot, slotBase, slotCount } from '../core/table.js';
+import { describeError, fileFailure, markRead, printFailure } from '../thread/ledger.js';
+import { loadLimits } from '../thread/limits.js';
+import { stopKeepingAlive } from '../thread/quiet.js';
+import { endRecord, Field, glanceAtName, isDoomed, Kind, requestStop, State, stateOf, Stop } from '../thread/record.js';
+import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
+import { dropRefusedFlags, workerFlags } from './flags.js';
+import { provide, serve } from './server.js';
+
+export interface Death {
+  /** A sentence about it. */
+  readonly text: string;
+  /** Somebody called `terminate()`, and so knows. */
+  readonly wasAskedFor: boolean;
+}
+
+export const deathEvents = {
+  /** A pool's worker has died. Returns whether a task or the pool now carries the failure. */
+  ofPoolWorker: (_slot: number, _record: number, _death: Death): boolean => false,
+  /** Called after the record of a pool's worker shows its death. */
+  afterPoolWorker(_record: number): void {},
+};
+
+const workers = new Map<number, Worker>();
+const expiries = new Map<number, () => void>();
+
+function startWorker(slot: number, port: MessagePort): Worker {
+  const treadleBoot: Boot = { buffer, slot, port, program: program() };
+  for (;;) {
+    try {
+      return new Worker(ownFile('treadle-worker.cjs'), {
+        workerData: { treadleBoot },
+        transferList: [port],
+        env: SHARE_ENV,
+        execArgv: workerFlags(),
+        resourceLimits: loadLimits(mem[slotBase(slot) + Slot.Limits]),
+      });
+    } catch (error) {
+      if (!dropRefusedFlags(error)) throw error;
+    }
+  }
+}
+
+export function staff(slot: number): void {
+  const state = slotState(slot);
+  if (workers.has(slot) || state === SlotState.Free) return;
+  const { port1, port2 } = new MessageChannel();
+  const close = serve(port1, slot);
+  let failure: unknown;
+  const exited = (code: number): void => {
+    close();
+    workers.delete(slot);
+    expiries.get(slot)?.();
+    vacate(slot, code, failure);
+  };
+  try {
+    const worker = startWorker(slot, port2);
+    workers.set(slot, worker.on('error', (error) => (failure = error)).on('exit', exited));
+    mem[slotBase(slot) + Slot.ThreadId] = worker.threadId;
+  } catch (error) {
+    failure = error;
+    setImmediate(exited, 1);
+  }
+}
+
+function explain(record: number, code: number, failure: unknown): Death {
+  const name = `Thread "${glanceAtName(record)}"`;
+  if (isDoomed(record)) return { text: `${name} was terminated`, wasAskedFor: true };
+  let text = `${name} called process.exit(${code})`;
+  if ((failure as NodeJS.ErrnoException | undefined)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
+    text = `${name} ran out of heap memory. Raise resourceLimits.maxOldGenerationSizeMb, or have it keep less`;
+  } else if (failure !== undefined) text = `${name} could not start: ${describeError(failure)}`;
+  return { text, wasAskedFor: false };
+}
+
+function vacate(slot: number, code: number, failure: unknown): void {
+  if (workers.has(slot)) return;
+  for (;;) {
+    const state = slotState(slot);
+    // A worker that could not boot has left a reservation behind. The thread that gets the next will tell why.
+    if (state < 0) return staff(slot);
+    if (state === SlotState.Running) {
+      const record = mem[slotBase(slot) + Slot.Record];
+      bury(slot, record, explain(record, code, failure));
+    }
+    if (swapState(slot, state, SlotState.Free)) break;
+  }
+  takeBackReservations();
+}
+
+/** Never throws: with no memory left for the text, the death must still be told. */
+export function fileDeath(title: string, { text, wasAskedFor }: Death): number {
+  try {
+    const entry = fileFailure(`${title}\nThreadDiedError: `, text);
+    return wasAskedFor ? markRead(entry) : entry;
+  } catch {
+    printError(text);
+    return 0;
+  }
+}
+
+function bury(slot: number, record: number, death: Death): void {
+  const kind: Kind = mem[record + Field.Kind];
+  // Until the death is known, nobody takes over the thread's latches or its seat, so its work stands still.
+  const isCarried = kind === Kind.PoolWorker && deathEvents.ofPoolWorker(slot, record, death);
+  markDied(slot, mem[record + Field.Ident]);
+  if (stateOf(record) <= State.Running) {
+    const entry = fileDeath('A thread died:', { ...death, wasAskedFor: death.wasAskedFor || isCarried });
+    const isTask = kind >= Kind.TaskThread && kind <= Kind.ExpiringTaskThread;
+    const isLoop = kind === Kind.DaemonThread || kind === Kind.EventLoopThread;
+    if (entry !== 0 && (isLoop || !(isTask || isCarried || death.wasAskedFor))) printFailure(entry);
+    // It may have died half-way through leaving an outcome.
+    release(Atomics.exchange(mem, record + Field.Outcome, 0));
+    release(Atomics.exchange(mem, record + Field.Failure, entry));
+    endRecord(record, State.Died);
+  }
+  if (kind === Kind.PoolWorker) deathEvents.afterPoolWorker(record);
+  const base = slotBase(slot);
+  mem[base + Slot.Record] = mem[base + Slot.Backlog] = mem[base + Slot.Task] = mem[base + Slot.IsWindingUp] = 0;
+  stopKeepingAlive(slot);
+  release(record);
+}
+
+function takeBackReservations(): void {
+  for (let slot = FIRST_WORKER; slot < slotCount(); slot++) {
+    const state = slotState(slot);
+    if (state >= 0 || !hasDied(-state)) continue;
+    const record = mem[slotBase(slot) + Slot.Record];
+    if (record !== 0) {
+      bury(slot, record, {
+        text: `Thread "${glanceAtName(record)}" never ran: the thread that was starting it died`,
+        wasAskedFor: true,
+      });
+    }
+    swapState(slot, state, workers.has(slot) ? SlotState.Idle : SlotState.Free);
+    poke(slot);
+  }
+}
+
+/** Kills the worker if its thread is doomed. One that is still winding up its last thread will see that for itself. */
+export function terminate(slot: number): void {
+  const record = recordIn(slot);
+  if (record !== 0 && isDoomed(record) && Atomics.load(mem, slotBase(slot) + Slot.IsWindingUp) === 0) {
+    void workers.get(slot)?.terminate();
+  }
+  release(record);
+}
+
+export function superviseWorkers(): void {
+  provide<WorkerService>({
+    staff,
+    terminate,
+    expire(slot, ident, delay) {
+      expiries.get(slot)?.();
+      const expire = (): void => {
+        const record = recordIn(slot);
+        if (record !== 0 && mem[record + Field.Ident] === ident) requestStop(record, Stop.Expired);
+        release(record);
+      };
+      expiries.set(slot, alarm(delay, expire));
+    },
+  });
+}

@@ -1,0 +1,105 @@
+/** Finding threads, and sending them. */
+import { retain } from '../core/heap.js';
+import { program } from '../core/link.js';
+import { boot, mem } from '../core/memory.js';
+import { ThreadExit } from '../core/stop.js';
+import { MAIN_IDENT, me } from '../core/table.js';
+import { registerHandle } from '../send/registry.js';
+import { DaemonThread, EventLoopThread } from './daemon-thread.js';
+import { Handle, handleFor } from './handle.js';
+import { Field, Kind, State, stateOf } from './record.js';
+import { ownNativeId, rootRecord } from './root.js';
+import { forEachRunning } from './slots.js';
+import { ExpiringTaskThread, FunctionThread, TaskThread } from './task-thread.js';
+import { adoptThread, insideOf, Thread } from './thread.js';
+import { Timer } from './timer.js';
+
+/** By `Kind`. */
+const CLASSES = [Thread, Timer, TaskThread, FunctionThread, ExpiringTaskThread, DaemonThread, EventLoopThread];
+
+let current: Thread | undefined;
+let root: Thread | undefined;
+let standIn: Thread | undefined;
+
+/** @internal This thread's object for a record that the caller keeps alive. */
+export function threadFor(record: number): Thread {
+  if (root && record === rootRecord()) return root;
+  const kind: Kind = mem[record + Field.Kind];
+  const known = handleFor(record)?.owner as Thread | undefined;
+  const thread = known ?? adoptThread(new Handle(kind, '').attach(retain(record)), CLASSES[kind] ?? Thread);
+  if (record === rootRecord()) root = thread;
+  return thread;
+}
+
+/** @internal */
+export function setCurrentThread(thread: Thread | undefined): void {
+  current = thread;
+}
+
+registerHandle<Thread>({
+  name: 'Thread',
+  matches: (value): value is Thread => value instanceof Thread,
+  pack: (thread) => ({ data: undefined, block: insideOf(thread).handle.share() }),
+  unpack: (_, record) => threadFor(record),
+});
+
+function foreignThread(name: string, ident: number, isDaemon: boolean): Thread {
+  const handle = new Handle(Kind.Foreign, name);
+  handle.setWord(Field.State, State.Running);
+  handle.setWord(Field.Ident, ident);
+  handle.setWord(Field.IsDaemon, Number(isDaemon));
+  return adoptThread(handle, Thread);
+}
+
+/** The thread that calls it. In a `Worker` that treadle did not start, it is a daemon that cannot be joined. */
+export function currentThread(): Thread {
+  return current ?? (boot ? foreignThread('Starting', me.ident, true) : threadFor(rootRecord()));
+}
+
+/** The thread that the program started on. Joining it returns when the main program has nothing left to do. */
+export function mainThread(): Thread {
+  const isRoot = mem[rootRecord() + Field.Kind] === Kind.Main;
+  return isRoot ? threadFor(rootRecord()) : (standIn ??= foreignThread('MainThread', MAIN_IDENT, false));
+}
+
+/** The main thread, and every thread that is alive, in the order of their start. */
+export function enumerate(): Thread[] {
+  const threads = new Set([mainThread(), threadFor(rootRecord())]);
+  forEachRunning((record) => {
+    // Its maker may read the outcome as the only reader unless it sees the flag first.
+    if (!handleFor(record)) Atomics.store(mem, record + Field.IsShared, 1);
+    if (stateOf(record) === State.Running) threads.add(threadFor(record));
+  });
+  return [...threads].sort((a, b) => a.ident! - b.ident!);
+}
+
+/** The length of `enumerate()`. */
+export function activeCount(): number {
+  let count = program().hasMainThread ? 1 : 2;
+  forEachRunning(() => count++);
+  return count;
+}
+
+/** The `ident` of the thread that calls it. */
+export function getIdent(): number {
+  return me.ident;
+}
+
+/** The system's id of the thread that calls it, on Linux. `undefined` elsewhere. */
+export function getNativeId(): number | undefined {
+  return ownNativeId() > 0 ? ownNativeId() : undefined;
+}
+
+function swallowExit(error: unknown): void {
+  if (!(error instanceof ThreadExit) && process.listenerCount('uncaughtException') === 0) throw error;
+}
+
+/**
+ * Ends this thread quietly, by throwing, so that `finally` blocks run. In a pool it ends only the task. The main
+ * thread goes on with its event loop, and then waits for the other threads as usual.
+ */
+export function exitThread(): never {
+  if (!boot && !process.listeners('uncaughtException').includes(swallowExit))
+    process.once('uncaughtException', swallowExit);
+  throw new ThreadExit('exitThread() was called. Throw this again if you catch it');
+}

@@ -1,0 +1,23 @@
+import { printError } from '../core/output.js';
+import { Hook, setHook } from './hooks.js';
+import { describeError } from './ledger.js';
+import type { Thread } from './thread.js';
+
+/** What an except hook is told. */
+export interface ExceptHookArgs {
+  thread: Thread;
+  error: unknown;
+}
+
+/** Prints the thread's name and the error's stack to stderr. */
+export function defaultExceptHook({ thread, error }: ExceptHookArgs): void {
+  printError(`Uncaught error in thread "${thread.name}":\n${describeError(error)}`);
+}
+
+/**
+ * Sets what is called, in the failing thread, with an uncaught error. The failure then counts as seen.
+ * The hook is sent like any function, at this call. `undefined` restores the default.
+ */
+export function setExceptHook(hook: ((args: ExceptHookArgs) => unknown) | undefined): void {
+  setHook(Hook.Except, hook === defaultExceptHook ? undefined : hook);
+}

@@ -1,0 +1,168 @@
+/** What every thread can know about a thread: one counted block in the heap. */
+import { processClock } from '../core/deadline.js';
+import { allocateIn, Block, cleared, release, Stable } from '../core/heap.js';
+import { latched } from '../core/latch.js';
+import { MAX_SLOTS, mem, mem64 } from '../core/memory.js';
+import { alert, mySlot, slotCount } from '../core/table.js';
+import { loadText, storeText } from '../core/text.js';
+import { wakeInbox } from './inbox-gate.js';
+
+export const enum Field {
+  // Blocks that the record holds.
+  Name = 2,
+  /** The message that says what to run; for a pool's worker, the pool. */
+  Job,
+  Outcome,
+  /** A subclass's own fields, on their way back. */
+  Fields,
+  Reason,
+  Profile,
+  Failure,
+  TraceHook,
+  ProfileHook,
+  // Plain words.
+  State,
+  Kind,
+  Ident,
+  Slot,
+  IsDaemon,
+  /** 0 until the thread runs; -1 where the system does not tell. */
+  NativeId,
+  Stop,
+  Fate,
+  NameLatch,
+  HasExpired,
+  WantsProfile,
+  /** A thread other than its maker may read the outcome, so reading must not move anything. */
+  IsShared,
+  TraceVersion,
+  ProfileVersion,
+  /** For a pool's worker: its seat, and the ident of the thread that keeps the seat for it. */
+  Seat,
+  Usher,
+  // Doubles.
+  StartClock = 32,
+  EndClock = 34,
+  StartDate = 36,
+  /** A bit for each slot that wants to hear of a change. */
+  Watchers = 48,
+}
+
+export const enum State {
+  New,
+  Running,
+  Finished,
+  Failed,
+  Cancelled,
+  Died,
+}
+
+export const enum Kind {
+  Thread,
+  Timer,
+  TaskThread,
+  FunctionThread,
+  ExpiringTaskThread,
+  DaemonThread,
+  EventLoopThread,
+  PoolWorker,
+  Main,
+  /** A `Worker` that the library did not start. */
+  Foreign,
+}
+
+/** Odd values are requests. Only the first change counts. */
+export const enum Stop {
+  None,
+  Asked,
+  TooLate,
+  Expired,
+}
+
+/** Settles the race between a thread's own end and `terminate()`. */
+export const enum Fate {
+  Open,
+  Ending,
+  Doomed,
+}
+
+export function createRecord(kind: Kind, name: string, isDaemon: boolean): number {
+  const text = storeText(name);
+  const record = cleared(allocateIn(Stable.Thread, Field.State - Block.Holds), Field.Watchers + MAX_SLOTS / 32);
+  mem[record + Field.Name] = text;
+  mem[record + Field.Kind] = kind;
+  mem[record + Field.IsDaemon] = Number(isDaemon);
+  return record;
+}
+
+export function stateOf(record: number): State {
+  return Atomics.load(mem, record + Field.State);
+}
+
+export function timeOf(record: number, field: Field): number {
+  return mem64[(record + field) >> 1];
+}
+
+export function setTime(record: number, field: Field, time: number): void {
+  mem64[(record + field) >> 1] = time;
+}
+
+export function nameOf(record: number): string {
+  return latched(mem, record + Field.NameLatch, () => glanceAtName(record));
+}
+
+/** For the supervisor, which takes no latch. A rename at the same moment can garble the result. */
+export function glanceAtName(record: number): string {
+  return loadText(Atomics.load(mem, record + Field.Name));
+}
+
+export function rename(record: number, name: string): void {
+  const text = storeText(name);
+  release(latched(mem, record + Field.NameLatch, () => Atomics.exchange(mem, record + Field.Name, text)));
+}
+
+export function beginRecord(record: number, ident: number, slot: number): void {
+  mem[record + Field.Ident] = ident;
+  mem[record + Field.Slot] = slot;
+  setTime(record, Field.StartClock, processClock());
+  setTime(record, Field.StartDate, Date.now());
+  Atomics.store(mem, record + Field.State, State.Running);
+}
+
+export function endRecord(record: number, state: State): void {
+  setTime(record, Field.EndClock, processClock());
+  Atomics.store(mem, record + Field.State, state);
+  wakeWatchers(record);
+}
+
+/** Call this before the look at the record that may be the last before a sleep. */
+export function watchRecord(record: number): void {
+  Atomics.or(mem, record + Field.Watchers + (mySlot >> 5), 1 << mySlot);
+}
+
+export function wakeWatchers(record: number): void {
+  for (let group = (slotCount() - 1) >> 5; group >= 0; group--) {
+    for (let bits = Atomics.load(mem, record + Field.Watchers + group); bits !== 0; bits &= bits - 1) {
+      wakeInbox(group * 32 + 31 - Math.clz32(bits & -bits));
+    }
+  }
+}
+
+/** Returns false if an earlier request, or the thread itself, got there first. */
+export function requestStop(record: number, request: Stop): boolean {
+  if (Atomics.compareExchange(mem, record + Field.Stop, Stop.None, request) !== Stop.None) return false;
+  if (stateOf(record) === State.Running) alert(mem[record + Field.Slot]);
+  return true;
+}
+
+export function isStopping(record: number): boolean {
+  return (Atomics.load(mem, record + Field.Stop) & 1) === 1 || isDoomed(record);
+}
+
+export function isDoomed(record: number): boolean {
+  return Atomics.load(mem, record + Field.Fate) === Fate.Doomed;
+}
+
+export function sealFate(record: number, fate: Fate): boolean {
+  return Atomics.compareExchange(mem, record + Field.Fate, Fate.Open, fate) === Fate.Open;
+}

@@ -1,0 +1,110 @@
+/**
+ * Giving a thread a worker. A slot's state is one of these, or minus the ident of a thread that has reserved it:
+ *
+ *   Free -> reserved -> Running -> Idle -> reserved …     a warm start needs no supervisor
+ *   Running or Idle -> Retiring -> Free                   the worker exits
+ *
+ * If a thread dies with a reservation, the supervisor takes it back.
+ */
+import { ThreadError } from '../core/errors.js';
+import { release, retain, tryRetain } from '../core/heap.js';
+import { client } from '../core/link.js';
+import { Global, MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../core/memory.js';
+import { me, nextIdent, poke, Slot, slotBase, slotCount } from '../core/table.js';
+import { beginRecord, Fate, Field, sealFate, State, stateOf } from './record.js';
+
+export const enum SlotState {
+  Free,
+  Idle,
+  Running,
+  Retiring,
+}
+
+export const FIRST_WORKER: number = SUPERVISOR_SLOT + 1;
+
+export type WorkerService = {
+  /** Makes sure that the slot has a worker. */
+  staff(slot: number): void;
+  /** Kills the slot's worker if its thread is doomed. */
+  terminate(slot: number): void;
+  expire(slot: number, ident: number, delay: number): void;
+};
+
+export const workerService = client<WorkerService>();
+
+export function swapState(slot: number, expected: number, state: number): boolean {
+  return Atomics.compareExchange(mem, slotBase(slot) + Slot.State, expected, state) === expected;
+}
+
+export function slotState(slot: number): number {
+  return Atomics.load(mem, slotBase(slot) + Slot.State);
+}
+
+/** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
+export function reserveSlot(limits: number, staff: (slot: number) => void = askForWorker): number {
+  for (let slot = FIRST_WORKER, count = slotCount(); slot < count; slot++) {
+    const at = slotBase(slot) + Slot.Limits;
+    if (mem[at] !== limits || !swapState(slot, SlotState.Idle, -me.ident)) continue;
+    if (mem[at] === limits) return slot;
+    cancelReservation(slot);
+  }
+  for (let slot = FIRST_WORKER; slot < MAX_SLOTS; slot++) {
+    for (let count; (count = Atomics.load(mem, Global.SlotCount)) <= slot;) {
+      Atomics.compareExchange(mem, Global.SlotCount, count, slot + 1);
+    }
+    if (!swapState(slot, SlotState.Free, -me.ident)) continue;
+    mem[slotBase(slot) + Slot.Limits] = limits;
+    staff(slot);
+    return slot;
+  }
+  throw new ThreadError(
+    `No more than ${MAX_SLOTS - FIRST_WORKER} threads can run at once. Give many small jobs to a ThreadPoolExecutor`,
+  );
+}
+
+function askForWorker(slot: number): void {
+  workerService.post('staff', [slot]);
+}
+
+export function cancelReservation(slot: number): void {
+  swapState(slot, -me.ident, SlotState.Idle);
+  poke(slot);
+}
+
+/** Starts the thread in a reserved slot. */
+export function launch(slot: number, record: number, backlog: number = 0): void {
+  const base = slotBase(slot);
+  Atomics.store(mem, base + Slot.Record, retain(record));
+  beginRecord(record, nextIdent(), slot);
+  mem[base + Slot.Backlog] = backlog;
+  mem[base + Slot.KeepsAlive] = 1 - mem[record + Field.IsDaemon];
+  Atomics.store(mem, base + Slot.State, SlotState.Running);
+  poke(slot);
+}
+
+export function terminateRecord(record: number): void {
+  if (stateOf(record) === State.Running && sealFate(record, Fate.Doomed)) {
+    workerService.post('terminate', [mem[record + Field.Slot]]);
+  }
+}
+
+/** A reference to the record of the thread that runs in the slot, or 0. */
+export function recordIn(slot: number): number {
+  const at = slotBase(slot) + Slot.Record;
+  const record = Atomics.load(mem, at);
+  if (record === 0 || !tryRetain(record)) return 0;
+  if (Atomics.load(mem, at) === record && stateOf(record) === State.Running) return record;
+  release(record);
+  return 0;
+}
+
+export function forEachRunning(visit: (record: number, slot: number) => void): void {
+  for (let slot = FIRST_WORKER; slot < slotCount(); slot++) {
+    const record = recordIn(slot);
+    try {
+      if (record !== 0) visit(record, slot);
+    } finally {
+      release(record);
+    }
+  }
+}

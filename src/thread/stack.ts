@@ -1,0 +1,49 @@
+/** Live stacks. The supervisor interrupts other threads through the inspector, so it works when they spin or block. */
+import { runInThisContext } from 'node:vm';
+import { client, program } from '../core/link.js';
+import { mem, ROOT_SLOT } from '../core/memory.js';
+import { mySlot, Slot, slotBase } from '../core/table.js';
+import { requireInspector } from '../send/inspector.js';
+
+export type ProbeService = {
+  /** Evaluates an expression in each of these workers. One that does not answer in time gives `undefined`. */
+  probe(threadIds: number[], expression: string): Promise<unknown[]>;
+};
+
+const prober = client<ProbeService>();
+
+const READ_STACK = `(() => {
+  const limit = Error.stackTraceLimit;
+  try { Error.stackTraceLimit = 100; return String(new Error().stack); } finally { Error.stackTraceLimit = limit; }
+})()`;
+
+const isOwn = (frame: string): boolean => /treadle(-worker)?\.cjs:/.test(frame);
+const isUsers = (frame: string): boolean => !isOwn(frame) && /:\d+:\d+\)?$/.test(frame) && !/[ (]node:/.test(frame);
+
+/** Keeps the frames from the innermost of the user's to the outermost, and the call that the innermost has made. */
+function tidy(stack: unknown): string {
+  if (typeof stack !== 'string') return '(no answer: it is starting, or inside a native call)';
+  const frames = stack.split('\n').slice(3);
+  const first = frames.findIndex(isUsers);
+  if (first < 0) return '(idle: none of the program’s code is running)';
+  return frames
+    .slice(Math.max(0, first - 1), frames.findLastIndex(isUsers) + 1)
+    .filter((frame, i) => i === 0 || !isOwn(frame))
+    .map((frame) => frame.trim().replace(/ \(.*treadle\.cjs:.*/, ' (treadle)'))
+    .join('\n');
+}
+
+export function evaluateIn(slots: number[], expression: string): unknown[] {
+  const threadIdOf = (slot: number): number =>
+    slot === ROOT_SLOT ? program().rootThreadId : mem[slotBase(slot) + Slot.ThreadId];
+  return slots.length === 0 ? [] : prober.call('probe', [slots.map(threadIdOf), expression]);
+}
+
+export function stacksOf(slots: number[], feature: string): string[] {
+  requireInspector(feature);
+  const others = evaluateIn(
+    slots.filter((slot) => slot !== mySlot),
+    READ_STACK,
+  ).reverse();
+  return slots.map((slot) => tidy(slot === mySlot ? runInThisContext(READ_STACK) : others.pop()));
+}

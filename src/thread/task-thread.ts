@@ -1,0 +1,96 @@
+import { types } from 'node:util';
+import { checkFunction, checkNumber, checkOptions, wrongType } from '../core/checks.js';
+import { mem } from '../core/memory.js';
+import { running } from '../core/stop.js';
+import { me, mySlot } from '../core/table.js';
+import { Field, Kind, requestStop, Stop } from './record.js';
+import { workerService } from './slots.js';
+import { unlessStalled } from './stall.js';
+import { askToStop, spendRequest } from './stopping.js';
+import { BODY, insideOf, KIND, OPTION_KEYS, Thread, type ThreadOptions } from './thread.js';
+
+/** A thread that can be cancelled. Its error goes only to its future, and is printed at exit if nobody read it. */
+export class TaskThread<T = unknown, A extends readonly unknown[] = readonly never[]> extends Thread<T, A> {
+  /**
+   * Asks it to stop. The library wait that it is in, or the next that would block, throws `CancelledError`, and so
+   * does `checkCancelled()`. Before `start()`, it is cancelled at once.
+   * @param reason Becomes the error's `cause`.
+   */
+  cancel(reason?: unknown): void {
+    const { handle } = insideOf(this as Thread);
+    askToStop(handle, reason);
+    handle.cancel();
+  }
+
+  /** @internal */
+  override get [KIND](): Kind {
+    return Kind.TaskThread;
+  }
+}
+
+/** A `TaskThread` that runs `fn(...args)`. */
+export class FunctionThread<T = unknown, A extends unknown[] = never[]> extends TaskThread<T> {
+  constructor(fn: (...args: A) => T | PromiseLike<T>, ...args: A) {
+    checkFunction('fn', fn);
+    super({ target: fn, args } as unknown as ThreadOptions<T>);
+  }
+
+  /** @internal */
+  override get [KIND](): Kind {
+    return Kind.FunctionThread;
+  }
+}
+
+/** The options of an `ExpiringTaskThread`. */
+export interface ExpiringThreadOptions<
+  T = unknown,
+  A extends readonly unknown[] = readonly never[],
+> extends ThreadOptions<T, A> {
+  /** Milliseconds after `start()`, or a date. */
+  expiry: number | Date;
+}
+
+/** A `TaskThread` that is asked to stop at a set time. If it notices, `onExpiry` gives its result. */
+export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = readonly never[]> extends TaskThread<T, A> {
+  constructor(options: ExpiringThreadOptions<T, A>) {
+    checkOptions(options, [...OPTION_KEYS, 'expiry']);
+    const { expiry, ...rest } = options ?? {};
+    if (typeof expiry !== 'number' && !types.isDate(expiry))
+      throw wrongType('expiry', 'milliseconds or a Date', expiry);
+    checkNumber('expiry', Number(expiry));
+    super(rest);
+    insideOf(this as Thread).job.setting = expiry;
+  }
+
+  /** Gives the result of a task that has expired, such as its best answer so far. It may throw `TimeoutError` instead. */
+  onExpiry(): T | undefined | PromiseLike<T | undefined> {
+    return undefined;
+  }
+
+  /** Whether it was stopped by its expiry. */
+  get expired(): boolean {
+    return insideOf(this as Thread).handle.word(Field.HasExpired) === 1;
+  }
+
+  /** @internal */
+  override get [KIND](): Kind {
+    return Kind.ExpiringTaskThread;
+  }
+
+  /** @internal */
+  override async [BODY](): Promise<unknown> {
+    const { handle, job } = insideOf(this as Thread);
+    const lifetime = typeof job.setting === 'number' ? job.setting : Number(job.setting) - handle.time(Field.StartDate);
+    const delay = lifetime - handle.elapsed;
+    if (delay <= 0) requestStop(handle.record, Stop.Expired);
+    else if (delay !== Infinity) workerService.post('expire', [mySlot, me.ident, delay]);
+    try {
+      return await unlessStalled(this.run(), () => true);
+    } catch (error) {
+      if (!running.scope!.caused(error) || Atomics.load(mem, handle.record + Field.Stop) !== Stop.Expired) throw error;
+      spendRequest();
+      handle.setWord(Field.HasExpired, 1);
+      return await this.onExpiry();
+    }
+  }
+}

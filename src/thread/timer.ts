@@ -1,0 +1,36 @@
+import { checkFunction, checkNumber } from '../core/checks.js';
+import { sleep } from '../core/sleep.js';
+import { checkCancelled } from '../core/stop.js';
+import { Kind, requestStop, Stop } from './record.js';
+import { askToStop } from './stopping.js';
+import { BODY, insideOf, KIND, Thread, type ThreadOptions } from './thread.js';
+
+/** A thread that calls `fn(...args)` when `delay` milliseconds have passed since `start()`. */
+export class Timer<T = unknown, A extends unknown[] = never[]> extends Thread<T> {
+  constructor(delay: number, fn: (...args: A) => T | PromiseLike<T>, ...args: A) {
+    checkNumber('delay', delay);
+    checkFunction('fn', fn);
+    super({ target: fn, args } as unknown as ThreadOptions<T>);
+    insideOf(this).job.setting = delay;
+  }
+
+  /** Keeps `fn` from being called, unless it has begun. */
+  cancel(): void {
+    const { handle } = insideOf(this);
+    askToStop(handle, undefined);
+    handle.cancel();
+  }
+
+  /** @internal */
+  override get [KIND](): Kind {
+    return Kind.Timer;
+  }
+
+  /** @internal */
+  override [BODY](): unknown {
+    const { handle, job } = insideOf(this);
+    sleep((job.setting as number) - handle.elapsed);
+    if (!requestStop(handle.record, Stop.TooLate)) checkCancelled();
+    return this.run();
+  }
+}

@@ -1,0 +1,47 @@
+import { spawn } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { test as nodeTest } from 'node:test';
+
+export const ROOT = join(import.meta.dirname, '..', '..');
+
+/** Far longer than any wait that works, so that only a hang reaches it. */
+export const PATIENCE = 60_000;
+
+/** A test with a timeout. The runner has a longer one for each file, which also ends a blocked main thread. */
+export function test(name, fn, options) {
+  return nodeTest(name, { timeout: 2 * PATIENCE, ...options }, fn);
+}
+
+/** Writes files to a new folder inside the package, where `treadle` resolves to the build. */
+export function makeProject(files) {
+  mkdirSync(join(ROOT, '.tmp'), { recursive: true });
+  const folder = mkdtempSync(join(ROOT, '.tmp', 'project-'));
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), text);
+  }
+  return folder;
+}
+
+/** Runs a command to its end, and kills it if it hangs. `onSpawn` gets the child. */
+export function runCommand(command, args, { onSpawn, env, timeout = PATIENCE, ...options } = {}) {
+  const childEnv = { ...process.env, NODE_TEST_CONTEXT: undefined, ...env };
+  const child = spawn(command, args, { env: childEnv, timeout, killSignal: 'SIGKILL', ...options });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
+  onSpawn?.(child);
+  return new Promise((resolve, reject) => {
+    child.on('error', reject).on('close', (code, signal) => resolve({ ...output, code, signal }));
+  });
+}
+
+/** Runs `source` as the entry file of a child process, beside `files`. Gives `{ stdout, stderr, code, signal }`. */
+export async function runProgram(source, { files, entry = 'main.js', flags = [], args = [], ...options } = {}) {
+  const folder = makeProject({ ...files, [entry]: source });
+  try {
+    return await runCommand(process.execPath, [...flags, entry, ...args], { cwd: folder, ...options });
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
