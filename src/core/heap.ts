@@ -18,7 +18,7 @@ export const enum Block {
   Refs = 1,
   Holds = 2,
   // These three are used while the block is free.
-  Next = 2,
+  Next = Holds,
   NextList = 3,
   ListLength = 4,
 }

@@ -93,7 +93,7 @@ export class Life {
   #follow(run: () => unknown): void {
     let result: unknown;
     try {
-      result = unlessStalled(run(), () => false);
+      result = unlessStalled(run(), () => false, true);
     } catch (error) {
       return this.threw(error);
     }

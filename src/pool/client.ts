@@ -12,8 +12,7 @@ import type { Demand } from '../core/waiter.js';
 import { begin, finish, putCall, Readers } from '../send/message.js';
 import { collect, runCallbacks } from '../thread/inbox.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
-import { Field, Kind } from '../thread/record.js';
-import { FIRST_WORKER, forEachRunning, terminateRecord } from '../thread/slots.js';
+import { FIRST_WORKER, terminateRecord } from '../thread/slots.js';
 import { employer } from './duty.js';
 import { MapJob, type MapPlan } from './map-job.js';
 import { createPool, Health, Pool, PoolState } from './pool-state.js';
@@ -118,9 +117,7 @@ export class PoolClient {
     const { pool } = this;
     Atomics.compareExchange(mem, pool.at + Pool.Health, Health.Good, Health.Terminated);
     this.close(true);
-    forEachRunning((record) => {
-      if (mem[record + Field.Kind] === Kind.PoolWorker && mem[record + Field.Job] === pool.at) terminateRecord(record);
-    });
+    pool.forEachWorker(terminateRecord);
     block(this.#end(), Infinity, Manner.Firm);
     this.#settle();
   }

@@ -11,7 +11,7 @@ import { StoreWord } from '../shared/store.js';
 import { inheritHooks } from '../thread/hooks.js';
 import { quiet } from '../thread/quiet.js';
 import { createRecord, Field, Kind } from '../thread/record.js';
-import { launch, reserveSlot } from '../thread/slots.js';
+import { forEachRunning, launch, reserveSlot } from '../thread/slots.js';
 import { announce, endPendingItem, endTask, isTask, itemAt, Page, Status } from './work.js';
 
 export const enum Pool {
@@ -94,7 +94,18 @@ export class PoolState {
   }
 
   get isOver(): boolean {
-    return (this.list.isEmpty || this.health !== Health.Good) && this.seats.every(isVacant);
+    const isGood = this.health === Health.Good;
+    if ((isGood && !this.list.isEmpty) || !this.seats.every(isVacant)) return false;
+    // A dead worker's seat is vacant a moment before its thread shows as ended, and before its chunk is taken up.
+    let hasWorker = false;
+    this.forEachWorker(() => (hasWorker = true));
+    return !hasWorker && !(isGood && this.seats.some((seat) => Atomics.load(mem, seat + Seat.Page) !== 0));
+  }
+
+  forEachWorker(visit: (record: number) => void): void {
+    forEachRunning((record) => {
+      if (mem[record + Field.Kind] === Kind.PoolWorker && mem[record + Field.Job] === this.at) visit(record);
+    });
   }
 
   count(counter: Pool.Completed | Pool.Failed | Pool.Cancelled, n: number): void {

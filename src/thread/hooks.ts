@@ -42,6 +42,10 @@ export function setHook(hook: Hook, fn: Function | undefined): number {
   return message;
 }
 
+export function hasHook(hook: Hook): boolean {
+  return mem[Global.Hooks + hook] !== 0;
+}
+
 /** A reference to the hook's message, or 0. */
 export function takeHook(hook: Hook): number {
   const at = Global.Hooks + hook;

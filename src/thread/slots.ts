@@ -41,13 +41,17 @@ export function slotState(slot: number): number {
 }
 
 /** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
-export function reserveSlot(limits: number, staff: (slot: number) => void = askForWorker): number {
+export function reserveSlot(limits: number, staff?: (slot: number) => void): number {
   for (let slot = FIRST_WORKER, count = slotCount(); slot < count; slot++) {
     const at = slotBase(slot) + Slot.Limits;
     if (mem[at] !== limits || !swapState(slot, SlotState.Idle, -me.ident)) continue;
     if (mem[at] === limits) return slot;
     cancelReservation(slot);
   }
+  return reserveNewSlot(limits, staff);
+}
+
+export function reserveNewSlot(limits: number, staff: (slot: number) => void = askForWorker): number {
   for (let slot = FIRST_WORKER; slot < MAX_SLOTS; slot++) {
     for (let count; (count = Atomics.load(mem, Global.SlotCount)) <= slot;) {
       Atomics.compareExchange(mem, Global.SlotCount, count, slot + 1);

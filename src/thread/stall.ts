@@ -18,7 +18,7 @@ export function handleStall(): boolean {
  * Settles as `result` does. If that stalls, it rejects: with the request to stop if there is one, and otherwise with
  * `DeadlockError`. But if a request is due, or the code listens for one, it first waits for that.
  */
-export function unlessStalled(result: unknown, isRequestDue: () => boolean): unknown {
+export function unlessStalled(result: unknown, isRequestDue: () => boolean, isOutermost: boolean = false): unknown {
   if (!isThenable(result)) return result;
   const { scope } = running;
   let isHolding = false;
@@ -40,7 +40,7 @@ export function unlessStalled(result: unknown, isRequestDue: () => boolean): unk
       holdLoop();
       cancelSignal().addEventListener('abort', letGo);
     };
-    handlers.push(handler);
+    handlers[isOutermost ? 'unshift' : 'push'](handler);
     result.then(resolve, reject);
   }).finally(() => {
     handlers.splice(handlers.lastIndexOf(handler), 1);

@@ -9,12 +9,12 @@ import { myBase, Slot } from '../core/table.js';
 import { requireInspector } from '../send/inspector.js';
 import { type Future, futureFor, settled, settledAsync } from './future.js';
 import { Handle } from './handle.js';
-import { inheritHooks } from './hooks.js';
+import { hasHook, Hook, inheritHooks } from './hooks.js';
 import { encodeJob, type Job } from './job.js';
 import { checkLimits, type ResourceLimits, storeLimits } from './limits.js';
 import { Field, Kind, State } from './record.js';
 import { rootRecord } from './root.js';
-import { cancelReservation, launch, reserveSlot, terminateRecord } from './slots.js';
+import { cancelReservation, launch, reserveNewSlot, reserveSlot, terminateRecord } from './slots.js';
 import { stacksOf } from './stack.js';
 
 /** The options of a `Thread`. */
@@ -147,8 +147,10 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
   #launch(): void {
     connect();
     const record = this.#handle.ensureRecord();
+    // V8 credits the samples of code that it optimized before a profile began to the wrong functions.
+    const reserve = this.#wantsProfile || hasHook(Hook.Profile) ? reserveNewSlot : reserveSlot;
     // A new worker boots while the job is encoded.
-    const slot = reserveSlot(storeLimits(this.#limits));
+    const slot = reserve(storeLimits(this.#limits));
     try {
       mem[record + Field.Job] = encodeJob(this, this.#job);
     } catch (error) {
