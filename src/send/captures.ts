@@ -3,16 +3,16 @@ import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { types } from 'node:util';
 import { Shareable } from '../core/shareable.js';
-import { findBuiltin, findInPackages } from './catalogue.js';
+import { findBuiltin, findInPackages, isPackageFile } from './catalogue.js';
 import { findDeclaredImport, importedScript } from './exports.js';
-import { type FunctionText, META, SUPER, type Use } from './function-text.js';
-import { type Insides, ownRequire, type Scope, type Script } from './inspector.js';
+import { type FunctionText, META, readFunctionText, SUPER, type Use } from './function-text.js';
+import { type Insides, lookInside, ownRequire, type Scope, type Script } from './inspector.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference } from './references.js';
 import { Refusal, SHARE_IT } from './refusal.js';
 import { codecFor } from './registry.js';
 import { isReassigned, isUninitialized, outlineOf, variableAt } from './script-text.js';
 import { originOf, SitePart, SiteValue } from './site.js';
-import { sourceOf } from './syntax.js';
+import { isNative, sourceOf } from './syntax.js';
 
 export type Place = NonNullable<Insides['place']>;
 
@@ -36,6 +36,11 @@ const examined = new WeakSet<object>();
 
 export function pathOf(script: Script | undefined): string {
   return script?.path ?? join(process.cwd(), '[eval]');
+}
+
+export function isLibraryCode({ place }: Insides): boolean {
+  if (place === undefined) return true;
+  return place.script.path === undefined ? place.script.url.startsWith('node:') : isPackageFile(place.script.path);
 }
 
 export function isShared(value: object): boolean {
@@ -167,6 +172,32 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   return captured === value ? (pruned(object, use) ?? value) : captured;
 }
 
+function isFlag(name: string, use: Use, value: unknown, place: Place): boolean {
+  const isUnset = use.isLoopFlag && (value === undefined || value === null);
+  if (!isUnset) return typeof value === 'boolean' && canChange(place, name, value);
+  const variable = variableOf(place, name);
+  return variable !== undefined && isReassigned(variable);
+}
+
+/** The flag that a helper such as `() => running` reads. */
+function flagBehind(fn: Function): string | undefined {
+  if (knownAddress(fn) !== undefined || types.isProxy(fn) || isNative(fn) || fn.length > 0) return undefined;
+  const insides = lookInside(fn);
+  if (isLibraryCode(insides)) return undefined;
+  try {
+    const text = readFunctionText(sourceOf(fn));
+    if (!text.isAccessor) return undefined;
+    return capturedNames(text, insides).find((name) => {
+      const use = text.uses.get(name)!;
+      return isFlag(name, use, readCapture(fn, name, use, insides), insides.place!);
+    });
+  } catch (error) {
+    // Sending the helper gives the same refusal, with its path.
+    if (error instanceof Refusal) return undefined;
+    throw error;
+  }
+}
+
 /** Refuses what would go wrong in silence, because the thread has only a copy of the variable. */
 export function checkUse(name: string, use: Use, value: unknown, place: Place): void {
   if (use.isAssigned) {
@@ -175,8 +206,10 @@ export function checkUse(name: string, use: Use, value: unknown, place: Place): 
       SHARE_IT,
     );
   }
-  if (use.steersLoop && typeof value === 'boolean' && canChange(place, name, value)) {
-    const problem = `it loops on the captured variable \`${name}\`, and would never see other code change it`;
+  if (!use.steersLoop) return;
+  const flag = typeof value === 'function' ? flagBehind(value) : isFlag(name, use, value, place) ? name : undefined;
+  if (flag !== undefined) {
+    const problem = `it loops on the captured variable \`${flag}\`, and would never see other code change it`;
     throw new Refusal(problem, SHARE_IT);
   }
 }

@@ -1,11 +1,13 @@
 /** Reads values. `encoder.ts` is its mirror. */
 import { promisify } from 'node:util';
+import { SendError } from '../core/errors.js';
 import { adopt } from '../core/shareable.js';
-import { FieldKind } from './encoder.js';
+import { FieldFlag } from './encoder.js';
 import { ERRORS, VIEWS } from './kinds.js';
 import { load } from './load.js';
 import { readBound, readCode, type Source } from './read-function.js';
 import { makeReadOnly, nameMutators, watchBytes } from './read-only.js';
+import { isStackOverflow } from './refusal.js';
 import { codecNamed } from './registry.js';
 import { siteValue } from './site.js';
 import type { Known } from './vault.js';
@@ -13,6 +15,8 @@ import { Base, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
 
 type Constructor = (new (...args: unknown[]) => object) & { BYTES_PER_ELEMENT?: number };
 const globals = globalThis as unknown as Record<string, Constructor>;
+
+const TOO_DEEP = "Cannot receive a value: it is nested too deeply for this thread's stack. Flatten it into an array";
 
 function defineField(target: object, key: PropertyKey, value: unknown, enumerable: boolean, writable = true): void {
   Object.defineProperty(target, key, { value, enumerable, writable, configurable: true });
@@ -33,33 +37,38 @@ export class Decoder extends Reader implements Source {
   value(): unknown {
     const head = this.word();
     const small = head >>> TAG_BITS;
-    switch ((head & TAG_MASK) as Tag) {
-      case Tag.Int:
-        return head >> TAG_BITS;
-      case Tag.Double:
-        return this.double();
-      case Tag.String:
-        return this.string();
-      case Tag.Object:
-        return this.#plain(small);
-      case Tag.Array:
-        return this.#array();
-      case Tag.Undefined:
-        return undefined;
-      case Tag.Null:
-        return null;
-      case Tag.True:
-        return true;
-      case Tag.False:
-        return false;
-      case Tag.Again:
-        return this.objects[small];
-      case Tag.Code:
-        return readCode(this, small);
-      case Tag.Reference:
-        return this.#reference(this.word());
-      default:
-        return this.#rare(head & TAG_MASK, small);
+    try {
+      switch ((head & TAG_MASK) as Tag) {
+        case Tag.Int:
+          return head >> TAG_BITS;
+        case Tag.Double:
+          return this.double();
+        case Tag.String:
+          return this.string();
+        case Tag.Object:
+          return this.#plain(small);
+        case Tag.Array:
+          return this.#array();
+        case Tag.Undefined:
+          return undefined;
+        case Tag.Null:
+          return null;
+        case Tag.True:
+          return true;
+        case Tag.False:
+          return false;
+        case Tag.Again:
+          return this.objects[small];
+        case Tag.Code:
+          return readCode(this, small);
+        case Tag.Reference:
+          return this.#reference(this.word());
+        default:
+          return this.#rare(head & TAG_MASK, small);
+      }
+    } catch (error) {
+      // If there is no room to make the error either, a level further out makes it.
+      throw isStackOverflow(error) ? new SendError(TOO_DEEP) : error;
     }
   }
 
@@ -82,11 +91,13 @@ export class Decoder extends Reader implements Source {
       case Tag.SharedBytes:
         return this.#numbered(this.shared![small].buffer);
       case Tag.View:
-        return this.#later(() => this.#view(small));
+        return this.#view(small);
       case Tag.Shareable:
         return this.#shareable(this.shared![small]);
       case Tag.Handle:
         return this.#later(() => this.#handle());
+      case Tag.Builtin:
+        return this.#numbered(load(this.word()));
       case Tag.Bound:
         return readBound(this);
       case Tag.Promisified:
@@ -168,10 +179,12 @@ export class Decoder extends Reader implements Source {
   fields(target: object, writable: boolean = true): void {
     for (let left = this.word(); left > 0; left--) {
       const key = this.value() as PropertyKey;
-      if (this.word() === FieldKind.Data) defineField(target, key, this.value(), true, writable);
+      const flags = this.word();
+      const enumerable = (flags & FieldFlag.IsEnumerable) !== 0;
+      if (!(flags & FieldFlag.IsAccessor)) defineField(target, key, this.value(), enumerable, writable);
       else {
         const [get, set] = [this.value(), this.value()] as (() => unknown)[];
-        Object.defineProperty(target, key, { get, set, enumerable: true, configurable: true });
+        Object.defineProperty(target, key, { get, set, enumerable, configurable: true });
       }
     }
   }
@@ -226,6 +239,7 @@ export class Decoder extends Reader implements Source {
   }
 
   #view(base: number): object {
+    const place = this.objects.push(undefined) - 1;
     let view: object;
     if (this.word()) view = this.#watched(Buffer.from(this.bytes()));
     else {
@@ -234,7 +248,8 @@ export class Decoder extends Reader implements Source {
       view =
         base === 0 ? Buffer.from(buffer, offset, size) : new View(buffer, offset, size / (View.BYTES_PER_ELEMENT ?? 1));
     }
-    this.#type(view);
+    this.objects[place] = view;
+    if (this.#type(view)) this.fields(view, this.#variable === undefined);
     return view;
   }
 

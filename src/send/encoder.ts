@@ -2,8 +2,9 @@
 import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { partsOf, type Shareable } from '../core/shareable.js';
+import { findBuiltin } from './catalogue.js';
 import { isError, type Kind, kindOf } from './kinds.js';
-import { knownAddress } from './references.js';
+import { addressOf, bind, knownAddress } from './references.js';
 import { MAKE_IT_THERE, Refusal, stepTo } from './refusal.js';
 import { codecFor, type HandleCodec, ON_DEPOSIT } from './registry.js';
 import { Sink } from './sink.js';
@@ -13,9 +14,9 @@ import { Base, MAX_DEPTH, Tag } from './wire.js';
 import { writeError } from './write-error.js';
 import { writeFunction, writeReference, writeStandIn } from './write-function.js';
 
-export const enum FieldKind {
-  Data,
-  Accessor,
+export const enum FieldFlag {
+  IsAccessor = 1,
+  IsEnumerable = 2,
 }
 
 const { isProxy } = types;
@@ -68,6 +69,9 @@ export class Encoder extends Sink {
 
   #object(object: object): void {
     if (isProxy(object)) throw new Refusal('it is a Proxy', 'Send a plain copy of its data');
+    // A module stays a module when the thread that received it passes it on.
+    const address = this.isCaptured ? knownAddress(object) : undefined;
+    if (address !== undefined) return writeReference(this, address);
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Object.prototype) {
       if (!this.repeats(object) && !this.#plain(object as Record<string, unknown>))
@@ -128,7 +132,7 @@ export class Encoder extends Sink {
       const field = Object.getOwnPropertyDescriptor(object, key)!;
       try {
         this.value(key);
-        this.word('value' in field ? FieldKind.Data : FieldKind.Accessor);
+        this.word(('value' in field ? 0 : FieldFlag.IsAccessor) | (field.enumerable ? FieldFlag.IsEnumerable : 0));
         if ('value' in field) this.value(field.value);
         else for (const accessor of [field.get, field.set]) this.value(accessor);
       } catch (error) {
@@ -145,7 +149,7 @@ export class Encoder extends Sink {
     try {
       kind = kindOf(object, prototype);
     } catch (error) {
-      const address = knownAddress(object);
+      const address = knownAddress(object) ?? builtinAddress(object);
       if (address === undefined) throw error;
       return writeReference(this, address);
     }
@@ -182,6 +186,11 @@ export class Encoder extends Sink {
   }
 
   #complex(object: object, base: Base, type: object | null | undefined): void {
+    const address = base === Base.Object && typeof type !== 'function' ? builtinAddress(object) : undefined;
+    if (address !== undefined) {
+      this.tag(Tag.Builtin);
+      return this.word(address);
+    }
     const tag: unknown = type ? undefined : Object.getOwnPropertyDescriptor(object, Symbol.toStringTag)?.value;
     if (typeof tag === 'string' && tag !== 'Module' && Object.keys(object).length === 0) {
       throw new Refusal(`it is ${tag}, which cannot be copied`, MAKE_IT_THERE);
@@ -198,7 +207,9 @@ export class Encoder extends Sink {
     if (base === Base.Map)
       this.#items([...Map.prototype.entries.call(object)].flat(), (i) => (i % 2 ? 'values' : 'keys'), 2);
     if (base === Base.Set) this.#items([...Set.prototype.values.call(object)], () => 'values', 1);
-    this.fields(object, base === Base.URL ? Object.keys(object) : undefined);
+    // A class may hide its fields from enumeration, and still need them.
+    if (base === Base.Object && type) this.fields(object, Reflect.ownKeys(object));
+    else this.fields(object, base === Base.URL ? Object.keys(object) : undefined);
   }
 
   #items(items: unknown[], listOf: (index: number) => string, stride: number): void {
@@ -225,6 +236,11 @@ export class Encoder extends Sink {
       this.double(view.byteLength);
     }
     this.#type(type);
+    if (type)
+      this.fields(
+        view,
+        enumerableKeys(view).filter((key) => !INDEX.test(String(key))),
+      );
   }
 
   #shareable(object: Shareable & { [ON_DEPOSIT]?(): void }, { own, type }: Kind): void {
@@ -250,6 +266,12 @@ export class Encoder extends Sink {
     this.value(data);
     this.isCaptured = isCaptured;
   }
+}
+
+/** For `console`, `Math` or a built-in module, wherever it lies in a value. */
+function builtinAddress(object: object): number | undefined {
+  const reference = findBuiltin(object);
+  return reference && bind(object, addressOf(reference));
 }
 
 function bytesOf(buffer: ArrayBuffer): Uint8Array {

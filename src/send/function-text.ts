@@ -1,5 +1,6 @@
 /** What the text of a function or class says: which outer names it uses, and how. */
 import type { ClassExpression, Identifier, MemberExpression, Node, ObjectExpression, Property } from 'estree';
+import { isAccessor, isTested, steersLoop } from './loops.js';
 import { Refusal } from './refusal.js';
 import { analyseScopes, contains, parse, type Spanned, walk } from './syntax.js';
 
@@ -11,6 +12,10 @@ export interface Use {
   isAssigned: boolean;
   /** It decides when a loop ends. */
   steersLoop: boolean;
+  /** It does so by its truth alone, whatever its type. */
+  isLoopFlag: boolean;
+  /** The members that are assigned, as in `name.member = 1`. */
+  readonly assignedMembers: Set<string>;
   /** Something inside it is assigned or deleted, or has a method called that looks like a change. */
   looksMutated: boolean;
   /** A class needs it while it is being defined. */
@@ -26,6 +31,8 @@ export interface FunctionText {
   /** The offset in the text of the position that V8 reports for the function. */
   readonly anchor: number;
   readonly uses: Map<string, Use>;
+  /** It takes nothing and only returns an expression. */
+  readonly isAccessor: boolean;
 }
 
 export const ARRAY_MUTATORS = ['push', 'pop', 'shift', 'unshift', 'splice', 'sort', 'reverse', 'fill', 'copyWithin'];
@@ -34,15 +41,19 @@ const ASYNC_HELPER = /^__(awaiter|async|asyncGenerator|generator)$/;
 const PREFIX = { function: "'use strict';(", method: "'use strict';({" };
 const cache = new Map<string, FunctionText>();
 
-function parseFunction(source: string): { program: ReturnType<typeof parse>; root: Spanned; isMethod: boolean } {
+function parseFunction(source: string): {
+  program: ReturnType<typeof parse>;
+  root: Spanned;
+  method: Property | undefined;
+} {
   let complaint: unknown;
   for (const isMethod of [false, true]) {
     try {
       const text = isMethod ? `${PREFIX.method}${source}\n})` : `${PREFIX.function}${source}\n)`;
       const program = parse(text, { allowImportExportEverywhere: true });
       const { expression } = program.body[1] as { expression: Node };
-      const root = isMethod ? ((expression as ObjectExpression).properties[0] as Property).value : expression;
-      return { program, root: root as Spanned, isMethod };
+      const method = isMethod ? ((expression as ObjectExpression).properties[0] as Property) : undefined;
+      return { program, root: (method?.value ?? expression) as Spanned, method };
     } catch (error) {
       if (!(error instanceof SyntaxError) && (error as Error).name !== 'SyntaxError') throw error;
       const at = (failure: unknown): number => (failure as { pos?: number } | undefined)?.pos ?? -1;
@@ -82,31 +93,11 @@ function isWritten(node: Node, parent: Node): boolean {
   return parent.type === 'UpdateExpression' || (parent.type === 'UnaryExpression' && parent.operator === 'delete');
 }
 
-function exitsLoop(statement: Node | null | undefined): boolean {
-  if (statement?.type === 'BlockStatement') return statement.body.some(exitsLoop);
-  return ['BreakStatement', 'ReturnStatement', 'ThrowStatement'].includes(statement?.type ?? '');
-}
-
-/** Whether the name is in the test of a loop, or in the `if` that leaves a loop with no test. */
-function steersLoop(node: Node, ancestors: Node[]): boolean {
-  let guardsExit = false;
-  for (const ancestor of ancestors.toReversed()) {
-    if (ancestor.type === 'IfStatement') {
-      guardsExit ||= contains(ancestor.test, node) && (exitsLoop(ancestor.consequent) || exitsLoop(ancestor.alternate));
-    } else if (
-      ancestor.type === 'WhileStatement' ||
-      ancestor.type === 'DoWhileStatement' ||
-      ancestor.type === 'ForStatement'
-    ) {
-      if (contains(ancestor.test, node) || (guardsExit && (!ancestor.test || ancestor.test.type === 'Literal')))
-        return true;
-    }
-  }
-  return false;
-}
-
 function noteUse(use: Use, node: Identifier, ancestors: Node[]): void {
-  use.steersLoop ||= steersLoop(node, ancestors);
+  if (steersLoop(node, ancestors)) {
+    use.steersLoop = true;
+    use.isLoopFlag ||= isTested(ancestors);
+  }
   let depth = ancestors.length - 1;
   let chain: Node = node;
   const nameOf = ({ computed, property }: MemberExpression): string | undefined =>
@@ -116,6 +107,8 @@ function noteUse(use: Use, node: Identifier, ancestors: Node[]): void {
   if (first === undefined) use.members = undefined;
   else use.members?.add(first);
   if (chain.type !== 'MemberExpression') return;
+  if (first !== undefined && chain.object === node && isWritten(chain, ancestors[depth]))
+    use.assignedMembers.add(first);
   use.looksMutated ||= isWritten(chain, ancestors[depth]) || ARRAY_MUTATORS.includes(nameOf(chain) ?? '');
 }
 
@@ -134,6 +127,33 @@ function partsAlreadyRun(root: Node): [Spanned, string][] {
   return parts as [Spanned, string][];
 }
 
+/** Whether evaluating it again gives a value that is as good as the first, and that nothing can change. */
+function isConstant(node: Node | null | undefined): boolean {
+  if (!node || /^(Literal|Identifier|(Arrow)?FunctionExpression)$/.test(node.type)) return true;
+  if (node.type === 'UnaryExpression') return isConstant(node.argument);
+  if (node.type === 'BinaryExpression') return isConstant(node.left) && isConstant(node.right);
+  return node.type === 'TemplateLiteral' && node.expressions.every(isConstant);
+}
+
+/** A static #private field cannot be read from outside, so the thread has only its initializer to go by. */
+function checkStaticPrivates({ body: { body: members } }: ClassExpression): void {
+  const assigned = new Set<string>();
+  for (const member of members) {
+    walk(member, (node, ancestors) => {
+      if (node.type !== 'MemberExpression' || node.property.type !== 'PrivateIdentifier') return;
+      if (isWritten(node, ancestors.at(-1)!)) assigned.add(node.property.name);
+    });
+  }
+  for (const member of members) {
+    if (member.type !== 'PropertyDefinition' || !member.static || member.key.type !== 'PrivateIdentifier') continue;
+    if (!assigned.has(member.key.name) && isConstant(member.value)) continue;
+    throw new Refusal(
+      `its static #${member.key.name} is not a plain constant, and each thread would start its own`,
+      'Keep it in a variable outside the class or in a public static field, or export the class from a module',
+    );
+  }
+}
+
 function anchorOf(root: Spanned, text: string, start: number): number {
   if (root.type === 'ClassExpression') {
     const constructor = root.body.body.find(
@@ -146,20 +166,25 @@ function anchorOf(root: Spanned, text: string, start: number): number {
 }
 
 function analyse(text: string): FunctionText {
-  const { program, root, isMethod } = parseFunction(text);
+  const { program, root, method } = parseFunction(text);
+  const isMethod = method !== undefined;
+  if (root.type === 'ClassExpression') checkStaticPrivates(root);
   const start = (isMethod ? PREFIX.method : PREFIX.function).length;
   const outer = new Map(
     analyseScopes(program, 'script').globalScope!.through.map((ref) => [ref.identifier as Node, ref]),
   );
   const edits = partsAlreadyRun(root);
+  // A computed key has done its work, and what it names is not among the method's captures.
+  if (method?.computed) edits.push([method.key as Spanned, '0']);
   const members = root.type === 'ClassExpression' ? root.body.body.filter((m) => m.type !== 'StaticBlock') : [];
   const eager = members.map((m) => (m.computed ? m.key : m.type === 'PropertyDefinition' && m.static ? m.value : null));
-  const staticPrivates = members.flatMap((m) => (m.static && m.key.type === 'PrivateIdentifier' ? [m.key.name] : []));
   const uses = new Map<string, Use>();
   const useOf = (name: string): Use => {
     const fresh = {
       isAssigned: false,
       steersLoop: false,
+      isLoopFlag: false,
+      assignedMembers: new Set<string>(),
       looksMutated: false,
       isEager: false,
       members: new Set<string>(),
@@ -182,11 +207,6 @@ function analyse(text: string): FunctionText {
       );
     } else if (node.type === 'Super' && isMethod && !ancestors.some((ancestor) => ancestor.type === 'ClassBody')) {
       throw new Refusal('it is a method that uses super', 'Send the object, and call the method in the thread');
-    } else if (node.type === 'MemberExpression' && node.property.type === 'PrivateIdentifier') {
-      if (staticPrivates.includes(node.property.name) && isWritten(node, parent)) {
-        const problem = `it assigns to its static #${node.property.name}, and each thread would have its own`;
-        throw new Refusal(problem, 'Keep the value in an AtomicInt or a Shared, or export the class from a module');
-      }
     } else if (ref && node.type === 'Identifier') {
       if (node.name === 'arguments')
         throw new Refusal('it uses the `arguments` around it', 'Copy them into an array first');
@@ -204,7 +224,7 @@ function analyse(text: string): FunctionText {
     source = source.slice(0, node.start - start) + replacement + padding + source.slice(node.end - start);
   }
   const shape = isMethod ? 'method' : root.type === 'ClassExpression' ? 'class' : 'function';
-  return { source, shape, anchor: anchorOf(root, text, start), uses };
+  return { source, shape, anchor: anchorOf(root, text, start), uses, isAccessor: isAccessor(root) };
 }
 
 export function readFunctionText(text: string): FunctionText {

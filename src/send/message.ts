@@ -13,7 +13,7 @@ import { buffer, mem } from '../core/memory.js';
 import { Decoder } from './decoder.js';
 import { Encoder } from './encoder.js';
 import { importAhead, needsImport } from './load.js';
-import { Refusal } from './refusal.js';
+import { isStackOverflow, Refusal } from './refusal.js';
 import { depositMoved, type Known, newTicket, redeem } from './vault.js';
 import { MAX_MESSAGE_BYTES, TooLarge } from './wire.js';
 
@@ -67,7 +67,7 @@ export function put(encoder: Encoder, value: unknown, root: Root): void {
       const problem = `it is larger than ${MAX_MESSAGE_BYTES / 2 ** 30} GiB`;
       throw new Refusal(problem, 'Send it in parts, or use transfer() or sharedArray()').toError(label);
     }
-    if (error instanceof RangeError && /call stack/.test(error.message)) {
+    if (isStackOverflow(error)) {
       throw new Refusal("it is nested too deeply for this thread's stack", 'Flatten it into an array').toError(label);
     }
     throw error instanceof Refusal ? error.toError(label) : error;

@@ -2,15 +2,16 @@
 import { promisify, types } from 'node:util';
 import { sharedObjectCount } from '../core/shareable.js';
 import { intern } from '../core/text.js';
-import { canChange, capturedNames, checkUse, pathOf, type Place, readCapture } from './captures.js';
-import { findBuiltin, findInPackages, isPackageFile } from './catalogue.js';
+import { canChange, capturedNames, checkUse, isLibraryCode, pathOf, type Place, readCapture } from './captures.js';
+import { findBuiltin, findInPackages } from './catalogue.js';
 import { type Code, storeCode } from './code.js';
 import { canLoadInThread, findExport, searchExports } from './exports.js';
-import { type FunctionText, META, readFunctionText, SUPER } from './function-text.js';
+import { type FunctionText, META, readFunctionText, SUPER, type Use } from './function-text.js';
 import { hasInspector, type Insides, lookInside, whyNoInspector } from './inspector.js';
 import { reachesShared } from './module-state.js';
-import { addressOf, bind, knownAddress, type Reference, resolved } from './references.js';
-import { Refusal } from './refusal.js';
+import { addressOf, bind, isOwn, knownAddress, type Reference, resolved } from './references.js';
+import { Refusal, SHARE_IT } from './refusal.js';
+import { Repeats } from './repeats.js';
 import { originOf, type SiteValue } from './site.js';
 import { isNative, sourceOf } from './syntax.js';
 
@@ -29,17 +30,9 @@ export type Plan =
   | { readonly how: 'promisified'; readonly original: unknown }
   | { readonly how: 'site'; readonly value: SiteValue };
 
-/** Globals that no program shadows. */
-const STANDARD = /^(Math|Number|String|Array|Object|JSON|Map|Set|BigInt|Date|Atomics|Error|undefined|NaN|Infinity)$/;
-const TRUSTED_AFTER = 16;
-
 const plans = new WeakMap<Function, Plan>();
 const codes = new Map<string, Pick<ByValue, 'address' | 'code'>>();
-/**
- * A function written inside a loop is a new object each time round. Once a text that captures nothing has come from
- * the same place many times running, the inspector is no longer asked about it.
- */
-const repeats = new Map<string, { key: string; count: number; plan: Plan }>();
+const repeats = new Repeats<Plan>();
 const promisifiedSource = sourceOf(promisify(() => {}));
 
 export function setPlan(fn: Function, plan: Plan): void {
@@ -61,8 +54,7 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
     shape: text.shape,
     name,
     names,
-    eager:
-      text.shape === 'function' ? 0 : names.filter((n) => text.shape === 'method' || text.uses.get(n)!.isEager).length,
+    eager: text.shape === 'class' ? names.filter((n) => text.uses.get(n)!.isEager).length : 0,
     suspects: names.filter((n) => text.uses.get(n)!.looksMutated),
     path: pathOf(place?.script),
     line: Math.max(0, (place?.line ?? 0) - (lead.length - 1)),
@@ -70,6 +62,17 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
     sourceMap: map ? intern(map) : 0,
   };
   return codes.set(key, { address: storeCode(code), code }).get(key)!;
+}
+
+/** The copy of a function has read-only members, but nothing stops it from getting new ones. */
+function checkNewMembers(name: string, { assignedMembers }: Use, fn: Function): void {
+  if (assignedMembers.size === 0 || planFor(fn).how !== 'value') return;
+  const key = [...assignedMembers].find((member) => !Object.hasOwn(fn, member));
+  if (key === undefined) return;
+  throw new Refusal(
+    `it adds .${key} to the captured variable \`${name}\`, and only the thread's copy would change`,
+    SHARE_IT,
+  );
 }
 
 function byValue(fn: Function, first: Insides): ByValue {
@@ -86,6 +89,7 @@ function byValue(fn: Function, first: Insides): ByValue {
     const values = code.names.map((name) => {
       const value = readCapture(fn, name, text.uses.get(name)!, now);
       checkUse(name, text.uses.get(name)!, value, place);
+      if (typeof value === 'function') checkNewMembers(name, text.uses.get(name)!, value);
       return value;
     });
     // Finding out takes a parse of the whole file, which pays only for a function that is sent again and again.
@@ -127,19 +131,13 @@ function ofLibrary(fn: Function, { place, scopes }: Insides): Plan {
   );
 }
 
-export function isLibraryCode({ place }: Insides): boolean {
-  if (place === undefined) return true;
-  return place.script.path === undefined ? place.script.url.startsWith('node:') : isPackageFile(place.script.path);
-}
-
-function ofProgram(fn: Function, insides: Insides): Plan {
-  const { script } = insides.place!;
-  const reference = canLoadInThread(script) ? findExport(fn, script, insides.scopes) : undefined;
-  const reach = reference && reachesShared(fn);
-  if (!reference || reach!.reaches) return byValue(fn, insides);
+/** Undefined if the export reaches a shared object, and so must not be imported. */
+function byImport(fn: Function, reference: Reference): Plan | undefined {
+  const reach = reachesShared(fn);
+  if (reach.reaches) return undefined;
   const address = addressOf(reference);
   if (!resolved.has(address)) resolved.set(address, fn);
-  if (reach!.isFinal) return { how: 'reference', address };
+  if (reach.isFinal) return { how: 'reference', address };
   // A shared object may be put at module level later. Look again when one has been made, ever more rarely.
   let count = sharedObjectCount();
   let changes = 0;
@@ -151,6 +149,35 @@ function ofProgram(fn: Function, insides: Insides): Plan {
   return { how: 'reference', address, isStale };
 }
 
+function ofProgram(fn: Function, insides: Insides): Plan {
+  const { script } = insides.place!;
+  const reference = canLoadInThread(script) ? findExport(fn, script, insides.scopes) : undefined;
+  return (reference && byImport(fn, reference)) ?? byValue(fn, insides);
+}
+
+function canTravel(fn: Function): boolean {
+  try {
+    planFor(fn);
+    return true;
+  } catch (error) {
+    if (error instanceof Refusal) return false;
+    throw error;
+  }
+}
+
+/** A bound function has no place of its own. It is looked for where its target was written, before all other files. */
+function ofBound(fn: Function, parts: NonNullable<Insides['bound']>): Plan {
+  const named = findBuiltin(fn) ?? findInPackages(fn);
+  if (named) return byReference(fn, named);
+  const [target] = parts;
+  const home = isOwn(target) || isNative(target) ? undefined : lookInside(target);
+  const isLoadable = home?.place && (isLibraryCode(home) || canLoadInThread(home.place.script));
+  const reference =
+    (isLoadable ? findExport(fn, home.place!.script, home.scopes) : undefined) ??
+    (canTravel(target) ? undefined : searchExports(fn));
+  return (reference && byImport(fn, reference)) ?? { how: 'bound', parts };
+}
+
 function decide(fn: Function): Plan {
   const value = originOf(fn);
   if (value) return { how: 'site', value };
@@ -159,25 +186,18 @@ function decide(fn: Function): Plan {
   if (types.isProxy(fn)) throw new Refusal('it is a Proxy', 'Send the function behind it');
   if (!hasInspector()) return withoutInspector(fn);
   const insides = lookInside(fn);
-  if (insides.bound) return { how: 'bound', parts: insides.bound };
+  if (insides.bound) return ofBound(fn, insides.bound);
   if (isLibraryCode(insides)) return ofLibrary(fn, insides);
   const plan = ofProgram(fn, insides);
-  if (plan.how === 'value' && plan.code.names.length === 0) noteRepeat(sourceOf(fn), insides.place!.key, plan);
+  if (plan.how === 'value' && plan.code.names.length === 0) repeats.note(fn, insides.place!.key, plan);
   return plan;
-}
-
-function noteRepeat(source: string, key: string, plan: Plan): void {
-  if (![...readFunctionText(source).uses.keys()].every((name) => STANDARD.test(name))) return;
-  if (repeats.size > 10_000) repeats.clear();
-  const last = repeats.get(source);
-  repeats.set(source, { key, plan, count: last?.key === key ? last.count + 1 : 1 });
 }
 
 export function planFor(fn: Function): Plan {
   let plan = plans.get(fn);
   if (plan !== undefined && !(plan.how === 'reference' && plan.isStale?.())) return plan;
-  const repeat = repeats.size > 0 ? repeats.get(sourceOf(fn)) : undefined;
-  if (repeat && repeat.count >= TRUSTED_AFTER && !Object.hasOwn(fn, 'prototype')) return repeat.plan;
+  plan = repeats.planFor(fn);
+  if (plan !== undefined) return plan;
   plans.set(fn, (plan = decide(fn)));
   return plan;
 }

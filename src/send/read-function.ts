@@ -2,7 +2,7 @@
 import { type Closure, codeAt, type Compiled } from './code.js';
 import { classNumbered, closureOf, register } from './identity.js';
 import { setPlan } from './plan.js';
-import { noteCaptures } from './read-only.js';
+import { noteCapture } from './read-only.js';
 import type { Reader } from './wire.js';
 import { CodeFlag } from './write-function.js';
 
@@ -40,7 +40,7 @@ export function readCode(source: Source, flags: number): Function {
   const bind = (from: number, to: number): void => {
     for (let i = from; i < to; i++) {
       const value = source.capturedValue(names[i]);
-      if (typeof value === 'object' && value !== null) noteCaptures(code);
+      noteCapture(names[i], value, code.suspects.includes(names[i]));
       closure?.[1](i, value);
     }
   };
@@ -73,8 +73,9 @@ export function readBound(source: Source): Function {
   const place = source.objects.push((...args: unknown[]): unknown => bound(...args)) - 1;
   const target = source.value() as Function;
   const self = source.capturedValue('this');
-  const bound = target.bind(self, ...(source.capturedValue('bound arguments') as unknown[])) as (
-    ...args: unknown[]
-  ) => unknown;
+  const args = source.capturedValue('bound arguments') as unknown[];
+  noteCapture('this', self, false);
+  for (const arg of args) noteCapture('bound arguments', arg, false);
+  const bound = target.bind(self, ...args) as (...args: unknown[]) => unknown;
   return (source.objects[place] = bound);
 }

@@ -1,7 +1,6 @@
 /** Copies that a thread must not change, since nobody else would see the change. */
 import { types } from 'node:util';
 import { ThreadError } from '../core/errors.js';
-import type { Code } from './code.js';
 import { ARRAY_MUTATORS } from './function-text.js';
 import { SHARE_IT } from './refusal.js';
 
@@ -9,6 +8,9 @@ import { SHARE_IT } from './refusal.js';
 export const SHARED_VALUE = 'Shared#get()';
 
 const DATE_MUTATORS = Object.getOwnPropertyNames(Date.prototype).filter((key) => key.startsWith('set'));
+const MAP_MUTATORS = ['set', 'delete', 'clear', 'getOrInsert', 'getOrInsertComputed'].filter(
+  (key) => key in Map.prototype,
+);
 const URL_PARTS = 'href protocol username password host hostname port pathname search hash'.split(' ');
 const FROZEN_WRITE = /read.only|not extensible|Cannot delete property|Cannot redefine|frozen|Cannot add\/remove/;
 const MAX_WATCHED = 1024;
@@ -16,8 +18,8 @@ const MAX_WATCHED = 1024;
 /** Binary data cannot be frozen, so it is compared with a spare copy. */
 let watched: { name: string; bytes: Uint8Array; original: Uint8Array }[] = [];
 let changed: string | undefined;
-/** The functions received lately that captured objects. */
-const recent = new Set<Code>();
+/** The variables received lately that hold read-only copies, and whether some text seems to change each. */
+const recent = new Map<string, boolean>();
 const stoppers = new Map<string, PropertyDescriptor>();
 
 function complaint(name: string): string {
@@ -40,7 +42,7 @@ function forbid(target: object, methods: readonly string[], name: string): void 
 
 export function makeReadOnly(value: object, name: string): void {
   if (types.isRegExp(value)) return;
-  if (types.isMap(value)) forbid(value, ['set', 'delete', 'clear'], name);
+  if (types.isMap(value)) forbid(value, MAP_MUTATORS, name);
   else if (types.isSet(value)) forbid(value, ['add', 'delete', 'clear'], name);
   else if (types.isDate(value)) forbid(value, DATE_MUTATORS, name);
   else if (value instanceof URL) {
@@ -81,8 +83,10 @@ export function lostWrite(): ThreadError | undefined {
   );
 }
 
-export function noteCaptures(code: Code): void {
-  if (recent.size < MAX_WATCHED) recent.add(code);
+export function noteCapture(name: string, value: unknown, isSuspect: boolean): void {
+  if (Object(value) !== value || recent.size >= MAX_WATCHED) return;
+  if (typeof value === 'function' && !isSuspect && Object.keys(value).length === 0) return;
+  if (isSuspect || !recent.has(name)) recent.set(name, isSuspect);
 }
 
 /** Forgets the last thread's or task's captures. */
@@ -96,10 +100,10 @@ export function forgetCaptures(): void {
 export function explainFrozenWrite(error: unknown): void {
   if (!(error instanceof TypeError) || !FROZEN_WRITE.test(error.message) || / read-only copy/.test(error.message))
     return;
-  const suspects = [...recent].flatMap((code) => code.suspects);
-  const names = new Set(suspects.length > 0 ? suspects : [...recent].flatMap((code) => code.names));
-  if (names.size === 0 || Object.isFrozen(error)) return;
-  const message = `${error.message}. ${complaint([...names].join('` or `'))}`;
+  const suspects = [...recent.keys()].filter((name) => recent.get(name));
+  const names = suspects.length > 0 ? suspects : [...recent.keys()];
+  if (names.length === 0 || Object.isFrozen(error)) return;
+  const message = `${error.message}. ${complaint(names.join('` or `'))}`;
   error.stack = error.stack?.replace(error.message, () => message);
   error.message = message;
 }

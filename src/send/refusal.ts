@@ -24,6 +24,10 @@ export class Refusal {
   }
 }
 
+export function isStackOverflow(error: unknown): boolean {
+  return error instanceof RangeError && error.message.includes('call stack');
+}
+
 export function stepTo(key: PropertyKey): string {
   if (typeof key === 'string' && /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u.test(key)) return `.${key}`;
   return `[${typeof key === 'string' ? JSON.stringify(key) : String(key)}]`;

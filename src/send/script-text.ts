@@ -72,14 +72,18 @@ export function outlineOf(script: Script): Outline {
   return outline;
 }
 
-/** The variable that `name` means at an offset of the script, or undefined if that cannot be told. */
+/** The variable that `name` means around the function at an offset of the script, or undefined if that cannot be told. */
 export function variableAt(script: Script, offset: number, name: string): Variable | undefined {
   const program = programOf(script);
   if (!program) return undefined;
   if (!managers.has(script)) managers.set(script, analyseScopes(program, script.isModule ? 'module' : 'commonjs'));
   let found: Variable | undefined;
-  const around = ({ block }: { block: Node }): boolean =>
-    block.type === 'Program' || (block.range![0] <= offset && offset < block.range![1]);
+  const around = ({ block }: { block: Node }): boolean => {
+    if (block.type === 'Program') return true;
+    // V8 places a function at its head, and a class at its constructor's, whose own variables hide nothing from it.
+    const start = 'params' in block ? (block.params[0] ?? block.body).range![0] + 1 : block.range![0];
+    return start <= offset && offset < block.range![1];
+  };
   for (
     let scope: Scope | null = managers.get(script)!.globalScope;
     scope;

@@ -25,6 +25,8 @@ export const enum Tag {
   Shareable,
   Handle,
   Reference,
+  /** A reference that takes a number, as the copy that it replaces would have. */
+  Builtin,
   Code,
   Bound,
   Promisified,
@@ -45,7 +47,8 @@ export const enum Base {
 export const TAG_BITS = 5;
 export const TAG_MASK: number = (1 << TAG_BITS) - 1;
 export const MAX_MESSAGE_BYTES: number = 2 ** 30;
-export const MAX_DEPTH = 2000;
+/** The main thread's stack, the smallest by default, can read this many levels of the costliest kind. */
+export const MAX_DEPTH = 1000;
 
 const SHORT = 12;
 const MAX_CACHED_KEY = 40;

@@ -1,4 +1,6 @@
 /** Writes functions and classes. `read-function.ts` is its mirror. */
+import { types } from 'node:util';
+import { addedMethods, addedStatics } from './added-members.js';
 import { Members, Named } from './captures.js';
 import { SUPER } from './function-text.js';
 import { numberOf } from './identity.js';
@@ -57,21 +59,13 @@ function writeVariable(sink: Sink, name: string, value: unknown): void {
   );
 }
 
-/** Methods that were put on a prototype by assignment, as in ES5 classes and mixins. */
-function addedMembers(fn: Function, isClassSyntax: boolean): string[] {
-  const prototype: unknown = fn.prototype;
-  if (Object(prototype) !== prototype) return [];
-  const keys = isClassSyntax ? Object.keys(prototype as object) : Object.getOwnPropertyNames(prototype);
-  return keys.filter((key) => key !== 'constructor');
-}
-
 function writeCode(sink: Sink, fn: Function, plan: ByValue): void {
   const { names, eager, shape } = plan.code;
   const values = plan.read();
-  const hasPrototype = Object.hasOwn(fn, 'prototype');
-  const members = hasPrototype ? addedMembers(fn, shape === 'class') : [];
+  const hasPrototype = Object.hasOwn(fn, 'prototype') && !types.isGeneratorFunction(fn);
+  const members = hasPrototype ? addedMethods(fn, shape === 'class') : [];
   const isClass = shape === 'class' || (hasPrototype && (members.length > 0 || /^[A-Z]/.test(fn.name)));
-  const statics = Object.keys(fn);
+  const statics = isClass ? addedStatics(fn) : Object.keys(fn);
   const hasFields = isClass || statics.length > 0;
   sink.tag(Tag.Code, (isClass ? CodeFlag.IsClass : 0) | (hasFields ? CodeFlag.HasFields : 0));
   sink.word(plan.address);
