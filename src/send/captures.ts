@@ -198,6 +198,20 @@ function flagBehind(fn: Function): string | undefined {
   }
 }
 
+/** The copy of `function f() { f() }` calls itself, which is wrong once the declared `f` holds something else. */
+export function checkOwnName(fn: Function, name: string, insides: Insides): void {
+  const scope = scopeOf(name, insides);
+  if (!scope || Object.getOwnPropertyDescriptor(scope.object, name)?.value === fn) return;
+  const { script, line, column } = insides.place!;
+  const offset = script.offsetOf(line, column);
+  const node = variableAt(script, offset, name)?.defs[0]?.node;
+  if (node?.type !== 'FunctionDeclaration' || offset < node.range![0] || offset >= node.body.range![0]) return;
+  throw new Refusal(
+    `it calls itself as \`${name}\`, and that name now holds another function`,
+    `Write it as \`let ${name} = function () {}\`, or give the other function its own name`,
+  );
+}
+
 /** Refuses what would go wrong in silence, because the thread has only a copy of the variable. */
 export function checkUse(name: string, use: Use, value: unknown, place: Place): void {
   if (use.isAssigned) {

@@ -1,8 +1,9 @@
 /** What the text of a function or class says: which outer names it uses, and how. */
 import type { ClassExpression, Identifier, MemberExpression, Node, ObjectExpression, Property } from 'estree';
 import { isAccessor, isTested, steersLoop } from './loops.js';
+import { hiddenStaticOf } from './private-statics.js';
 import { Refusal } from './refusal.js';
-import { analyseScopes, contains, parse, type Spanned, walk } from './syntax.js';
+import { analyseScopes, contains, isWritten, parse, type Spanned, walk } from './syntax.js';
 
 /** Names that the rebuilt text uses. The first is as long as `import.meta`, so that columns stay true. */
 export const META = '$importMeta';
@@ -33,6 +34,10 @@ export interface FunctionText {
   readonly uses: Map<string, Use>;
   /** It takes nothing and only returns an expression. */
   readonly isAccessor: boolean;
+  /** A static #private field whose value the text alone does not give. */
+  readonly hiddenStatic: string | undefined;
+  /** The name by which a function refers to itself, if it does. */
+  readonly ownName: string | undefined;
 }
 
 export const ARRAY_MUTATORS = ['push', 'pop', 'shift', 'unshift', 'splice', 'sort', 'reverse', 'fill', 'copyWithin'];
@@ -88,11 +93,6 @@ function isAsyncHelperCall(node: Node | undefined): boolean {
   return name.type === 'Identifier' && ASYNC_HELPER.test(name.name) && node.arguments[0]?.type === 'ThisExpression';
 }
 
-function isWritten(node: Node, parent: Node): boolean {
-  if (parent.type === 'AssignmentExpression') return parent.left === node;
-  return parent.type === 'UpdateExpression' || (parent.type === 'UnaryExpression' && parent.operator === 'delete');
-}
-
 function noteUse(use: Use, node: Identifier, ancestors: Node[]): void {
   if (steersLoop(node, ancestors)) {
     use.steersLoop = true;
@@ -127,33 +127,6 @@ function partsAlreadyRun(root: Node): [Spanned, string][] {
   return parts as [Spanned, string][];
 }
 
-/** Whether evaluating it again gives a value that is as good as the first, and that nothing can change. */
-function isConstant(node: Node | null | undefined): boolean {
-  if (!node || /^(Literal|Identifier|(Arrow)?FunctionExpression)$/.test(node.type)) return true;
-  if (node.type === 'UnaryExpression') return isConstant(node.argument);
-  if (node.type === 'BinaryExpression') return isConstant(node.left) && isConstant(node.right);
-  return node.type === 'TemplateLiteral' && node.expressions.every(isConstant);
-}
-
-/** A static #private field cannot be read from outside, so the thread has only its initializer to go by. */
-function checkStaticPrivates({ body: { body: members } }: ClassExpression): void {
-  const assigned = new Set<string>();
-  for (const member of members) {
-    walk(member, (node, ancestors) => {
-      if (node.type !== 'MemberExpression' || node.property.type !== 'PrivateIdentifier') return;
-      if (isWritten(node, ancestors.at(-1)!)) assigned.add(node.property.name);
-    });
-  }
-  for (const member of members) {
-    if (member.type !== 'PropertyDefinition' || !member.static || member.key.type !== 'PrivateIdentifier') continue;
-    if (!assigned.has(member.key.name) && isConstant(member.value)) continue;
-    throw new Refusal(
-      `its static #${member.key.name} is not a plain constant, and each thread would start its own`,
-      'Keep it in a variable outside the class or in a public static field, or export the class from a module',
-    );
-  }
-}
-
 function anchorOf(root: Spanned, text: string, start: number): number {
   if (root.type === 'ClassExpression') {
     const constructor = root.body.body.find(
@@ -168,11 +141,9 @@ function anchorOf(root: Spanned, text: string, start: number): number {
 function analyse(text: string): FunctionText {
   const { program, root, method } = parseFunction(text);
   const isMethod = method !== undefined;
-  if (root.type === 'ClassExpression') checkStaticPrivates(root);
   const start = (isMethod ? PREFIX.method : PREFIX.function).length;
-  const outer = new Map(
-    analyseScopes(program, 'script').globalScope!.through.map((ref) => [ref.identifier as Node, ref]),
-  );
+  const scopes = analyseScopes(program, 'script');
+  const outer = new Map(scopes.globalScope!.through.map((ref) => [ref.identifier as Node, ref]));
   const edits = partsAlreadyRun(root);
   // A computed key has done its work, and what it names is not among the method's captures.
   if (method?.computed) edits.push([method.key as Spanned, '0']);
@@ -223,8 +194,20 @@ function analyse(text: string): FunctionText {
     const padding = blank.replace(new RegExp(`^ {0,${replacement.length}}`), '');
     source = source.slice(0, node.start - start) + replacement + padding + source.slice(node.end - start);
   }
+  const hiddenStatic = root.type === 'ClassExpression' ? hiddenStaticOf(root) : undefined;
+  const ownName = scopes.scopes
+    .find((scope) => scope.block === root && scope.functionExpressionScope)
+    ?.variables.find(({ references }) => references.length > 0)?.name;
   const shape = isMethod ? 'method' : root.type === 'ClassExpression' ? 'class' : 'function';
-  return { source, shape, anchor: anchorOf(root, text, start), uses, isAccessor: isAccessor(root) };
+  return {
+    source,
+    shape,
+    anchor: anchorOf(root, text, start),
+    uses,
+    isAccessor: isAccessor(root),
+    hiddenStatic,
+    ownName,
+  };
 }
 
 export function readFunctionText(text: string): FunctionText {

@@ -2,13 +2,16 @@
 import { types } from 'node:util';
 import { isPackageFile } from './catalogue.js';
 import { capturedNames, isShared, Members, Named, readCapture } from './captures.js';
-import { readFunctionText } from './function-text.js';
+import { readFunctionText, SUPER } from './function-text.js';
 import { lookInside } from './inspector.js';
 import { isOwn } from './references.js';
 import { Refusal } from './refusal.js';
 import { sourceOf } from './syntax.js';
 
 const MAX_VISITS = 100_000;
+
+/** Stands for a shared object that a static #private field holds. */
+const HIDDEN_SHARED = new SharedArrayBuffer(0);
 
 function capturesOf(fn: Function): unknown[] {
   const insides = lookInside(fn);
@@ -28,7 +31,10 @@ function capturesOf(fn: Function): unknown[] {
     const text = readFunctionText(sourceOf(fn));
     const read = (name: string): unknown[] =>
       unlessRefused(() => [readCapture(fn, name, text.uses.get(name)!, insides)]);
-    return capturedNames(text, insides).flatMap(read);
+    const names = capturedNames(text, insides);
+    const makesShared = (name: string): boolean =>
+      name !== SUPER && text.uses.get(name)!.isEager && read(name).some(isOwn);
+    return text.hiddenStatic !== undefined && names.some(makesShared) ? [HIDDEN_SHARED] : names.flatMap(read);
   }).concat(
     sourceOf(fn).startsWith('class')
       ? statics.filter((value) => typeof value === 'object' && value !== fn.prototype)

@@ -2,16 +2,27 @@
 import { promisify, types } from 'node:util';
 import { sharedObjectCount } from '../core/shareable.js';
 import { intern } from '../core/text.js';
-import { canChange, capturedNames, checkUse, isLibraryCode, pathOf, type Place, readCapture } from './captures.js';
+import {
+  canChange,
+  capturedNames,
+  checkOwnName,
+  checkUse,
+  isLibraryCode,
+  pathOf,
+  type Place,
+  readCapture,
+} from './captures.js';
 import { findBuiltin, findInPackages } from './catalogue.js';
 import { type Code, storeCode } from './code.js';
 import { canLoadInThread, findExport, searchExports } from './exports.js';
 import { type FunctionText, META, readFunctionText, SUPER, type Use } from './function-text.js';
 import { hasInspector, type Insides, lookInside, whyNoInspector } from './inspector.js';
+import { checkNotLoading } from './load.js';
 import { reachesShared } from './module-state.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference, resolved } from './references.js';
 import { Refusal, SHARE_IT } from './refusal.js';
 import { Repeats } from './repeats.js';
+import { isSwappable } from './script-text.js';
 import { originOf, type SiteValue } from './site.js';
 import { isNative, sourceOf } from './syntax.js';
 
@@ -77,6 +88,13 @@ function checkNewMembers(name: string, { assignedMembers }: Use, fn: Function): 
 
 function byValue(fn: Function, first: Insides): ByValue {
   const text = readFunctionText(sourceOf(fn));
+  if (text.hiddenStatic !== undefined) {
+    throw new Refusal(
+      `its static #${text.hiddenStatic} is not a plain constant, and each thread would start its own`,
+      'Keep it in a variable outside the class, or in a public static field',
+    );
+  }
+  if (text.ownName !== undefined) checkOwnName(fn, text.ownName, first);
   const { address, code } = codeOf(fn, text, first);
   const place = first.place as Place;
   let insides: Insides | undefined = first;
@@ -136,6 +154,8 @@ function byImport(fn: Function, reference: Reference): Plan | undefined {
   const reach = reachesShared(fn);
   if (reach.reaches) return undefined;
   const address = addressOf(reference);
+  // An import that this check fails must not leave the export behind as if it had loaded.
+  checkNotLoading(address);
   if (!resolved.has(address)) resolved.set(address, fn);
   if (reach.isFinal) return { how: 'reference', address };
   // A shared object may be put at module level later. Look again when one has been made, ever more rarely.
@@ -152,7 +172,8 @@ function byImport(fn: Function, reference: Reference): Plan | undefined {
 function ofProgram(fn: Function, insides: Insides): Plan {
   const { script } = insides.place!;
   const reference = canLoadInThread(script) ? findExport(fn, script, insides.scopes) : undefined;
-  return (reference && byImport(fn, reference)) ?? byValue(fn, insides);
+  if (!reference || (script.isModule && isSwappable(script, reference.path[0]))) return byValue(fn, insides);
+  return byImport(fn, reference) ?? byValue(fn, insides);
 }
 
 function canTravel(fn: Function): boolean {

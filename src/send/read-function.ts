@@ -18,6 +18,8 @@ export interface Source extends Reader {
   fields(target: object, writable?: boolean): void;
 }
 
+const FEW = 32;
+
 function define(code: Compiled, closure: Closure): Function {
   const fn = closure[0]();
   setPlan(fn, { how: 'value', address: code.address, code, read: closure[2] });
@@ -28,7 +30,8 @@ export function readCode(source: Source, flags: number): Function {
   const code = codeAt(source.word());
   const { names, eager } = code;
   const place = source.objects.push(undefined) - 1;
-  if (flags === 0 && names.length === 0) {
+  // Two functions with one text stay two, as keys of a Map must.
+  if (flags === 0 && names.length === 0 && place < FEW && !(code.constant && source.objects.includes(code.constant))) {
     source.word();
     return (source.objects[place] = code.constant ??= define(code, code.newClosure()));
   }

@@ -112,6 +112,13 @@ export function isReassigned(variable: Variable): boolean {
   return writes.some((ref) => !ref.init);
 }
 
+/** Whether a function can give an export another value than the one that loading the file gives it. */
+export function isSwappable(script: Script, exported: string): boolean {
+  const local = outlineOf(script).exports.get(exported);
+  const variable = local === undefined ? undefined : variableAt(script, -1, local);
+  return variable?.references.some((ref) => ref.isWrite() && ref.from.variableScope.type === 'function') ?? false;
+}
+
 /** Whether a variable that reads as `undefined` must be one whose declaration has not run yet. */
 export function isUninitialized(variable: Variable, offset: number): boolean {
   const [definition] = variable.defs;

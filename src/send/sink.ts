@@ -1,7 +1,8 @@
 /** One message in the making: its words, the objects met so far, and what must travel beside it. */
 import type { TransferListItem } from 'node:worker_threads';
 import { release } from '../core/heap.js';
-import { Tag, Writer } from './wire.js';
+import { Shareable } from '../core/shareable.js';
+import { MAX_DEPTH, Tag, Writer } from './wire.js';
 
 const FEW = 16;
 
@@ -47,6 +48,8 @@ export abstract class Sink extends Writer {
   readonly postponed: (() => void)[] = [];
   readonly #free = new Numbers();
   readonly #captured = new Numbers();
+  /** By depth, the numbers of the objects that are being written. */
+  readonly #open = new Int32Array(MAX_DEPTH + 1);
   #count = 0;
 
   abstract value(value: unknown): void;
@@ -55,10 +58,17 @@ export abstract class Sink extends Writer {
   /** Writes a back-reference and returns true if the object was met before. Otherwise gives it the next number. */
   repeats(object: object, hasOneCopy: boolean = false): boolean {
     const numbers = this.isCaptured && !hasOneCopy ? this.#captured : this.#free;
-    const number = numbers.get(object);
-    if (number === undefined) numbers.set(object, this.#count++);
+    const number = numbers.get(object) ?? (numbers === this.#captured ? this.#owner(object) : undefined);
+    if (number === undefined) numbers.set(object, (this.#open[this.depth] = this.#count++));
     else this.tag(Tag.Again, number);
     return number !== undefined;
+  }
+
+  /** A method that captures its own object, or is bound to it, must see the copy that holds it. */
+  #owner(object: object): number | undefined {
+    const number = this.#free.get(object);
+    if (number === undefined || object instanceof Shareable) return undefined;
+    return this.#open.lastIndexOf(number, this.depth - 1) > 0 ? number : undefined;
   }
 
   /** Runs `write`. If it throws, the message is as it was before. */

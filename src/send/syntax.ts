@@ -36,6 +36,11 @@ export function contains(outer: Node | null | undefined, inner: Node): boolean {
   return !!outer && outer.range![0] <= inner.range![0] && inner.range![1] <= outer.range![1];
 }
 
+export function isWritten(node: Node, parent: Node): boolean {
+  if (parent.type === 'AssignmentExpression') return parent.left === node;
+  return parent.type === 'UpdateExpression' || (parent.type === 'UnaryExpression' && parent.operator === 'delete');
+}
+
 export function sourceOf(fn: Function): string {
   return Function.prototype.toString.call(fn);
 }
