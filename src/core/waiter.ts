@@ -7,7 +7,8 @@
  */
 import { now } from './deadline.js';
 import { CLAIM_SLOT, type Gate } from './gate.js';
-import { mySlot } from './table.js';
+import { mem } from './memory.js';
+import { mySlot, Slot, slotBase } from './table.js';
 
 export const WAIT_KINDS = [
   'Lock',
@@ -61,6 +62,14 @@ const AT_ONCE = 1 << 11;
 const PRESENT = 1 << 12;
 const TICKET_SHIFT = 13;
 
+/** A claim outlives a thread that dies, but the words that show its wait are cleared. */
+function stillWaits(claim: number, gate: Gate): boolean {
+  const base = slotBase(claim & CLAIM_SLOT);
+  return claim & ASYNC
+    ? Atomics.load(mem, base + Slot.AsyncKind) !== 0
+    : Atomics.load(mem, base + Slot.Gate) === gate.id;
+}
+
 export class Waiter {
   /** After a failed look: the longest sleep before the next one. */
   patience = Infinity;
@@ -84,8 +93,8 @@ export class Waiter {
       this.#yieldsTo = 0;
       this.patience = demand.retryIn ?? Infinity;
     }
-    if (demand.competes) this.#claimIfStarving();
-    return false;
+    // A release just before the claim woke somebody else, who will now stand back. So a new claimant looks again.
+    return demand.competes === true && this.#claimIfStarving() && this.look();
   }
 
   /** Ends the wait, and passes on any wake-up that it may have used up. */
@@ -100,7 +109,7 @@ export class Waiter {
     const { demand } = this;
     const claim = demand.gate.claim;
     if (claim === 0 || (claim & CLAIM_SLOT) === mySlot || this.#isOlderThan(claim) || !demand.ready()) return false;
-    if (claim & AT_ONCE && demand.claimantIsHeldUp?.()) return true;
+    if (claim & AT_ONCE && stillWaits(claim, demand.gate) && demand.claimantIsHeldUp?.()) return true;
     const time = now();
     if (claim !== this.#yieldsTo) {
       this.#yieldsTo = claim;
@@ -108,19 +117,21 @@ export class Waiter {
     }
     this.patience = this.#yieldsUntil - time;
     if (this.patience > 0) return true;
-    demand.gate.swapClaim(claim, 0);
+    // A claimant that was only slow must claim again, and overlapping readers would never wake it.
+    if (demand.gate.swapClaim(claim, 0)) demand.gate.nudge(claim & CLAIM_SLOT, (claim & ASYNC) !== 0);
     return false;
   }
 
-  #claimIfStarving(): void {
+  /** Returns whether it has just put its claim on the gate. */
+  #claimIfStarving(): boolean {
     const { gate, claimsAtOnce } = this.demand;
     if (this.#claim === 0) {
       this.#claim = (gate.takeTicket() << TICKET_SHIFT) | this.#flags;
       this.#since = now();
     }
-    if (!claimsAtOnce && now() - this.#since < STARVING_AFTER) return;
+    if (!claimsAtOnce && now() - this.#since < STARVING_AFTER) return false;
     const claim = gate.claim;
-    if (claim === 0 || this.#isOlderThan(claim)) gate.swapClaim(claim, this.#claim);
+    return (claim === 0 || this.#isOlderThan(claim)) && gate.swapClaim(claim, this.#claim);
   }
 
   #isOlderThan(claim: number): boolean {
