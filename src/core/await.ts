@@ -65,6 +65,8 @@ class AsyncWait extends Waiter {
       this.fail(request);
       return deliver(request);
     }
+    // The caller may have waited for something else since it checked the signal.
+    if (signal?.aborted) return this.fail(signal.reason);
     if (timeout !== Infinity) this.#undo.push(alarm(timeout, () => this.#expire()));
     if (signal) {
       const abort = (): void => this.fail(signal.reason);
