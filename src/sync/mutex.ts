@@ -65,12 +65,17 @@ export class Mutex implements Demand {
   attempt(flags: number = 0): boolean {
     for (;;) {
       const word = Atomics.load(this.#words, this.#at);
-      const isOrphan = hasDied(word >> 2);
+      const isOrphan = this.#isOrphan(word);
       if (isOrphan && !this.#heals) throw ownerDied(this.kind, word >> 2);
       const isFree = word === 0 || isOrphan;
       const next = (isFree ? (me.ident << 2) | flags : word) | CONTENDED;
       if (Atomics.compareExchange(this.#words, this.#at, word, next) === word) return isFree;
     }
+  }
+
+  /** The holder may have let go, and only then died, since `word` was read. */
+  #isOrphan(word: number): boolean {
+    return hasDied(word >> 2) && this.holder() === word >> 2;
   }
 
   /** The fast path. It may fail while the lock is free, to let a starving waiter go first. */
@@ -104,7 +109,7 @@ export class Mutex implements Demand {
   #unlockSlowly(word: number): void {
     for (let seen; ; word = seen) {
       if (word === 0) throw new ThreadError(`The ${this.kind} cannot be released: it is not locked`);
-      if (hasDied(word >> 2)) throw ownerDied(this.kind, word >> 2);
+      if (this.#isOrphan(word)) throw ownerDied(this.kind, word >> 2);
       if ((seen = Atomics.compareExchange(this.#words, this.#at, word, 0)) === word) break;
     }
     if (word & CONTENDED) this.gate.wake(1);
