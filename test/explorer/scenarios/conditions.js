@@ -79,14 +79,16 @@ export const conditions = {
 
   'Condition: a busy async waiter strands nobody'({ Condition }, t) {
     const condition = new Condition();
-    const count = t.counters('waiting', 'woken');
+    const count = t.counters('waiting', 'woken', 'isBusy');
     const busy = () => {
       const waiting = waitOnce(condition, count, () => condition.waitAsync());
+      // A notification that comes during the call is taken at once, and is then this thread's to act on.
+      count.isBusy = 1;
       t.until(() => count.woken === 1);
       return waiting;
     };
     const notifier = () => {
-      t.until(() => count.waiting === 2);
+      t.until(() => count.waiting === 2 && count.isBusy);
       condition.with(() => condition.notify());
       t.until(() => count.woken === 1);
       condition.with(() => condition.notify());
