@@ -30,9 +30,8 @@ function thrownBy(call) {
 /** The text of this file from the place that the top frame of the stack names. */
 function textAtTopOf({ stack }) {
   const [, line, column] = /errors\.test\.js:(\d+):(\d+)/.exec(stack.split('\n')[1]);
-  return readFileSync(import.meta.filename, 'utf8')
-    .split('\n')
-    [line - 1].slice(column - 1);
+  const lines = readFileSync(import.meta.filename, 'utf8').split('\n');
+  return lines[line - 1].slice(column - 1);
 }
 
 for (const [name, run] of Object.entries(runners(pool))) {

@@ -139,3 +139,20 @@ test('a frequent function is not mistaken for its twin in a file that loads late
     console.log(pool.submit((await import('./inner/task.js')).make()).result());`;
   assert.deepEqual(await outputOf(source, { files }), ['inner']);
 });
+
+test('a frequent function that captures nothing stops costing inspector calls', async () => {
+  const source = `
+    import { Session } from 'node:inspector';
+    import { ThreadPoolExecutor } from 'treadle';
+    const { post } = Session.prototype;
+    let calls = 0;
+    Session.prototype.post = function (...args) { calls++; return post.apply(this, args); };
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+    const callsFor = (count) => {
+      calls = 0;
+      for (let i = 0; i < count; i++) pool.submit((n) => Math.abs(n), i).result();
+      return calls;
+    };
+    console.log(callsFor(30) > 0, callsFor(30));`;
+  assert.deepEqual(await outputOf(source), ['true 0']);
+});
