@@ -1,5 +1,6 @@
 import { Manner, waitEvents } from '../core/block.js';
 import { callSync, checkFunction, wrongType } from '../core/checks.js';
+import { me } from '../core/table.js';
 import { Lock, mutexOfLock } from './lock.js';
 import type { Mutex } from './mutex.js';
 
@@ -13,13 +14,14 @@ function releaseAll(): void {
 }
 
 /** Takes the wanted locks. It only ever waits in the order of their ids, so sections cannot deadlock each other. */
-function takeAll(manner: Manner): void {
-  const missing = [...wanted.values()].filter((mutex) => !held.has(mutex));
+function takeAll(manner: Manner, except: readonly Mutex[] = []): void {
+  const missing = [...wanted.values()].filter((mutex) => !held.has(mutex) && !except.includes(mutex));
   if (missing.every((mutex) => mutex.grab() && held.add(mutex))) return;
   releaseAll();
   const taken: Mutex[] = [];
   try {
     for (const [, mutex] of [...wanted].sort(([a], [b]) => a - b)) {
+      if (except.includes(mutex)) continue;
       mutex.lock(Infinity, manner);
       taken.push(mutex);
     }
@@ -30,8 +32,19 @@ function takeAll(manner: Manner): void {
 
 waitEvents.suspend = () => {
   if (held.size === 0) return undefined;
+  // A Condition over one of the locks has let go of it already, and takes it back by itself.
+  const lent = [...held].filter((mutex) => mutex.holder() !== me.ident);
+  for (const mutex of lent) held.delete(mutex);
   releaseAll();
-  return () => takeAll(Manner.Firm);
+  return () => {
+    const away = lent.filter((mutex) => mutex.holder() !== me.ident);
+    for (const mutex of lent) if (!away.includes(mutex)) held.add(mutex);
+    try {
+      takeAll(Manner.Firm, away);
+    } finally {
+      for (const mutex of away) held.add(mutex);
+    }
+  };
 };
 
 /**
