@@ -15,6 +15,10 @@ const VALUE = ContainerWord.Body;
 const LATCH = VALUE + 1;
 const WRITERS = VALUE + 2;
 
+const MAX_NESTING = 2;
+/** How many values are being described, one inside the other. */
+let nesting = 0;
+
 /**
  * A value that all threads share, of any type that can be sent. A change takes effect whole or not at all, even if
  * its thread dies, and a reader never waits for a writer's function.
@@ -87,7 +91,13 @@ export class Shared<T> extends Shareable {
 
   /** @internal */
   protected describe(): string {
-    // The value may hold this very object.
-    return inspect(this.get(), { customInspect: false });
+    // The value may hold this very object, and each read makes a new copy in which `inspect` sees no cycle.
+    if (nesting === MAX_NESTING) return '[Shared]';
+    nesting++;
+    try {
+      return inspect(this.get());
+    } finally {
+      nesting--;
+    }
   }
 }
