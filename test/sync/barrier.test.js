@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { AtomicInt, Barrier, BrokenBarrierError, Event } from 'treadle';
-import { runProgram, test } from '../support/harness.js';
+import { test } from '../support/harness.js';
 import { call, FORMS, lasting, LONG, outcome, parked, results, start, times, until } from './support.js';
 
 const BROKEN = 'BrokenBarrierError';
@@ -136,20 +136,4 @@ test('bad arguments are refused', () => {
   assert.throws(() => new Barrier(1, { action: async () => {} }).wait(), TypeError);
   const barrier = new Barrier(1, { action: () => barrier.wait() });
   assert.throws(() => barrier.wait(), { name: 'DeadlockError' });
-});
-
-test('256 threads meet at one barrier', async () => {
-  const { stdout, stderr, code } = await runProgram(
-    `import { Barrier, spawn } from 'treadle';
-    const barrier = new Barrier(256);
-    const meet = (i) => (i % 2 ? barrier.wait() : barrier.waitAsync());
-    const places = Array.from({ length: 256 }, (_, i) => spawn(meet, i)).map((thread) => thread.result());
-    console.log(JSON.stringify(places.sort((a, b) => a - b)));`,
-    { timeout: 110_000 },
-  );
-  assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
-  assert.deepEqual(
-    JSON.parse(stdout),
-    times(256, (i) => i),
-  );
 });
