@@ -7,6 +7,8 @@ let made = 0;
 export interface Parts {
   readonly words: Int32Array;
   readonly args: readonly unknown[];
+  /** A function that each handle carries. It may capture the object, so it cannot be an argument. */
+  callback?: (() => void) | undefined;
 }
 
 export let partsOf: (object: Shareable) => Parts;

@@ -1,8 +1,8 @@
 /** Reads values. `encoder.ts` is its mirror. */
 import { promisify } from 'node:util';
 import { SendError } from '../core/errors.js';
-import { adopt } from '../core/shareable.js';
 import { FieldFlag } from './encoder.js';
+import { adopt, partsOf, type Shareable } from '../core/shareable.js';
 import { ERRORS, VIEWS } from './kinds.js';
 import { load } from './load.js';
 import { readBound, readCode, type Source } from './read-function.js';
@@ -257,10 +257,17 @@ export class Decoder extends Reader implements Source {
     const place = this.objects.push(known.handle) - 1;
     const own = this.value() as Function;
     const args = Array.from({ length: this.word() }, () => this.value());
-    const isReusable = known.handle !== undefined && Object.getPrototypeOf(known.handle) === own.prototype;
+    const old = known.handle as Shareable | undefined;
+    // The two sides of an RWLock have one buffer and one class, and differ only in a number among their arguments.
+    const isReusable =
+      old !== undefined &&
+      Object.getPrototypeOf(old) === own.prototype &&
+      args.every((arg, i) => typeof arg !== 'number' || arg === partsOf(old).args[i]);
     const type = this.value() as Function | undefined;
-    const handle = isReusable && !type ? known.handle! : adopt(own, known.buffer, args);
+    const handle = isReusable && !type ? old : adopt(own, known.buffer, args);
     this.objects[place] = handle;
+    const callback = this.value() as (() => void) | undefined;
+    partsOf(handle).callback ??= callback;
     if (!type) return (known.handle = handle);
     this.fields(Object.setPrototypeOf(handle, type.prototype as object) as object);
     return this.#variable === undefined ? handle : Object.freeze(handle);

@@ -244,13 +244,14 @@ export class Encoder extends Sink {
   }
 
   #shareable(object: Shareable & { [ON_DEPOSIT]?(): void }, { own, type }: Kind): void {
-    const { words, args } = partsOf(object);
+    const { words, args, callback } = partsOf(object);
     const ticket = ticketFor(words.buffer as SharedArrayBuffer, object, object[ON_DEPOSIT]?.bind(object));
     this.tag(Tag.Shareable, this.#ticket(ticket));
     this.value(own);
     this.word(args.length);
     for (const arg of args) this.value(arg);
     this.#type(type);
+    this.value(callback);
     if (type) this.fields(object);
   }
 

@@ -48,7 +48,6 @@ export class Barrier extends Shareable {
   readonly #roster = new Roster(this.#words, ROSTER);
   readonly #gate = new Gate(this.#words, ROSTER + ROSTER_WORDS);
   readonly #parties: number;
-  readonly #action: (() => void) | undefined;
   readonly #timeout: number;
 
   constructor(parties: number, options?: BarrierOptions) {
@@ -56,10 +55,14 @@ export class Barrier extends Shareable {
     checkOptions(options, ['action', 'timeout']);
     checkOptional('action', options?.action, 'function');
     const timeout = checkTimeout(options?.timeout, 'zero');
-    super(ROSTER + ROSTER_WORDS + GATE_WORDS, [parties, { action: options?.action, timeout }]);
+    super(ROSTER + ROSTER_WORDS + GATE_WORDS, [parties, { timeout }]);
     this.#parties = parties;
-    this.#action = options?.action;
     this.#timeout = timeout;
+    partsOf(this).callback = options?.action;
+  }
+
+  get #action(): (() => void) | undefined {
+    return partsOf(this).callback;
   }
 
   /** How many parties make a round. */
