@@ -38,6 +38,16 @@ export function program(): Program {
   });
 }
 
+/** Each of the program's Node.js flags, with the values that follow it. */
+export function flagGroups(): string[][] {
+  const groups: string[][] = [];
+  for (const word of program().execArgv) {
+    if (word.startsWith('-') || groups.length === 0) groups.push([word]);
+    else groups.at(-1)!.push(word);
+  }
+  return groups;
+}
+
 function findEntry(): string | undefined {
   const isEval = isMainThread && process.execArgv.some((flag) => /^(-e|-p|-pe|--eval|--print)(=|$)/.test(flag));
   if (isEval || !process.argv[1]) return undefined;
@@ -69,9 +79,11 @@ export function connect(): MessagePort {
   const { NODE_OPTIONS } = process.env;
   delete process.env.NODE_OPTIONS;
   try {
-    const execArgv = process.execArgv.filter((flag) =>
-      /^--((experimental-)?permission$|allow-[a-z]+$|allow-fs-\w+=)/.test(flag),
+    const permissions = flagGroups().filter(([flag]) =>
+      /^--((experimental-)?permission$|allow-(?!natives))/.test(flag),
     );
+    // Node.js would repeat there what it has said about those flags.
+    const execArgv = [...permissions.flat(), '--no-warnings'];
     new Worker(file, { workerData: { treadleBoot }, transferList: [port2], env: SHARE_ENV, execArgv }).unref();
   } finally {
     if (NODE_OPTIONS !== undefined) process.env.NODE_OPTIONS = NODE_OPTIONS;

@@ -1,23 +1,16 @@
 /** Which of the program's command-line flags a worker gets. */
-import { program } from '../core/link.js';
+import { flagGroups } from '../core/link.js';
 
 /** These say what the process as a whole is to do. */
 const PROCESS_ONLY =
   /^(-[epic]|-pe|--(eval|print|interactive|check|input-type|inspect.*|debug.*|test.*|watch.*|env-file.*|run|experimental-test-coverage|experimental-config-file|cpu-prof.*|heap-prof.*))(=|$)/s;
 
-/** Each flag with the values that follow it. */
 let groups: string[][] | undefined;
 
 export function workerFlags(): string[] {
-  if (groups === undefined) {
-    const all: string[][] = [];
-    for (const word of program().execArgv) {
-      if (word.startsWith('-') || all.length === 0) all.push([word]);
-      else all.at(-1)!.push(word);
-    }
-    groups = all.filter(([flag]) => !PROCESS_ONLY.test(flag));
-  }
-  return groups.flat();
+  groups ??= flagGroups().filter(([flag]) => !PROCESS_ONLY.test(flag));
+  // Node.js has warned of `--allow-worker` once, and would do so again in each thread.
+  return [...groups.flat(), ...(process.permission ? ['--disable-warning=SecurityWarning'] : [])];
 }
 
 /** Drops the flags that Node.js has refused, such as V8's, which apply to all threads anyway. Returns whether any went. */
