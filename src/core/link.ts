@@ -14,7 +14,7 @@ import {
   Worker,
 } from 'node:worker_threads';
 import { ThreadError } from './errors.js';
-import { type Boot, boot, buffer, mem, type Program, SUPERVISOR_SLOT } from './memory.js';
+import { type Boot, boot, buffer, mainBuffer, mem, type Program, SUPERVISOR_SLOT } from './memory.js';
 import { myBase, Slot, slotBase } from './table.js';
 
 let port: MessagePort | undefined = boot?.port;
@@ -35,6 +35,7 @@ export function program(): Program {
     ),
     hasMainThread: isMainThread,
     rootThreadId: threadId,
+    mainBuffer,
   });
 }
 

@@ -2,7 +2,13 @@
  * The one buffer that all threads share: global words, the thread table and the heap.
  * An address is an index into `mem`. Pages that nobody touches cost no memory.
  */
-import { getEnvironmentData, type MessagePort, setEnvironmentData, workerData } from 'node:worker_threads';
+import {
+  getEnvironmentData,
+  isMainThread,
+  type MessagePort,
+  setEnvironmentData,
+  workerData,
+} from 'node:worker_threads';
 
 export const MAX_SLOTS = 1024;
 export const SLOT_WORDS = 128;
@@ -62,6 +68,8 @@ export interface Program {
   /** False under a `Worker` that the library did not start. */
   hasMainThread: boolean;
   rootThreadId: number;
+  /** The buffer behind `mainMem`. */
+  mainBuffer: SharedArrayBuffer;
 }
 
 function reserve(): SharedArrayBuffer {
@@ -86,6 +94,8 @@ export const mem64: Float64Array = new Float64Array(buffer);
 // A plain Worker can be terminated with no warning, so it gets memory of its own. It shares only two
 // lock-free things with the main thread: the ident counter and the interrupt flag.
 const KEY = 'treadle:1';
-const inherited = getEnvironmentData(KEY) as SharedArrayBuffer | undefined;
-if (!inherited) setEnvironmentData(KEY, buffer);
-export const mainMem: Int32Array = inherited ? new Int32Array(inherited) : mem;
+// The main thread inherits nothing: what it would find is left by another copy, as jest loads one for each file.
+const inherited = isMainThread ? undefined : (getEnvironmentData(KEY) as SharedArrayBuffer | undefined);
+export const mainBuffer: SharedArrayBuffer = boot?.program.mainBuffer ?? inherited ?? buffer;
+setEnvironmentData(KEY, mainBuffer);
+export const mainMem: Int32Array = new Int32Array(mainBuffer);

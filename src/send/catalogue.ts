@@ -4,6 +4,7 @@ import { sep } from 'node:path';
 import { promisify, types } from 'node:util';
 import { program } from '../core/link.js';
 import { ownRequire } from './inspector.js';
+import { NAMESPACE, wrappedModule } from './namespace.js';
 import { PROMISIFY, type Reference } from './references.js';
 
 const NAMESPACES = 'globalThis Math JSON Reflect Atomics Intl WebAssembly console process performance'.split(' ');
@@ -99,6 +100,19 @@ export function findBuiltin(value: object): Reference | undefined {
   return stream ? { kind: 'global', path: ['process', stream] } : builtins.get(value);
 }
 
+function moduleReference(exports: object): Reference | undefined {
+  if (exports === process) return builtins.get(exports);
+  const reference = builtins.get(exports) ?? packages.get(exports);
+  return reference?.kind === 'require' && reference.path.length === 0 ? reference : undefined;
+}
+
+/** What `import * as fs from 'node:fs'` has become in a file that was compiled to CommonJS. */
+function findNamespace(value: object): Reference | undefined {
+  const exports = types.isProxy(value) ? undefined : wrappedModule(value, (inner) => !!moduleReference(inner));
+  const reference = exports && moduleReference(exports);
+  return reference && { ...reference, path: [...reference.path, NAMESPACE] };
+}
+
 /** The cache is in order of loading, so a package's main file gets to name what it re-exports. */
 export function findInPackages(value: object): Reference | undefined {
   if (packages.has(value)) return packages.get(value);
@@ -109,5 +123,5 @@ export function findInPackages(value: object): Reference | undefined {
     if (isPackageFile(module))
       list(packages, ownRequire.cache[module].exports, { kind: 'require', module, path: [] }, 2);
   }
-  return packages.get(value);
+  return packages.get(value) ?? findNamespace(value);
 }

@@ -5,15 +5,10 @@ import { basename, join } from 'node:path';
 import { program } from '../core/link.js';
 import { isPackageFile, membersOf } from './catalogue.js';
 import { loadedScripts, ownRequire, type Scope, type Script } from './inspector.js';
+import { hasPrivateLoader, preloadFlags } from './loader.js';
 import type { Reference } from './references.js';
 import { outlineOf } from './script-text.js';
 import { sourceOf } from './syntax.js';
-
-/** The flags that load code before the program. Workers get them too. */
-export function preloadFlags(): string {
-  const flags = `${program().execArgv.join(' ')} ${process.env.NODE_OPTIONS ?? ''}`;
-  return /(^| )(-r|--require|--import|--loader|--experimental-loader)\b/.test(flags) ? flags : '';
-}
 
 export function markOf(fn: Function): string {
   return `${fn.name}:${sourceOf(fn).length}`;
@@ -136,6 +131,11 @@ function loadsEntry(script: Script): boolean {
 export function canLoadInThread(script: Script): boolean {
   const { path } = script;
   if (path === undefined || path === program().entry || !existsSync(path)) return false;
+  if (hasPrivateLoader()) {
+    // Only JavaScript that was not compiled from another module format is the same file to Node.js.
+    const isCompiled = !script.isModule && Object.hasOwn(Object(ownRequire.cache[path]?.exports), '__esModule');
+    if (isCompiled || !/\.[cm]?js$/.test(path)) return false;
+  }
   const stripsTypes = Boolean((process.features as { typescript?: unknown }).typescript) && /\.[cm]?ts$/.test(path);
   return (/\.[cm]?js$/.test(path) || stripsTypes || preloadFlags() !== '') && !loadsEntry(script);
 }

@@ -6,16 +6,16 @@ import { promisify, types } from 'node:util';
 import { checkOptional, wrongType } from '../core/checks.js';
 import { SendError, ThreadError } from '../core/errors.js';
 import { program } from '../core/link.js';
-import { boot } from '../core/memory.js';
-import { markOf, preloadFlags } from './exports.js';
+import { markOf } from './exports.js';
 import { allFunctions, hasInspector, loadedScripts, lookInside, ownRequire } from './inspector.js';
+import { preloadFlags, prepareLoader } from './loader.js';
+import { asNamespace, NAMESPACE } from './namespace.js';
 import { addressOf, bind, ownValues, PROMISIFY, type Reference, referenceAt, resolved, standIn } from './references.js';
 import { SitePart, siteValue } from './site.js';
 
 /** The modules that this thread is loading for a message. */
 const loading = new Set<string>();
 const failures = new Map<number, unknown>();
-let loaderReady: Promise<void> | undefined;
 
 /** Stops a chain of threads, each of which would load a module that starts the next. */
 export function checkNotLoading(address: number): void {
@@ -32,6 +32,7 @@ function follow(root: unknown, { module, path }: Reference): unknown {
   let value = root;
   for (const key of path) {
     if (key === PROMISIFY) value = promisify(value as () => void);
+    else if (key === NAMESPACE) value = asNamespace(value);
     else if (key in Object(value)) value = (value as Record<string, unknown>)[key];
     // A CommonJS file's exports are its default export when it is imported, and not when it is required.
     else if (key in Object((value as { default?: unknown } | undefined)?.default)) {
@@ -43,14 +44,6 @@ function follow(root: unknown, { module, path }: Reference): unknown {
     }
   }
   return value;
-}
-
-/** On Node.js 20, tsx does not hook into a worker by itself. */
-async function registerLoader(): Promise<void> {
-  if (!boot || !/\btsx\b/.test(preloadFlags()) || Number.parseInt(process.versions.node) > 20) return;
-  const loader = /file:\S*\/tsx\/dist\/loader\.mjs/.exec(preloadFlags())?.[0];
-  const api = loader ? new URL('esm/api/index.mjs', loader).href : 'tsx/esm/api';
-  ((await importFrom(join(process.cwd(), 'index.js'), api)) as { register(): void }).register();
 }
 
 export function importFrom(path: string, specifier: string): Promise<unknown> {
@@ -68,7 +61,7 @@ export async function importAhead(address: number): Promise<void> {
   const { module, from = program().entry ?? join(process.cwd(), 'index.js') } = reference;
   loading.add(module!);
   try {
-    if (!/\/node_modules\//.test(module!) && module!.startsWith('file:')) await (loaderReady ??= registerLoader());
+    if (!/\/node_modules\//.test(module!) && module!.startsWith('file:')) prepareLoader();
     bind(follow(await importFrom(from, module!), reference), address);
   } catch (error) {
     failures.set(address, error);

@@ -1,7 +1,10 @@
 /** Running text as if it stood in a file of the program, so that `import()` and `require` resolve from there. */
+import { existsSync } from 'node:fs';
 import Module, { createRequire, isBuiltin } from 'node:module';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { prepareLoader } from './loader.js';
+import { asNamespace } from './namespace.js';
 
 export const enum SitePart {
   Require,
@@ -9,6 +12,10 @@ export const enum SitePart {
   Import,
   /** Swallows the counts of a coverage tool, which belong to the sender's thread. */
   Counter,
+  /** `import()` as vitest rewrites it. */
+  ViteImport,
+  /** What tsc and Babel wrap around `require` in place of `import()`. Theirs assigns to itself, so cannot travel. */
+  Namespace,
 }
 
 /** Something that a function captures from its file, and that the thread makes anew. */
@@ -25,16 +32,39 @@ export class SiteValue {
 const made = new Map<string, object>();
 const origins = new WeakMap<object, SiteValue>();
 
-/** Returns what the text returns. This is the one way to give `import()` a referrer with no flag and no warning. */
-export function runAt(path: string, text: string): unknown {
+/** This is the one way to give `import()` a referrer with no flag and no warning. */
+function evaluate(path: string, text: string): unknown {
   const module = new Module(path) as Module & { _compile(text: string, path: string, format: string): unknown };
   module.filename = path;
   return module._compile(text, path, 'commonjs');
 }
 
+/** Returns what the text returns. */
+export function runAt(path: string, text: string): unknown {
+  if (/\bimport\s*\(/.test(text)) prepareLoader();
+  return evaluate(path, text);
+}
+
+/** Vite names a file by its path from the project's root, which is some folder above the importer, or by `/@fs`. */
+function fromViteSpecifier(specifier: string, importer: string): string {
+  if (!specifier.startsWith('/')) return specifier;
+  if (specifier.startsWith('/@id/')) return specifier.slice('/@id/'.length);
+  if (specifier.startsWith('/@fs/')) return pathToFileURL(specifier.slice('/@fs'.length)).href;
+  const roots = [dirname(importer)];
+  while (dirname(roots[0]) !== roots[0]) roots.unshift(dirname(roots[0]));
+  const likeliestFirst = roots.includes(process.cwd()) ? [process.cwd(), ...roots.reverse()] : roots.reverse();
+  const file = likeliestFirst.map((root) => join(root, specifier)).find((candidate) => existsSync(candidate));
+  return pathToFileURL(file ?? specifier).href;
+}
+
 function make(part: SitePart, path: string): object {
   if (part === SitePart.Require) return createRequire(path);
-  if (part === SitePart.Import) return runAt(path, 'return (specifier) => import(specifier)') as object;
+  if (part === SitePart.Import) return evaluate(path, 'return (specifier) => import(specifier)') as object;
+  if (part === SitePart.Namespace) return asNamespace;
+  if (part === SitePart.ViteImport) {
+    const load = siteValue(SitePart.Import, path) as (specifier: string) => Promise<unknown>;
+    return (specifier: unknown) => load(fromViteSpecifier(String(specifier), path));
+  }
   if (part === SitePart.Counter) {
     const sink: object = new Proxy(() => {}, {
       apply: () => sink,
