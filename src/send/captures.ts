@@ -133,7 +133,8 @@ function toolingValue(name: string, value: unknown, path: string): SiteValue | u
   if (Object(value) !== value) return undefined;
   if (name === '__vite_ssr_import_meta__') return new SiteValue(SitePart.Meta, path);
   if (typeof value !== 'function' || originOf(value)) return originOf(value as object);
-  if (name === '__vite_ssr_dynamic_import__') return new SiteValue(SitePart.Import, path);
+  if (name === '__vite_ssr_dynamic_import__') return new SiteValue(SitePart.ViteImport, path);
+  if (/^(__importStar|_interopRequireWildcard)$/.test(name)) return new SiteValue(SitePart.Namespace, '');
   if (/^cov_[0-9a-z]{6,}$/.test(name)) return new SiteValue(SitePart.Counter, '');
   const isRequire =
     Object.hasOwn(value, 'resolve') && Object.hasOwn(value, 'cache') && Object.hasOwn(value, 'extensions');
@@ -168,6 +169,9 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   const declared = isImport ? findDeclaredImport(place!.script, name) : undefined;
   if (declared) return new Named(object, declared);
   if (typeof value === 'function') return value;
+  // vitest puts a Proxy before a mock and before a CommonJS package.
+  if (types.isProxy(value) && use.members && /^__vi(te_ssr)?_import_\d+__$/.test(name))
+    return new Members(object, [...use.members]);
   const captured = asCaptured(value);
   return captured === value ? (pruned(object, use) ?? value) : captured;
 }

@@ -6,7 +6,7 @@ import { SUPER } from './function-text.js';
 import { numberOf } from './identity.js';
 import { checkNotLoading } from './load.js';
 import { type ByValue, planFor } from './plan.js';
-import { referenceAt } from './references.js';
+import { knownAddress, referenceAt } from './references.js';
 import { Refusal } from './refusal.js';
 import type { Sink } from './sink.js';
 import { originOf, SiteValue } from './site.js';
@@ -54,6 +54,9 @@ function writeVariable(sink: Sink, name: string, value: unknown): void {
   if (typeof value !== 'function' && (typeof value !== 'object' || value === null)) {
     if (typeof value !== 'symbol') return sink.value(value);
   }
+  // A function that arrived here holds the modules themselves, where its sender's read gave stand-ins.
+  const address = typeof value === 'object' ? knownAddress(value) : undefined;
+  if (address !== undefined) return writeReference(sink, address);
   writeCaptured(sink, name === SUPER ? ' → extends' : ` → ${name}`, () =>
     sink.value(originOf(value as object) ?? value),
   );
