@@ -98,7 +98,7 @@ const uncontended = {
 };
 
 function contended(threads) {
-  const count = 400_000;
+  const count = 80_000;
   const prepare = async () => {
     const { Barrier: TheirBarrier, initRuntime, move, Mutex, spawn: start } = await import('multithreading');
     initRuntime({ maxWorkers: threads });

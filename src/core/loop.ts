@@ -16,6 +16,8 @@ export function releaseLoop(): void {
 
 const TURN_EVERY = 1;
 let lastTurn = 0;
+let askedAt = 0;
+let isOverdue = false;
 let calls = 0;
 let turn: Promise<void> | undefined;
 
@@ -25,6 +27,8 @@ let turn: Promise<void> | undefined;
  */
 export function turnIfDue(): Promise<void> | undefined {
   if (turn === undefined && ++calls % 8 === 0 && now() - lastTurn > TURN_EVERY) {
+    askedAt = now();
+    isOverdue = false;
     turn = new Promise((resolve) => {
       setImmediate(() => {
         turn = undefined;
@@ -34,4 +38,16 @@ export function turnIfDue(): Promise<void> | undefined {
     });
   }
   return turn;
+}
+
+const OVERTAKE_FOR = 10;
+
+/**
+ * As `turnIfDue`, for callers whose order does not matter. While one waits for the turn, others go on for a little
+ * longer, since a `Promise.all` has no loop to break and its thousands of callers would only pile up.
+ */
+export function turnForOne(): Promise<void> | undefined {
+  if (turn === undefined) return turnIfDue();
+  if (++calls % 8 === 0 && now() - askedAt > OVERTAKE_FOR) isOverdue = true;
+  return isOverdue ? turn : undefined;
 }

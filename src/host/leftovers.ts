@@ -4,7 +4,11 @@ import { clearTimeout, setTimeout } from '../core/deadline.js';
 type Timeout = NodeJS.Timeout & { _destroyed?: boolean };
 
 const EVENTS = ['exit', 'beforeExit', 'uncaughtException', 'unhandledRejection', 'warning'];
-const HANDLE_MODULES = /^NativeModule (net|dgram|child_process|internal\/fs\/watchers)$/;
+const HANDLE_CLASSES: Record<string, string[]> = {
+  net: ['Socket', 'Server'],
+  dgram: ['Socket'],
+  child_process: ['ChildProcess'],
+};
 const HANDLES = /^(tcp|udp|pipe|process|fs_event|fs_poll)$/;
 const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
 
@@ -12,7 +16,7 @@ const unrefdTimers = new Set<Timeout>();
 let sweepAt = 64;
 let listeners = 0;
 let modulesSeen = 0;
-let canHaveHandles = false;
+let mayHaveHandles = false;
 
 function countListeners(): number {
   return EVENTS.reduce((sum, event) => sum + process.listenerCount(event), 0);
@@ -33,14 +37,31 @@ export function watchForLeftovers(): void {
     return unref.call(this);
   };
   listeners = countListeners();
-  modulesSeen = moduleLoadList.length;
 }
 
-/** A report takes a millisecond or two, so only a worker that has loaded a module with handles pays for it. */
+function watchHandlesOf(module: string): void {
+  for (const name of HANDLE_CLASSES[module]) {
+    const { prototype } = (process.getBuiltinModule(module) as Record<string, { prototype: { unref(): unknown } }>)[
+      name
+    ];
+    const { unref } = prototype;
+    prototype.unref = function (this: unknown): unknown {
+      mayHaveHandles = true;
+      return unref.call(this);
+    };
+  }
+}
+
+/** A report takes a millisecond or two, so it is made only after an `unref`, or a load that may have hidden one. */
 function hasOpenHandles(): boolean {
-  while (modulesSeen < moduleLoadList.length)
-    canHaveHandles = HANDLE_MODULES.test(moduleLoadList[modulesSeen++]) || canHaveHandles;
-  if (!canHaveHandles) return false;
+  while (modulesSeen < moduleLoadList.length) {
+    const module = moduleLoadList[modulesSeen++].replace('NativeModule ', '');
+    if (!Object.hasOwn(HANDLE_CLASSES, module)) continue;
+    mayHaveHandles = true;
+    watchHandlesOf(module);
+  }
+  if (!mayHaveHandles) return false;
+  mayHaveHandles = false;
   const report = process.report as NodeJS.ProcessReport & { excludeNetwork?: boolean };
   const { excludeNetwork } = report;
   report.excludeNetwork = true;

@@ -50,6 +50,10 @@ export class Submission extends Promised {
     return Atomics.load(mem, this.#task + Task.Status) >= Status.Running;
   }
 
+  override get mayNeedHelp(): boolean {
+    return employer === this.#list.pool.at;
+  }
+
   protected watch(): void {
     if (!this.#isWatched) Atomics.store(mem, this.#task + Task.IsWatched, 1);
     this.#isWatched = true;

@@ -100,12 +100,16 @@ export abstract class Sink extends Writer {
     this.#forget(0);
     this.depth = 0;
     this.isCaptured = false;
-    const { tickets, blocks, imports, moved, undefinedClasses, postponed } = this;
-    if (
-      tickets.length + blocks.length + imports.length + moved.length + undefinedClasses.length + postponed.length ===
-      0
-    )
-      return;
-    tickets.length = blocks.length = imports.length = moved.length = undefinedClasses.length = postponed.length = 0;
+    empty(this.imports);
+    empty(this.tickets);
+    empty(this.blocks);
+    empty(this.moved);
+    empty(this.undefinedClasses);
+    empty(this.postponed);
   }
+}
+
+/** Setting the length is a call into the runtime, and gives up the array's storage. */
+function empty(list: unknown[]): void {
+  while (list.length > 0) list.pop();
 }

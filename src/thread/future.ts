@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { checkFunction, show, wrongType } from '../core/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
 import { TimeoutError } from '../core/errors.js';
-import { turnIfDue } from '../core/loop.js';
+import { turnForOne, turnIfDue } from '../core/loop.js';
 import { Spinner } from '../core/spin.js';
 import { expectCallback, runCallback, runCallbacks, waitFor, waitForAsync } from './inbox.js';
 import { Outcome, Promised } from './promised.js';
@@ -146,7 +146,13 @@ export class Future<T = unknown> implements PromiseLike<T> {
     onResult?: ((value: T) => A | PromiseLike<A>) | null,
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    return this.resultAsync().then(onResult, onError);
+    const promised = this.#promised;
+    if (!promised.isDone && !promised.mayNeedHelp && !promised.isLong) spinner.until(promised);
+    // In a burst, thousands of these are alive at once, and the garbage collector's time follows their size.
+    if (!promised.isDone || !promised.isPlainValue) return this.resultAsync().then(onResult, onError);
+    runCallbacks();
+    const value = promised.peek() as T;
+    return (turnForOne()?.then(() => value) ?? Promise.resolve(value)).then(onResult, onError);
   }
 
   /** As `Promise#catch`. */

@@ -46,6 +46,15 @@ export abstract class Promised implements Awaited {
     return false;
   }
 
+  /** Whether `prepareToWait` may have work to do, so that spinning first would be in vain. */
+  get mayNeedHelp(): boolean {
+    return true;
+  }
+
+  get isPlainValue(): boolean {
+    return this.outcome === Outcome.Value && this.#unopened === undefined;
+  }
+
   get isDone(): boolean {
     if (this.outcome === Outcome.None) this.poll();
     return this.outcome !== Outcome.None;
