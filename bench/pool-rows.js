@@ -125,7 +125,7 @@ const ROWS = {
   'round-trip': taskRow(
     'Task round trip, awaited',
     oneByOne,
-    3000,
+    2000,
     'add',
     () => (i) => [i, 1],
     (i) => i + 1,
@@ -138,7 +138,7 @@ const ROWS = {
     () => (i) => [i, 1],
     (i) => i + 1,
   ),
-  'map-ms': mapRow('`map`, 1 ms tasks', 400, 1000),
+  'map-ms': mapRow('`map`, 1 ms tasks', 300, 1000),
   'map-us': mapRow('`map`, 2 µs tasks, no chunk size', 200_000, 2),
   'shared-array': taskRow('Tasks that take a shared array', inBurst, 3000, 'sumSlice', sharedArgs, (i) => 2 * i + 1),
   object: taskRow(
@@ -153,7 +153,7 @@ const ROWS = {
   closure: closureRow('One closure that captures data, submitted in a loop', 10_000, submitOneClosure),
   'new-closures': closureRow(
     'A new such closure for each task',
-    2000,
+    1000,
     (pool, config) => (i) => pool.submit(() => config.rate * i),
   ),
 };

@@ -3,7 +3,7 @@ import { poolRows } from './pool-rows.js';
 import { threadRows } from './thread-rows.js';
 
 const WARM_UPS = 3;
-const ROUNDS = 11;
+const ROUNDS = 9;
 
 export const rows = { ...poolRows, ...threadRows };
 

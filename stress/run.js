@@ -2,6 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { dumpThreads } from 'treadle';
+import { exploreAll } from '../test/explorer/explorer.js';
 import { randomFrom } from './common.js';
 import * as kills from './kills.js';
 import * as loads from './loads.js';
@@ -13,7 +14,16 @@ const threads = Number(values.threads ?? Math.max(8, 4 * availableParallelism())
 const firstSeed = Number(values.seed ?? Date.now() % 1e9);
 const KILLS_A_ROUND = 12;
 
+/** The schedule explorer, on seeds that the tests do not reach. Returns the schedules that it ran. */
+async function schedules(random) {
+  const seeds = 5;
+  let runs = 0;
+  await exploreAll({ firstSeed: Math.floor(random() * 2 ** 24), seeds, onScenario: () => (runs += seeds) });
+  return runs;
+}
+
 const scenarios = [
+  ['schedules', schedules],
   ...Object.entries(loads).map(([name, load]) => [name, (random) => load(threads, random)]),
   ...Object.entries(kills).map(([name, kill]) => [name, (random) => kill(KILLS_A_ROUND, random)]),
 ].filter(([name]) => name.includes(values.only ?? ''));
@@ -24,7 +34,7 @@ const end = performance.now() + seconds * 1000;
 for (let seed = firstSeed; seed === firstSeed || performance.now() < end; seed++) {
   for (const [name, run] of scenarios) {
     try {
-      totals[name].operations += run(randomFrom(Math.imul(seed, 0x9e3779b1)));
+      totals[name].operations += await run(randomFrom(Math.imul(seed, 0x9e3779b1)));
       totals[name].rounds++;
     } catch (error) {
       console.error(`${name} failed. Its inputs come again with --only ${name} --seed ${seed}\n`, error, dumpThreads());

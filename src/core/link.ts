@@ -110,8 +110,9 @@ export type Reply = { value: unknown } | { error: string };
 function nextReply(line: MessagePort): Reply {
   for (;;) {
     const replies = Atomics.load(mem, myBase + Slot.Reply);
-    const received = receiveMessageOnPort(line);
-    if (received) return received.message as Reply;
+    // In a thread that is being terminated, Node.js gives a message of `undefined`. The wait then ends the thread.
+    const reply = receiveMessageOnPort(line)?.message as Reply | undefined;
+    if (reply) return reply;
     Atomics.wait(mem, myBase + Slot.Reply, replies);
   }
 }

@@ -9,9 +9,13 @@ import { refreshWaits } from './waits.js';
 
 /** What one thread is doing. */
 export interface ThreadDump {
+  /** As `Thread#name`. */
   name: string;
+  /** As `Thread#ident`. */
   ident: number;
+  /** As `Thread#status`. */
   status: ThreadStatus;
+  /** As `Thread#daemon`. */
   daemon: boolean;
   /** The program's frames, innermost first, one a line. */
   stack: string;

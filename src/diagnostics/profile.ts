@@ -14,6 +14,7 @@ import { type HookOptions, OwnHook } from './own-hook.js';
 
 /** What a profile hook is told. */
 export interface ProfileEvent {
+  /** The thread that is ending, in which the hook runs. */
   thread: Thread;
   /** Write it with `JSON.stringify` to a `.cpuprofile` file. */
   profile: Profiler.Profile;

@@ -9,7 +9,9 @@ import { type HookOptions, OwnHook } from './own-hook.js';
 
 /** What a trace hook is told. */
 export interface TraceEvent {
+  /** What happened. `block` and `wake` are for blocking and async waits alike. */
   type: 'start' | 'block' | 'wake' | 'end';
+  /** The thread that it happened to, in which the hook runs. */
   thread: Thread;
   /** Milliseconds on a monotonic clock that all threads share. */
   time: number;

@@ -8,7 +8,7 @@ import { mem } from '../core/memory.js';
 import { running, StopScope, ThreadExit } from '../core/stop.js';
 import { encodeNow, importsFor } from '../send/message.js';
 import { forgetCaptures, lostWrite, watchesBytes } from '../send/read-only.js';
-import { releaseTaskHolds } from '../sync/lockable.js';
+import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
 import { setCurrentThread, threadFor } from '../thread/current.js';
 import type { ExceptHookArgs } from '../thread/except-hook.js';
 import { encodeError } from '../thread/failure.js';
@@ -18,7 +18,7 @@ import { Hook, openHook, takeHook, threadEvents } from '../thread/hooks.js';
 import { readJob } from '../thread/job.js';
 import { describeError, fileFailure, markRead, printFailure, reportFailure } from '../thread/ledger.js';
 import { forgetLocals } from '../thread/local.js';
-import { Field, Kind, State, Stop } from '../thread/record.js';
+import { Field, isDoomed, isStopping, Kind, State, Stop } from '../thread/record.js';
 import { handleStall, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
 
@@ -123,6 +123,8 @@ export class Life {
 
   /** An error from `run`, or one that nothing caught. */
   threw(error: unknown): void {
+    // Node's own calls start to fail a moment before a terminated thread stops. Its death is the only outcome.
+    if (isDoomed(this.record)) process.exit();
     const isQuiet = error instanceof ThreadExit || this.#scope.caused(error);
     if (this.#phase >= Phase.Ending) {
       if (!isQuiet) reportFailure(`Another uncaught error in thread "${this.#thread.name}":\n`, error);
@@ -145,7 +147,7 @@ export class Life {
 
   /** The thread has called `process.exit()`. */
   exiting(): void {
-    if (this.#phase < Phase.Ending && !this.#scope.isRequested) this.#callHook(() => this.#thread[UNASKED_END]());
+    if (this.#phase < Phase.Ending && !isStopping(this.record)) this.#callHook(() => this.#thread[UNASKED_END]());
   }
 
   #end(state: State, error: unknown, isLoopEmpty: boolean): void {
@@ -199,7 +201,8 @@ export class Life {
   #over(isLoopEmpty: boolean): void {
     if (this.#phase === Phase.Over) return;
     this.#phase = Phase.Over;
-    if (!isLoopEmpty) {
+    if (isLoopEmpty) forgetTaskHolds();
+    else {
       dropAsyncWaits();
       releaseTaskHolds();
     }

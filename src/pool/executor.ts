@@ -37,10 +37,13 @@ export interface ExecutorOptions<I extends readonly unknown[] = readonly never[]
 
 /** A task with a timeout or a signal. Either fails its future at once, and asks the task to stop. */
 export interface TaskOptions<A extends readonly unknown[], R> {
+  /** What the task runs. It may be async. */
   target: (...args: A) => R;
+  /** Copied at the submit. */
   args?: readonly [...A] | undefined;
   /** Milliseconds from the task's start. Default: forever. */
   timeout?: number | undefined;
+  /** Fails the future with its reason. */
   signal?: AbortSignal | undefined;
 }
 

@@ -11,11 +11,13 @@ export interface PoolStats {
   workers: number;
   /** Tasks that have not started. */
   pending: number;
+  /** Tasks that a worker is in now. */
   running: number;
   /** Tasks that gave a result. */
   completed: number;
   /** Tasks that threw, timed out, were aborted or lost their worker. */
   failed: number;
+  /** Tasks that were cancelled before they started. */
   cancelled: number;
 }
 

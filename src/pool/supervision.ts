@@ -21,8 +21,7 @@ let sweepAt = SWEEP_AT;
 
 function evict(pool: number, task: number, slot: number): void {
   const record = recordIn(slot);
-  // A worker that died meanwhile never leaves the task, and its slot may have gone to another thread.
-  const isRunner = record !== 0 && mem[record + Field.Job] === pool && mem[slotBase(slot) + Slot.Task] !== 0;
+  const isRunner = record !== 0 && mem[record + Field.Job] === pool;
   alarm(GRACE, () => {
     const isInside = Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Doomed) === Guard.Inside;
     if (isInside && isRunner && sealFate(record, Fate.Doomed)) terminate(slot);
@@ -76,6 +75,8 @@ function failWork(pool: PoolState, slot: number, seat: number, death: Death): bo
   // A task's block is never anything else, and the seat still has its reference to the page.
   const task = mem[slotBase(slot) + Slot.Task];
   let hasFailed = task !== 0 && fail(task + Task.Status, task + Task.Verdict);
+  // It will never leave the task, and an eviction that is under way must not hit the slot's next worker.
+  if (task !== 0) Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left);
   const page = mem[seat + Seat.Page];
   if (page === 0) return hasFailed;
   for (let i = mem[seat + Seat.From]; i < mem[seat + Seat.To]; i++) {

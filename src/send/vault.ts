@@ -10,12 +10,13 @@ import { client } from '../core/link.js';
 import { boot, Global, mem } from '../core/memory.js';
 import { countTowardsCollection } from '../core/pressure.js';
 import { countSharedObject } from '../core/shareable.js';
-import { nextId } from '../core/table.js';
+import { me, nextId } from '../core/table.js';
 
 export const enum Ticket {
   /** Tells this use of the block from earlier ones. */
   Serial = 5,
   IsShared = 6,
+  Depositor = 7,
 }
 
 export type VaultService = {
@@ -48,6 +49,7 @@ export function newTicket(isShared: boolean): number {
   const ticket = allocateIn(Stable.Ticket, 0);
   mem[ticket + Ticket.Serial] = nextId();
   mem[ticket + Ticket.IsShared] = Number(isShared);
+  mem[ticket + Ticket.Depositor] = me.ident;
   return ticket;
 }
 

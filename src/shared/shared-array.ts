@@ -4,7 +4,9 @@ import { countSharedObject } from '../core/shareable.js';
 
 /** A typed array's constructor, such as `Float64Array`. */
 export interface TypedArrayType<A> {
+  /** Gives the type of the array. */
   readonly prototype: A;
+  /** The size of one element. */
   readonly BYTES_PER_ELEMENT: number;
 }
 

@@ -6,10 +6,9 @@ import { blockIn } from '../core/box.js';
 import { release } from '../core/heap.js';
 import { latched } from '../core/latch.js';
 
-/** Each end has its own cache lines, and each count a line to itself, since the other end reads it. */
+/** Each end has its own cache lines, and what the other end reads has a line to itself. */
 export const enum StoreWord {
   PutLatch = 0,
-  IsClosed = 1,
   KnownGets = 2,
   PutEnd = 4,
   Puts = 16,
@@ -17,7 +16,8 @@ export const enum StoreWord {
   KnownPuts = 33,
   GetEnd = 34,
   Gets = 48,
-  Size = 64,
+  IsClosed = 64,
+  Size = 80,
 }
 
 export function sizeOfStore(words: Int32Array, at: number): number {
@@ -56,7 +56,7 @@ export abstract class Store {
     return sizeOfStore(this.words, this.at);
   }
 
-  /** Cheap enough to spin on. It may say no when the store has just become empty, but never the reverse. */
+  /** Cheap enough to spin on. It can be out of date only by gets that have just happened. */
   get isEmpty(): boolean {
     return this.words[this.at + StoreWord.Gets] === this.puts;
   }

@@ -12,6 +12,7 @@ async function probe(threadIds: number[], expression: string): Promise<unknown[]
   session.connectToMainThread();
   const params = { expression, returnByValue: true, silent: true };
   const answers = new Map<number, unknown>();
+  const attached = new Map<string, number>();
   let timer: NodeJS.Timeout | undefined;
   await new Promise<void>((done) => {
     const note = (threadId: number, reply: Runtime.EvaluateReturnType | undefined): void => {
@@ -22,6 +23,7 @@ async function probe(threadIds: number[], expression: string): Promise<unknown[]
     session.on('NodeWorker.attachedToWorker', ({ params: { sessionId, workerInfo } }) => {
       const id = Number(/^\[worker (\d+)\]/.exec(workerInfo.title)?.[1]);
       if (!threadIds.includes(id)) return;
+      attached.set(sessionId, id);
       const message = JSON.stringify({ id, method: 'Runtime.evaluate', params });
       session.post('NodeWorker.sendMessageToWorker', { sessionId, message }, () => {});
     });
@@ -29,8 +31,17 @@ async function probe(threadIds: number[], expression: string): Promise<unknown[]
       const { id, result } = JSON.parse(message) as { id?: number; result?: Runtime.EvaluateReturnType };
       if (id !== undefined) note(id, result);
     });
+    session.on('NodeWorker.detachedFromWorker', ({ params: { sessionId } }) => {
+      const id = attached.get(sessionId);
+      if (id !== undefined && !answers.has(id)) note(id, undefined);
+    });
+    // The workers that exist are announced before the answer to `enable`.
+    const skipTheAbsent = (): void => {
+      const present = new Set([0, ...attached.values()]);
+      for (const id of threadIds) if (!present.has(id)) note(id, undefined);
+    };
     if (threadIds.some((id) => id !== 0))
-      session.post('NodeWorker.enable', { waitForDebuggerOnStart: false }, () => {});
+      session.post('NodeWorker.enable', { waitForDebuggerOnStart: false }, skipTheAbsent);
     if (threadIds.includes(0))
       session.post('Runtime.evaluate', params, (_, reply) => note(0, reply as Runtime.EvaluateReturnType));
   });

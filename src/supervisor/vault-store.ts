@@ -4,9 +4,11 @@ import { MessageChannel, type TransferListItem } from 'node:worker_threads';
 import { free, heapEvents, Block } from '../core/heap.js';
 import { Global, mem } from '../core/memory.js';
 import { countTowardsCollection } from '../core/pressure.js';
+import { hasDied } from '../core/table.js';
 import { Ticket, type VaultService } from '../send/vault.js';
 import { dropHandle } from '../shared/container.js';
 import { movedWith, provide } from './server.js';
+import { deathEvents } from './workers.js';
 
 interface Deposit {
   content: SharedArrayBuffer | TransferListItem[] | undefined;
@@ -52,7 +54,18 @@ function take(deposit: Deposit, keep: boolean, moved: TransferListItem[]): unkno
   return content;
 }
 
+function arrivalOf(ticket: number): Promise<void> {
+  // All that a dead thread had sent is served before its death is known.
+  if (hasDied(mem[ticket + Ticket.Depositor]))
+    throw new Error('The thread that sent this value died before all of it had left');
+  return new Promise((resume) => early.set(ticket, [...(early.get(ticket) ?? []), resume]));
+}
+
 export function openVault(): void {
+  deathEvents.ofAnyThread = () => {
+    for (const waiting of early.values()) for (const resume of waiting) resume();
+    early.clear();
+  };
   heapEvents.ticketIdle = planSweep;
   provide<VaultService>({
     deposit(ticket, content, isContainer) {
@@ -62,10 +75,7 @@ export function openVault(): void {
       if (Atomics.load(mem, ticket + Block.Refs) === 1) planSweep();
     },
     async withdraw(tickets, keep) {
-      for (const ticket of tickets) {
-        if (!deposits.has(ticket))
-          await new Promise<void>((resume) => early.set(ticket, [...(early.get(ticket) ?? []), resume]));
-      }
+      for (const ticket of tickets) while (!deposits.has(ticket)) await arrivalOf(ticket);
       const moved: TransferListItem[] = [];
       const contents = tickets.map((ticket) => take(deposits.get(ticket)!, keep, moved));
       movedWith.set(contents, moved);

@@ -25,6 +25,7 @@ export interface Death {
 }
 
 export const deathEvents = {
+  ofAnyThread(): void {},
   /** A pool's worker has died. Returns whether a task or the pool now carries the failure. */
   ofPoolWorker: (_slot: number, _record: number, _death: Death): boolean => false,
   /** Called after the record of a pool's worker shows its death. */
@@ -60,6 +61,7 @@ export function staff(slot: number): void {
   const exited = (code: number): void => {
     close();
     workers.delete(slot);
+    mem[slotBase(slot) + Slot.ThreadId] = 0;
     expiries.get(slot)?.();
     vacate(slot, code, failure);
   };
@@ -114,6 +116,7 @@ function bury(slot: number, record: number, death: Death): void {
   // Until the death is known, nobody takes over the thread's latches or its seat, so its work stands still.
   const isCarried = kind === Kind.PoolWorker && deathEvents.ofPoolWorker(slot, record, death);
   markDied(slot, mem[record + Field.Ident]);
+  deathEvents.ofAnyThread();
   if (stateOf(record) <= State.Running) {
     const entry = fileDeath('A thread died:', { ...death, wasAskedFor: death.wasAskedFor || isCarried });
     const isTask = kind >= Kind.TaskThread && kind <= Kind.ExpiringTaskThread;

@@ -36,6 +36,11 @@ export function releaseTaskHolds(): void {
   }
 }
 
+/** A hold that its thread never let go of must not be released by the worker's next thread. */
+export function forgetTaskHolds(): void {
+  taskHolds.clear();
+}
+
 /** The scoped forms of `Lockable`, written once over `acquire` and `release`. */
 export abstract class LockableBase extends Shareable implements Lockable {
   abstract acquire(options?: WaitOptions): boolean;

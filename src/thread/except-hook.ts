@@ -5,7 +5,9 @@ import type { Thread } from './thread.js';
 
 /** What an except hook is told. */
 export interface ExceptHookArgs {
+  /** The thread that failed, in which the hook runs. */
   thread: Thread;
+  /** What it threw. */
   error: unknown;
 }
 

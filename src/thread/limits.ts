@@ -5,9 +5,13 @@ import { intern, loadText } from '../core/text.js';
 
 /** Limits on a thread's memory, in megabytes, as for a `Worker`. */
 export interface ResourceLimits {
+  /** The heap for new objects. */
   maxYoungGenerationSizeMb?: number | undefined;
+  /** The main heap. A thread that outgrows it ends with `ThreadDiedError`. */
   maxOldGenerationSizeMb?: number | undefined;
+  /** The space for compiled code. */
   codeRangeSizeMb?: number | undefined;
+  /** The stack. The `stackSize` option overrides it. */
   stackSizeMb?: number | undefined;
 }
 

@@ -12,6 +12,8 @@ export type ProbeService = {
 
 const prober = client<ProbeService>();
 
+const NO_WORKER = -1;
+
 const READ_STACK = `(() => {
   const limit = Error.stackTraceLimit;
   try { Error.stackTraceLimit = 100; return String(new Error().stack); } finally { Error.stackTraceLimit = limit; }
@@ -22,7 +24,7 @@ const isUsers = (frame: string): boolean => !isOwn(frame) && /:\d+:\d+\)?$/.test
 
 /** Keeps the frames from the innermost of the user's to the outermost, and the call that the innermost has made. */
 function tidy(stack: unknown): string {
-  if (typeof stack !== 'string') return '(no answer: it is starting, or inside a native call)';
+  if (typeof stack !== 'string') return '(no answer: it is starting or ending, or inside a native call)';
   const frames = stack.split('\n').slice(3);
   const first = frames.findIndex(isUsers);
   if (first < 0) return '(idle: none of the program’s code is running)';
@@ -35,7 +37,7 @@ function tidy(stack: unknown): string {
 
 export function evaluateIn(slots: number[], expression: string): unknown[] {
   const threadIdOf = (slot: number): number =>
-    slot === ROOT_SLOT ? program().rootThreadId : mem[slotBase(slot) + Slot.ThreadId];
+    slot === ROOT_SLOT ? program().rootThreadId : mem[slotBase(slot) + Slot.ThreadId] || NO_WORKER;
   return slots.length === 0 ? [] : prober.call('probe', [slots.map(threadIdOf), expression]);
 }
 

@@ -40,8 +40,11 @@ export type ThreadStatus = 'new' | 'running' | 'stopping' | 'finished' | 'failed
 
 /** When a thread ran. `elapsed` is in milliseconds, on a monotonic clock. */
 export interface ThreadRuntime {
+  /** Absent before `start()`. */
   start?: Date;
+  /** Absent until it has ended. */
   end?: Date;
+  /** Its running time, so far or in all. */
   elapsed: number;
 }
 

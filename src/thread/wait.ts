@@ -15,7 +15,9 @@ export interface ReturnWhenOptions {
 
 /** What `wait` returns. */
 export interface DoneAndNotDone<F> {
+  /** Those that have finished, failed or been cancelled. */
   done: Set<F>;
+  /** Those that are pending or running. */
   notDone: Set<F>;
 }
 

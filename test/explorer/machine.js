@@ -49,7 +49,7 @@ export class Machine {
       'node:worker_threads': {
         ...workerThreads,
         isMainThread: true,
-        workerData: { treadleBoot: { buffer, slot } },
+        workerData: { treadleBoot: { buffer, slot, program: { mainBuffer: buffer } } },
         getEnvironmentData() {},
         setEnvironmentData() {},
         MessageChannel: InertChannel,

@@ -1,0 +1,83 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import ts from 'typescript';
+import * as treadle from 'treadle';
+import { ROOT, test } from '../support/harness.js';
+
+const SRC = join(ROOT, 'src');
+const importsOf = new Map(
+  readdirSync(SRC, { recursive: true })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => {
+      const names = ts
+        .preProcessFile(readFileSync(join(SRC, file), 'utf8'))
+        .importedFiles.map(({ fileName }) => fileName);
+      return [
+        file,
+        names
+          .filter((name) => name.startsWith('.'))
+          .map((name) => relative(SRC, join(SRC, dirname(file), name.replace(/js$/, 'ts')))),
+      ];
+    }),
+);
+
+test('imports point down the layers of the architecture page', () => {
+  const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
+  const layers = [...page.matchAll(/^(\w+)\/ /gm)].map(([, name]) => name);
+  assert.deepEqual(
+    layers.toSorted(),
+    readdirSync(SRC)
+      .filter((name) => name !== 'index.ts')
+      .sort(),
+  );
+  const depth = (file) => (file === 'index.ts' ? 0 : layers.indexOf(dirname(file)));
+  const upward = [...importsOf].flatMap(([file, imports]) =>
+    imports.filter((other) => depth(other) < depth(file)).map((other) => `${file} > ${other}`),
+  );
+  assert.deepEqual(upward, []);
+});
+
+test('no files import each other, not even for types', () => {
+  const cleared = new Set();
+  const visit = (file, path) => {
+    assert.ok(!path.includes(file), [...path.slice(path.indexOf(file)), file].join(' > '));
+    if (!cleared.has(file)) for (const other of importsOf.get(file)) visit(other, [...path, file]);
+    cleared.add(file);
+  };
+  for (const file of importsOf.keys()) visit(file, []);
+});
+
+test('the exports are these, and no others', () => {
+  const names = `AtomicInt Barrier BoundedSemaphore BrokenBarrierError BrokenExecutorError CancelledError Condition
+    DaemonThread DeadlockError EmptyError Event EventLoopThread ExpiringTaskThread FullError FunctionThread Future
+    InterruptedError LifoQueue Lock OwnerDiedError PriorityQueue Queue RLock RWLock Semaphore SendError Shared
+    ShutDownError TaskThread Thread ThreadDiedError ThreadError ThreadPool ThreadPoolExecutor TimeoutError Timer
+    activeCount asCompleted cancelSignal checkCancelled criticalSection currentThread defaultExceptHook dumpThreads
+    enumerate exitThread findDeadlocks getIdent getNativeId getProfile getTrace imported interruptMain local mainThread
+    recordTimeline setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync`;
+  assert.deepEqual(Object.keys(treadle), names.split(/\s+/));
+});
+
+test('every public name and member has a doc comment that an editor shows', () => {
+  const entry = join(ROOT, 'dist/types/index.d.ts');
+  const program = ts.createProgram([entry], {
+    module: ts.ModuleKind.NodeNext,
+    target: ts.ScriptTarget.ESNext,
+    types: ['node'],
+  });
+  const checker = program.getTypeChecker();
+  const isBare = (symbol) => symbol.getDocumentationComment(checker).length === 0;
+  const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)));
+  assert.ok(exported.length > Object.keys(treadle).length);
+  const bare = exported.flatMap((alias) => {
+    const symbol = checker.getAliasedSymbol(alias);
+    const hasMembers = symbol.flags & (ts.SymbolFlags.Class | ts.SymbolFlags.Interface);
+    const members = hasMembers ? checker.getPropertiesOfType(checker.getDeclaredTypeOfSymbol(symbol)) : [];
+    const own = members.filter(
+      ({ name, declarations }) => !name.includes('#') && declarations[0].getSourceFile().fileName.includes('/dist/'),
+    );
+    return [...(isBare(symbol) ? [alias.name] : []), ...own.filter(isBare).map(({ name }) => `${alias.name}.${name}`)];
+  });
+  assert.deepEqual(bare, []);
+});
