@@ -61,9 +61,12 @@ export class OwnedPage {
 
   submit(): void {
     mem[this.at + Page.Count] = this.count;
-    if (this.#pool.push(retain(this.at))) return this.#pool.rouse();
-    release(this.at);
-    throw refusalOf(this.#pool);
+    if (!this.#pool.push(retain(this.at))) {
+      release(this.at);
+      throw refusalOf(this.#pool);
+    }
+    // Workers that have yet to start must boot side by side, and not each when the last is up.
+    for (let left = Math.min(this.count, this.#pool.seats.length); left > 0; left--) this.#pool.rouse();
   }
 
   get isUntouched(): boolean {
