@@ -2,26 +2,48 @@
 import { poolRows } from './pool-rows.js';
 import { threadRows } from './thread-rows.js';
 
-const WARM_UPS = 3;
+/** V8 takes thousands of calls to optimize a path, so short rounds are repeated. */
+const WARM_UP = { rounds: 3, operations: 20_000, mostMs: 6000 };
 const ROUNDS = 9;
+const STALLED_AFTER = 60_000;
+const STALLED = Symbol('stalled');
 
 export const rows = { ...poolRows, ...threadRows };
+
+function unlessStalled(run) {
+  let timer;
+  const stalled = new Promise((resolve) => (timer = setTimeout(resolve, STALLED_AFTER, STALLED)));
+  return Promise.race([run(), stalled]).finally(() => clearTimeout(timer));
+}
 
 /** The sides take turns, starting one further along each round. A side that times itself returns its milliseconds. */
 async function measure({ prepare, count }) {
   const sides = Object.entries(await prepare());
   const times = Object.fromEntries(sides.map(([name]) => [name, []]));
-  for (let round = -WARM_UPS; round < ROUNDS; round++) {
+  const playRound = async (round) => {
     for (const turn of sides.keys()) {
-      const [name, run] = sides.at((round + turn) % sides.length);
+      const [name, run] = sides[(round + turn) % sides.length];
+      if (!times[name]) continue;
       // The last side's threads settle, and its garbage is not billed to the next.
       globalThis.gc({ type: 'minor' });
       await new Promise((resolve) => setTimeout(resolve, 20));
       const began = performance.now();
-      const own = await run();
-      if (round >= 0) times[name].push(((typeof own === 'number' ? own : performance.now() - began) * 1000) / count);
+      const own = await unlessStalled(run);
+      if (own !== STALLED)
+        times[name].push(((typeof own === 'number' ? own : performance.now() - began) * 1000) / count);
+      else if (name === 'treadle') throw new Error('treadle never finished a round');
+      else {
+        console.error(`${name} never finished a round, and is left out of the next row.`);
+        delete times[name];
+      }
     }
-  }
+  };
+  const warmAt = performance.now() + WARM_UP.mostMs;
+  let round = 0;
+  while (round < WARM_UP.rounds || (round * count < WARM_UP.operations && performance.now() < warmAt))
+    await playRound(round++);
+  for (const list of Object.values(times)) list.length = 0;
+  for (let left = ROUNDS; left > 0; left--) await playRound(round++);
   const quartiles = (sorted) => [0.25, 0.5, 0.75].map((part) => sorted[Math.round(part * (ROUNDS - 1))]);
   return Object.fromEntries(Object.entries(times).map(([name, list]) => [name, quartiles(list.sort((a, b) => a - b))]));
 }

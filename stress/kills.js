@@ -14,6 +14,7 @@ import {
   spawn,
   ThreadDiedError,
   ThreadPoolExecutor,
+  transfer,
   enumerate,
 } from 'treadle';
 import { HANG } from './common.js';
@@ -121,9 +122,10 @@ export function killSubmitters(count, random) {
   slaughter(count, random, (id, begun) => {
     for (let n = 0; ; n++) {
       if (n === 20) begun.release();
-      const future = pool.submit(task, ran, id);
+      // Half of the victims move a buffer to a worker that is idle.
+      const future = id & 4 ? pool.submit(task, ran, id) : pool.submit(task, ran, id, transfer(new ArrayBuffer(8)));
       submitted[id]++;
-      if (n % 16 === 0) future.result();
+      if (n % 16 === 0 || !(id & 4)) future.result();
     }
   });
   pool.shutdown(HANG);

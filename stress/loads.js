@@ -21,6 +21,7 @@ import {
   spawn,
   ThreadPoolExecutor,
   TimeoutError,
+  transfer,
 } from 'treadle';
 import { HANG, randomFrom } from './common.js';
 
@@ -178,6 +179,26 @@ export function pools(threads, random) {
   pool.shutdown(HANG);
   assert.equal(ran.load(), sum(expected));
   return ran.load();
+}
+
+/** Buffers find their task and their future, whether workers are idle, asleep or busy. */
+export function moves(threads, random) {
+  const pool = new ThreadPoolExecutor({ maxWorkers: 1 + Math.floor(random() * threads) });
+  const negate = (numbers) => ((numbers[0] *= -1), transfer(numbers));
+  const counts = together(3, random, async (id, next) => {
+    let tasks = 0;
+    for (let round = 0; round < 400; round++) {
+      const keys = range(next() < 0.8 ? 1 : 10).map(() => ++tasks * 3 + id);
+      const futures = keys.map((key) => pool.submit(negate, transfer(Int32Array.of(key))));
+      for (const key of keys.reverse())
+        assert.equal((next() < 0.5 ? await futures.pop() : futures.pop().result())[0], -key);
+      if (next() < 0.1) sleep(next() * 4);
+    }
+    return tasks;
+  });
+  pool.shutdown(HANG);
+  assert.equal(pool.stats.completed, sum(counts));
+  return sum(counts);
 }
 
 export function spawning(threads, random) {

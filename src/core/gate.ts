@@ -98,6 +98,13 @@ export class Gate {
     return first !== 0 && this.#wakeSlowly(count, first & FAR ? Math.ceil(slotCount() / PER_WORD) : 1);
   }
 
+  /** Wakes the blocked thread in the lowest slot, so that the same few stay warm; with none blocked, the async ones. */
+  wakeFirst(): boolean {
+    if (!this.hasWaiters) return false;
+    for (let slot = 0, count = slotCount(); slot < count; slot++) if (this.#wakeBlocked(slot)) return true;
+    return this.wake(1);
+  }
+
   wakeAll(): void {
     this.wake(MAX_SLOTS);
   }

@@ -6,6 +6,7 @@ import { mem } from '../core/memory.js';
 import { printError } from '../core/output.js';
 import { Spinner } from '../core/spin.js';
 import { me, myBase, mySlot, park, pokeCount, Slot } from '../core/table.js';
+import { hangUp } from '../send/lines.js';
 import { forgetLarge } from '../send/vault.js';
 import { dropAllHandles } from '../shared/container.js';
 import { sources } from '../thread/inbox.js';
@@ -43,6 +44,7 @@ function retire(): never {
   process.once('exit', () => {
     for (const source of sources) source.abandon();
     dropAllHandles();
+    hangUp();
   });
   return exit();
 }

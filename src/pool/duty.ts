@@ -131,7 +131,8 @@ export class PoolDuty implements Duty, Demand {
     this.#offerToSpin();
     const isFound = this.#isSpinner && spinner.until(this) && this.attempt();
     this.#stopSpinning();
-    return isFound || block(this, DOZE, Manner.Hidden);
+    // The only wake-up may have come just as the doze ended, and this thread's event loop may now keep it long.
+    return isFound || block(this, DOZE, Manner.Hidden) || this.attempt();
   }
 
   /** It offers before a result shows, since the submitter's next task may follow within nanoseconds. */

@@ -129,7 +129,7 @@ export class PoolState {
 
   /** Sees to it that some worker looks at the list. Whoever takes work and leaves more behind calls it again. */
   rouse(): void {
-    if (Atomics.load(mem, this.at + Pool.Spinner) === 0 && !this.workGate.wake(1)) this.hire();
+    if (Atomics.load(mem, this.at + Pool.Spinner) === 0 && !this.workGate.wakeFirst()) this.hire();
   }
 
   /** Starts a worker in a vacant seat, if there is one. It throws only if the pool then has no worker at all. */

@@ -11,6 +11,7 @@ import { encodeNow, importsFor, open, readArguments } from '../send/message.js';
 import { lostWrite, watchesBytes } from '../send/read-only.js';
 import { markRead } from '../thread/ledger.js';
 import { follow, packFailure } from './calling.js';
+import { awaitHandover } from './handover.js';
 import { Pool, type PoolState } from './pool-state.js';
 import { endTask, Guard, RUNNING_HERE, Status, Task } from './work.js';
 
@@ -37,6 +38,8 @@ function explainStop(): CancelledError {
  * @param beforePublishing Called just before the submitter can see the outcome.
  */
 export function runTask(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
+  if (Atomics.load(mem, task + Task.Handover) !== 0 && !awaitHandover(task))
+    return void endTask(task, RUNNING_HERE, Status.Dropped);
   const imports = importsFor(mem[task + Task.Call]);
   return imports ? imports.then(() => call(pool, task, beforePublishing)) : call(pool, task, beforePublishing);
 }
@@ -89,7 +92,9 @@ function finish(
   value: unknown,
   beforePublishing?: () => void,
 ): undefined {
-  if (mem[task + Task.Guard] !== Guard.None) {
+  // The submitter may give up on a guarded task, and then never reads its result.
+  const isGuarded = mem[task + Task.Guard] !== Guard.None;
+  if (isGuarded) {
     if (Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left) === Guard.Doomed) process.exit();
     if (Atomics.load(mem, task + Task.Status) !== RUNNING_HERE) return;
   }
@@ -99,7 +104,7 @@ function finish(
       const lost = watchesBytes() ? lostWrite() : undefined;
       if (lost) throw lost;
       if (fitsInBox(value)) mem64[(task + Task.Number) >> 1] = value;
-      else mem[task + Task.Result] = encodeNow(value, 'result');
+      else mem[task + Task.Result] = encodeNow(value, 'result', isGuarded ? undefined : mem[task + Task.Owner]);
     } catch (error) {
       [status, value] = [Status.Error, error];
     }

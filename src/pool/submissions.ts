@@ -3,11 +3,12 @@ import { DeadlockError } from '../core/errors.js';
 import { release, retain } from '../core/heap.js';
 import { mem, mem64 } from '../core/memory.js';
 import { running } from '../core/stop.js';
-import { alert } from '../core/table.js';
+import { alert, me } from '../core/table.js';
 import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { type Source, sources } from '../thread/inbox.js';
 import { Outcome, Promised } from '../thread/promised.js';
 import { employer } from './duty.js';
+import { handOver, hasIdleWorker } from './handover.js';
 import { errorFor, refusalOf } from './pool-errors.js';
 import { Health, isVacant, Pool, type PoolState } from './pool-state.js';
 import { call, guardService } from './run-task.js';
@@ -161,20 +162,24 @@ export class Submissions implements Source {
     const encoder = begin(Readers.One);
     putCall(encoder, fn, args);
     const message = finish(encoder);
+    const isHandedOver = hasMoves(message) && hasIdleWorker(pool);
     let task = 0;
     try {
       task = createTask(timeout, timeout !== Infinity || signal !== undefined);
       if (signal?.aborted) return this.#abortedAlready(task, message, signal.reason);
       mem[task + Task.Call] = message;
-      if (!pool.push(task, hasMoves(message) ? seal.bind(null, message) : undefined)) throw refusalOf(pool);
+      if (isHandedOver) mem[task + Task.Handover] = me.ident;
+      const sealFirst = hasMoves(message) && !isHandedOver ? seal.bind(null, message, undefined) : undefined;
+      if (!pool.push(task, sealFirst)) throw refusalOf(pool);
     } catch (error) {
       this.#undo(task, message);
       throw error;
     }
+    if (isHandedOver) handOver(pool, task, message);
     const submission = this.#append(new Submission(this, task));
     if (signal) submission.heed(signal);
     try {
-      pool.rouse();
+      if (!isHandedOver) pool.rouse();
     } catch (error) {
       submission.cancel();
       throw error;

@@ -43,6 +43,8 @@ export const enum Task {
   Owner = 10,
   Stop,
   Guard,
+  /** See `handover.ts`. */
+  Handover,
   Timeout = 14,
 }
 

@@ -6,15 +6,17 @@
  *   imports   the references that need an `import()`
  *   data      unless it is large: then it goes through the vault as a parcel, whose memory the system gets back
  */
+import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { SendError } from '../core/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/heap.js';
 import { buffer, mem } from '../core/memory.js';
 import { Decoder } from './decoder.js';
 import { Encoder } from './encoder.js';
+import { postMoved, receiveMoved } from './lines.js';
 import { importAhead, needsImport } from './load.js';
 import { isStackOverflow, Refusal } from './refusal.js';
-import { depositMoved, type Known, newTicket, redeem } from './vault.js';
+import { depositMoved, type Known, newTicket, redeem, Ticket } from './vault.js';
 import { MAX_MESSAGE_BYTES, TooLarge } from './wire.js';
 
 const HAS_MOVED = 1;
@@ -27,7 +29,7 @@ const BACKLOG_BYTES = 16 * 2 ** 20;
 const heapBytes = Buffer.from(buffer);
 const spare: Encoder[] = [];
 /** Messages whose buffers have not been moved yet. */
-const unsealed = new Map<number, () => void>();
+const unsealed = new Map<number, { ticket: number; moved: TransferListItem[] }>();
 
 export const enum Readers {
   One,
@@ -114,7 +116,7 @@ export function finish(encoder: Encoder): number {
     depositMoved(tickets.at(-1)!, [(isSnug ? words : words.slice(0, length)).buffer as ArrayBuffer]);
   } else if (length > 64) mem.set(words.subarray(0, length), at);
   else for (let i = 0; i < length; i++) mem[at + i] = words[i];
-  if (encoder.moved.length > 0) unsealed.set(message, depositMoved.bind(null, tickets[shared], [...encoder.moved]));
+  if (encoder.moved.length > 0) unsealed.set(message, { ticket: tickets[shared], moved: [...encoder.moved] });
   encoder.reset();
   spare.push(encoder);
   return message;
@@ -124,11 +126,17 @@ export function hasMoves(message: number): boolean {
   return unsealed.size !== 0 && unsealed.has(message);
 }
 
-/** Moves the message's buffers. Call it just before another thread can see the message. */
-export function seal(message: number): number {
-  if (unsealed.size === 0) return message;
+/**
+ * Moves the message's buffers. Call it just before another thread can read the message.
+ * @param reader The slot of the one thread that is sure to open it, if that is known.
+ */
+export function seal(message: number, reader?: number): number {
+  if (!hasMoves(message)) return message;
+  const { ticket, moved } = unsealed.get(message)!;
   try {
-    unsealed.get(message)?.();
+    // Only the vault closes a port that nobody reads.
+    const isPosted = reader !== undefined && moved.every(types.isArrayBuffer) && postMoved(ticket, moved, reader);
+    if (!isPosted) depositMoved(ticket, moved);
   } catch (cause) {
     throw new SendError(`Cannot move what transfer() marked: ${(cause as Error).message}. Send a copy instead`, {
       cause,
@@ -151,25 +159,30 @@ export function encode(value: unknown, label: Root, readers: Readers = Readers.O
 }
 
 /** A message of one value that is ready to be seen. */
-export function encodeNow(value: unknown, label: Root): number {
+export function encodeNow(value: unknown, label: Root, reader?: number): number {
   const message = encode(value, label);
   try {
-    return seal(message);
+    // One that needs a module may stay shut for ever.
+    return seal(message, mem[importsAt(message)] === 0 ? reader : undefined);
   } catch (error) {
     discard(message);
     throw error;
   }
 }
 
+function importsAt(message: number): number {
+  return message + Block.Holds + holdCount(message) + 1;
+}
+
 /** Whether reading the message would load a module. */
 export function needsModules(message: number): boolean {
-  const at = message + Block.Holds + holdCount(message) + 1;
+  const at = importsAt(message);
   return mem[at] !== 0 && mem.subarray(at + 1, at + 1 + mem[at]).some(needsImport);
 }
 
 /** Where the caller can wait, this loads the message's modules as `import` would. Undefined if there is no need. */
 export function importsFor(message: number): Promise<void> | undefined {
-  const at = message + Block.Holds + holdCount(message) + 1;
+  const at = importsAt(message);
   if (mem[at] === 0) return undefined;
   const missing = [...mem.subarray(at + 1, at + 1 + mem[at])].filter(needsImport);
   return missing.length === 0
@@ -186,12 +199,14 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const tickets: number[] = [];
   const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
   for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
+  const isPosted = counts & HAS_MOVED && mem[tickets[counts >> 2] + Ticket.Line] !== 0;
+  const posted = isPosted ? receiveMoved(tickets.splice(counts >> 2, 1)[0]) : undefined;
   const contents = redeem(tickets, readers === Readers.Many);
   const parcel = counts & HAS_PARCEL ? (contents.pop() as ArrayBuffer[])[0] : undefined;
   const decoder = parcel
     ? new Decoder(new Int32Array(parcel), Buffer.from(parcel), 0)
     : new Decoder(mem, heapBytes, start);
-  if (counts & HAS_MOVED) decoder.moved = contents.pop() as TransferListItem[];
+  if (counts & HAS_MOVED) decoder.moved = posted ?? (contents.pop() as TransferListItem[]);
   decoder.shared = contents as Known[];
   return decoder;
 }

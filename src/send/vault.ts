@@ -13,6 +13,8 @@ import { countSharedObject } from '../core/shareable.js';
 import { me, nextId } from '../core/table.js';
 
 export const enum Ticket {
+  /** It holds the ticket of the line by which its things travel, or 0 if they are in the vault. */
+  Line = 2,
   /** Tells this use of the block from earlier ones. */
   Serial = 5,
   IsShared = 6,
@@ -46,7 +48,8 @@ heapEvents.ticketIdle = () => {
 };
 
 export function newTicket(isShared: boolean): number {
-  const ticket = allocateIn(Stable.Ticket, 0);
+  const ticket = allocateIn(Stable.Ticket, 1);
+  mem[ticket + Ticket.Line] = 0;
   mem[ticket + Ticket.Serial] = nextId();
   mem[ticket + Ticket.IsShared] = Number(isShared);
   mem[ticket + Ticket.Depositor] = me.ident;
@@ -63,13 +66,18 @@ export function depositMoved(ticket: number, moved: TransferListItem[]): void {
   }
 }
 
+/** Adds a reference to a ticket, unless it has been freed since it had that serial. */
+export function retainIfSame(ticket: number, serial: number): boolean {
+  if (!tryRetain(ticket)) return false;
+  if (Atomics.load(mem, ticket + Ticket.Serial) === serial) return true;
+  release(ticket);
+  return false;
+}
+
 /** A reference to the buffer's ticket. Only the first send in a while costs a message. */
 export function ticketFor(buffer: SharedArrayBuffer, handle?: object, onDeposit?: () => void): number {
   const old = tickets.get(buffer);
-  if (old && tryRetain(old.ticket)) {
-    if (Atomics.load(mem, old.ticket + Ticket.Serial) === old.serial) return old.ticket;
-    release(old.ticket);
-  }
+  if (old && retainIfSame(old.ticket, old.serial)) return old.ticket;
   const ticket = retain(newTicket(true));
   onDeposit?.();
   vault.post('deposit', [ticket, buffer, onDeposit !== undefined]);
