@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { setTimeout } from 'node:timers/promises';
 import { sharedArray, ThreadPoolExecutor, transfer } from 'treadle';
 import { peerPools } from './peers.js';
 import * as work from './work.js';
@@ -18,6 +19,13 @@ export function stepsFor(microseconds) {
 
 async function oneByOne(count, run, expected) {
   for (let i = 0; i < count; i++) check(await run(i), expected(i));
+}
+
+async function afterIdling(count, run, expected) {
+  await setTimeout(100);
+  const began = performance.now();
+  await oneByOne(count, run, expected);
+  return performance.now() - began;
 }
 
 async function inBurst(count, run, expected) {
@@ -74,10 +82,12 @@ function sharedArgs() {
   return (i) => [array, i];
 }
 
+const TRIPS = 5000;
+
 const moved = (workers) => ({
   title: 'Task that takes and returns a moved 16 MB buffer',
   beside: 'piscina',
-  count: 500,
+  count: TRIPS,
   prepare() {
     const pool = new ThreadPoolExecutor({ maxWorkers: workers });
     const task = (buffer) => transfer(work.touch(buffer));
@@ -86,8 +96,8 @@ const moved = (workers) => ({
       runners[side] = (buffer) => run('touch', [buffer], [buffer]);
     const drive = (run) => async () => {
       let buffer = new ArrayBuffer(2 ** 24);
-      for (let i = 0; i < 500; i++) buffer = await run(buffer);
-      assert.deepEqual([buffer.byteLength, new Uint8Array(buffer)[0]], [2 ** 24, 500 % 256]);
+      for (let i = 0; i < TRIPS; i++) buffer = await run(buffer);
+      assert.deepEqual([buffer.byteLength, new Uint8Array(buffer)[0]], [2 ** 24, TRIPS % 256]);
     };
     return Object.fromEntries(Object.entries(runners).map(([side, run]) => [side, drive(run)]));
   },
@@ -125,7 +135,15 @@ const ROWS = {
   'round-trip': taskRow(
     'Task round trip, awaited',
     oneByOne,
-    2000,
+    20_000,
+    'add',
+    () => (i) => [i, 1],
+    (i) => i + 1,
+  ),
+  'short-runs': taskRow(
+    'The same, in runs of 500 after 100 ms idle',
+    afterIdling,
+    500,
     'add',
     () => (i) => [i, 1],
     (i) => i + 1,
@@ -138,7 +156,7 @@ const ROWS = {
     () => (i) => [i, 1],
     (i) => i + 1,
   ),
-  'map-ms': mapRow('`map`, 1 ms tasks', 300, 1000),
+  'map-ms': mapRow('`map`, 1 ms tasks', 1000, 1000),
   'map-us': mapRow('`map`, 2 µs tasks, no chunk size', 200_000, 2),
   'shared-array': taskRow('Tasks that take a shared array', inBurst, 3000, 'sumSlice', sharedArgs, (i) => 2 * i + 1),
   object: taskRow(

@@ -20,7 +20,6 @@ export const enum FieldFlag {
 }
 
 const { isProxy } = types;
-const { __lookupGetter__: getterOf } = Object.prototype as unknown as { __lookupGetter__(key: string): unknown };
 const INDEX = /^(0|[1-9]\d*)$/;
 
 function enumerableKeys(object: object): PropertyKey[] {
@@ -88,14 +87,19 @@ export class Encoder extends Sink {
   /** The common case: string keys with data. Writes nothing, and returns false, for any other object. */
   #plain(object: Record<string, unknown>): boolean {
     const keys = Object.keys(object);
-    for (const key of keys) if (getterOf.call(object, key) !== undefined || key === '__proto__') return false;
+    const values = new Array<unknown>(keys.length);
+    for (let i = 0; i < keys.length; i++) {
+      const field = Object.getOwnPropertyDescriptor(object, keys[i])!;
+      if (field.writable === undefined || keys[i] === '__proto__') return false;
+      values[i] = field.value;
+    }
     if (Object.getOwnPropertySymbols(object).length > 0) return false;
     this.tag(Tag.Object, keys.length);
     let i = 0;
     try {
       for (; i < keys.length; i++) {
-        this.key(keys[i]);
-        this.value(object[keys[i]]);
+        this.string(keys[i]);
+        this.value(values[i]);
       }
     } catch (error) {
       throw Refusal.under(stepTo(keys[i]), error);
@@ -260,7 +264,7 @@ export class Encoder extends Sink {
     const { data, block = 0 } = codec.pack(object);
     if (block !== 0) this.blocks.push(block);
     this.tag(Tag.Handle);
-    this.key(codec.name);
+    this.string(codec.name);
     this.word(block);
     const { isCaptured } = this;
     this.isCaptured = false;

@@ -58,6 +58,7 @@ export interface Insides {
 
 const GROUP = 'treadle';
 const scripts = new Map<string, Script>();
+const inOrder: Script[] = [];
 /** Live values pass through here, between this code and the protocol. */
 const tray: { given?: unknown; taken?: unknown[] } = {};
 let trayId: string;
@@ -108,17 +109,21 @@ export function requireInspector(feature: string): void {
   throw new ThreadError(`${feature} needs the inspector, and ${whyNoInspector()}. Run a Node.js that allows it`);
 }
 
-export function loadedScripts(): Script[] {
+/** In order of loading. The list grows as more are loaded. */
+export function loadedScripts(): readonly Script[] {
   if (!knowsScripts && hasInspector()) {
     knowsScripts = true;
     session!.on('Debugger.scriptParsed', ({ params }) => {
-      if (params.url !== '') scripts.set(params.scriptId, new Script(params));
+      if (params.url === '' || scripts.has(params.scriptId)) return;
+      const script = new Script(params);
+      scripts.set(params.scriptId, script);
+      inOrder.push(script);
     });
     ask('Debugger.enable', { maxScriptsCacheSize: 0 });
     ask('Debugger.setSkipAllPauses', { skip: true });
     ask('Debugger.setBreakpointsActive', { active: false });
   }
-  return [...scripts.values()];
+  return inOrder;
 }
 
 function remote(value: unknown): string {

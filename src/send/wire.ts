@@ -50,8 +50,9 @@ export const MAX_MESSAGE_BYTES: number = 2 ** 30;
 /** The main thread's stack, the smallest by default, can read this many levels of the costliest kind. */
 export const MAX_DEPTH = 1000;
 
-const SHORT = 12;
-const MAX_CACHED_KEY = 40;
+/** Up to these lengths, a loop writes or reads a string faster than a call into Node.js does. */
+const SHORT = 32;
+const TINY = 8;
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
 
@@ -98,7 +99,7 @@ export class Writer {
 
   /** A length, then two bytes a character; or the length's complement, then one byte a character. */
   string(text: string): void {
-    if (text.length <= SHORT) return this.#chars(text);
+    if (text.length <= SHORT && this.#packed(text)) return;
     const isNarrow = !/[^\0-\xff]/.test(text);
     const size = Math.ceil(text.length / (isNarrow ? 4 : 2));
     this.word(isNarrow ? ~text.length : text.length);
@@ -107,19 +108,21 @@ export class Writer {
     this.length += size;
   }
 
-  key(text: string): void {
-    if (text.length <= MAX_CACHED_KEY) this.#chars(text);
-    else this.string(text);
-  }
-
-  #chars(text: string): void {
+  /** Writes nothing, and returns false, if a character needs two bytes. */
+  #packed(text: string): boolean {
     const count = text.length;
-    this.#reserve(2 + (count >> 1));
+    this.#reserve(2 + (count >> 2));
     const { words } = this;
-    let at = this.length;
-    words[at++] = count;
-    for (let i = 0; i < count; i += 2) words[at++] = pairAt(text, i);
-    this.length = at;
+    const bytes = this.#bytes;
+    const first = this.length + 1;
+    let seen = 0;
+    // Equal names must make equal words.
+    words[first + (count >> 2)] = 0;
+    for (let i = 0; i < count; i++) seen |= bytes[first * 4 + i] = text.charCodeAt(i);
+    if (seen > 0xff) return false;
+    words[first - 1] = ~count;
+    this.length = first + ((count + 3) >> 2);
+    return true;
   }
 
   bytes(source: Uint8Array): void {
@@ -131,12 +134,9 @@ export class Writer {
   }
 }
 
-function pairAt(text: string, i: number): number {
-  return text.charCodeAt(i) | (i + 1 < text.length ? text.charCodeAt(i + 1) << 16 : 0);
-}
-
-/** Property names that were read lately. Reusing the string spares V8 from hashing and interning it again. */
+/** Property names that were read lately, and their words. Reusing the string spares V8 from interning it again. */
 const recentKeys: string[] = new Array<string>(1024).fill('');
+const recentWords = new Int32Array(recentKeys.length * (SHORT / 4));
 
 export class Reader {
   readonly #words: Int32Array;
@@ -161,37 +161,38 @@ export class Reader {
 
   string(): string {
     const head = this.word();
-    const start = this.#at * 4;
-    if (head < 0) {
-      this.#at += Math.ceil(~head / 4);
-      return this.#bytes.toString('latin1', start, start + ~head);
-    }
-    if (head > SHORT) {
-      this.#at += Math.ceil(head / 2);
-      return this.#bytes.toString('utf16le', start, start + head * 2);
-    }
+    const bytes = this.#bytes;
+    let at = this.#at * 4;
+    const end = at + (head < 0 ? ~head : head * 2);
+    this.#at += Math.ceil((end - at) / 4);
+    if (head >= 0 || ~head > TINY) return bytes.toString(head < 0 ? 'latin1' : 'utf16le', at, end);
     let text = '';
-    for (let left = head; left > 0; left -= 2) {
-      const pair = this.word();
-      text += left > 1 ? String.fromCharCode(pair & 0xffff, pair >>> 16) : String.fromCharCode(pair);
-    }
+    for (; at + 4 <= end; at += 4) text += String.fromCharCode(bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]);
+    for (; at < end; at++) text += String.fromCharCode(bytes[at]);
     return text;
   }
 
   key(): string {
     const words = this.#words;
-    const count = words[this.#at];
-    if (count <= 0 || count > MAX_CACHED_KEY) return this.string();
+    const count = ~words[this.#at];
+    if (count <= 0 || count > SHORT) return this.string();
     const first = this.#at + 1;
-    const size = (count + 1) >> 1;
+    const size = (count + 3) >> 2;
     let hash = count;
     for (let i = 0; i < size; i++) hash = Math.imul(hash ^ words[first + i], 0x9e3779b1);
-    const recent = recentKeys[hash >>> 22];
-    let same = recent.length === count ? 0 : -1;
-    while (same >= 0 && same < size) same = pairAt(recent, same * 2) === words[first + same] ? same + 1 : -1;
-    if (same < 0) return (recentKeys[hash >>> 22] = this.string());
+    const place = hash >>> 22;
+    let differs = recentKeys[place].length ^ count;
+    for (let i = 0, at = place * (SHORT / 4); i < size; i++, at++) {
+      differs |= recentWords[at] ^ words[first + i];
+      recentWords[at] = words[first + i];
+    }
+    if (differs !== 0) {
+      // If reading it overflows the stack, the old name must not pass for the new words.
+      recentKeys[place] = '';
+      return (recentKeys[place] = this.string());
+    }
     this.#at = first + size;
-    return recent;
+    return recentKeys[place];
   }
 
   /** A view of the message itself: copy it. */

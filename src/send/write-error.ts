@@ -42,7 +42,7 @@ export function writeError(sink: Sink, error: Error): void {
     // Node.js's system errors keep errno, syscall and path behind getters.
     const isReadable = 'value' in field || error.name === 'SystemError';
     const write = (): void => {
-      sink.key(key);
+      sink.string(key);
       sink.word(Number(field.enumerable));
       sink.value(error[key as keyof Error]);
     };
