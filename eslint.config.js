@@ -3,7 +3,7 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 export default [
-  { ignores: ['dist', 'build', '.tmp', 'scratch', '**/node_modules'] },
+  { ignores: ['dist', 'build', '.tmp', '**/node_modules'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   ...typescript.configs.recommended.map((config) => ({ ...config, files: ['**/*.{ts,mts,cts}'] })),

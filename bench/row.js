@@ -33,7 +33,7 @@ async function measure({ prepare, count }) {
         times[name].push(((typeof own === 'number' ? own : performance.now() - began) * 1000) / count);
       else if (name === 'treadle') throw new Error('treadle never finished a round');
       else {
-        console.error(`${name} never finished a round, and is left out of the next row.`);
+        console.error(`${name} never finished a round, and is left out of this row.`);
         delete times[name];
       }
     }

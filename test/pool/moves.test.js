@@ -29,14 +29,12 @@ test('each future of a burst has its own buffer, in whatever order they are read
 });
 
 test('a result that is read before an earlier one of the same worker leaves that one whole', (t) => {
-  const [first, second] = [poolFor(t, 1), poolFor(t, 1)];
-  const early = first.submit(next, Int32Array.of(10));
-  // The worker of the first pool retires into the second, and this thread collects nothing meanwhile.
+  const pool = poolFor(t, 1);
   const ran = new Event();
-  spawn(() => (first.shutdown(SOON), ran.set()));
+  const [early, late] = [10, 20].map((n) => pool.submit(next, Int32Array.of(n)));
+  pool.submit((event) => event.set(), ran);
+  // A wait for a future would collect the results in order. A wait for an event collects none.
   assert.ok(ran.wait(SOON));
-  const late = second.submit(next, Int32Array.of(20));
-  while (!late.done);
   assert.deepEqual([late.result()[0], early.result(SOON)[0]], [21, 11]);
 });
 
