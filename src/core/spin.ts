@@ -5,35 +5,43 @@ export const canSpin: boolean = availableParallelism() > 1;
 
 const MAX_SKIPS = 64;
 
+/** Rations a gamble: each miss doubles the number of times that it is skipped. */
+export class Backoff {
+  #skips = 0;
+  #penalty = 0;
+
+  allows(): boolean {
+    return this.#skips-- <= 0;
+  }
+
+  /** Returns its argument. */
+  note(hasPaidOff: boolean): boolean {
+    this.#skips = hasPaidOff ? 0 : this.#penalty;
+    this.#penalty = hasPaidOff ? 0 : Math.min(this.#penalty * 2 + 1, MAX_SKIPS);
+    return hasPaidOff;
+  }
+}
+
 /**
  * Watches for a moment before a thread goes to sleep, since sleeping and waking cost far more than a short wait.
- * Spinning only wastes a core when the other side is slow or has no core, so each miss doubles the waits that skip it.
+ * Spinning only wastes a core when the other side is slow or has no core, so it backs off.
  */
 export class Spinner {
   readonly #limit: number;
-  #skips = 0;
-  #penalty = 0;
+  readonly #backoff = new Backoff();
 
   constructor(microseconds: number) {
     this.#limit = microseconds / 1000;
   }
 
   until(subject: { ready(): boolean }): boolean {
-    if (!canSpin || this.#skips-- > 0) return false;
+    if (!canSpin || !this.#backoff.allows()) return false;
     let deadline = 0;
     for (;;) {
-      for (let looks = 0; looks < 64; looks++) {
-        if (subject.ready()) {
-          this.#skips = this.#penalty = 0;
-          return true;
-        }
-      }
+      for (let looks = 0; looks < 64; looks++) if (subject.ready()) return this.#backoff.note(true);
       const time = now();
       deadline ||= time + this.#limit;
-      if (time > deadline) break;
+      if (time > deadline) return this.#backoff.note(false);
     }
-    this.#skips = this.#penalty;
-    this.#penalty = Math.min(this.#penalty * 2 + 1, MAX_SKIPS);
-    return false;
   }
 }

@@ -61,13 +61,12 @@ function hasOpenHandles(): boolean {
     watchHandlesOf(module);
   }
   if (!mayHaveHandles) return false;
-  mayHaveHandles = false;
   const report = process.report as NodeJS.ProcessReport & { excludeNetwork?: boolean };
   const { excludeNetwork } = report;
   report.excludeNetwork = true;
   const { libuv } = report.getReport() as { libuv: { type: string; is_active?: boolean }[] };
   report.excludeNetwork = excludeNetwork;
-  return libuv.some(({ type, is_active }) => is_active && HANDLES.test(type));
+  return (mayHaveHandles = libuv.some(({ type, is_active }) => is_active && HANDLES.test(type)));
 }
 
 export function hasLeftovers(): boolean {

@@ -1,5 +1,5 @@
 /** What a pool's worker does: set up, then take work until the pool is shut down. */
-import { watch } from '../core/await.js';
+import { hasAsyncWaits, watch } from '../core/await.js';
 import { block, Manner } from '../core/block.js';
 import { isThenable } from '../core/checks.js';
 import { now, setImmediate } from '../core/deadline.js';
@@ -10,6 +10,7 @@ import { Spinner } from '../core/spin.js';
 import { running } from '../core/stop.js';
 import { me, myBase, mySlot, Slot } from '../core/table.js';
 import type { Demand } from '../core/waiter.js';
+import { hasLeftovers } from '../host/leftovers.js';
 import type { Duty } from '../host/life.js';
 import { importsFor, open, readArguments, Readers } from '../send/message.js';
 import { lostWrite } from '../send/read-only.js';
@@ -27,6 +28,8 @@ import { isTask, Status } from './work.js';
 
 /** How long an idle worker blocks, which is the quickest to wake from, before it lets its event loop run. */
 const DOZE = 2;
+/** The same, after a turn that left nothing on the loop. It is bounded, since not all that may be there can be seen. */
+const LONG_DOZE = 100;
 /** How long a busy worker keeps its event loop waiting, between tasks. */
 const TURN_EVERY = 20;
 
@@ -44,6 +47,7 @@ export class PoolDuty implements Duty, Demand {
   readonly #usher: number;
   #isSpinner = false;
   #work = 0;
+  #hasHadLeftovers = false;
 
   constructor(record: number) {
     this.#pool = new PoolState(mem[record + Field.Job]);
@@ -147,21 +151,29 @@ export class PoolDuty implements Duty, Demand {
     this.#isSpinner = false;
   }
 
-  /** Any wake-up ends the sleep: the worker then blocks again for a while, where it can be woken alone. */
+  /** A worker on its event loop may be busy there, so a task wakes all of those. One that blocks can be woken alone. */
   async #sleep(): Promise<void> {
     forgetLastWork();
     forgetLarge();
     await nextTurn();
     const pool = this.#pool;
-    let looks = 0;
-    const hasNews = (): boolean => looks++ > 0 || this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
+    const hasNews = (): boolean => this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
+    const news: Demand = { kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews };
     stopKeepingAlive(mySlot);
-    holdLoop();
-    await new Promise((resolve, reject) =>
-      watch({ kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews }, { hidden: true }, { resolve, reject }),
-    );
-    releaseLoop();
+    if (this.#needsLoop() || !block(news, LONG_DOZE, Manner.Hidden)) {
+      // Any wake-up ends this wait, so that the worker blocks again.
+      let looks = 0;
+      const attempt = (): boolean => looks++ > 0 || hasNews();
+      holdLoop();
+      await new Promise((resolve, reject) => watch({ ...news, attempt }, { hidden: true }, { resolve, reject }));
+      releaseLoop();
+    }
     keepAlive(mySlot);
+  }
+
+  #needsLoop(): boolean {
+    // Looking for leftovers is dear where there are some, so they count for good.
+    return (this.#hasHadLeftovers ||= hasLeftovers()) || hasAsyncWaits() || process.getActiveResourcesInfo().length > 0;
   }
 
   #runTask(task: number): Promise<void> | undefined {

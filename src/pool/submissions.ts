@@ -51,6 +51,10 @@ export class Submission extends Promised {
     return Atomics.load(mem, this.#task + Task.Status) >= Status.Running;
   }
 
+  override get isLoneTask(): boolean {
+    return this.#list.hasOne;
+  }
+
   override get mayNeedHelp(): boolean {
     return employer === this.#list.pool.at;
   }
@@ -153,6 +157,10 @@ export class Submissions implements Source {
 
   constructor(pool: PoolState) {
     this.pool = pool;
+  }
+
+  get hasOne(): boolean {
+    return this.#first === this.#last;
   }
 
   submit(fn: Function, args: readonly unknown[], timeout: number, signal: AbortSignal | undefined): Submission {

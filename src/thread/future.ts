@@ -3,16 +3,14 @@ import { checkFunction, show, wrongType } from '../core/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
 import { TimeoutError } from '../core/errors.js';
 import { turnForOne, turnIfDue } from '../core/loop.js';
-import { Spinner } from '../core/spin.js';
 import { expectCallback, runCallback, runCallbacks, waitFor, waitForAsync } from './inbox.js';
+import { linger } from './linger.js';
 import { Outcome, Promised } from './promised.js';
 
 /** @internal */
 export let promisedOf: (future: Future<unknown>) => Promised;
 /** @internal */
 export let futureFor: <T>(promised: Promised) => Future<T>;
-
-const spinner = new Spinner(20);
 
 /** @internal Blocks until it is done. Returns false on timeout. */
 export function settled(promised: Promised, timeout: number): boolean {
@@ -26,7 +24,7 @@ export function settled(promised: Promised, timeout: number): boolean {
 export function settledAsync(promised: Promised, timeout: number, signal?: AbortSignal): Promise<boolean> | boolean {
   if (!promised.isDone && timeout !== 0) {
     promised.prepareToWait(timeout, true);
-    if (!promised.isDone && !promised.isLong) spinner.until(promised);
+    if (!promised.isDone) linger(promised);
     if (!promised.isDone) {
       const done = waitForAsync(promised, (listener) => promised.subscribe(listener), timeout, signal);
       return done.then((isDone) => (runCallbacks(), isDone));
@@ -147,7 +145,7 @@ export class Future<T = unknown> implements PromiseLike<T> {
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
     const promised = this.#promised;
-    if (!promised.isDone && !promised.mayNeedHelp && !promised.isLong) spinner.until(promised);
+    if (!promised.isDone && !promised.mayNeedHelp) linger(promised);
     // In a burst, thousands of these are alive at once, and the garbage collector's time follows their size.
     if (!promised.isDone || !promised.isPlainValue) return this.resultAsync().then(onResult, onError);
     runCallbacks();

@@ -46,6 +46,11 @@ export abstract class Promised implements Awaited {
     return false;
   }
 
+  /** Whether it is the only unfinished task that this thread has in its pool, as in a loop that awaits each. */
+  get isLoneTask(): boolean {
+    return false;
+  }
+
   /** Whether `prepareToWait` may have work to do, so that spinning first would be in vain. */
   get mayNeedHelp(): boolean {
     return true;

@@ -99,7 +99,26 @@ test('every worker is woken when there is work for it, from any depth of idlenes
   for (let round = 0; round < 200; round++) {
     const futures = [0, 1, 2, 3].map(() => pool.submit((barrier) => barrier.wait(), meeting));
     assert.deepEqual(futures.map((future) => future.result(SOON)).sort(), [0, 1, 2, 3]);
-    sleep((round % 8) * 0.5);
+    // An idle worker changes how it waits after 2 ms, and again 100 ms later.
+    sleep((round % 8) * 0.5 + (round % 9 === 0 ? 100 : 0));
+  }
+});
+
+test('what a task leaves on its worker goes on there, and a worker that it keeps busy strands no task', (t) => {
+  const pool = poolFor(t, 2);
+  const meeting = new Barrier(2);
+  for (const future of [0, 1].map(() => pool.submit(() => meeting.wait()))) future.result(SOON);
+  const LEAVERS = [
+    (fn) => void setTimeout(fn, 10),
+    (fn) => void Atomics.waitAsync(sharedArray(Int32Array, 1), 0, 0, 10).value.then(fn),
+    (fn) => void setTimeout(fn, 10).unref(),
+  ];
+  for (const leave of LEAVERS) {
+    const [isBusy, mayGoOn] = [new Event(), new Event()];
+    pool.submit(() => leave(() => (isBusy.set(), mayGoOn.wait())));
+    assert.ok(isBusy.wait(SOON));
+    assert.equal(pool.submit(add, 1, 2).result(SOON), 3);
+    mayGoOn.set();
   }
 });
 
