@@ -28,6 +28,17 @@ async function afterIdling(count, run, expected) {
   return performance.now() - began;
 }
 
+async function nowAndThen(count, run, expected) {
+  let waited = 0;
+  for (let i = 0; i < count; i++) {
+    await setTimeout(5);
+    const began = performance.now();
+    check(await run(i), expected(i));
+    waited += performance.now() - began;
+  }
+  return waited;
+}
+
 async function inBurst(count, run, expected) {
   (await Promise.all(range(count).map(run))).forEach((result, i) => check(result, expected(i)));
 }
@@ -131,31 +142,21 @@ function submitOneClosure(pool, config) {
   return (i) => pool.submit(price, i);
 }
 
+const addRow = (title, drive, count) =>
+  taskRow(
+    title,
+    drive,
+    count,
+    'add',
+    () => (i) => [i, 1],
+    (i) => i + 1,
+  );
+
 const ROWS = {
-  'round-trip': taskRow(
-    'Task round trip, awaited',
-    oneByOne,
-    20_000,
-    'add',
-    () => (i) => [i, 1],
-    (i) => i + 1,
-  ),
-  'short-runs': taskRow(
-    'The same, in runs of 500 after 100 ms idle',
-    afterIdling,
-    500,
-    'add',
-    () => (i) => [i, 1],
-    (i) => i + 1,
-  ),
-  burst: taskRow(
-    'Burst of 10,000 tasks',
-    inBurst,
-    10_000,
-    'add',
-    () => (i) => [i, 1],
-    (i) => i + 1,
-  ),
+  'round-trip': addRow('Task round trip, awaited', oneByOne, 20_000),
+  'short-runs': addRow('Task round trip, in runs of 500 after 100 ms idle', afterIdling, 500),
+  sporadic: addRow('Task round trip, one every 5 ms', nowAndThen, 100),
+  burst: addRow('Burst of 10,000 tasks', inBurst, 10_000),
   'map-ms': mapRow('`map`, 1 ms tasks', 1000, 1000),
   'map-us': mapRow('`map`, 2 µs tasks, no chunk size', 200_000, 2),
   'shared-array': taskRow('Tasks that take a shared array', inBurst, 3000, 'sumSlice', sharedArgs, (i) => 2 * i + 1),

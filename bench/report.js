@@ -65,7 +65,7 @@ export function chart(rows) {
     );
   });
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 880 ${bottom + 26}" font-family="sans-serif" font-size="13">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 920 ${bottom + 26}" font-family="sans-serif" font-size="13">`,
     '<rect width="100%" height="100%" fill="#fff"/>',
     text(left, 18, 'start', 'Speed-up of treadle (logarithmic)', '#59636e'),
     ...grid,

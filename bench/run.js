@@ -10,6 +10,7 @@ import { rows } from './row.js';
 
 const CHARTED = [
   'round-trip',
+  'sporadic',
   'burst',
   'map-ms',
   'map-us',
