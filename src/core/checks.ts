@@ -38,7 +38,7 @@ export function checkInteger(name: string, value: unknown, min: number, max: num
 /** Refuses a bare value where options belong, and misspelt keys: `wait(500)` must not wait forever. */
 export function checkOptions(options: unknown, known: readonly string[]): void {
   if (options === undefined) return;
-  if (typeof options !== 'object' || options === null) {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw wrongType('options', `an object such as { ${known.join(', ')} }`, options);
   }
   for (const key in options) {

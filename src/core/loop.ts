@@ -24,9 +24,10 @@ let turn: Promise<void> | undefined;
 /**
  * Waits that succeed at once would let a loop of `await`s starve timers and I/O. About once a millisecond this
  * returns a promise for the loop's next turn. Until then every caller gets that promise, which keeps them in order.
+ * @param mayBeSlow Reads the clock now, and not only at every eighth call.
  */
-export function turnIfDue(): Promise<void> | undefined {
-  if (turn === undefined && ++calls % 8 === 0 && now() - lastTurn > TURN_EVERY) {
+export function turnIfDue(mayBeSlow: boolean = false): Promise<void> | undefined {
+  if (turn === undefined && (++calls % 8 === 0 || mayBeSlow) && now() - lastTurn > TURN_EVERY) {
     askedAt = now();
     isOverdue = false;
     turn = new Promise((resolve) => {

@@ -57,3 +57,14 @@ export function sharedObjectCount(): number {
 export function countSharedObject(): void {
   made++;
 }
+
+/** `counter.value++` and `counter > 0` are natural guesses. They must not pass for a write or a read. */
+export function refuseGuesses(type: Function, remedy: string): void {
+  const refuse = (): never => {
+    throw new TypeError(`${type.name} has no .value, and is not a number itself. ${remedy}`);
+  };
+  Object.defineProperties(type.prototype, {
+    value: { get: refuse, set: refuse },
+    valueOf: { value: refuse, writable: true },
+  });
+}

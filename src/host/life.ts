@@ -15,7 +15,7 @@ import { encodeError } from '../thread/failure.js';
 import { saveFields } from '../thread/fields.js';
 import { cancellation } from '../thread/handle.js';
 import { Hook, openHook, takeHook, threadEvents } from '../thread/hooks.js';
-import { readJob } from '../thread/job.js';
+import { dropHidingFields, readJob } from '../thread/job.js';
 import { describeError, fileFailure, markRead, printFailure, reportFailure } from '../thread/ledger.js';
 import { forgetLocals } from '../thread/local.js';
 import { Field, isDoomed, isStopping, Kind, State, Stop } from '../thread/record.js';
@@ -155,9 +155,10 @@ export class Life {
     this.#phase = Phase.Ending;
     this.#scope.isSpent = true;
     this.#state = state;
+    const hidden = dropHidingFields(this.#thread);
     if (state !== State.Failed) {
       try {
-        const lost = watchesBytes() ? lostWrite() : undefined;
+        const lost = hidden ?? (watchesBytes() ? lostWrite() : undefined);
         if (lost) throw lost;
         if (state === State.Finished && this.#result !== undefined)
           mem[this.record + Field.Outcome] = encodeNow(this.#result, 'result');

@@ -80,8 +80,12 @@ export class PoolClient {
 
   map(fn: Function, items: Iterable<unknown>, plan: MapPlan): MapJob {
     checkFunction('fn', fn);
-    if (typeof items?.[Symbol.iterator] !== 'function')
-      throw wrongType('items', 'an iterable that is not async', items);
+    if (typeof items?.[Symbol.iterator] !== 'function') {
+      if (!(Symbol.asyncIterator in Object(items))) throw wrongType('items', 'an iterable', items);
+      throw new TypeError(
+        'map cannot read an async iterable. Collect its items first, or submit each in a for await loop',
+      );
+    }
     for (const job of this.#maps.keys()) {
       job.collect();
       if (job.isComplete) this.#maps.delete(job);

@@ -6,7 +6,7 @@ import { running } from '../core/stop.js';
 import { mySlot, nextId } from '../core/table.js';
 import { encode, Readers } from '../send/message.js';
 import { type Source, sources } from '../thread/inbox.js';
-import { describeError, fileFailure } from '../thread/ledger.js';
+import { describeError, fileFailure, markRead } from '../thread/ledger.js';
 import { employer } from './duty.js';
 import { Failed, OwnedPage } from './map-pages.js';
 import { refusalOf } from './pool-errors.js';
@@ -34,6 +34,13 @@ function sizeOf(items: Iterable<unknown>): number | undefined {
   return types.isSet(items) ? items.size : undefined;
 }
 
+function neglected(fn: Function, read: number): string {
+  return (
+    `Nobody read the results of map(${fn.name || '…'}), so only the first ${read} items of its input were run. ` +
+    'Loop over them with for or for await: awaiting the map itself reads nothing'
+  );
+}
+
 export class MapJob implements Source {
   /** Kept, so that the pool stays open for the rest of the input. */
   readonly client: object;
@@ -49,6 +56,8 @@ export class MapJob implements Source {
   #input: Iterator<unknown> | undefined;
   /** An error of the input, which comes after all the results. */
   #lastWord: Failed | undefined;
+  /** The ledger's entry for a map that has input left, until somebody begins to read it. */
+  #neglect = 0;
   #given = 0;
   #read = 0;
   #ahead = 0;
@@ -71,6 +80,7 @@ export class MapJob implements Source {
       else
         for (let size = FIRST_PAGE; this.#input; size *= 4)
           this.#addPage(Math.min(size, this.total - this.#read + 1), true);
+      if (this.isHungry) this.#neglect = fileFailure('A map did not finish:\n', neglected(fn, this.#read));
     } catch (error) {
       this.cancel();
       throw error;
@@ -113,6 +123,12 @@ export class MapJob implements Source {
 
   get hasChunks(): boolean {
     return !this.isComplete && chunkSizeOf(this.#job) > 1;
+  }
+
+  /** Somebody is looking after it. */
+  attend(): void {
+    release(markRead(this.#neglect));
+    this.#neglect = 0;
   }
 
   nextResult(): unknown {
@@ -241,6 +257,7 @@ export class MapJob implements Source {
 
   /** Reads no more of the input. The results so far are followed by `error`. */
   starve(error: Error): void {
+    this.attend();
     this.#lastWord = new Failed(error, 0);
     try {
       this.#closeInput();

@@ -33,6 +33,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
 
   *[Symbol.iterator](): Generator<R, void, undefined> {
     const job = this.#job;
+    job.attend();
     try {
       for (;;) {
         if (!job.hasResult) for (const [news, timeout] of this.#waits(false)) waitFor(news, timeout);
@@ -51,6 +52,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
       job.onNews = listener;
       return () => (job.onNews = undefined);
     };
+    job.attend();
     try {
       for (;;) {
         if (!job.hasResult)

@@ -56,6 +56,10 @@ const REMEDIES: Record<string, string> = {
   Future: 'Send its result, or a Queue or an Event to wait on',
   AbortSignal: 'Use an Event, or cancelSignal() inside the thread',
   AbortController: 'Use an Event, or cancelSignal() inside the thread',
+  Stats: 'Send the fields that you need, or { ...stats }',
+  Dirent: 'Send its name or path',
+  URLSearchParams: 'Send String(params)',
+  Blob: 'Send await blob.arrayBuffer()',
   WeakMap: 'Use a Map, or make it in the thread',
   WeakSet: 'Use a Set, or make it in the thread',
 };

@@ -126,7 +126,7 @@ export function load(address: number): unknown {
 export function imported<F extends (...args: never[]) => unknown = (...args: unknown[]) => unknown>(
   url: string | URL,
   exportName: string = 'default',
-): F {
+): NoInfer<F> {
   if (typeof url !== 'string' && !(url instanceof URL)) throw wrongType('url', 'a URL or a string', url);
   checkOptional('exportName', exportName, 'string');
   if (/^\.\.?([/\\]|$)/.test(String(url))) {

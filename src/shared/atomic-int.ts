@@ -1,5 +1,5 @@
 import { checkInteger } from '../core/checks.js';
-import { partsOf, Shareable } from '../core/shareable.js';
+import { partsOf, refuseGuesses, Shareable } from '../core/shareable.js';
 
 function checked(name: string, value: number): bigint {
   return BigInt(checkInteger(name, value, Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER));
@@ -45,3 +45,5 @@ export class AtomicInt extends Shareable {
     return String(this.load());
   }
 }
+
+refuseGuesses(AtomicInt, 'Use load(), store() or add()');

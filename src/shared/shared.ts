@@ -3,7 +3,7 @@ import { callSync, checkFunction } from '../core/checks.js';
 import { DeadlockError } from '../core/errors.js';
 import { release, retain } from '../core/heap.js';
 import { latched } from '../core/latch.js';
-import { partsOf, Shareable } from '../core/shareable.js';
+import { partsOf, refuseGuesses, Shareable } from '../core/shareable.js';
 import { me } from '../core/table.js';
 import { encode, open, Readers } from '../send/message.js';
 import { SHARED_VALUE } from '../send/read-only.js';
@@ -101,3 +101,5 @@ export class Shared<T> extends Shareable {
     }
   }
 }
+
+refuseGuesses(Shared, 'Use get(), set() or update()');

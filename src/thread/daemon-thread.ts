@@ -100,7 +100,7 @@ async function loop(daemon: DaemonThread): Promise<void> {
       await daemon.onError(error);
       if (!running.scope?.isRequested) await sleepAsync((pause = Math.min(pause * 2 || 1, LONGEST_PAUSE)));
     }
-    await turnIfDue();
+    await turnIfDue(true);
   }
 }
 

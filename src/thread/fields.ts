@@ -1,5 +1,5 @@
 /** A subclass's own fields: out to the thread at `start()`, and back when it ends. */
-import { SendError } from '../core/errors.js';
+import { SendError, ThreadError } from '../core/errors.js';
 import { Shareable } from '../core/shareable.js';
 import type { Decoder } from '../send/decoder.js';
 import type { Encoder } from '../send/encoder.js';
@@ -32,6 +32,34 @@ export function putFields(encoder: Encoder, thread: object): void {
   const fields = dataFields(thread);
   encoder.word(fields.size);
   for (const [key, value] of fields) for (const part of [key, value]) put(encoder, part, `this${stepTo(key)}`);
+}
+
+const lent = new WeakMap<object, Map<PropertyKey, unknown>>();
+
+/**
+ * While a thread runs, a write to its starter's copy of a field would go unseen and then be overwritten, so it throws.
+ * @param hasEnded Calls `reclaimFields` if it has.
+ */
+export function lendFields(thread: object, hasEnded: () => boolean): void {
+  const fields = dataFields(thread);
+  if (fields.size === 0) return;
+  lent.set(thread, fields);
+  for (const [key, value] of fields) {
+    const get = (): unknown => (hasEnded() ? (thread as Fields)[key] : value);
+    const set = (next: unknown): void => {
+      if (hasEnded()) return void ((thread as Fields)[key] = next);
+      throw new ThreadError(
+        `this${stepTo(key)} cannot be assigned while its thread runs: the thread has a copy, and would not see it. ` +
+          'Make the field an Event, an AtomicInt or a Shared',
+      );
+    };
+    if (!Reflect.defineProperty(thread, key, { get, set })) fields.delete(key);
+  }
+}
+
+export function reclaimFields(thread: object): void {
+  for (const [key, value] of lent.get(thread) ?? []) Reflect.defineProperty(thread, key, { value, writable: true });
+  lent.delete(thread);
 }
 
 /** Gives the thread its fields, and returns them as they were. */

@@ -10,7 +10,7 @@ import { mem } from '../core/memory.js';
 import { me, mySlot } from '../core/table.js';
 import type { WaitKind } from '../core/waiter.js';
 import { consume, encode, open, Readers } from '../send/message.js';
-import { restoreFields } from './fields.js';
+import { reclaimFields, restoreFields } from './fields.js';
 import { inboxGate } from './inbox-gate.js';
 import { sources } from './inbox.js';
 import { failureText } from './ledger.js';
@@ -52,6 +52,10 @@ export function cancellation(record: number, name: string): CancelledError {
   const cause = open(message, Readers.Many).value();
   const words = cause instanceof Error ? cause.message : typeof cause === 'string' ? cause : undefined;
   return new CancelledError(`Thread "${name}" was asked to stop${words ? `: ${words}` : ''}`, { cause });
+}
+
+export function notStarted(name: string): ThreadError {
+  return new ThreadError(`Thread "${name}" has not been started. Call start() first`);
 }
 
 export class Handle extends Promised {
@@ -161,9 +165,7 @@ export class Handle extends Promised {
       throw new ThreadError(`"${this.name}" was not started by treadle, so it cannot be joined`);
     }
     if (this.isCurrent) throw new DeadlockError('A thread cannot wait for its own end');
-    if (this.isOrigin && !isAsync && timeout === Infinity && this.state === State.New) {
-      throw new ThreadError(`Thread "${this.name}" has not been started. Call start() first`);
-    }
+    if (this.isOrigin && !isAsync && timeout === Infinity && this.state === State.New) throw notStarted(this.name);
   }
 
   cancel(): void {
@@ -248,6 +250,7 @@ export class Handle extends Promised {
     for (const field of TIMES) this.#copies[field] = timeOf(this.record, field);
     this.#name = nameOf(this.record);
     this.record = 0;
+    if (this.isOrigin) reclaimFields(this.owner);
   }
 
   #detach(record: number): void {

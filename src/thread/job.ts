@@ -13,20 +13,35 @@ export interface Job {
   setting: number | Date | undefined;
 }
 
-function checkShape(thread: object): void {
-  const prototype = Object.getPrototypeOf(thread) as object;
-  let base: Function;
+function baseOf(thread: object): Function {
   try {
-    base = checkClasses(prototype, isOwn)!;
+    return checkClasses(Object.getPrototypeOf(thread) as object, isOwn)!;
   } catch (error) {
     throw error instanceof Refusal ? error.toError('the thread') : error;
   }
-  const hiding = Object.getOwnPropertyNames(thread).find((key) => key in base.prototype);
-  if (hiding === undefined) return;
-  throw new ThreadError(
-    `The field "${hiding}" hides the member of ${base.name} with that name. ` +
+}
+
+function hides(key: string, base: Function): ThreadError {
+  return new ThreadError(
+    `The field "${key}" hides the member of ${base.name} with that name. ` +
       'Rename the field, or make it a method if it is meant to override one',
   );
+}
+
+function checkShape(thread: object): void {
+  const base = baseOf(thread);
+  const hiding = Object.getOwnPropertyNames(thread).find((key) => key in base.prototype);
+  if (hiding !== undefined) throw hides(hiding, base);
+}
+
+/** Deletes the fields that a thread gave itself over members, as by `this.result = x`, and returns the error for them. */
+export function dropHidingFields(thread: object): ThreadError | undefined {
+  const suspects = Object.getOwnPropertyNames(thread).filter((key) => key in Object.getPrototypeOf(thread));
+  if (suspects.length === 0) return undefined;
+  const base = baseOf(thread);
+  const hiding = suspects.filter((key) => key in base.prototype);
+  for (const key of hiding) Reflect.deleteProperty(thread, key);
+  return hiding.length > 0 ? hides(hiding[0], base) : undefined;
 }
 
 export function encodeJob(thread: object, { target, args, setting }: Job): number {

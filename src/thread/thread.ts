@@ -7,8 +7,9 @@ import { connect } from '../core/link.js';
 import { boot, Global, mem } from '../core/memory.js';
 import { myBase, Slot } from '../core/table.js';
 import { requireInspector } from '../send/inspector.js';
+import { lendFields } from './fields.js';
 import { type Future, futureFor, settled, settledAsync } from './future.js';
-import { Handle } from './handle.js';
+import { Handle, notStarted } from './handle.js';
 import { hasHook, Hook, inheritHooks } from './hooks.js';
 import { encodeJob, type Job } from './job.js';
 import { checkLimits, type ResourceLimits, storeLimits } from './limits.js';
@@ -164,6 +165,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     mem[record + Field.WantsProfile] = Number(this.#wantsProfile);
     inheritHooks(record);
     launch(slot, record);
+    lendFields(this, () => this.#handle.isDone);
   }
 
   /** Blocks until the thread has ended. Returns false on timeout. It does not throw the thread's error: `result` does. */
@@ -179,8 +181,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
   #joinable(): Handle {
     const handle = this.#handle;
     if (handle.isCurrent && handle.threadKind !== Kind.Foreign) throw new ThreadError('A thread cannot join itself');
-    if (handle.state === State.New)
-      throw new ThreadError(`Thread "${this.name}" has not been started. Call start() first`);
+    if (handle.state === State.New) throw notStarted(this.name);
     if (handle.threadKind === Kind.Foreign) handle.prepareToWait(0, false);
     return handle;
   }
@@ -190,7 +191,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     const handle = this.#handle;
     if (handle.threadKind >= Kind.Main)
       throw new ThreadError(`"${this.name}" was not started by treadle, so it cannot be terminated`);
-    if (handle.state === State.New) throw new ThreadError(`Thread "${this.name}" has not been started`);
+    if (handle.state === State.New) throw notStarted(this.name);
     if (handle.record !== 0) terminateRecord(handle.record);
   }
 
@@ -244,22 +245,28 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
 
   /** Blocks for what `run` returned, or throws what it threw. */
   result(options?: WaitOptions): T {
-    return this.future.result(options);
+    return this.#startedFuture().result(options);
   }
 
   /** The async twin of `result`. */
-  resultAsync(options?: AsyncWaitOptions): Promise<T> {
-    return this.future.resultAsync(options);
+  async resultAsync(options?: AsyncWaitOptions): Promise<T> {
+    return this.#startedFuture().resultAsync(options);
   }
 
   /** Blocks until it ends, and returns its error or `undefined`. */
   exception(options?: WaitOptions): unknown {
-    return this.future.exception(options);
+    return this.#startedFuture().exception(options);
   }
 
   /** The async twin of `exception`. */
-  exceptionAsync(options?: AsyncWaitOptions): Promise<unknown> {
-    return this.future.exceptionAsync(options);
+  async exceptionAsync(options?: AsyncWaitOptions): Promise<unknown> {
+    return this.#startedFuture().exceptionAsync(options);
+  }
+
+  /** Another thread may wait for a start that is still to come. The thread that has to start it has likely forgotten. */
+  #startedFuture(): Future<T> {
+    if (this.#handle.isOrigin && this.#handle.state === State.New) throw notStarted(this.name);
+    return this.future;
   }
 
   /** When it started and ended, and for how long it has run. */

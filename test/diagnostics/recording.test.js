@@ -117,6 +117,11 @@ test('a timeline is Chrome trace JSON, with a track for each thread', (t) => {
   pool.map(function each() {}, [1]);
   pool.shutdown();
   thread.join(SOON);
+  // Those may have ended before the main thread had to wait.
+  const go = new Event();
+  const held = spawn(() => go.wait());
+  assert.equal(held.join({ timeout: 1 }), false);
+  go.set();
   timeline[Symbol.dispose]();
   timeline.stop();
 

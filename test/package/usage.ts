@@ -40,6 +40,7 @@ export async function spawning(): Promise<void> {
   typeOf(spawn(measure, 'a').result()).is<number>();
   typeOf(await spawn(measure, 'a').future).is<number>();
   typeOf(spawn((n) => n * 2, 21).resultAsync()).is<Promise<number>>();
+  typeOf(spawn(imported('a-package', 'repeat'), 'a', 2).result()).is<unknown>();
   typeOf(spawn(imported<typeof repeat>('a-package', 'repeat'), 'a', 2).result()).is<string>();
   // @ts-expect-error: wrong argument
   spawn(repeat, 'a', 'b');

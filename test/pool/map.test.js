@@ -12,7 +12,7 @@ import {
   TimeoutError,
 } from 'treadle';
 import { occupy, poolFor, SOON } from '../support/handshakes.js';
-import { test } from '../support/harness.js';
+import { runProgram, test } from '../support/harness.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 const double = (n) => n * 2;
@@ -237,4 +237,27 @@ test('ThreadPool has the calls of multiprocessing', async () => {
   pool.close();
   assert.throws(() => pool.apply(add, [1, 2]), ThreadError);
   assert.deepEqual([await pool.joinAsync(), pool.join(), last.result({ timeout: 0 }).length], [true, true, 100]);
+});
+
+test('a lazy map that nobody reads is reported at exit, unless it was cancelled or had read all its input', async () => {
+  const run = (count, rest) =>
+    runProgram(`import { ThreadPoolExecutor } from 'treadle';
+      const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+      const results = await pool.map(function work() {}, new Array(${count}).keys());
+      ${rest}`);
+  const { stderr, code } = await run(10_000, '');
+  assert.match(stderr, /Nobody read the results of map\(work\), so only the first 4 items/);
+  assert.equal(code, 1);
+  const quietly = [
+    [2, ''],
+    [10_000, 'for (const _ of results) break;'],
+    [10_000, 'pool.shutdown({ cancelFutures: true })'],
+  ];
+  for (const args of quietly) assert.deepEqual(await run(...args), { stdout: '', stderr: '', code: 0, signal: null });
+});
+
+test('an async input, or a second one, is refused with what to do', (t) => {
+  const pool = poolFor(t, 1);
+  assert.throws(() => pool.map(double, (async function* () {})()), { name: 'TypeError', message: /for await/ });
+  assert.throws(() => pool.map(double, [1], [2]), { name: 'TypeError', message: /options must be an object/ });
 });

@@ -138,3 +138,13 @@ test('sharedArray: bad arguments are refused', () => {
   }
   for (const length of [-1, 1.5, NaN, 2 ** 53 - 1]) assert.throws(() => sharedArray(Int32Array, length), RangeError);
 });
+
+test('guessing at .value, or using the object as a number, is an error that names the methods', () => {
+  for (const [shared, message] of [
+    [new AtomicInt(), /load\(\), store/],
+    [new Shared(0), /get\(\), set/],
+  ]) {
+    for (const guess of [() => shared.value, () => (shared.value = 1), () => shared > 0, () => shared + 1])
+      assert.throws(guess, { name: 'TypeError', message });
+  }
+});

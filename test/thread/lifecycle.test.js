@@ -23,6 +23,7 @@ import {
   sleepAsync,
   spawn,
   stackSize,
+  TaskThread,
   Thread,
   ThreadError,
   TimeoutError,
@@ -231,6 +232,48 @@ test('a field that hides a member, or is private, makes start throw', () => {
   }
   assert.throws(() => new Hiding().start(), { name: 'ThreadError', message: /"result" hides/ });
   assert.throws(() => new Private().start(), SendError);
+});
+
+test('a field that hides a member fails the thread that makes it, and does not come back', () => {
+  class Pythonic extends TaskThread {
+    run() {
+      this.rows = [1];
+      this.result = 42;
+    }
+  }
+  const thread = new Pythonic().start();
+  assert.throws(() => thread.result(SOON), { name: 'ThreadError', message: /"result" hides/ });
+  assert.deepEqual(thread.rows, [1]);
+});
+
+test('the starter cannot assign to a field while the thread runs, and can again however it ends', () => {
+  class Flagged extends Thread {
+    running = true;
+    go = new Event();
+    run() {
+      this.go.wait();
+      this.running = 'over';
+    }
+  }
+  for (const isKilled of [false, true]) {
+    const thread = new Flagged().start();
+    assert.throws(() => (thread.running = false), { name: 'ThreadError', message: /this\.running .*Event/ });
+    assert.equal(thread.running, true);
+    if (isKilled) thread.terminate();
+    else thread.go.set();
+    assert.ok(thread.join(SOON));
+    const plain = { value: isKilled || 'over', writable: true, enumerable: true, configurable: true };
+    assert.deepEqual(Object.getOwnPropertyDescriptor(thread, 'running'), plain);
+  }
+});
+
+test('each way to read the outcome of a thread that was not started says so', async () => {
+  const thread = new Thread({ target: () => 1 });
+  for (const way of ['result', 'exception', 'resultAsync', 'exceptionAsync'])
+    await assert.rejects(async () => thread[way](SOON), /Call start\(\) first/);
+  const early = thread.future.resultAsync(SOON);
+  thread.start();
+  assert.equal(await early, 1);
 });
 
 test('local() has a value for each thread, and starts fresh in a reused worker', () => {

@@ -335,3 +335,19 @@ test('an EventLoopThread takes falsy events, survives a bad one, and stops while
   assert.deepEqual(loop.seen, [0, '', 'bad refused', null, false]);
   assert.throws(() => new EventLoopThread().start(), /readEvent/);
 });
+
+test("a daemon's event loop turns between slow iterations", () => {
+  class Slow extends DaemonThread {
+    turns = [];
+    iterate() {
+      this.turns.push(this.hasTurned);
+      if (this.turns.length === 5) this.stop();
+      this.hasTurned = false;
+      setImmediate(() => (this.hasTurned = true));
+      if (this.turns.length < 5) sleep(2);
+    }
+  }
+  const daemon = new Slow().start();
+  daemon.result(SOON);
+  assert.deepEqual(daemon.turns, [undefined, true, true, true, true]);
+});
