@@ -114,6 +114,23 @@ export function killInShared(count, random) {
   return count;
 }
 
+/** V8 can swallow a kill that lands in the inspector, which every new closure needs. */
+export function killInInspector(count, random) {
+  slaughter(count, random, (_, begun) => {
+    const queue = new Queue();
+    for (let n = 0; ; n++) {
+      if (n === 20) begun.release();
+      try {
+        queue.put(() => n);
+        queue.get();
+      } catch {
+        // A swallowed kill shows as a failed send, and the victim must not end just by that.
+      }
+    }
+  });
+  return count;
+}
+
 /** Every submit that returned has its task run, once. */
 export function killSubmitters(count, random) {
   const pool = new ThreadPoolExecutor({ maxWorkers: 2 });

@@ -62,7 +62,11 @@ export class Gate {
   }
 
   get hasWaiters(): boolean {
-    return Atomics.load(this.#words, this.#at + Word.Bits) !== 0;
+    const first = Atomics.load(this.#words, this.#at + Word.Bits);
+    if (first !== FAR) return first !== 0;
+    for (let group = 1; group * PER_WORD < slotCount(); group++)
+      if (Atomics.load(this.#words, this.#at + Word.Bits + group) !== 0) return true;
+    return false;
   }
 
   enterBlocking(): void {

@@ -34,7 +34,6 @@ const LONG_DOZE = 100;
 const TURN_EVERY = 20;
 
 const spinner = new Spinner(50);
-const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
 /** The pool that this thread works for, or 0. */
 export let employer = 0;
@@ -47,6 +46,8 @@ export class PoolDuty implements Duty, Demand {
   readonly #usher: number;
   #isSpinner = false;
   #work = 0;
+  #served = 0;
+  #turnAt = 0;
   #hasHadLeftovers = false;
 
   constructor(record: number) {
@@ -115,19 +116,24 @@ export class PoolDuty implements Duty, Demand {
   /** Works until it must wait for the event loop, and returns that wait. Returns nothing when the pool is over. */
   #serve(): Promise<unknown> | undefined {
     const pool = this.#pool;
-    for (let turnAt = now() + TURN_EVERY, done = 1; ; done++) {
+    for (;;) {
+      if (++this.#served % 8 === 0 && now() > this.#turnAt) {
+        this.#stopSpinning();
+        if (!pool.list.isEmpty) pool.workGate.wake(1);
+        return this.#turn();
+      }
       if (!this.#find()) return this.#sleep();
       const work = this.#work;
       if (work === 0) return undefined;
       if (!pool.list.isEmpty) pool.rouse();
       const waiting = isTask(work) ? this.#runTask(work) : this.#runChunk(work);
       if (waiting) return waiting;
-      if (done % 8 === 0 && now() > turnAt) {
-        this.#stopSpinning();
-        if (!pool.list.isEmpty) pool.workGate.wake(1);
-        return nextTurn();
-      }
     }
+  }
+
+  async #turn(): Promise<void> {
+    await new Promise((resolve) => setImmediate(resolve));
+    this.#turnAt = now() + TURN_EVERY;
   }
 
   #find(): boolean {
@@ -155,7 +161,7 @@ export class PoolDuty implements Duty, Demand {
   async #sleep(): Promise<void> {
     forgetLastWork();
     forgetLarge();
-    await nextTurn();
+    await this.#turn();
     const pool = this.#pool;
     const hasNews = (): boolean => this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
     const news: Demand = { kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews };
@@ -169,6 +175,8 @@ export class PoolDuty implements Duty, Demand {
       releaseLoop();
     }
     keepAlive(mySlot);
+    // Its event loop must not come between a wake-up and the task.
+    this.#served = 0;
   }
 
   #needsLoop(): boolean {

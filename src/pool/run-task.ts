@@ -35,13 +35,14 @@ function explainStop(): CancelledError {
 
 /**
  * Returns a promise if the task is async. The caller keeps its reference to the task.
- * @param beforePublishing Called just before the submitter can see the outcome.
+ * @param beforePublishing Called just before the submitter can see the outcome, if no code of the user's can run
+ * between then and the return.
  */
 export function runTask(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
   if (Atomics.load(mem, task + Task.Handover) !== 0 && !awaitHandover(task))
     return void endTask(task, RUNNING_HERE, Status.Dropped);
   const imports = importsFor(mem[task + Task.Call]);
-  return imports ? imports.then(() => call(pool, task, beforePublishing)) : call(pool, task, beforePublishing);
+  return imports ? imports.then(() => call(pool, task)) : call(pool, task, beforePublishing);
 }
 
 export function call(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
@@ -63,20 +64,15 @@ export function call(pool: PoolState, task: number, beforePublishing?: () => voi
     ended?.();
     return finish(pool, task, Status.Error, error, beforePublishing);
   }
-  if (isThenable(result)) return finishLater(pool, task, follow(result, isGuarded).finally(ended), beforePublishing);
+  if (isThenable(result)) return finishLater(pool, task, follow(result, isGuarded).finally(ended));
   ended?.();
   return finish(pool, task, Status.Value, result, beforePublishing);
 }
 
-function finishLater(
-  pool: PoolState,
-  task: number,
-  result: Promise<unknown>,
-  beforePublishing?: () => void,
-): Promise<void> {
+function finishLater(pool: PoolState, task: number, result: Promise<unknown>): Promise<void> {
   return result.then(
-    (value) => finish(pool, task, Status.Value, value, beforePublishing),
-    (error) => finish(pool, task, Status.Error, error, beforePublishing),
+    (value) => finish(pool, task, Status.Value, value),
+    (error) => finish(pool, task, Status.Error, error),
   );
 }
 

@@ -100,6 +100,8 @@ function replaceWorker(dead: number): void {
   const pool = new PoolState(mem[dead + Field.Job]);
   const seat = mem[dead + Field.Seat];
   pool.vacate(seat, mem[dead + Field.Ident]);
+  // This clears the dead worker's bit, which a later submitter would take for a worker that it has woken.
+  pool.workGate.wakeAll();
   if (pool.list.size === 0 && mem[seat + Seat.Page] === 0) return;
   const giveHooks = (record: number): void => {
     for (const hook of [Field.TraceHook, Field.ProfileHook])

@@ -5,6 +5,7 @@ import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { runInThisContext } from 'node:vm';
 import { ThreadError } from '../core/errors.js';
+import { renewSwallowedKill } from '../core/kill.js';
 
 export const ownRequire: NodeJS.Require = createRequire(import.meta.url ?? process.execPath);
 
@@ -76,6 +77,7 @@ export function openSession(): Session {
 export function askSession<T>(target: Session, method: string, params?: object): T {
   let outcome: [Error | null, unknown] = [new ThreadError(`The inspector did not answer ${method}`), undefined];
   target.post(method, params, (error, result) => (outcome = [error, result]));
+  renewSwallowedKill();
   if (outcome[0]) throw outcome[0];
   return outcome[1] as T;
 }

@@ -1,6 +1,6 @@
 /** The supervisor's side of `send/vault.ts`. */
 import { types } from 'node:util';
-import { MessageChannel, type TransferListItem } from 'node:worker_threads';
+import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_threads';
 import { free, heapEvents, Block } from '../core/heap.js';
 import { Global, mem } from '../core/memory.js';
 import { countTowardsCollection } from '../core/pressure.js';
@@ -24,6 +24,18 @@ const early = new Map<number, (() => void)[]>();
 const bin = new MessageChannel().port1;
 bin.close();
 
+/** A port closes itself here if its other end closes, and can then not be moved. One that is about to close stands in. */
+function movable(thing: TransferListItem): TransferListItem {
+  if (!(thing instanceof MessagePort)) return thing;
+  try {
+    return structuredClone(thing, { transfer: [thing] });
+  } catch {
+    const { port1, port2 } = new MessageChannel();
+    port1.close();
+    return port2;
+  }
+}
+
 function planSweep(): void {
   if (Atomics.exchange(mem, Global.SweepWanted, 1) === 0) setTimeout(sweep, SWEEP_DELAY);
 }
@@ -37,7 +49,7 @@ function sweep(): void {
     mem[ticket + Ticket.Serial] = 0;
     free(ticket);
     // Posting to a closed port frees buffers now, and closes ports.
-    if (Array.isArray(content)) bin.postMessage(undefined, content);
+    if (Array.isArray(content)) bin.postMessage(undefined, content.map(movable));
     else if (content) sharedBytes += content.byteLength;
     if (isContainer) dropHandle(new Int32Array(content as SharedArrayBuffer));
   }
@@ -50,8 +62,9 @@ function take(deposit: Deposit, keep: boolean, moved: TransferListItem[]): unkno
   if (!Array.isArray(content)) return content;
   if (keep && content.every(types.isArrayBuffer)) return content;
   deposit.content = undefined;
-  moved.push(...content);
-  return content;
+  const things = content.map(movable);
+  moved.push(...things);
+  return things;
 }
 
 function arrivalOf(ticket: number): Promise<void> {

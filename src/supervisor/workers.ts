@@ -32,6 +32,8 @@ export const deathEvents = {
   afterPoolWorker(_record: number): void {},
 };
 
+const KILL_AGAIN_AFTER = 500;
+
 const workers = new Map<number, Worker>();
 const expiries = new Map<number, () => void>();
 
@@ -155,6 +157,8 @@ export function terminate(slot: number): void {
   const record = recordIn(slot);
   if (record !== 0 && isDoomed(record) && Atomics.load(mem, slotBase(slot) + Slot.IsWindingUp) === 0) {
     void workers.get(slot)?.terminate();
+    // A kill that lands inside an inspector's call can be swallowed.
+    alarm(KILL_AGAIN_AFTER, () => terminate(slot));
   }
   release(record);
 }

@@ -1,7 +1,17 @@
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { DeadlockError, Event, FunctionThread, getIdent, imported, spawn, TaskThread, ThreadDiedError } from 'treadle';
+import {
+  currentThread,
+  DeadlockError,
+  Event,
+  FunctionThread,
+  getIdent,
+  imported,
+  spawn,
+  TaskThread,
+  ThreadDiedError,
+} from 'treadle';
 import { occupy, poolFor, SOON, WAYS } from '../support/handshakes.js';
 import { makeProject, runProgram, test } from '../support/harness.js';
 
@@ -116,4 +126,34 @@ test('a worker that cannot boot fails its thread and breaks its pool', async () 
     { files, flags: ['--require', './preload.cjs'] },
   );
   assert.equal(stdout, 'ThreadDiedError true\nBrokenExecutorError true\n');
+});
+
+test('a task runs after an idle worker has died, however it was waiting', (t) => {
+  for (const isOnItsLoop of [false, true]) {
+    const pool = poolFor(t, 1);
+    const isIdle = new Event();
+    const task = () => (isOnItsLoop ? setTimeout(() => isIdle.set(), 50) : isIdle.set(), currentThread());
+    const worker = pool.submit(task).result(SOON);
+    assert.ok(isIdle.wait(SOON));
+    worker.terminate();
+    assert.ok(worker.join(SOON));
+    assert.equal(pool.submit(() => 'ran').result(SOON), 'ran');
+  }
+});
+
+test('a thread that is inside the inspector does not outlive the process', async () => {
+  const program = `import { Event, Queue, Thread } from 'treadle';
+    for (let left = 8; left > 0; left--) {
+      const [queue, isBusy] = [new Queue(), new Event()];
+      const target = () => {
+        for (let i = 0; ; i++) {
+          if (i === 20) isBusy.set();
+          try { queue.put(() => i), queue.get(); } catch {}
+        }
+      };
+      new Thread({ target, daemon: true }).start();
+      isBusy.wait();
+    }`;
+  for (let run = 0; run < 4; run++)
+    assert.deepEqual(await runProgram(program), { stdout: '', stderr: '', code: 0, signal: null });
 });

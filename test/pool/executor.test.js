@@ -122,6 +122,45 @@ test('what a task leaves on its worker goes on there, and a worker that it keeps
   }
 });
 
+test("a worker's event loop turns during an endless backlog, of sync or of async tasks", (t) => {
+  for (const isAsync of [false, true]) {
+    const pool = poolFor(t, 1);
+    const hasTurned = new Event();
+    const again = () => void (hasTurned.isSet || pool.submit(isAsync ? async () => again() : again));
+    pool.submit(() => (setTimeout(() => hasTurned.set(), 30), again()));
+    assert.ok(hasTurned.wait(SOON));
+  }
+});
+
+test('a promise chain that an async task leaves behind strands no task, wherever it blocks', (t) => {
+  const pool = poolFor(t, 2);
+  const meeting = new Barrier(2);
+  for (let hops = 0; hops < 16; hops++) {
+    for (const future of [0, 1].map(() => pool.submit(() => meeting.wait()))) future.result(SOON);
+    const [isBlocked, go] = [new Event(), new Event()];
+    const chain = async (left) => {
+      while (left-- > 0) await null;
+      isBlocked.set();
+      go.wait();
+    };
+    pool.submit(async (count) => void chain(count), hops);
+    assert.ok(isBlocked.wait(SOON));
+    pool.submit(() => go.set()).result(SOON);
+  }
+});
+
+test('a timed wait for its own pool runs the work itself, also among many threads', (t) => {
+  const go = new Event();
+  t.after(() => go.set());
+  for (let i = 0; i < 20; i++) spawn(() => go.wait());
+  // Limits of its own give it a new worker, whose slot comes after those.
+  const pool = poolFor(t, 1, { resourceLimits: { stackSizeMb: 3 } });
+  const isIdle = new Event();
+  pool.submit(() => void setTimeout(() => isIdle.set(), 10));
+  assert.ok(isIdle.wait(SOON));
+  assert.equal(pool.submit(() => pool.submit(add, 1, 2).result(SOON)).result(SOON), 3);
+});
+
 test('a captured value is read at each submit', (t) => {
   const pool = poolFor(t, 1);
   const config = { rate: 0 };

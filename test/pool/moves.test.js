@@ -52,6 +52,31 @@ test('moved buffers travel beside shared objects, large copies and ports', (t) =
   }
 });
 
+test('a port whose other end closes while it waits arrives closed, or is dropped with its task', async () => {
+  const { stdout, stderr, code } = await runProgram(
+    `import { once } from 'node:events';
+    import { Event, sleep, spawn, ThreadPoolExecutor, transfer } from 'treadle';
+    const [pool, go] = [new ThreadPoolExecutor({ maxWorkers: 1 }), new Event()];
+    pool.submit(() => go.wait());
+    const task = async (port, bytes) => (await once(port.on('message', () => {}), 'close'), bytes[0]);
+    const [kept, dropped] = [7, 8].map((n) => {
+      const { port1, port2 } = new MessageChannel();
+      const future = pool.submit(task, transfer(port2), transfer(Uint8Array.of(n)));
+      port1.close();
+      return future;
+    });
+    // The supervisor has seen the ports close by the time that it has started another thread.
+    await new Promise(setImmediate);
+    await spawn(() => {}).future;
+    dropped.cancel();
+    go.set();
+    console.log(await kept);
+    // It sweeps 50 ms after a task lets go. A timer of its own that is due later shows that it has survived that.
+    console.log((await pool.submit({ target: () => sleep(Infinity), timeout: 200 }).exceptionAsync()).name);`,
+  );
+  assert.deepEqual([stdout, stderr, code], ['7\nTimeoutError\n', '', 0]);
+});
+
 test('buffers reach the right thread after workers and submitters have been replaced', (t) => {
   const pool = poolFor(t, 1);
   for (const i of range(6)) {
