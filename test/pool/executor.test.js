@@ -133,7 +133,7 @@ test("a worker's event loop turns during an endless backlog, of sync or of async
 });
 
 test('a promise chain that an async task leaves behind strands no task, wherever it blocks', (t) => {
-  const pool = poolFor(t, 2);
+  const pool = poolFor(t, 2, { initializer: () => void setInterval(() => {}, 1e6) });
   const meeting = new Barrier(2);
   for (let hops = 0; hops < 16; hops++) {
     for (const future of [0, 1].map(() => pool.submit(() => meeting.wait()))) future.result(SOON);
@@ -145,6 +145,8 @@ test('a promise chain that an async task leaves behind strands no task, wherever
     };
     pool.submit(async (count) => void chain(count), hops);
     assert.ok(isBlocked.wait(SOON));
+    // It must pass at any moment, but only a worker that has stopped dozing depends on a wake-up.
+    sleep(20);
     pool.submit(() => go.set()).result(SOON);
   }
 });
