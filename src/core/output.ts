@@ -18,6 +18,11 @@ export function writeFully(fd: number, data: Uint8Array): void {
   }
 }
 
+/** Never throws: its callers are dealing with a failure already, which the exit code still shows. */
 export function printError(text: string): void {
-  writeFully(2, Buffer.from(`${text}\n`));
+  try {
+    writeFully(2, Buffer.from(`${text}\n`));
+  } catch {
+    // There is nowhere else to say it.
+  }
 }

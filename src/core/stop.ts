@@ -7,6 +7,8 @@ import { alert, MAIN_IDENT, me } from './table.js';
 export class StopScope {
   /** The request breaks one wait only, so that clean-up code can wait again. */
   isSpent = false;
+  /** `tearDown` or `onExpiry` has begun. */
+  isCleaningUp = false;
   /** Made on demand by `cancelSignal()`. */
   controller: AbortController | undefined;
   readonly #address: number;

@@ -30,6 +30,10 @@ export const enum Slot {
   ThreadId = 21,
   /** Set while a worker that is already on offer again still winds up its last thread. */
   IsWindingUp = 22,
+  /** The address of the pool for which the thread is starting a worker. */
+  Hiring = 23,
+  /** How many async tasks or items a pool's worker has begun for a task that waited for them. */
+  Helps = 24,
   /** The pool task that the worker has taken. */
   Task = 32,
   /** The heap's free lists, two words a bin. They pass to the slot's next worker, so a death leaks none. */

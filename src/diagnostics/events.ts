@@ -1,5 +1,6 @@
 /** Connects the lower layers' events to traces, profiles and timelines. None of them is on a fast path. */
 import { waitEvents } from '../core/block.js';
+import { isThenable } from '../core/checks.js';
 import { Global, mem } from '../core/memory.js';
 import { taskEvents } from '../pool/run-task.js';
 import { currentThread } from '../thread/current.js';
@@ -12,11 +13,15 @@ import { trace, traceHook } from './trace.js';
 
 let endThreadSpan: (() => void) | undefined;
 
-function reporting(action: () => void): void {
+function report(error: unknown): void {
+  reportFailure('Uncaught error in a trace or profile hook:\n', error);
+}
+
+function reporting(action: () => unknown): unknown {
   try {
-    action();
+    return action();
   } catch (error) {
-    reportFailure('Uncaught error in a trace or profile hook:\n', error);
+    return report(error);
   }
 }
 
@@ -44,8 +49,8 @@ export function connectDiagnostics(): void {
   };
 
   threadEvents.ending = (record) => {
-    reporting(() => finishProfile(record));
-    trace('end');
+    const pending = [reporting(() => finishProfile(record)), trace('end')].filter(isThenable);
     endThreadSpan?.();
+    return pending.length === 0 ? undefined : Promise.all(pending.map((hook) => hook.then(undefined, report)));
   };
 }

@@ -52,13 +52,13 @@ export function startProfileIfWanted(record: number): void {
 }
 
 /** @internal */
-export function finishProfile(record: number): void {
-  if (!session) return;
+export function finishProfile(record: number): unknown {
+  if (!session) return undefined;
   const { profile } = askSession<Profiler.StopReturnType>(session, 'Profiler.stop');
   session.disconnect();
   session = undefined;
   if (mem[record + Field.WantsProfile]) mem[record + Field.Profile] = encode(JSON.stringify(profile), 'profile');
-  profileHook.current?.({ thread: currentThread(), profile });
+  return profileHook.current?.({ thread: currentThread(), profile });
 }
 
 /** Profiles threads, and sets what is called, in each, with its CPU profile when it ends. Needs the inspector. */

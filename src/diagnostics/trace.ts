@@ -25,15 +25,15 @@ export const traceHook = new OwnHook<(event: TraceEvent) => void>(Hook.Trace, Ho
 let isTracing = false;
 
 /** @internal The hook's own waits are not traced, and do not use up a request to stop. */
-export function trace(type: TraceEvent['type'], kind?: WaitKind): void {
-  if (isTracing) return;
+export function trace(type: TraceEvent['type'], kind?: WaitKind): unknown {
+  if (isTracing) return undefined;
   const { scope } = running;
   isTracing = true;
   running.scope = undefined;
   try {
-    traceHook.current?.({ type, thread: currentThread(), time: processClock(), ...(kind && { kind }) });
+    return traceHook.current?.({ type, thread: currentThread(), time: processClock(), ...(kind && { kind }) });
   } catch (error) {
-    reportFailure('Uncaught error in the trace hook:\n', error);
+    return reportFailure('Uncaught error in the trace hook:\n', error);
   } finally {
     isTracing = false;
     running.scope = scope;

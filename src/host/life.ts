@@ -21,6 +21,7 @@ import { forgetLocals } from '../thread/local.js';
 import { Field, isDoomed, isStopping, Kind, State, Stop } from '../thread/record.js';
 import { handleStall, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
+import { takeExitListeners } from './leftovers.js';
 
 const enum Phase {
   Running,
@@ -50,6 +51,7 @@ export class Life {
   #fields: Map<PropertyKey, unknown> | undefined;
   #result: unknown;
   #state = State.Finished;
+  #hasToldEnd = false;
 
   constructor(record: number, duty: Duty | undefined, onOver: (state: State, isLoopEmpty: boolean) => void) {
     this.record = record;
@@ -95,12 +97,12 @@ export class Life {
     try {
       result = unlessStalled(run(), () => false, true);
     } catch (error) {
-      return this.threw(error);
+      return this.#threw(error);
     }
     if (!isThenable(result)) return this.#returned(result);
     result.then(
       (value) => this.#returned(value),
-      (error) => this.threw(error),
+      (error) => this.#threw(error),
     );
   }
 
@@ -121,8 +123,17 @@ export class Life {
     if (this.#phase === Phase.Lingering && this.#scope.isRequested) this.#endSoon(State.Finished);
   };
 
-  /** An error from `run`, or one that nothing caught. */
-  threw(error: unknown): void {
+  /** An error that nothing caught. */
+  uncaught(error: unknown): void {
+    // The library failed while it was ending this thread.
+    if (this.#phase === Phase.Over) throw error;
+    if (this.duty) return this.duty.uncaught(error);
+    // A request breaks the thread's background waits too, which must not cut its clean-up short.
+    const cleansUp = this.#phase === Phase.Running && (this.#isDaemonLoop || this.#scope.isCleaningUp);
+    if (!cleansUp || !this.#scope.caused(error)) this.#threw(error);
+  }
+
+  #threw(error: unknown): void {
     // Node's own calls start to fail a moment before a terminated thread stops. Its death is the only outcome.
     if (isDoomed(this.record)) process.exit();
     const isQuiet = error instanceof ThreadExit || this.#scope.caused(error);
@@ -201,15 +212,21 @@ export class Life {
 
   #over(isLoopEmpty: boolean): void {
     if (this.#phase === Phase.Over) return;
+    if (!isLoopEmpty) dropAsyncWaits();
+    if (!this.#hasToldEnd) {
+      this.#hasToldEnd = true;
+      // A worker's exit comes after its thread shows as ended, when the process need not wait for it.
+      const listeners = takeExitListeners();
+      for (const listener of listeners) this.#callHook(() => void listener.call(process, 0));
+      const hooks = threadEvents.ending(this.record);
+      if (hooks) return void hooks.then(() => this.#over(false));
+      if (listeners.length > 0) return this.#over(false);
+    }
     this.#phase = Phase.Over;
     if (isLoopEmpty) forgetTaskHolds();
-    else {
-      dropAsyncWaits();
-      releaseTaskHolds();
-    }
+    else releaseTaskHolds();
     alertListeners.delete(this.#endIfAsked);
     if (this.#fields) mem[this.record + Field.Fields] = saveFields(this.#thread, this.#fields);
-    threadEvents.ending(this.record);
     insideOf(this.#thread).handle.leave();
     running.scope = undefined;
     setCurrentThread(undefined);

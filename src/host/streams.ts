@@ -47,16 +47,25 @@ function standInFor(original: Writable, stream: Writable): Writable {
   return stream;
 }
 
+const originals: object[] = [];
+
+/** Whether it is the port by which Node's own streams reach the parent. */
+export function isStdioPort(port: object): boolean {
+  return originals.some((stream) =>
+    Object.getOwnPropertySymbols(stream).some((key) => Reflect.get(stream, key) === port),
+  );
+}
+
 export function installStreams(): void {
   for (const [name, fd] of [
     ['stdout', 1],
     ['stderr', 2],
   ] as const) {
     const original = process[name];
+    originals.push(original);
     let stream: Writable | undefined;
-    // A worker that is reused may find that its last thread ended the stream.
-    const get = (): Writable =>
-      stream && !stream.writableEnded ? stream : (stream = standInFor(original, openStream(fd)));
+    // A worker that is reused may find that its last thread ended or destroyed the stream.
+    const get = (): Writable => (stream?.writable ? stream : (stream = standInFor(original, openStream(fd))));
     for (const [owner, key] of [
       [process, name],
       [console, `_${name}`],

@@ -103,8 +103,7 @@ export function serveThreads(poolDuty: (record: number) => Duty): void {
     if (event === 'unhandledRejection' && process.listenerCount('uncaughtException') > 1) throw error;
     guarded(() => {
       if (!life) throw error;
-      if (life.duty) life.duty.uncaught(error);
-      else life.threw(error);
+      life.uncaught(error);
     });
   };
   process.on('beforeExit', turn);

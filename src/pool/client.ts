@@ -13,7 +13,7 @@ import { begin, finish, putCall, Readers } from '../send/message.js';
 import { collect, runCallbacks } from '../thread/inbox.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
 import { FIRST_WORKER, terminateRecord } from '../thread/slots.js';
-import { employer } from './duty.js';
+import { employer } from './helping.js';
 import { MapJob, type MapPlan } from './map-job.js';
 import { createPool, Health, Pool, PoolState } from './pool-state.js';
 import { Submissions } from './submissions.js';
@@ -112,18 +112,30 @@ export class PoolClient {
       : new ThreadError(
           'The pool was shut down before a map had read all of its input. Read its results to the end first, or leave its loop',
         );
-    for (const job of hungry) job.starve(error);
+    // Closing an input runs the user's code, and one that throws must not leave the other maps waiting.
+    const thrown: unknown[] = [];
+    for (const job of hungry) {
+      try {
+        job.starve(error);
+      } catch (failure) {
+        thrown.push(failure);
+      }
+    }
     this.#settle();
+    if (thrown.length > 0) throw thrown[0];
     return hungry.length > 0 && !cancels ? error : undefined;
   }
 
   terminate(): void {
     const { pool } = this;
     Atomics.compareExchange(mem, pool.at + Pool.Health, Health.Good, Health.Terminated);
-    this.close(true);
-    pool.forEachWorker(terminateRecord);
-    block(this.#end(), Infinity, Manner.Firm);
-    this.#settle();
+    try {
+      this.close(true);
+    } finally {
+      pool.forEachWorker(terminateRecord);
+      block(this.#end(), Infinity, Manner.Firm);
+      this.#settle();
+    }
   }
 
   join(timeout: number): boolean {

@@ -20,6 +20,7 @@ import { describeError, fileFailure, markRead } from '../thread/ledger.js';
 import { keepAlive, stopKeepingAlive } from '../thread/quiet.js';
 import { Field } from '../thread/record.js';
 import { follow, reportStray } from './calling.js';
+import { setEmployer, unfinishedHelp } from './helping.js';
 import { Health, Pool, PoolState, Seat } from './pool-state.js';
 import { Chunk, forgetLastWork } from './run-chunk.js';
 import { runTask } from './run-task.js';
@@ -34,9 +35,6 @@ const LONG_DOZE = 100;
 const TURN_EVERY = 20;
 
 const spinner = new Spinner(50);
-
-/** The pool that this thread works for, or 0. */
-export let employer = 0;
 
 export class PoolDuty implements Duty, Demand {
   readonly kind = 'idle';
@@ -80,7 +78,7 @@ export class PoolDuty implements Duty, Demand {
     // If the thread that started this one has died, another may have been given the seat.
     const sitter = Atomics.compareExchange(mem, this.#seat + Seat.Ident, this.#usher, me.ident);
     if (sitter !== this.#usher && sitter !== me.ident) return;
-    employer = this.#pool.at;
+    setEmployer(this.#pool.at);
     try {
       await this.#setUp();
       for (let waiting; (waiting = this.#serve());) await waiting;
@@ -88,7 +86,7 @@ export class PoolDuty implements Duty, Demand {
       reportStray(error);
       process.exit(1);
     }
-    employer = 0;
+    setEmployer(0);
     forgetLastWork();
   }
 
@@ -117,10 +115,11 @@ export class PoolDuty implements Duty, Demand {
   #serve(): Promise<unknown> | undefined {
     const pool = this.#pool;
     for (;;) {
-      if (++this.#served % 8 === 0 && now() > this.#turnAt) {
+      const helped = unfinishedHelp();
+      if (helped || (++this.#served % 8 === 0 && now() > this.#turnAt)) {
         this.#stopSpinning();
-        if (!pool.list.isEmpty) pool.workGate.wake(1);
-        return this.#turn();
+        if (!pool.list.isEmpty) pool.rouse();
+        return helped ?? this.#turn();
       }
       if (!this.#find()) return this.#sleep();
       const work = this.#work;

@@ -31,7 +31,7 @@ export class WholeMap extends Promised {
       if (!(result instanceof Failed)) continue;
       const error = result.handTo(this);
       job.cancel();
-      return this.settle(error instanceof CancelledError ? Outcome.Cancelled : Outcome.Error, error);
+      return this.settle(result.wasCancelled ? Outcome.Cancelled : Outcome.Error, error);
     }
     if (job.isComplete) this.settle(Outcome.Value, job.results);
   }
@@ -48,8 +48,7 @@ export class WholeMap extends Promised {
   }
 
   cancel(): void {
-    if (this.#job.hasStarted) return;
-    this.#job.cancel();
+    if (!this.#job.cancelUnlessStarted()) return;
     this.settle(Outcome.Cancelled, new CancelledError('The map was cancelled before it started'));
   }
 

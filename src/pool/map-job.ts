@@ -1,18 +1,17 @@
 /** One map, on the thread that called it: it feeds the input to the pool, and gathers the results. */
 import { types } from 'node:util';
 import { allocate, cleared, release } from '../core/heap.js';
+import { latched } from '../core/latch.js';
 import { mem } from '../core/memory.js';
-import { running } from '../core/stop.js';
 import { mySlot, nextId } from '../core/table.js';
 import { encode, Readers } from '../send/message.js';
 import { type Source, sources } from '../thread/inbox.js';
 import { describeError, fileFailure, markRead } from '../thread/ledger.js';
-import { employer } from './duty.js';
+import { employer, help, mustHelp, waitsForItself } from './helping.js';
 import { Failed, OwnedPage } from './map-pages.js';
 import { refusalOf } from './pool-errors.js';
 import { Health, type PoolState } from './pool-state.js';
 import { Chunk } from './run-chunk.js';
-import { mustHelp, waitsForItself } from './submissions.js';
 import { chunkSizeOf } from './take.js';
 import { Job, Page, RUNNING_HERE, Status } from './work.js';
 
@@ -63,6 +62,8 @@ export class MapJob implements Source {
   #ahead = 0;
   #epoch = 0;
   #completed = 0;
+  /** Whether the pool is broken, and all the pages so far have been failed for that. */
+  #isDrained = false;
 
   constructor(pool: PoolState, fn: Function, items: Iterable<unknown>, plan: MapPlan, client: object) {
     this.client = client;
@@ -112,7 +113,9 @@ export class MapJob implements Source {
 
   get hasNews(): boolean {
     return (
-      this.isComplete || Atomics.load(mem, this.#job + Job.Epoch) !== this.#epoch || this.#pool.health === Health.Broken
+      this.isComplete ||
+      Atomics.load(mem, this.#job + Job.Epoch) !== this.#epoch ||
+      (this.#pool.health === Health.Broken && !this.#isDrained)
     );
   }
 
@@ -183,6 +186,7 @@ export class MapJob implements Source {
       );
     }
     this.#ahead += page.count;
+    this.#isDrained = false;
     try {
       if (page.count > 0) return page.submit();
     } catch (error) {
@@ -215,7 +219,7 @@ export class MapJob implements Source {
 
   harvest(): void {
     if (this.isComplete) return;
-    if (this.#pool.health === Health.Broken) this.#pool.drain(Status.Broken);
+    if ((this.#isDrained = this.#pool.health === Health.Broken)) this.#pool.drain(Status.Broken);
     this.#epoch = Atomics.load(mem, this.#job + Job.Epoch);
     const pages = this.#pages;
     for (let i = 0; i < pages.length && !pages[i].isUntouched;) {
@@ -234,13 +238,13 @@ export class MapJob implements Source {
     if (employer !== this.#pool.at) return false;
     const isStuck = (): boolean => this.#pages.some((page) => page.find(RUNNING_HERE) >= 0);
     const page =
-      isStuck() || !mustHelp(this.#pool, timeout) ? undefined : this.#pages.find((p) => p.find(Status.Pending) >= 0);
+      isStuck() || !mustHelp(this.#pool, timeout !== Infinity)
+        ? undefined
+        : this.#pages.find((p) => p.find(Status.Pending) >= 0);
     const index = page?.find(Status.Pending) ?? -1;
     if (page && index >= 0) {
-      const { scope } = running;
       page.helped = index + 1;
-      void new Chunk(this.#pool, page.at, index, index + 1, true).run();
-      running.scope = scope;
+      help(page.at, () => new Chunk(this.#pool, page.at, index, index + 1, true).run());
     }
     if (!isAsync && isStuck()) throw waitsForItself();
     return page !== undefined;
@@ -264,6 +268,11 @@ export class MapJob implements Source {
     } finally {
       this.#finishIfDone();
     }
+  }
+
+  /** Returns whether it did. Workers take chunks under the same latch. */
+  cancelUnlessStarted(): boolean {
+    return latched(mem, this.#pool.list.getLatch, () => !this.hasStarted && (this.cancel(), true));
   }
 
   /** The reader has left. What it did not get to counts as cancelled, failures included. */

@@ -10,11 +10,14 @@ import { endPendingItem, Item, itemAt, Page, Status, swapStatus } from './work.j
 
 /** Stands among the results for an item that failed. */
 export class Failed {
+  /** Whether the pool cancelled the item, which is not the same as its throwing a `CancelledError`. */
+  readonly wasCancelled: boolean;
   readonly #error: unknown;
   #entry: number;
 
   /** Takes over a reference to the ledger's entry. */
-  constructor(error: unknown, entry: number) {
+  constructor(error: unknown, entry: number, wasCancelled: boolean = false) {
+    this.wasCancelled = wasCancelled;
     this.#error = error;
     this.#entry = entry;
   }
@@ -96,7 +99,7 @@ export class OwnedPage {
     const pool = this.#pool;
     if (status === Status.Broken) return new Failed(errorFor(pool, status, 0), retain(mem[pool.at + Pool.Failure]));
     const entry = status === Status.Error || status === Status.Died ? mem[item + Item.Failure] : 0;
-    if (status > Status.Error) return new Failed(errorFor(pool, status, entry), entry);
+    if (status > Status.Error) return new Failed(errorFor(pool, status, entry), entry, status === Status.Cancelled);
     try {
       const value = consume(blockIn(item + Item.Box));
       return status === Status.Value ? value : new Failed(value, entry);

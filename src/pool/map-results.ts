@@ -23,6 +23,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
   readonly #deadline: number;
   readonly #onProgress: ((progress: MapProgress) => void) | undefined;
   #reported = 0;
+  #generator: AsyncGenerator<R, void, undefined> | undefined;
 
   constructor(job: MapJob, timeout: number, onProgress: ((progress: MapProgress) => void) | undefined) {
     this.#job = job;
@@ -46,7 +47,12 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
     }
   }
 
-  async *[Symbol.asyncIterator](): AsyncGenerator<R, void, undefined> {
+  /** Loops that run at the same time share one generator, which serves them in turn. */
+  [Symbol.asyncIterator](): AsyncGenerator<R, void, undefined> {
+    return (this.#generator ??= this.#generate());
+  }
+
+  async *#generate(): AsyncGenerator<R, void, undefined> {
     const job = this.#job;
     const subscribe = (listener: () => void): (() => void) => {
       job.onNews = listener;

@@ -4,7 +4,7 @@ import { Gate, GATE_WORDS } from '../core/gate.js';
 import { allocate, Block, cleared, release, retain } from '../core/heap.js';
 import { latch, latched, unlatch } from '../core/latch.js';
 import { Global, mem } from '../core/memory.js';
-import { alertAll, hasDied, me } from '../core/table.js';
+import { alertAll, hasDied, me, myBase, Slot } from '../core/table.js';
 import { loadText, storeText } from '../core/text.js';
 import { Fifo } from '../shared/fifo.js';
 import { StoreWord } from '../shared/store.js';
@@ -137,13 +137,16 @@ export class PoolState {
     for (const seat of seats) {
       const ident = mem[seat + Seat.Ident];
       if (ident !== 0 && (mem[Global.Deaths] === 0 || !hasDied(ident))) continue;
-      if (Atomics.compareExchange(mem, seat + Seat.Ident, ident, me.ident) !== ident) continue;
+      Atomics.store(mem, myBase + Slot.Hiring, this.at);
       try {
+        if (Atomics.compareExchange(mem, seat + Seat.Ident, ident, me.ident) !== ident) continue;
         if (this.health === Health.Good) return this.#startWorker(seat, hiring);
       } catch (error) {
         this.vacate(seat, me.ident);
         if (this.seats.every(isVacant)) throw error;
         return;
+      } finally {
+        Atomics.store(mem, myBase + Slot.Hiring, 0);
       }
       return this.vacate(seat, me.ident);
     }

@@ -32,6 +32,7 @@ export class Chunk {
   readonly #began = now();
   #fn: Mapper | undefined;
   #item: number;
+  #importedFor = 0;
   #ran = 0;
   #uncounted = 0;
   #ended: (() => void) | undefined;
@@ -70,6 +71,8 @@ export class Chunk {
   /** Runs items until one is async. */
   #runOn(): Promise<void> | undefined {
     while (this.#item !== 0) {
+      const imports = blockIn(this.#item + Item.Box) === 0 ? undefined : this.#importsOfItem();
+      if (imports) return imports;
       let result: unknown;
       try {
         result = this.#call(this.#item);
@@ -81,6 +84,12 @@ export class Chunk {
       this.#finish(Status.Value, result);
     }
     return undefined;
+  }
+
+  /** An import that fails is not tried again: reading the item then throws its error. */
+  #importsOfItem(): Promise<void> | undefined {
+    if (this.#isNested || this.#importedFor === this.#item) return undefined;
+    return importsFor(blockIn((this.#importedFor = this.#item) + Item.Box));
   }
 
   #finishLater(result: PromiseLike<unknown>): Promise<void> {

@@ -1,34 +1,18 @@
 /** The tasks that this thread has given to one pool, until their outcomes are collected. */
-import { DeadlockError } from '../core/errors.js';
 import { release, retain } from '../core/heap.js';
 import { mem, mem64 } from '../core/memory.js';
-import { running } from '../core/stop.js';
 import { alert, me } from '../core/table.js';
 import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { type Source, sources } from '../thread/inbox.js';
 import { Outcome, Promised } from '../thread/promised.js';
-import { employer } from './duty.js';
 import { handOver, hasIdleWorker } from './handover.js';
+import { employer, help, mustHelp, waitsForItself } from './helping.js';
 import { errorFor, refusalOf } from './pool-errors.js';
-import { Health, isVacant, Pool, type PoolState } from './pool-state.js';
+import { Health, Pool, type PoolState } from './pool-state.js';
 import { call, guardService } from './run-task.js';
-import { createTask, endTask, RUNNING_HERE, Status, swapStatus, Task } from './work.js';
+import { createTask, endTask, Guard, RUNNING_HERE, Status, swapStatus, Task } from './work.js';
 
 const COLLECT_EVERY = 64;
-
-/**
- * Whether a wait by one of the pool's own tasks should run the awaited work itself, since every worker may be
- * waiting too. A wait with a timeout would overrun it, so that leaves the work to a worker that can still be had.
- */
-export function mustHelp(pool: PoolState, timeout: number): boolean {
-  return employer === pool.at && (timeout === Infinity || !(pool.workGate.hasWaiters || pool.seats.some(isVacant)));
-}
-
-export function waitsForItself(): DeadlockError {
-  return new DeadlockError(
-    'A task blocks on async work of its own pool, which has to run on this same thread. Await it instead',
-  );
-}
 
 export class Submission extends Promised {
   next: Submission | undefined;
@@ -109,13 +93,13 @@ export class Submission extends Promised {
     const { pool } = this.#list;
     if (employer !== pool.at) return;
     const task = this.#task;
-    if (mustHelp(pool, timeout) && swapStatus(task + Task.Status, Status.Pending, RUNNING_HERE)) {
-      const { scope } = running;
-      const later = call(pool, retain(task));
-      running.scope = scope;
-      if (later) void later.then(() => (release(task), this.isDone));
-      else release(task);
-    }
+    const hasTimeLimit = timeout !== Infinity || mem[task + Task.Guard] !== Guard.None;
+    if (mustHelp(pool, hasTimeLimit) && swapStatus(task + Task.Status, Status.Pending, RUNNING_HERE))
+      help(
+        task,
+        () => call(pool, task),
+        () => this.isDone,
+      );
     if (!this.isDone && !isAsync && mem[task + Task.Status] === RUNNING_HERE) throw waitsForItself();
   }
 

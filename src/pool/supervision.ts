@@ -16,7 +16,7 @@ import { announce, endTask, Guard, Item, itemAt, Page, Status, swapStatus, Task 
 const GRACE = 200;
 const SWEEP_AT = 64;
 
-const clocks = new Map<number, () => void>();
+const clocks = new Map<number, { slot: number; clear(): void }>();
 let sweepAt = SWEEP_AT;
 
 function evict(pool: number, task: number, slot: number): void {
@@ -52,9 +52,9 @@ function timeOut(pool: number, task: number, slot: number, timeout: number): voi
 /** Workers do not say when a task ends in time, so the clocks of such tasks are cleared in batches. */
 function timeTask(pool: number, task: number, slot: number, timeout: number): void {
   const cancel = alarm(timeout, () => clocks.delete(task) && timeOut(pool, task, slot, timeout));
-  clocks.set(task, () => [cancel(), release(task), release(pool)]);
+  clocks.set(task, { slot, clear: () => [cancel(), release(task), release(pool)] });
   if (clocks.size < sweepAt) return;
-  for (const [timed, clear] of clocks) {
+  for (const [timed, { clear }] of clocks) {
     if (Atomics.load(mem, timed + Task.Status) < Status.Running && clocks.delete(timed)) clear();
   }
   sweepAt = Math.max(SWEEP_AT, clocks.size * 2);
@@ -90,6 +90,8 @@ function workerDied(slot: number, record: number, death: Death): boolean {
   const pool = new PoolState(mem[record + Field.Job]);
   const seat = mem[record + Field.Seat];
   Atomics.compareExchange(mem, pool.at + Pool.Spinner, mem[record + Field.Ident], 0);
+  // Tasks that it ran for a task that waited for them have clocks too, and nobody is left to read their outcomes.
+  for (const [task, clock] of clocks) if (clock.slot === slot && clocks.delete(task)) clock.clear();
   if (mem[seat + Seat.IsSetUp] || death.wasAskedFor) return failWork(pool, slot, seat, death);
   const entry = fileDeath('A worker of a pool died before it was set up:', death);
   if (!pool.markBroken(entry, 0)) release(markRead(entry));
@@ -107,8 +109,19 @@ function replaceWorker(dead: number): void {
     for (const hook of [Field.TraceHook, Field.ProfileHook])
       mem[record + hook] = mem[dead + hook] && retain(mem[dead + hook]);
   };
+  hire(pool, giveHooks, [seat]);
+}
+
+/** Other threads may have submitted while the dead one kept a seat for a worker that it never got to start. */
+function finishHiring(slot: number): void {
+  const at = Atomics.exchange(mem, slotBase(slot) + Slot.Hiring, 0);
+  const pool = at === 0 ? undefined : new PoolState(at);
+  if (pool && pool.list.size !== 0) hire(pool, () => {}, pool.seats);
+}
+
+function hire(pool: PoolState, giveHooks: (record: number) => void, seats: number[]): void {
   try {
-    pool.hire({ staff, giveHooks }, [seat]);
+    pool.hire({ staff, giveHooks }, seats);
   } catch (error) {
     pool.markBroken(
       fileDeath('A pool lost its last worker:', { text: (error as Error).message, wasAskedFor: false }),
@@ -121,4 +134,5 @@ export function supervisePools(): void {
   provide<GuardService>({ timeTask, evict });
   deathEvents.ofPoolWorker = workerDied;
   deathEvents.afterPoolWorker = replaceWorker;
+  deathEvents.afterAnyThread = finishHiring;
 }

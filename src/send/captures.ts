@@ -141,6 +141,15 @@ function toolingValue(name: string, value: unknown, path: string): SiteValue | u
   return isRequire ? new SiteValue(SitePart.Require, path) : undefined;
 }
 
+/** `isMainThread` and `threadId` of `node:worker_threads`. A copy of either would be untrue in the other thread. */
+function threadFact(name: string, place: Place): Named | undefined {
+  if (name !== 'isMainThread' && name !== 'threadId') return undefined;
+  const declaration = variableOf(place, name)?.defs[0]?.parent as { range: [number, number] } | undefined;
+  if (!declaration || !/\bworker_threads['"]\)?;?$/.test(place.script.source.slice(...declaration.range)))
+    return undefined;
+  return new Named({}, addressOf({ kind: 'require', module: 'node:worker_threads', path: [name] }));
+}
+
 function tooEarly(name: string): unknown {
   const problem = 'its declaration has not run yet, so it has no value to send';
   return Refusal.under(` → ${name}`, new Refusal(problem, 'Declare it before the call that sends the function'));
@@ -161,7 +170,7 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   // Older versions of V8 show a variable that is not initialized as undefined.
   const variable = value === undefined ? variableOf(place!, name) : undefined;
   if (variable && isUninitialized(variable, place!.script.offsetOf(place!.line, place!.column))) throw tooEarly(name);
-  const tooling = toolingValue(name, value, pathOf(place?.script));
+  const tooling = toolingValue(name, value, pathOf(place?.script)) ?? threadFact(name, place!);
   if (tooling || Object(value) !== value || isOwn(value)) return tooling ?? value;
 
   const object = value as object;

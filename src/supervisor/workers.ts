@@ -30,6 +30,7 @@ export const deathEvents = {
   ofPoolWorker: (_slot: number, _record: number, _death: Death): boolean => false,
   /** Called after the record of a pool's worker shows its death. */
   afterPoolWorker(_record: number): void {},
+  afterAnyThread(_slot: number): void {},
 };
 
 const KILL_AGAIN_AFTER = 500;
@@ -130,6 +131,7 @@ function bury(slot: number, record: number, death: Death): void {
     endRecord(record, State.Died);
   }
   if (kind === Kind.PoolWorker) deathEvents.afterPoolWorker(record);
+  deathEvents.afterAnyThread(slot);
   const base = slotBase(slot);
   mem[base + Slot.Record] = mem[base + Slot.Backlog] = mem[base + Slot.Task] = mem[base + Slot.IsWindingUp] = 0;
   stopKeepingAlive(slot);

@@ -1,10 +1,12 @@
 /** A subclass's own fields: out to the thread at `start()`, and back when it ends. */
 import { SendError, ThreadError } from '../core/errors.js';
+import { release } from '../core/heap.js';
 import { Shareable } from '../core/shareable.js';
 import type { Decoder } from '../send/decoder.js';
 import type { Encoder } from '../send/encoder.js';
 import { begin, discard, encode, finish, open, put, Readers, seal } from '../send/message.js';
 import { Refusal, stepTo } from '../send/refusal.js';
+import { codecFor } from '../send/registry.js';
 import { reportFailure } from './ledger.js';
 
 type Fields = Record<PropertyKey, unknown>;
@@ -25,7 +27,18 @@ function dataFields(object: object): Map<PropertyKey, unknown> {
 }
 
 function define(object: object, key: PropertyKey, value: unknown): void {
-  Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+  const field = { value, enumerable: true, writable: true, configurable: true };
+  // A sealed object can still be assigned to.
+  if (!Reflect.defineProperty(object, key, field)) (object as Fields)[key] = value;
+}
+
+/** Whether a copy of it would be no more than the starter's original, and often less. */
+function isSameEverywhere(value: unknown): boolean {
+  return (
+    typeof value === 'function' ||
+    value instanceof Shareable ||
+    (Object(value) === value && codecFor(value as object) !== undefined)
+  );
 }
 
 export function putFields(encoder: Encoder, thread: object): void {
@@ -38,28 +51,36 @@ const lent = new WeakMap<object, Map<PropertyKey, unknown>>();
 
 /**
  * While a thread runs, a write to its starter's copy of a field would go unseen and then be overwritten, so it throws.
- * @param hasEnded Calls `reclaimFields` if it has.
+ * @param poll Calls `reclaimFields` if the thread has ended.
  */
-export function lendFields(thread: object, hasEnded: () => boolean): void {
+export function lendFields(thread: object, poll: () => void): void {
   const fields = dataFields(thread);
   if (fields.size === 0) return;
   lent.set(thread, fields);
-  for (const [key, value] of fields) {
-    const get = (): unknown => (hasEnded() ? (thread as Fields)[key] : value);
+  for (const key of fields.keys()) {
+    // The accessors stay for good if the object is sealed meanwhile.
+    const isBack = (): boolean => (poll(), Object.getOwnPropertyDescriptor(thread, key)?.get !== get);
+    const get = (): unknown => (isBack() ? (thread as Fields)[key] : fields.get(key));
     const set = (next: unknown): void => {
-      if (hasEnded()) return void ((thread as Fields)[key] = next);
-      throw new ThreadError(
-        `this${stepTo(key)} cannot be assigned while its thread runs: the thread has a copy, and would not see it. ` +
-          'Make the field an Event, an AtomicInt or a Shared',
-      );
+      if (isBack()) (thread as Fields)[key] = next;
+      else if (!lent.has(thread)) fields.set(key, next);
+      else {
+        throw new ThreadError(
+          `this${stepTo(key)} cannot be assigned while its thread runs: the thread has a copy, and would not see it. ` +
+            'Make the field an Event, an AtomicInt or a Shared',
+        );
+      }
     };
     if (!Reflect.defineProperty(thread, key, { get, set })) fields.delete(key);
   }
 }
 
 export function reclaimFields(thread: object): void {
-  for (const [key, value] of lent.get(thread) ?? []) Reflect.defineProperty(thread, key, { value, writable: true });
+  const fields = lent.get(thread);
+  if (fields === undefined) return;
   lent.delete(thread);
+  for (const [key, value] of fields)
+    if (Object.hasOwn(thread, key)) Reflect.defineProperty(thread, key, { value, writable: true });
 }
 
 /** Gives the thread its fields, and returns them as they were. */
@@ -68,9 +89,9 @@ export function readFields(decoder: Decoder, thread: object): Map<PropertyKey, u
   return dataFields(thread);
 }
 
-function whyUnsendable(key: PropertyKey, value: unknown): string {
+function whyUnsendable(key: PropertyKey, value: unknown, readers: Readers): string {
   try {
-    discard(encode(value, `this${stepTo(key)}`));
+    discard(encode(value, `this${stepTo(key)}`, readers));
     return new Refusal('it changed while it was copied', 'Make it plain data').toError(String(key)).message;
   } catch (error) {
     return (error as Error).message;
@@ -78,37 +99,56 @@ function whyUnsendable(key: PropertyKey, value: unknown): string {
 }
 
 /** A message of the fields as they are now, or 0 if there is nothing to say. */
-export function saveFields(thread: object, before: Map<PropertyKey, unknown>): number {
+export function saveFields(thread: object, before: Map<PropertyKey, unknown>, readers: Readers = Readers.One): number {
   const after = dataFields(thread);
   if (after.size + before.size === 0) return 0;
-  const encoder = begin(Readers.One);
+  const encoder = begin(readers);
   const write = (change: Change, key: PropertyKey, value?: unknown): boolean =>
     encoder.tentatively(() => [change, key, value].forEach((part) => encoder.value(part)));
   for (const key of before.keys()) if (!after.has(key)) write(Change.Deleted, key);
   for (const [key, value] of after) {
-    // The starter has the original of these, which is better than a copy of a copy.
-    if (value === before.get(key) && (typeof value === 'function' || value instanceof Shareable)) continue;
-    if (!write(Change.Set, key, value)) write(Change.Unsendable, key, whyUnsendable(key, value));
+    if (value === before.get(key) && isSameEverywhere(value)) continue;
+    if (!write(Change.Set, key, value)) write(Change.Unsendable, key, whyUnsendable(key, value, readers));
   }
   encoder.value(undefined);
-  return seal(finish(encoder));
+  const message = finish(encoder);
+  try {
+    return seal(message);
+  } catch {
+    // Something that was marked cannot be moved. A message for many readers moves nothing.
+    discard(message);
+    return saveFields(thread, before, Readers.Many);
+  }
 }
 
 /** A field that could not come back, such as a socket, throws when it is read. It must not show its old value. */
+function withhold(thread: object, key: PropertyKey, reason: unknown): void {
+  const get = (): never => {
+    throw new SendError(`The field did not come back from its thread. ${reason}`);
+  };
+  Reflect.defineProperty(thread, key, {
+    get,
+    set: (next) => define(thread, key, next),
+    enumerable: false,
+    configurable: true,
+  });
+}
+
+/** Takes over the reference to the message. */
 export function restoreFields(thread: object, message: number): void {
+  const stale = dataFields(thread);
   try {
     const decoder = open(message);
     for (let change; (change = decoder.value() as Change | undefined) !== undefined;) {
       const [key, value] = [decoder.value() as PropertyKey, decoder.value()];
       if (change === Change.Set) define(thread, key, value);
-      else delete (thread as Fields)[key];
-      if (change !== Change.Unsendable) continue;
-      const get = (): never => {
-        throw new SendError(`The field did not come back from its thread. ${value}`);
-      };
-      Object.defineProperty(thread, key, { get, set: (next) => define(thread, key, next), configurable: true });
+      else if (change === Change.Deleted) delete (thread as Fields)[key];
+      else withhold(thread, key, value);
+      stale.delete(key);
     }
   } catch (error) {
+    for (const [key, value] of stale) if (!isSameEverywhere(value)) withhold(thread, key, error);
     reportFailure('The fields of a thread could not be copied back:\n', error);
   }
+  release(message);
 }

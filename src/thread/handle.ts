@@ -224,7 +224,9 @@ export class Handle extends Promised {
     this.#copyOut();
     if (failure !== 0) this.failure = retain(failure);
     if (profile !== 0) this.profile = consume(retain(profile), readers) as string;
-    if (this.isOrigin && mem[record + Field.Fields] !== 0) restoreFields(this.owner, mem[record + Field.Fields]);
+    // A field may hold this very record, so the record must not go on holding the fields.
+    const fields = this.isOrigin ? Atomics.exchange(mem, record + Field.Fields, 0) : 0;
+    if (fields !== 0) restoreFields(this.owner, fields);
     const outcome =
       state === State.Finished ? Outcome.Value : state === State.Cancelled ? Outcome.Cancelled : Outcome.Error;
     if (message !== 0) this.settleWith(outcome, retain(message), readers);

@@ -41,9 +41,14 @@ let isWaiting = false;
 function waitForThreads(): void {
   const record = rootRecord();
   if (stateOf(record) === State.Running) {
-    threadEvents.ending(record);
+    void threadEvents.ending(record);
     endRecord(record, State.Finished);
   }
+  // Later listeners, and their promises, may still start threads.
+  queueMicrotask(() => process.nextTick(holdUntilQuiet));
+}
+
+function holdUntilQuiet(): void {
   if (isWaiting || quiet.ready()) return;
   isWaiting = true;
   holdLoop();

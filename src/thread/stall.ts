@@ -30,8 +30,8 @@ export function unlessStalled(result: unknown, isRequestDue: () => boolean, isOu
   return new Promise((resolve, reject) => {
     handler = () => {
       const mayBeHeard = scope?.controller?.signal.aborted === false;
-      if (scope?.isRequested) return mayBeHeard ? void scope.error() : reject(scope.error());
-      if (!isRequestDue() && !mayBeHeard) {
+      if (scope?.isRequested && !scope.isCleaningUp) return mayBeHeard ? void scope.error() : reject(scope.error());
+      if (scope?.isCleaningUp || (!isRequestDue() && !mayBeHeard)) {
         return reject(
           new DeadlockError('The function returned a promise that nothing is left to settle: its event loop is empty'),
         );

@@ -28,7 +28,7 @@ export function askToStop(handle: Handle, reason: unknown): void {
 
 /** The request has been dealt with, so that clean-up code can wait. */
 export function spendRequest(): void {
-  if (running.scope) running.scope.isSpent = true;
+  if (running.scope) running.scope.isSpent = running.scope.isCleaningUp = true;
 }
 
 function abortIfAsked(): void {

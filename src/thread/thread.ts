@@ -165,7 +165,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     mem[record + Field.WantsProfile] = Number(this.#wantsProfile);
     inheritHooks(record);
     launch(slot, record);
-    lendFields(this, () => this.#handle.isDone);
+    lendFields(this, () => this.#handle.poll());
   }
 
   /** Blocks until the thread has ended. Returns false on timeout. It does not throw the thread's error: `result` does. */

@@ -153,14 +153,15 @@ export function asCompleted<F extends Future<unknown>>(
     if (isReady) return { done: true, value: undefined };
     throw new TimeoutError(`${arrivals.notDone.size} of ${all.size} futures were not done in ${options?.timeout} ms`);
   };
+  const takeAsync = async (): Promise<IteratorResult<F, undefined>> => {
+    options?.signal?.throwIfAborted();
+    return take(await arrivals.waitAsync(timeLeft(deadline), options?.signal));
+  };
+  /** Loops that run at the same time are served in turn. */
+  let last: Promise<IteratorResult<F, undefined>> | undefined;
   // An async generator would await each future that it yields, and give its result instead.
   return {
     [Symbol.iterator]: () => ({ next: () => take(arrivals.wait(timeLeft(deadline))) }),
-    [Symbol.asyncIterator]: () => ({
-      async next() {
-        options?.signal?.throwIfAborted();
-        return take(await arrivals.waitAsync(timeLeft(deadline), options?.signal));
-      },
-    }),
+    [Symbol.asyncIterator]: () => ({ next: () => (last = last ? last.then(takeAsync, takeAsync) : takeAsync()) }),
   };
 }

@@ -103,3 +103,16 @@ test('asCompleted gives futures in the order in which they finish', async (t) =>
     assert.deepEqual(order, [2, 1, 0]);
   }
 });
+
+test('two async loops over one asCompleted share its futures', async (t) => {
+  const pool = poolFor(t, 2);
+  const futures = asCompleted(
+    [1, 2, 3, 4, 5].map((n) => pool.submit((ms) => new Promise((r) => setTimeout(r, ms, ms)), n)),
+  );
+  const seen = [];
+  const read = async () => {
+    for await (const future of futures) seen.push(future.result());
+  };
+  await Promise.all([read(), read()]);
+  assert.deepEqual(seen.sort(), [1, 2, 3, 4, 5]);
+});

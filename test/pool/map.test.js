@@ -2,9 +2,11 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import {
   AtomicInt,
+  CancelledError,
   Event,
   getIdent,
   SendError,
+  sharedArray,
   sleepAsync,
   ThreadDiedError,
   ThreadError,
@@ -260,4 +262,63 @@ test('an async input, or a second one, is refused with what to do', (t) => {
   const pool = poolFor(t, 1);
   assert.throws(() => pool.map(double, (async function* () {})()), { name: 'TypeError', message: /for await/ });
   assert.throws(() => pool.map(double, [1], [2]), { name: 'TypeError', message: /options must be an object/ });
+});
+
+test('two async loops over one map share its results', async (t) => {
+  const results = poolFor(t, 2).map(async (n) => (await sleepAsync(1), n), range(20));
+  const seen = [];
+  const read = async () => {
+    for await (const n of results) seen.push(n);
+  };
+  await Promise.all([read(), read()]);
+  assert.deepEqual(seen, range(20));
+});
+
+test("the reader's event loop turns while an item outlasts the breaking of its pool", async (t) => {
+  const [starts, isRunning, go] = [new AtomicInt(), new Event(), new Event()];
+  const initializer = () => starts.add(1) === 1 && (isRunning.wait(), JSON.parse('{'));
+  const pool = poolFor(t, 2, { initializer });
+  const results = pool.map(() => (isRunning.set(), go.wait(SOON)), [0, 1])[Symbol.asyncIterator]();
+  assert.equal(pool.submit(double, 1).exception(SOON).name, 'BrokenExecutorError');
+  setImmediate(() => go.set());
+  assert.equal((await results.next()).value, true);
+  await assert.rejects(results.next(), { name: 'BrokenExecutorError' });
+});
+
+test('terminate kills the workers even if closing an input throws', (t) => {
+  const pool = poolFor(t, 1);
+  occupy(pool);
+  const input = { [Symbol.iterator]: () => ({ next: () => ({ value: 1 }), return: () => JSON.parse('{') }) };
+  pool.map(double, input);
+  assert.throws(() => pool.terminate(), SyntaxError);
+  assert.equal(pool.stats.workers, 0);
+});
+
+test('an item may need a module with top-level await', async () => {
+  const { stdout, stderr } = await runProgram(
+    `import { ThreadPoolExecutor } from 'treadle';
+    import { next } from './slow.js';
+    console.log(...new ThreadPoolExecutor().map((fn) => fn(), [() => next(1), () => next(2)]));`,
+    { files: { 'slow.js': 'const step = await 1; export const next = (n) => n + step;' } },
+  );
+  assert.deepEqual([stdout, stderr], ['2 3\n', '']);
+});
+
+test("mapAsync's future is cancelled only if none of its items ran", (t) => {
+  const pool = new ThreadPool(2);
+  t.after(() => pool.terminate());
+  const ran = sharedArray(Int32Array, 3000);
+  const mark = (i) => (ran[i] = 1);
+  const cancelled = range(ran.length).filter((i) => {
+    const future = pool.mapAsync(mark, Array(25).fill(i));
+    return future.cancel() || !future.result(SOON);
+  });
+  const thrower = pool.mapAsync(() => {
+    throw new CancelledError('its own');
+  }, [1]);
+  assert.deepEqual([thrower.exception(SOON).message, thrower.cancelled], ['its own', false]);
+  assert.deepEqual(
+    cancelled.filter((i) => ran[i]),
+    [],
+  );
 });

@@ -6,7 +6,7 @@ import { after } from 'node:test';
 import { debuglog, deprecate, promisify } from 'node:util';
 import { parse } from 'acorn';
 import { AtomicInt, setExceptHook, spawn } from 'treadle';
-import { test } from '../support/harness.js';
+import { runProgram, test } from '../support/harness.js';
 import { quietPool, runners } from './routes.js';
 
 setExceptHook(() => {});
@@ -257,4 +257,18 @@ test('a function whose surroundings cannot be read is refused', () => {
   assert.throws(() => owner.start(), { name: 'SendError', message: /`this`/ });
   assert.throws(() => spawn(() => later), { name: 'SendError', message: /later: its declaration has not run/ });
   const later = 1;
+});
+
+test("an imported threadId or isMainThread is the thread's own, and a variable of that name is not", async () => {
+  const body = `const ask = () => [isMainThread, threadId > 0];
+    const own = ((threadId) => () => threadId)('mine');
+    console.log(...spawn(ask).result(), spawn(own).result());`;
+  const programs = {
+    'main.js': `import { isMainThread, threadId } from 'node:worker_threads'; import { spawn } from 'treadle';`,
+    'main.cjs': `const { isMainThread, threadId } = require('worker_threads'); const { spawn } = require('treadle');`,
+  };
+  for (const [entry, head] of Object.entries(programs)) {
+    const { stdout, stderr } = await runProgram(`${head}\n${body}`, { entry });
+    assert.deepEqual([stdout, stderr], ['false true mine\n', '']);
+  }
 });

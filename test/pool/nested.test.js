@@ -1,0 +1,64 @@
+// A task that waits for its own pool runs that work itself, and the work can outlast the wait.
+import assert from 'node:assert/strict';
+import { AtomicInt, Event, sleep, sleepAsync } from 'treadle';
+import { occupy, poolFor, SOON } from '../support/handshakes.js';
+import { runProgram, test } from '../support/harness.js';
+
+test("an item that outlasts its map does not write into the next map's results", (t) => {
+  const pool = poolFor(t, 1);
+  const [first, second] = [new Event(), new Event()];
+  const task = async () => {
+    const stale = async () => (await first.waitAsync(), 'stale');
+    const abandoned = pool.map(stale, [0], { timeout: 50 })[Symbol.asyncIterator]();
+    await abandoned.next().catch(() => {});
+    const fresh = async () => (first.set(), await sleepAsync(5), await second.waitAsync(), 'fresh');
+    const next = pool.map(fresh, [0])[Symbol.asyncIterator]().next();
+    await sleepAsync(20);
+    second.set();
+    return (await next).value;
+  };
+  assert.equal(pool.submit(task).result(SOON), 'fresh');
+});
+
+test('the loser of a race between subtasks finishes before its worker goes on or leaves', (t) => {
+  const pool = poolFor(t, 1);
+  const [go, finished] = [new Event(), new AtomicInt()];
+  const slow = async () => (await go.waitAsync(), await sleepAsync(1), finished.add(1));
+  const outer = pool.submit(() => Promise.race([pool.submit(slow), pool.submit(() => 'quick')]));
+  assert.equal(outer.result(SOON), 'quick');
+  const next = pool.submit(() => finished.load());
+  go.set();
+  pool.shutdown(SOON);
+  assert.equal(next.result(), 1);
+});
+
+test("a subtask's timeout kills no later task", (t) => {
+  const pool = poolFor(t, 1);
+  const subtask = { target: () => sleepAsync(1e6), timeout: 10 };
+  assert.equal(
+    pool.submit(async () => (await pool.submit(subtask).exceptionAsync()).name).result(SOON),
+    'TimeoutError',
+  );
+  // It outlasts the grace, after which the worker is replaced.
+  assert.equal(pool.submit(() => (sleep(400), 'unharmed')).result(SOON), 'unharmed');
+});
+
+test('a subtask with a timeout is left to a worker that is free, so the task that waits survives it', (t) => {
+  const pool = poolFor(t, 3);
+  const neighbour = occupy(pool);
+  const spin = () => {
+    for (;;);
+  };
+  const outer = pool.submit(() => pool.submit({ target: spin, timeout: 10 }).exception().name);
+  assert.equal(outer.result(SOON), 'TimeoutError');
+  neighbour.release();
+});
+
+test('a subtask that dies with its waiter does not time out later', async () => {
+  const { stdout, stderr, code } = await runProgram(`import { sleep, ThreadPoolExecutor } from 'treadle';
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+    console.log(pool.submit(() => pool.submit({ target: () => process.exit(), timeout: 3000 }).result()).exception().name);
+    // The supervisor's timers fire in order.
+    console.log(pool.submit({ target: () => sleep(Infinity), timeout: 3000 }).exception().name);`);
+  assert.deepEqual([stdout, stderr, code], ['ThreadDiedError\nTimeoutError\n', '', 0]);
+});
