@@ -19,7 +19,9 @@ const PRELUDE = `
 
 /** Runs a program that reports figures, and shows them in the test's output. */
 async function measure(t, source) {
-  const { stdout, stderr, code } = await runProgram(PRELUDE + source, { flags: ['--expose-gc'] });
+  // Left to itself, glibc moves large blocks into a heap where one later small block keeps them all resident.
+  const env = { MALLOC_MMAP_THRESHOLD_: String(2 ** 17) };
+  const { stdout, stderr, code } = await runProgram(PRELUDE + source, { flags: ['--expose-gc'], env });
   assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
   t.diagnostic(stdout.trim());
   return JSON.parse(stdout);
