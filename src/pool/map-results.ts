@@ -14,7 +14,7 @@ export interface MapProgress {
 }
 
 /** How long a finished item may go unnoticed while the rest of its chunk runs. */
-const NAP = 5;
+const NAP = 20;
 
 /** @internal */
 export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {

@@ -10,8 +10,8 @@ import { myBase, Slot } from '../core/table.js';
 import { isVacant, type PoolState, Seat } from './pool-state.js';
 import { isTask, Item, itemAt, Job, Page, RUNNING_HERE, Status, swapStatus, Task } from './work.js';
 
-/** Long enough that taking a chunk and announcing it cost about one part in a hundred. */
-const CHUNK_NANOSECONDS = 2e6;
+/** Long enough that waking the reader for each chunk costs about one part in a hundred, even where waking is slow. */
+const CHUNK_NANOSECONDS = 8e6;
 
 export function chunkSizeOf(job: number): number {
   const cost = mem[job + Job.Cost];
