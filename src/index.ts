@@ -1,5 +1,5 @@
 /** The public API. */
-export type { AsyncWaitOptions, WaitOptions } from './core/deadline.js';
+export type { AsyncWaitOptions, WaitOptions } from './core/base/deadline.js';
 export {
   BrokenBarrierError,
   BrokenExecutorError,
@@ -14,10 +14,10 @@ export {
   ThreadDiedError,
   ThreadError,
   TimeoutError,
-} from './core/errors.js';
-export { sleep, sleepAsync } from './core/sleep.js';
-export { checkCancelled, interruptMain } from './core/stop.js';
-export type { WaitKind } from './core/waiter.js';
+} from './core/base/errors.js';
+export { sleep, sleepAsync } from './core/wait/sleep.js';
+export { checkCancelled, interruptMain } from './core/wait/stop.js';
+export type { WaitKind } from './core/wait/waiter.js';
 
 export { Barrier, type BarrierOptions } from './sync/barrier.js';
 export { Condition } from './sync/condition.js';
@@ -29,8 +29,8 @@ export { RLock } from './sync/rlock.js';
 export { RWLock } from './sync/rwlock.js';
 export { BoundedSemaphore, Semaphore } from './sync/semaphore.js';
 
-export { imported } from './send/load.js';
-export { transfer } from './send/transfer.js';
+export { imported } from './send/modules/load.js';
+export { transfer } from './send/codec/transfer.js';
 
 export { AtomicInt } from './shared/atomic-int.js';
 export { LifoQueue, type PriorityOptions, PriorityQueue, Queue } from './shared/queue.js';
@@ -48,14 +48,14 @@ export {
 } from './thread/current.js';
 export { DaemonThread, EventLoopThread } from './thread/daemon-thread.js';
 export { defaultExceptHook, type ExceptHookArgs, setExceptHook } from './thread/except-hook.js';
-export { Future } from './thread/future.js';
+export { Future } from './future/future.js';
 export { type ResourceLimits, stackSize } from './thread/limits.js';
 export { local, type Local } from './thread/local.js';
 export { cancelSignal } from './thread/stopping.js';
 export { ExpiringTaskThread, type ExpiringThreadOptions, FunctionThread, TaskThread } from './thread/task-thread.js';
 export { spawn, Thread, type ThreadOptions, type ThreadRuntime, type ThreadStatus } from './thread/thread.js';
 export { Timer } from './thread/timer.js';
-export { asCompleted, type DoneAndNotDone, type ReturnWhenOptions, wait, waitAsync } from './thread/wait.js';
+export { asCompleted, type DoneAndNotDone, type ReturnWhenOptions, wait, waitAsync } from './future/wait.js';
 
 export {
   type ExecutorOptions,
@@ -65,8 +65,8 @@ export {
   type TaskOptions,
   ThreadPoolExecutor,
 } from './pool/executor.js';
-export type { MapProgress } from './pool/map-results.js';
-export type { PoolStats } from './pool/stats.js';
+export type { MapProgress } from './pool/map/results.js';
+export type { PoolStats } from './pool/state/stats.js';
 export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
 
 export { findDeadlocks } from './diagnostics/deadlocks.js';

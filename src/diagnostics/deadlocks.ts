@@ -1,4 +1,4 @@
-import { mem } from '../core/memory.js';
+import { mem } from '../core/memory/memory.js';
 import { enumerate } from '../thread/current.js';
 import { Field } from '../thread/record.js';
 import { insideOf, type Thread } from '../thread/thread.js';

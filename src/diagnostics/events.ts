@@ -1,11 +1,11 @@
 /** Connects the lower layers' events to traces, profiles and timelines. None of them is on a fast path. */
-import { waitEvents } from '../core/block.js';
-import { isThenable } from '../core/checks.js';
-import { Global, mem } from '../core/memory.js';
-import { taskEvents } from '../pool/run-task.js';
+import { waitEvents } from '../core/wait/block.js';
+import { isThenable } from '../core/base/checks.js';
+import { Global, mem } from '../core/memory/memory.js';
+import { taskEvents } from '../pool/worker/run-task.js';
 import { currentThread } from '../thread/current.js';
 import { threadEvents } from '../thread/hooks.js';
-import { reportFailure } from '../thread/ledger.js';
+import { reportFailure } from '../future/unread-failures.js';
 import { Field } from '../thread/record.js';
 import { beginSpan } from './marks.js';
 import { finishProfile, offerProfiler, profileHook, startProfileIfWanted } from './profile.js';

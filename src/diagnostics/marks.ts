@@ -1,9 +1,9 @@
 /** The events of a timeline that is being recorded. Any thread pushes them, with no latch, on one list in the heap. */
-import { processClock } from '../core/deadline.js';
-import { allocate, release } from '../core/heap.js';
-import { Global, mem } from '../core/memory.js';
-import { me, uniqueNumber } from '../core/table.js';
-import { loadText, storeText } from '../core/text.js';
+import { processClock } from '../core/base/deadline.js';
+import { allocate, release } from '../core/memory/heap.js';
+import { Global, mem } from '../core/memory/memory.js';
+import { me, uniqueNumber } from '../core/memory/thread-table.js';
+import { loadText, storeText } from '../core/memory/text.js';
 import { currentThread } from '../thread/current.js';
 
 const enum Node {

@@ -1,8 +1,8 @@
 /** The trace or profile hook that applies to this thread: the one it started with, or a later one meant for all. */
-import { checkOptional, checkOptions } from '../core/checks.js';
-import { retain } from '../core/heap.js';
-import { connect } from '../core/link.js';
-import { Global, mem } from '../core/memory.js';
+import { checkOptional, checkOptions } from '../core/base/checks.js';
+import { retain } from '../core/memory/heap.js';
+import { connect } from '../core/process/link.js';
+import { Global, mem } from '../core/memory/memory.js';
 import { type Hook, openHook, setHook, storeHook, takeHook } from '../thread/hooks.js';
 import type { Field } from '../thread/record.js';
 

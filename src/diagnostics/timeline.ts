@@ -1,9 +1,9 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { wrongType } from '../core/checks.js';
-import { processClock } from '../core/deadline.js';
-import { ThreadError } from '../core/errors.js';
-import { Global, mem } from '../core/memory.js';
-import { printError } from '../core/output.js';
+import { wrongType } from '../core/base/checks.js';
+import { processClock } from '../core/base/deadline.js';
+import { ThreadError } from '../core/base/errors.js';
+import { Global, mem } from '../core/memory/memory.js';
+import { printError } from '../core/process/output.js';
 import { enumerate } from '../thread/current.js';
 import { type Mark, MAX_MARKS, takeMarks } from './marks.js';
 

@@ -1,9 +1,9 @@
-import { processClock } from '../core/deadline.js';
-import { running } from '../core/stop.js';
-import type { WaitKind } from '../core/waiter.js';
+import { processClock } from '../core/base/deadline.js';
+import { running } from '../core/wait/stop.js';
+import type { WaitKind } from '../core/wait/waiter.js';
 import { currentThread } from '../thread/current.js';
 import { Hook } from '../thread/hooks.js';
-import { reportFailure } from '../thread/ledger.js';
+import { reportFailure } from '../future/unread-failures.js';
 import type { Thread } from '../thread/thread.js';
 import { type HookOptions, OwnHook } from './own-hook.js';
 

@@ -1,8 +1,8 @@
 /** A blocked thread notes who is in its way each time it looks. A lock may have changed hands since, so it is asked again. */
-import { block, Manner, waitEvents } from '../core/block.js';
-import { Gate } from '../core/gate.js';
-import { Global, mem } from '../core/memory.js';
-import { alert, mySlot, Slot, slotBase } from '../core/table.js';
+import { block, Manner, waitEvents } from '../core/wait/block.js';
+import { Gate } from '../core/wait/gate.js';
+import { Global, mem } from '../core/memory/memory.js';
+import { alert, mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
 
 const PATIENCE = 1000;
 

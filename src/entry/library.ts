@@ -2,8 +2,8 @@
 import { connectDiagnostics } from '../diagnostics/events.js';
 import { serveThreads } from '../host/worker.js';
 import * as api from '../index.js';
-import { PoolDuty } from '../pool/duty.js';
-import { registerOwn } from '../send/references.js';
+import { PoolDuty } from '../pool/worker/work-loop.js';
+import { registerOwn } from '../send/modules/references.js';
 import { RWLockSide } from '../sync/rwlock.js';
 import { LockableBase } from '../sync/lockable.js';
 

@@ -1,12 +1,12 @@
 /** The hidden thread that owns every worker. It never blocks, runs no code of the user's, and is on no fast path. */
-import { boot, ROOT_SLOT } from '../core/memory.js';
-import { printError } from '../core/output.js';
+import { boot, ROOT_SLOT } from '../core/memory/memory.js';
+import { printError } from '../core/process/output.js';
 import { supervisePools } from '../pool/supervision.js';
 import { offerProbes } from '../supervisor/probe.js';
 import { serve } from '../supervisor/server.js';
 import { openVault } from '../supervisor/vault-store.js';
 import { superviseWorkers } from '../supervisor/workers.js';
-import { describeError } from '../thread/ledger.js';
+import { describeError } from '../future/unread-failures.js';
 
 // All workers would end with this thread, and whoever blocks on one would never hear of it.
 process.on('uncaughtException', (error) => {

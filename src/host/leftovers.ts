@@ -1,6 +1,6 @@
 /** Whether a thread left something behind that would act during the worker's next thread. Node.js lists only ref'd things. */
 import { BroadcastChannel, MessagePort, Worker } from 'node:worker_threads';
-import { clearTimeout, setTimeout } from '../core/deadline.js';
+import { clearTimeout, setTimeout } from '../core/base/deadline.js';
 import { isStdioPort } from './streams.js';
 
 type Timeout = NodeJS.Timeout & { _destroyed?: boolean };

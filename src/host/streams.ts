@@ -1,9 +1,9 @@
 /** A worker's stdout and stderr. Node's own go through the parent's event loop, and are lost while that is blocked. */
 import { Writable } from 'node:stream';
-import { Manner } from '../core/block.js';
-import { program } from '../core/link.js';
-import { Global, mem } from '../core/memory.js';
-import { writeFully } from '../core/output.js';
+import { Manner } from '../core/wait/block.js';
+import { program } from '../core/process/link.js';
+import { Global, mem } from '../core/memory/memory.js';
+import { writeFully } from '../core/process/output.js';
 import { Mutex, MUTEX_WORDS } from '../sync/mutex.js';
 
 function openStream(fd: number): Writable {

@@ -1,23 +1,23 @@
 /** One thread's use of one pool, behind both `ThreadPoolExecutor` and `ThreadPool`. */
 import { availableParallelism } from 'node:os';
-import { awaitDemand } from '../core/await.js';
-import { block, Manner } from '../core/block.js';
-import { checkArray, checkFunction, checkInteger, checkOptional, wrongType } from '../core/checks.js';
-import { CancelledError, DeadlockError, ThreadError } from '../core/errors.js';
-import { release, retain } from '../core/heap.js';
-import { connect } from '../core/link.js';
-import { Global, MAX_SLOTS, mem } from '../core/memory.js';
-import { countSharedObject } from '../core/shareable.js';
-import type { Demand } from '../core/waiter.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { block, Manner } from '../core/wait/block.js';
+import { checkArray, checkFunction, checkInteger, checkOptional, wrongType } from '../core/base/checks.js';
+import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
+import { release, retain } from '../core/memory/heap.js';
+import { connect } from '../core/process/link.js';
+import { Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
+import { countSharedObject } from '../core/memory/shareable.js';
+import type { Demand } from '../core/wait/waiter.js';
 import { begin, finish, putCall, Readers } from '../send/message.js';
-import { collect, runCallbacks } from '../thread/inbox.js';
+import { collect, runCallbacks } from '../future/inbox.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
 import { FIRST_WORKER, terminateRecord } from '../thread/slots.js';
-import { employer } from './helping.js';
-import { MapJob, type MapPlan } from './map-job.js';
-import { createPool, Health, Pool, PoolState } from './pool-state.js';
+import { employer } from './state/helping.js';
+import { MapJob, type MapPlan } from './map/job.js';
+import { createPool, Health, Pool, PoolState } from './state/pool-state.js';
 import { Submissions } from './submissions.js';
-import { Status } from './work.js';
+import { Status } from './state/work.js';
 
 export interface PoolSettings {
   maxWorkers?: number | undefined;

@@ -1,5 +1,12 @@
 import { inspect } from 'node:util';
-import { checkArray, checkFunction, checkInteger, checkOptional, checkOptions, wrongType } from '../core/checks.js';
+import {
+  checkArray,
+  checkFunction,
+  checkInteger,
+  checkOptional,
+  checkOptions,
+  wrongType,
+} from '../core/base/checks.js';
 import {
   asyncTimeoutOf,
   type AsyncWaitOptions,
@@ -7,15 +14,15 @@ import {
   checkTimeout,
   timeoutOf,
   type WaitOptions,
-} from '../core/deadline.js';
-import { TimeoutError } from '../core/errors.js';
-import { retain } from '../core/heap.js';
-import { registerHandle } from '../send/registry.js';
-import { type Future, futureFor } from '../thread/future.js';
+} from '../core/base/deadline.js';
+import { TimeoutError } from '../core/base/errors.js';
+import { retain } from '../core/memory/heap.js';
+import { registerHandle } from '../send/common/registry.js';
+import { type Future, futureFor } from '../future/future.js';
 import type { ResourceLimits } from '../thread/limits.js';
 import { openPool, PoolClient } from './client.js';
-import { type MapProgress, MapResults } from './map-results.js';
-import { type PoolStats, statsOf } from './stats.js';
+import { type MapProgress, MapResults } from './map/results.js';
+import { type PoolStats, statsOf } from './state/stats.js';
 
 /** How each worker of a pool is set up. */
 export interface InitializerOptions<I extends readonly unknown[] = readonly never[]> {

@@ -1,16 +1,16 @@
 /** The tasks that this thread has given to one pool, until their outcomes are collected. */
-import { release, retain } from '../core/heap.js';
-import { mem, mem64 } from '../core/memory.js';
-import { alert, me } from '../core/table.js';
+import { release, retain } from '../core/memory/heap.js';
+import { mem, mem64 } from '../core/memory/memory.js';
+import { alert, me } from '../core/memory/thread-table.js';
 import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
-import { type Source, sources } from '../thread/inbox.js';
-import { Outcome, Promised } from '../thread/promised.js';
-import { handOver, hasIdleWorker } from './handover.js';
-import { employer, help, mustHelp, waitsForItself } from './helping.js';
-import { errorFor, refusalOf } from './pool-errors.js';
-import { Health, Pool, type PoolState } from './pool-state.js';
-import { call, guardService } from './run-task.js';
-import { createTask, endTask, Guard, RUNNING_HERE, Status, swapStatus, Task } from './work.js';
+import { type Source, sources } from '../future/inbox.js';
+import { Outcome, Promised } from '../future/outcome.js';
+import { handOver, hasIdleWorker } from './state/handover.js';
+import { employer, help, mustHelp, waitsForItself } from './state/helping.js';
+import { errorFor, refusalOf } from './state/pool-errors.js';
+import { Health, Pool, type PoolState } from './state/pool-state.js';
+import { call, guardService } from './worker/run-task.js';
+import { createTask, endTask, Guard, RUNNING_HERE, Status, swapStatus, Task } from './state/work.js';
 
 const COLLECT_EVERY = 64;
 

@@ -1,16 +1,16 @@
 /** The supervisor's part in pools: timeouts, and what a worker's death leaves behind. It takes no latch. */
-import { alarm } from '../core/deadline.js';
-import { release, retain } from '../core/heap.js';
-import { mem } from '../core/memory.js';
-import { alert, Slot, slotBase } from '../core/table.js';
+import { alarm } from '../core/base/deadline.js';
+import { release, retain } from '../core/memory/heap.js';
+import { mem } from '../core/memory/memory.js';
+import { alert, Slot, slotBase } from '../core/memory/thread-table.js';
 import { provide } from '../supervisor/server.js';
 import { type Death, deathEvents, fileDeath, staff, terminate } from '../supervisor/workers.js';
-import { fileFailure, markRead } from '../thread/ledger.js';
+import { fileFailure, markRead } from '../future/unread-failures.js';
 import { Fate, Field, sealFate } from '../thread/record.js';
 import { recordIn } from '../thread/slots.js';
-import { Pool, PoolState, Seat } from './pool-state.js';
-import type { GuardService } from './run-task.js';
-import { announce, endTask, Guard, Item, itemAt, Page, Status, swapStatus, Task } from './work.js';
+import { Pool, PoolState, Seat } from './state/pool-state.js';
+import type { GuardService } from './worker/run-task.js';
+import { announce, endTask, Guard, Item, itemAt, Page, Status, swapStatus, Task } from './state/work.js';
 
 /** How long a task that was asked to stop may take, before its worker is replaced. */
 const GRACE = 200;

@@ -1,12 +1,12 @@
 import { inspect } from 'node:util';
-import { checkArray, checkFunction, checkInteger, checkOptions } from '../core/checks.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { ThreadError } from '../core/errors.js';
-import { registerHandle } from '../send/registry.js';
-import { type Future, futureFor } from '../thread/future.js';
+import { checkArray, checkFunction, checkInteger, checkOptions } from '../core/base/checks.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { ThreadError } from '../core/base/errors.js';
+import { registerHandle } from '../send/common/registry.js';
+import { type Future, futureFor } from '../future/future.js';
 import { openPool, PoolClient } from './client.js';
 import { clientOf, executorFor, type InitializerOptions, type MapOptions, ThreadPoolExecutor } from './executor.js';
-import { WholeMap } from './map-future.js';
+import { WholeMap } from './map/future.js';
 
 /** The options of a `ThreadPool`'s maps. */
 export type ChunkOptions = Pick<MapOptions, 'chunkSize'>;

@@ -8,16 +8,16 @@
  */
 import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
-import { SendError } from '../core/errors.js';
-import { allocate, Block, bytesInUse, holdCount, release } from '../core/heap.js';
-import { buffer, mem } from '../core/memory.js';
-import { Decoder } from './decoder.js';
-import { Encoder } from './encoder.js';
-import { postMoved, receiveMoved } from './lines.js';
-import { importAhead, needsImport } from './load.js';
-import { isStackOverflow, Refusal } from './refusal.js';
-import { depositMoved, type Known, newTicket, redeem, Ticket } from './vault.js';
-import { MAX_MESSAGE_BYTES, TooLarge } from './wire.js';
+import { SendError } from '../core/base/errors.js';
+import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
+import { buffer, mem } from '../core/memory/memory.js';
+import { Decoder } from './codec/decoder.js';
+import { Encoder } from './codec/encoder.js';
+import { postMoved, receiveMoved } from './ports/direct-ports.js';
+import { importAhead, needsImport } from './modules/load.js';
+import { isStackOverflow, Refusal } from './common/refusal.js';
+import { depositMoved, type Known, newTicket, redeem, Ticket } from './ports/vault.js';
+import { MAX_MESSAGE_BYTES, TooLarge } from './codec/wire.js';
 
 const HAS_MOVED = 1;
 const HAS_PARCEL = 2;

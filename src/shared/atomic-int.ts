@@ -1,5 +1,5 @@
-import { checkInteger } from '../core/checks.js';
-import { partsOf, refuseGuesses, Shareable } from '../core/shareable.js';
+import { checkInteger } from '../core/base/checks.js';
+import { partsOf, refuseGuesses, Shareable } from '../core/memory/shareable.js';
 
 function checked(name: string, value: number): bigint {
   return BigInt(checkInteger(name, value, Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER));

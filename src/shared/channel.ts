@@ -1,10 +1,10 @@
 /** The algorithm behind the queues: a store, and a gate for each fact that threads wait for. */
-import { blockIn, fillBox, numberIn } from '../core/box.js';
-import { ShutDownError } from '../core/errors.js';
-import { Gate, GATE_WORDS } from '../core/gate.js';
-import { release } from '../core/heap.js';
-import { latch, unlatch } from '../core/latch.js';
-import type { Demand } from '../core/waiter.js';
+import { blockIn, fillBox, numberIn } from '../core/memory/box.js';
+import { ShutDownError } from '../core/base/errors.js';
+import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { release } from '../core/memory/heap.js';
+import { latch, unlatch } from '../core/memory/latch.js';
+import type { Demand } from '../core/wait/waiter.js';
 import { seal } from '../send/message.js';
 import { ContainerWord, storeIn } from './container.js';
 import { type Store, StoreWord } from './store.js';

@@ -2,7 +2,7 @@
  * A queue or a `Shared` keeps its contents in the heap, which no garbage collector sees. So it counts its handles in
  * all threads, and whoever drops the last one frees the contents.
  */
-import { release } from '../core/heap.js';
+import { release } from '../core/memory/heap.js';
 import { Fifo } from './fifo.js';
 import { Ranked } from './ranked.js';
 import type { Store } from './store.js';

@@ -1,7 +1,7 @@
 /** First in, first out: a chain of segments in the heap, with a latch for each end. */
-import { allocate, free } from '../core/heap.js';
-import { tryLatch, unlatch } from '../core/latch.js';
-import { mem } from '../core/memory.js';
+import { allocate, free } from '../core/memory/heap.js';
+import { tryLatch, unlatch } from '../core/memory/latch.js';
+import { mem } from '../core/memory/memory.js';
 import { Store, StoreWord } from './store.js';
 
 const enum Segment {

@@ -1,12 +1,12 @@
-import { awaitDemand } from '../core/await.js';
-import { block } from '../core/block.js';
-import { fitsInBox } from '../core/box.js';
-import { checkInteger, checkNumber, checkOptional, checkOptions, show } from '../core/checks.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { EmptyError, FullError, ShutDownError } from '../core/errors.js';
-import { partsOf, Shareable } from '../core/shareable.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { block } from '../core/wait/block.js';
+import { fitsInBox } from '../core/memory/box.js';
+import { checkInteger, checkNumber, checkOptional, checkOptions, show } from '../core/base/checks.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { EmptyError, FullError, ShutDownError } from '../core/base/errors.js';
+import { partsOf, Shareable } from '../core/memory/shareable.js';
 import { consume, discard, encode, importsFor } from '../send/message.js';
-import { ON_DEPOSIT } from '../send/registry.js';
+import { ON_DEPOSIT } from '../send/common/registry.js';
 import { Channel, CHANNEL_WORDS, Taken } from './channel.js';
 import { addHandle, ContainerWord, Contents, trackHandle } from './container.js';
 

@@ -4,8 +4,8 @@
  * Sifting moves a hole through the heap while the entry that belongs in it waits in a spare place. Every step can be
  * done twice, so whoever next holds the latch finishes the sift of a thread that died in it.
  */
-import { allocate, free } from '../core/heap.js';
-import { mem, mem64 } from '../core/memory.js';
+import { allocate, free } from '../core/memory/heap.js';
+import { mem, mem64 } from '../core/memory/memory.js';
 import { Store, StoreWord } from './store.js';
 
 const enum Heap {

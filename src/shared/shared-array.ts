@@ -1,6 +1,6 @@
-import { checkInteger, wrongType } from '../core/checks.js';
-import { countTowardsCollection } from '../core/pressure.js';
-import { countSharedObject } from '../core/shareable.js';
+import { checkInteger, wrongType } from '../core/base/checks.js';
+import { countTowardsCollection } from '../core/memory/pressure.js';
+import { countSharedObject } from '../core/memory/shareable.js';
 
 /** A typed array's constructor, such as `Float64Array`. */
 export interface TypedArrayType<A> {

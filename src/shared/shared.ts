@@ -1,13 +1,13 @@
 import { inspect } from 'node:util';
-import { callSync, checkFunction } from '../core/checks.js';
-import { DeadlockError } from '../core/errors.js';
-import { release, retain } from '../core/heap.js';
-import { latched } from '../core/latch.js';
-import { partsOf, refuseGuesses, Shareable } from '../core/shareable.js';
-import { me } from '../core/table.js';
+import { callSync, checkFunction } from '../core/base/checks.js';
+import { DeadlockError } from '../core/base/errors.js';
+import { release, retain } from '../core/memory/heap.js';
+import { latched } from '../core/memory/latch.js';
+import { partsOf, refuseGuesses, Shareable } from '../core/memory/shareable.js';
+import { me } from '../core/memory/thread-table.js';
 import { encode, open, Readers } from '../send/message.js';
-import { SHARED_VALUE } from '../send/read-only.js';
-import { ON_DEPOSIT } from '../send/registry.js';
+import { SHARED_VALUE } from '../send/closure/read-only.js';
+import { ON_DEPOSIT } from '../send/common/registry.js';
 import { Mutex, MUTEX_WORDS } from '../sync/mutex.js';
 import { addHandle, ContainerWord, Contents, trackHandle } from './container.js';
 

@@ -2,9 +2,9 @@
  * Where a queue's items lie. The two counts are the whole truth: a put or a get happens at the one store that raises
  * its count, so a thread that dies at any other instruction has either done it all or done nothing.
  */
-import { blockIn } from '../core/box.js';
-import { release } from '../core/heap.js';
-import { latched } from '../core/latch.js';
+import { blockIn } from '../core/memory/box.js';
+import { release } from '../core/memory/heap.js';
+import { latched } from '../core/memory/latch.js';
 
 /** Each end has its own cache lines, and what the other end reads has a line to itself. */
 export const enum StoreWord {

@@ -1,6 +1,6 @@
-/** Answers the requests of `core/link.ts`. */
+/** Answers the requests of `core/process/link.ts`. */
 import { type MessagePort, receiveMessageOnPort, type TransferListItem } from 'node:worker_threads';
-import { announceReply, type Request, type Service } from '../core/link.js';
+import { announceReply, type Request, type Service } from '../core/process/link.js';
 
 const handlers: Service = {};
 /** The things that an answer moves. */

@@ -1,11 +1,11 @@
-/** The supervisor's side of `send/vault.ts`. */
+/** The supervisor's side of `send/ports/vault.ts`. */
 import { types } from 'node:util';
 import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_threads';
-import { free, heapEvents, Block } from '../core/heap.js';
-import { Global, mem } from '../core/memory.js';
-import { countTowardsCollection } from '../core/pressure.js';
-import { hasDied } from '../core/table.js';
-import { Ticket, type VaultService } from '../send/vault.js';
+import { free, heapEvents, Block } from '../core/memory/heap.js';
+import { Global, mem } from '../core/memory/memory.js';
+import { countTowardsCollection } from '../core/memory/pressure.js';
+import { hasDied } from '../core/memory/thread-table.js';
+import { Ticket, type VaultService } from '../send/ports/vault.js';
 import { dropHandle } from '../shared/container.js';
 import { movedWith, provide } from './server.js';
 import { deathEvents } from './workers.js';

@@ -3,15 +3,15 @@
  * kills it when its parent ends. So all have one parent, which never blocks and ends last.
  */
 import { MessageChannel, type MessagePort, SHARE_ENV, Worker } from 'node:worker_threads';
-import { alarm } from '../core/deadline.js';
-import { release } from '../core/heap.js';
-import { ownFile, program } from '../core/link.js';
-import { type Boot, buffer, mem } from '../core/memory.js';
-import { printError } from '../core/output.js';
-import { hasDied, markDied, poke, Slot, slotBase, slotCount } from '../core/table.js';
-import { describeError, fileFailure, markRead, printFailure } from '../thread/ledger.js';
+import { alarm } from '../core/base/deadline.js';
+import { release } from '../core/memory/heap.js';
+import { ownFile, program } from '../core/process/link.js';
+import { type Boot, buffer, mem } from '../core/memory/memory.js';
+import { printError } from '../core/process/output.js';
+import { hasDied, markDied, poke, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
+import { describeError, fileFailure, markRead, printFailure } from '../future/unread-failures.js';
 import { loadLimits } from '../thread/limits.js';
-import { stopKeepingAlive } from '../thread/quiet.js';
+import { stopKeepingAlive } from '../thread/keep-alive.js';
 import { endRecord, Field, glanceAtName, isDoomed, Kind, requestStop, State, stateOf, Stop } from '../thread/record.js';
 import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
 import { dropRefusedFlags, workerFlags } from './flags.js';

@@ -5,17 +5,23 @@
  *   WAITING -> COMPLETE -> RELEASED     the last party arrives, runs the action, and lets the round go
  *   WAITING or COMPLETE -> BROKEN
  */
-import { awaitDemand } from '../core/await.js';
-import { block, Manner } from '../core/block.js';
-import { callSync, checkInteger, checkOptional, checkOptions } from '../core/checks.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, checkTimeout, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { BrokenBarrierError, DeadlockError } from '../core/errors.js';
-import { Gate, GATE_WORDS } from '../core/gate.js';
-import { mem } from '../core/memory.js';
-import { Entry, isDead, Roster, ROSTER_WORDS, setState, stateOf } from '../core/roster.js';
-import { partsOf, Shareable } from '../core/shareable.js';
-import { deathCount, hasDied, me } from '../core/table.js';
-import type { Demand } from '../core/waiter.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { block, Manner } from '../core/wait/block.js';
+import { callSync, checkInteger, checkOptional, checkOptions } from '../core/base/checks.js';
+import {
+  asyncTimeoutOf,
+  type AsyncWaitOptions,
+  checkTimeout,
+  timeoutOf,
+  type WaitOptions,
+} from '../core/base/deadline.js';
+import { BrokenBarrierError, DeadlockError } from '../core/base/errors.js';
+import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { mem } from '../core/memory/memory.js';
+import { Entry, isDead, Roster, ROSTER_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
+import { partsOf, Shareable } from '../core/memory/shareable.js';
+import { deathCount, hasDied, me } from '../core/memory/thread-table.js';
+import type { Demand } from '../core/wait/waiter.js';
 
 /** The options of a `Barrier`. */
 export interface BarrierOptions {

@@ -3,17 +3,24 @@
  * waiter could use it: one who leaves passes it on, and a mark on a waiter that is dead, or whose event loop does
  * not turn, is taken over. Only those who waited when it was made may have it, so no wake-up is spurious.
  */
-import { awaitDemand } from '../core/await.js';
-import { block, Manner } from '../core/block.js';
-import { callSync, checkFunction, checkInteger, wrongType } from '../core/checks.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, now, timeLeft, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { ThreadError } from '../core/errors.js';
-import { Gate, GATE_WORDS } from '../core/gate.js';
-import { mem } from '../core/memory.js';
-import { Entry, isDead, Roster, ROSTER_WORDS, setState, stateOf } from '../core/roster.js';
-import { partsOf } from '../core/shareable.js';
-import { mySlot } from '../core/table.js';
-import { ASYNC_GRACE, type Demand } from '../core/waiter.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { block, Manner } from '../core/wait/block.js';
+import { callSync, checkFunction, checkInteger, wrongType } from '../core/base/checks.js';
+import {
+  asyncTimeoutOf,
+  type AsyncWaitOptions,
+  now,
+  timeLeft,
+  timeoutOf,
+  type WaitOptions,
+} from '../core/base/deadline.js';
+import { ThreadError } from '../core/base/errors.js';
+import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { mem } from '../core/memory/memory.js';
+import { Entry, isDead, Roster, ROSTER_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
+import { partsOf } from '../core/memory/shareable.js';
+import { mySlot } from '../core/memory/thread-table.js';
+import { ASYNC_GRACE, type Demand } from '../core/wait/waiter.js';
 import { Lock, mutexOfLock } from './lock.js';
 import { LockableBase } from './lockable.js';
 import type { Mutex } from './mutex.js';

@@ -1,6 +1,6 @@
-import { Manner, waitEvents } from '../core/block.js';
-import { callSync, checkFunction, wrongType } from '../core/checks.js';
-import { me } from '../core/table.js';
+import { Manner, waitEvents } from '../core/wait/block.js';
+import { callSync, checkFunction, wrongType } from '../core/base/checks.js';
+import { me } from '../core/memory/thread-table.js';
 import { Lock, mutexOfLock } from './lock.js';
 import type { Mutex } from './mutex.js';
 

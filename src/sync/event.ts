@@ -1,9 +1,9 @@
-import { awaitDemand } from '../core/await.js';
-import { block } from '../core/block.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { Gate, GATE_WORDS } from '../core/gate.js';
-import { partsOf, Shareable } from '../core/shareable.js';
-import type { Demand } from '../core/waiter.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { block } from '../core/wait/block.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { partsOf, Shareable } from '../core/memory/shareable.js';
+import type { Demand } from '../core/wait/waiter.js';
 
 /** Counts changes: odd while set. A waiter waits for any change, so a `clear` cannot take back a `set`. */
 const CHANGES = 0;

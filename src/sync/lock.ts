@@ -1,5 +1,5 @@
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { partsOf } from '../core/shareable.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { partsOf } from '../core/memory/shareable.js';
 import { LockableBase } from './lockable.js';
 import { Mutex, MUTEX_WORDS } from './mutex.js';
 

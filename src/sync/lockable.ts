@@ -1,7 +1,7 @@
-import { callSync, checkFunction } from '../core/checks.js';
-import type { AsyncWaitOptions, WaitOptions } from '../core/deadline.js';
-import { TimeoutError } from '../core/errors.js';
-import { Shareable } from '../core/shareable.js';
+import { callSync, checkFunction } from '../core/base/checks.js';
+import type { AsyncWaitOptions, WaitOptions } from '../core/base/deadline.js';
+import { TimeoutError } from '../core/base/errors.js';
+import { Shareable } from '../core/memory/shareable.js';
 
 /** Anything that can be acquired and released. */
 export interface Lockable {

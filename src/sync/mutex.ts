@@ -9,12 +9,12 @@
  * A waiter sets CONTENDED before it sleeps. A release clears it and wakes one waiter, who sets it again whether it
  * wins or loses, for those still asleep.
  */
-import { awaitDemand, type AwaitSettings } from '../core/await.js';
-import { block, Manner } from '../core/block.js';
-import { DeadlockError, OwnerDiedError, ThreadError } from '../core/errors.js';
-import { Gate, GATE_WORDS } from '../core/gate.js';
-import { hasDied, me } from '../core/table.js';
-import type { Demand, WaitKind } from '../core/waiter.js';
+import { awaitDemand, type AwaitSettings } from '../core/wait/await.js';
+import { block, Manner } from '../core/wait/block.js';
+import { DeadlockError, OwnerDiedError, ThreadError } from '../core/base/errors.js';
+import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { hasDied, me } from '../core/memory/thread-table.js';
+import type { Demand, WaitKind } from '../core/wait/waiter.js';
 
 const CONTENDED = 1;
 const BY_TASK = 2;

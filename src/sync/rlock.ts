@@ -1,7 +1,7 @@
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { ThreadError } from '../core/errors.js';
-import { partsOf } from '../core/shareable.js';
-import { hasDied, me } from '../core/table.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { ThreadError } from '../core/base/errors.js';
+import { partsOf } from '../core/memory/shareable.js';
+import { hasDied, me } from '../core/memory/thread-table.js';
 import { LockableBase } from './lockable.js';
 import { Mutex, MUTEX_WORDS, ownerDied } from './mutex.js';
 

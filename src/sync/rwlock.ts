@@ -2,16 +2,16 @@
  * The holders are the entries of a roster: any number of readers, or one writer. Both sides wait at one gate, so a
  * waiting writer's claim holds back new readers, and a starving reader's claim holds back writers.
  */
-import { awaitDemand } from '../core/await.js';
-import { block } from '../core/block.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { DeadlockError, ThreadError } from '../core/errors.js';
-import { Gate, GATE_WORDS } from '../core/gate.js';
-import { mem } from '../core/memory.js';
-import { Entry, isDead, Roster, ROSTER_WORDS, stateOf } from '../core/roster.js';
-import { adopt, partsOf, Shareable } from '../core/shareable.js';
-import { deathCount, me } from '../core/table.js';
-import type { Demand } from '../core/waiter.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { block } from '../core/wait/block.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { DeadlockError, ThreadError } from '../core/base/errors.js';
+import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { mem } from '../core/memory/memory.js';
+import { Entry, isDead, Roster, ROSTER_WORDS, stateOf } from '../core/memory/thread-list.js';
+import { adopt, partsOf, Shareable } from '../core/memory/shareable.js';
+import { deathCount, me } from '../core/memory/thread-table.js';
+import type { Demand } from '../core/wait/waiter.js';
 import { type Lockable, LockableBase } from './lockable.js';
 import { heldByOwnTask, ownerDied } from './mutex.js';
 

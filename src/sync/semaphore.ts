@@ -1,10 +1,10 @@
-import { awaitDemand } from '../core/await.js';
-import { block } from '../core/block.js';
-import { checkInteger } from '../core/checks.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/deadline.js';
-import { Gate, GATE_WORDS } from '../core/gate.js';
-import { partsOf } from '../core/shareable.js';
-import type { Demand } from '../core/waiter.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { block } from '../core/wait/block.js';
+import { checkInteger } from '../core/base/checks.js';
+import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { partsOf } from '../core/memory/shareable.js';
+import type { Demand } from '../core/wait/waiter.js';
 import { LockableBase } from './lockable.js';
 
 const PERMITS = 0;

@@ -1,10 +1,10 @@
 /** Finding threads, and sending them. */
-import { retain } from '../core/heap.js';
-import { program } from '../core/link.js';
-import { boot, mem } from '../core/memory.js';
-import { ThreadExit } from '../core/stop.js';
-import { MAIN_IDENT, me } from '../core/table.js';
-import { registerHandle } from '../send/registry.js';
+import { retain } from '../core/memory/heap.js';
+import { program } from '../core/process/link.js';
+import { boot, mem } from '../core/memory/memory.js';
+import { ThreadExit } from '../core/wait/stop.js';
+import { MAIN_IDENT, me } from '../core/memory/thread-table.js';
+import { registerHandle } from '../send/common/registry.js';
 import { DaemonThread, EventLoopThread } from './daemon-thread.js';
 import { Handle, handleFor } from './handle.js';
 import { Field, Kind, State, stateOf } from './record.js';

@@ -1,6 +1,6 @@
-import { printError } from '../core/output.js';
+import { printError } from '../core/process/output.js';
 import { Hook, setHook } from './hooks.js';
-import { describeError } from './ledger.js';
+import { describeError } from '../future/unread-failures.js';
 import type { Thread } from './thread.js';
 
 /** What an except hook is told. */

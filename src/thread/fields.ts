@@ -1,13 +1,13 @@
 /** A subclass's own fields: out to the thread at `start()`, and back when it ends. */
-import { SendError, ThreadError } from '../core/errors.js';
-import { release } from '../core/heap.js';
-import { Shareable } from '../core/shareable.js';
-import type { Decoder } from '../send/decoder.js';
-import type { Encoder } from '../send/encoder.js';
+import { SendError, ThreadError } from '../core/base/errors.js';
+import { release } from '../core/memory/heap.js';
+import { Shareable } from '../core/memory/shareable.js';
+import type { Decoder } from '../send/codec/decoder.js';
+import type { Encoder } from '../send/codec/encoder.js';
 import { begin, discard, encode, finish, open, put, Readers, seal } from '../send/message.js';
-import { Refusal, stepTo } from '../send/refusal.js';
-import { codecFor } from '../send/registry.js';
-import { reportFailure } from './ledger.js';
+import { Refusal, stepTo } from '../send/common/refusal.js';
+import { codecFor } from '../send/common/registry.js';
+import { reportFailure } from '../future/unread-failures.js';
 
 type Fields = Record<PropertyKey, unknown>;
 

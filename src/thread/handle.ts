@@ -2,19 +2,19 @@
  * One thread as this thread knows it. While it runs, the truth is in its record. Once it has ended, the handle copies
  * everything out and lets the record go.
  */
-import { block, Manner } from '../core/block.js';
-import { processClock } from '../core/deadline.js';
-import { CancelledError, DeadlockError, ThreadDiedError, ThreadError } from '../core/errors.js';
-import { release, retain } from '../core/heap.js';
-import { mem } from '../core/memory.js';
-import { me, mySlot } from '../core/table.js';
-import type { WaitKind } from '../core/waiter.js';
+import { block, Manner } from '../core/wait/block.js';
+import { processClock } from '../core/base/deadline.js';
+import { CancelledError, DeadlockError, ThreadDiedError, ThreadError } from '../core/base/errors.js';
+import { release, retain } from '../core/memory/heap.js';
+import { mem } from '../core/memory/memory.js';
+import { me, mySlot } from '../core/memory/thread-table.js';
+import type { WaitKind } from '../core/wait/waiter.js';
 import { consume, encode, open, Readers } from '../send/message.js';
 import { reclaimFields, restoreFields } from './fields.js';
-import { inboxGate } from './inbox-gate.js';
-import { sources } from './inbox.js';
-import { failureText } from './ledger.js';
-import { Outcome, Promised } from './promised.js';
+import { inboxGate } from '../future/inbox-gate.js';
+import { sources } from '../future/inbox.js';
+import { failureText } from '../future/unread-failures.js';
+import { Outcome, Promised } from '../future/outcome.js';
 import {
   createRecord,
   endRecord,

@@ -1,8 +1,8 @@
 /** The process-wide hooks. Each is kept as a message, so that any thread can make its own copy. */
-import { checkOptional } from '../core/checks.js';
-import { release, retain } from '../core/heap.js';
-import { latched } from '../core/latch.js';
-import { Global, mem } from '../core/memory.js';
+import { checkOptional } from '../core/base/checks.js';
+import { release, retain } from '../core/memory/heap.js';
+import { latched } from '../core/memory/latch.js';
+import { Global, mem } from '../core/memory/memory.js';
 import { encode, open, Readers } from '../send/message.js';
 import { Field } from './record.js';
 

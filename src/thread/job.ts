@@ -1,9 +1,9 @@
 /** The message that tells a worker what thread to be: its class, its target, and its fields. */
-import { ThreadError } from '../core/errors.js';
-import { checkClasses } from '../send/kinds.js';
+import { ThreadError } from '../core/base/errors.js';
+import { checkClasses } from '../send/codec/kinds.js';
 import { begin, discard, finish, open, put, putCall, readArguments, Readers, seal } from '../send/message.js';
-import { isOwn } from '../send/references.js';
-import { Refusal } from '../send/refusal.js';
+import { isOwn } from '../send/modules/references.js';
+import { Refusal } from '../send/common/refusal.js';
 import { putFields, readFields } from './fields.js';
 
 export interface Job {

@@ -1,7 +1,7 @@
 /** The stack and heap limits of workers. */
-import { checkInteger, checkNumber, checkOptions } from '../core/checks.js';
-import { Global, mem } from '../core/memory.js';
-import { intern, loadText } from '../core/text.js';
+import { checkInteger, checkNumber, checkOptions } from '../core/base/checks.js';
+import { Global, mem } from '../core/memory/memory.js';
+import { intern, loadText } from '../core/memory/text.js';
 
 /** Limits on a thread's memory, in megabytes, as for a `Worker`. */
 export interface ResourceLimits {

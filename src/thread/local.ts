@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
-import { checkOptional } from '../core/checks.js';
-import { countSharedObject } from '../core/shareable.js';
-import { uniqueNumber } from '../core/table.js';
-import { registerHandle } from '../send/registry.js';
+import { checkOptional } from '../core/base/checks.js';
+import { countSharedObject } from '../core/memory/shareable.js';
+import { uniqueNumber } from '../core/memory/thread-table.js';
+import { registerHandle } from '../send/common/registry.js';
 
 /** One value for each thread. */
 export interface Local<T> {

@@ -1,11 +1,11 @@
 /** What every thread can know about a thread: one counted block in the heap. */
-import { processClock } from '../core/deadline.js';
-import { allocateIn, Block, cleared, release, Stable } from '../core/heap.js';
-import { latched } from '../core/latch.js';
-import { MAX_SLOTS, mem, mem64 } from '../core/memory.js';
-import { alert, mySlot, slotCount } from '../core/table.js';
-import { loadText, storeText } from '../core/text.js';
-import { wakeInbox } from './inbox-gate.js';
+import { processClock } from '../core/base/deadline.js';
+import { allocateIn, Block, cleared, release, Stable } from '../core/memory/heap.js';
+import { latched } from '../core/memory/latch.js';
+import { MAX_SLOTS, mem, mem64 } from '../core/memory/memory.js';
+import { alert, mySlot, slotCount } from '../core/memory/thread-table.js';
+import { loadText, storeText } from '../core/memory/text.js';
+import { wakeInbox } from '../future/inbox-gate.js';
 
 export const enum Field {
   // Blocks that the record holds.

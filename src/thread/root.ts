@@ -1,14 +1,14 @@
 /** The thread that loaded the library first: its record, and what it does when the program is over. */
 import { readlinkSync } from 'node:fs';
 import { isMainThread, threadId } from 'node:worker_threads';
-import { awaitDemand } from '../core/await.js';
-import { linkEvents } from '../core/link.js';
-import { holdLoop, releaseLoop } from '../core/loop.js';
-import { mem, ROOT_SLOT } from '../core/memory.js';
-import { me, Slot, slotBase } from '../core/table.js';
+import { awaitDemand } from '../core/wait/await.js';
+import { linkEvents } from '../core/process/link.js';
+import { holdLoop, releaseLoop } from '../core/wait/loop.js';
+import { mem, ROOT_SLOT } from '../core/memory/memory.js';
+import { me, Slot, slotBase } from '../core/memory/thread-table.js';
 import { threadEvents } from './hooks.js';
-import { printUnread } from './ledger.js';
-import { quiet } from './quiet.js';
+import { printUnread } from '../future/unread-failures.js';
+import { quiet } from './keep-alive.js';
 import { beginRecord, createRecord, endRecord, Field, Kind, setTime, State, stateOf, timeOf } from './record.js';
 
 let nativeId: number | undefined;

@@ -6,11 +6,11 @@
  *
  * If a thread dies with a reservation, the supervisor takes it back.
  */
-import { ThreadError } from '../core/errors.js';
-import { release, retain, tryRetain } from '../core/heap.js';
-import { client } from '../core/link.js';
-import { Global, MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../core/memory.js';
-import { me, nextIdent, poke, Slot, slotBase, slotCount } from '../core/table.js';
+import { ThreadError } from '../core/base/errors.js';
+import { release, retain, tryRetain } from '../core/memory/heap.js';
+import { client } from '../core/process/link.js';
+import { Global, MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { me, nextIdent, poke, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
 import { beginRecord, Fate, Field, sealFate, State, stateOf } from './record.js';
 
 export const enum SlotState {

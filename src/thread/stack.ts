@@ -1,9 +1,9 @@
 /** Live stacks. The supervisor interrupts other threads through the inspector, so it works when they spin or block. */
 import { runInThisContext } from 'node:vm';
-import { client, program } from '../core/link.js';
-import { mem, ROOT_SLOT } from '../core/memory.js';
-import { mySlot, Slot, slotBase } from '../core/table.js';
-import { requireInspector } from '../send/inspector.js';
+import { client, program } from '../core/process/link.js';
+import { mem, ROOT_SLOT } from '../core/memory/memory.js';
+import { mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
+import { requireInspector } from '../send/source/inspector.js';
 
 export type ProbeService = {
   /** Evaluates an expression in each of these workers. One that does not answer in time gives `undefined`. */

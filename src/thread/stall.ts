@@ -1,8 +1,8 @@
 /** A promise can be pending while the event loop is empty, so that nothing will ever settle it. That must not hang. */
-import { isThenable } from '../core/checks.js';
-import { DeadlockError } from '../core/errors.js';
-import { holdLoop, releaseLoop } from '../core/loop.js';
-import { running } from '../core/stop.js';
+import { isThenable } from '../core/base/checks.js';
+import { DeadlockError } from '../core/base/errors.js';
+import { holdLoop, releaseLoop } from '../core/wait/loop.js';
+import { running } from '../core/wait/stop.js';
 import { cancelSignal } from './stopping.js';
 
 /** The innermost last. */

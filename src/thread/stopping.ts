@@ -1,8 +1,8 @@
 /** Asking a thread to stop, and hearing of it as an `AbortSignal`. */
-import { alertListeners, listen } from '../core/await.js';
-import { release } from '../core/heap.js';
-import { mem } from '../core/memory.js';
-import { running } from '../core/stop.js';
+import { alertListeners, listen } from '../core/wait/await.js';
+import { release } from '../core/memory/heap.js';
+import { mem } from '../core/memory/memory.js';
+import { running } from '../core/wait/stop.js';
 import { encode, Readers } from '../send/message.js';
 import type { Handle } from './handle.js';
 import { Field, requestStop, Stop } from './record.js';

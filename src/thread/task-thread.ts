@@ -1,8 +1,8 @@
 import { types } from 'node:util';
-import { checkFunction, checkNumber, checkOptions, wrongType } from '../core/checks.js';
-import { mem } from '../core/memory.js';
-import { running } from '../core/stop.js';
-import { me, mySlot } from '../core/table.js';
+import { checkFunction, checkNumber, checkOptions, wrongType } from '../core/base/checks.js';
+import { mem } from '../core/memory/memory.js';
+import { running } from '../core/wait/stop.js';
+import { me, mySlot } from '../core/memory/thread-table.js';
 import { Field, Kind, requestStop, Stop } from './record.js';
 import { workerService } from './slots.js';
 import { unlessStalled } from './stall.js';

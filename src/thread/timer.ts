@@ -1,6 +1,6 @@
-import { checkFunction, checkNumber } from '../core/checks.js';
-import { sleep } from '../core/sleep.js';
-import { checkCancelled } from '../core/stop.js';
+import { checkFunction, checkNumber } from '../core/base/checks.js';
+import { sleep } from '../core/wait/sleep.js';
+import { checkCancelled } from '../core/wait/stop.js';
 import { Kind, requestStop, Stop } from './record.js';
 import { askToStop } from './stopping.js';
 import { BODY, insideOf, KIND, Thread, type ThreadOptions } from './thread.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 
 const SOURCE = join(import.meta.dirname, '..', '..', 'src');
 const MODULES = {
-  core: ['errors', 'memory', 'stop', 'table', 'waiter'],
+  core: ['base/errors', 'memory/memory', 'memory/thread-table', 'wait/stop', 'wait/waiter'],
   sync: ['barrier', 'condition', 'critical-section', 'event', 'lock', 'rlock', 'rwlock', 'semaphore'],
   shared: ['queue'],
 };

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { randomFrom } from '../../stress/common.js';
-import * as kills from '../../stress/kills.js';
+import { randomFrom } from '../stress/common.js';
+import * as kills from '../stress/kills.js';
 import { test } from '../support/harness.js';
 
 // Each scenario asserts what must hold. Together they kill more than a thousand threads.

@@ -17,7 +17,7 @@ test('the types are right under every module resolution', async () => {
 });
 
 test('no lock file names a registry', () => {
-  for (const name of ['package-lock.json', 'toolchains/tools/package-lock.json']) {
+  for (const name of ['package-lock.json', 'test/toolchains/tools/package-lock.json']) {
     const { packages } = JSON.parse(readFileSync(join(ROOT, name), 'utf8'));
     assert.deepEqual(
       Object.keys(packages).filter((path) => packages[path].resolved),

@@ -1,0 +1,137 @@
+/** This thread's line to the supervisor, which starts on first use. */
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import {
+  isMainThread,
+  MessageChannel,
+  type MessagePort,
+  receiveMessageOnPort,
+  SHARE_ENV,
+  threadId,
+  type TransferListItem,
+  Worker,
+} from 'node:worker_threads';
+import { ThreadError } from '../base/errors.js';
+import { type Boot, boot, buffer, mainBuffer, mem, type Program, SUPERVISOR_SLOT } from '../memory/memory.js';
+import { myBase, Slot, slotBase } from '../memory/thread-table.js';
+
+let port: MessagePort | undefined = boot?.port;
+let facts: Program | undefined = boot?.program;
+
+export const linkEvents = {
+  /** This thread has just started the supervisor. */
+  started(): void {},
+};
+
+export function program(): Program {
+  return (facts ??= {
+    entry: findEntry(),
+    argv: process.argv,
+    execArgv: process.execArgv,
+    terminals: [process.stdout, process.stderr].map((stream) =>
+      stream.isTTY ? { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth() } : undefined,
+    ),
+    hasMainThread: isMainThread,
+    rootThreadId: threadId,
+    mainBuffer,
+  });
+}
+
+/** Each of the program's Node.js flags, with the values that follow it. */
+export function flagGroups(): string[][] {
+  const groups: string[][] = [];
+  for (const word of program().execArgv) {
+    if (word.startsWith('-') || groups.length === 0) groups.push([word]);
+    else groups.at(-1)!.push(word);
+  }
+  return groups;
+}
+
+function findEntry(): string | undefined {
+  const isEval = isMainThread && process.execArgv.some((flag) => /^(-e|-p|-pe|--eval|--print)(=|$)/.test(flag));
+  if (isEval || !process.argv[1]) return undefined;
+  const path = resolve(process.argv[1]);
+  try {
+    return createRequire(path).resolve(path);
+  } catch {
+    return path;
+  }
+}
+
+/** The path of one of the library's own files. */
+export function ownFile(name: string): string {
+  const url = import.meta.url as string | undefined;
+  const path = url?.startsWith('file:') ? join(dirname(fileURLToPath(url)), name) : undefined;
+  if (path !== undefined && existsSync(path)) return path;
+  throw new ThreadError(
+    'treadle was bundled into the program, so its threads cannot load it. Mark it external: ' +
+      '`--external:treadle` for esbuild, `externals` for webpack, `external` for Rollup and Vite',
+  );
+}
+
+export function connect(): MessagePort {
+  if (port) return port;
+  const file = ownFile('treadle-supervisor.cjs');
+  const { port1, port2 } = new MessageChannel();
+  const treadleBoot: Boot = { buffer, slot: SUPERVISOR_SLOT, port: port2, program: program() };
+  // The program's preloads must not run in the supervisor: one that throws there would leave every waiter hanging.
+  const { NODE_OPTIONS } = process.env;
+  delete process.env.NODE_OPTIONS;
+  try {
+    const permissions = flagGroups().filter(([flag]) =>
+      /^--((experimental-)?permission$|allow-(?!natives))/.test(flag),
+    );
+    // Node.js would repeat there what it has said about those flags.
+    const execArgv = [...permissions.flat(), '--no-warnings'];
+    new Worker(file, { workerData: { treadleBoot }, transferList: [port2], env: SHARE_ENV, execArgv }).unref();
+  } finally {
+    if (NODE_OPTIONS !== undefined) process.env.NODE_OPTIONS = NODE_OPTIONS;
+  }
+  port = port1;
+  linkEvents.started();
+  return port;
+}
+
+/** A set of requests that the supervisor serves, by name. Each layer declares its own. */
+export type Service = Record<string, (...args: never[]) => unknown>;
+
+export interface Client<S extends Service> {
+  /** Sends a request and does not wait. */
+  post<K extends keyof S>(name: K, args: Parameters<S[K]>, transfer?: TransferListItem[]): void;
+  /** Blocks for the answer. The supervisor itself never blocks, so this is brief. */
+  call<K extends keyof S>(name: K, args: Parameters<S[K]>): Awaited<ReturnType<S[K]>>;
+}
+
+export type Request = [name: string, args: unknown[], wantsReply: boolean];
+export type Reply = { value: unknown } | { error: string };
+
+function nextReply(line: MessagePort): Reply {
+  for (;;) {
+    const replies = Atomics.load(mem, myBase + Slot.Reply);
+    // In a thread that is being terminated, Node.js gives a message of `undefined`. The wait then ends the thread.
+    const reply = receiveMessageOnPort(line)?.message as Reply | undefined;
+    if (reply) return reply;
+    Atomics.wait(mem, myBase + Slot.Reply, replies);
+  }
+}
+
+export function client<S extends Service>(): Client<S> {
+  return {
+    post: (name, args, transfer) => connect().postMessage([name, args, false], transfer),
+    call(name, args) {
+      const line = connect();
+      line.postMessage([name, args, true]);
+      const reply = nextReply(line);
+      if ('error' in reply) throw new ThreadError(reply.error);
+      return reply.value as never;
+    },
+  };
+}
+
+/** The supervisor's side: the answer is on the port. */
+export function announceReply(slot: number): void {
+  Atomics.add(mem, slotBase(slot) + Slot.Reply, 1);
+  Atomics.notify(mem, slotBase(slot) + Slot.Reply);
+}

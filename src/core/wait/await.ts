@@ -1,0 +1,207 @@
+/** The async driver. One `Atomics.waitAsync` serves all of a thread's async waiters. */
+import { waitEvents } from './block.js';
+import { alarm } from '../base/deadline.js';
+import type { Gate } from './gate.js';
+import { holdLoop, releaseLoop, turnIfDue } from './loop.js';
+import { mem } from '../memory/memory.js';
+import { running, takeRequest } from './stop.js';
+import { myBase, Slot } from '../memory/thread-table.js';
+import { type Demand, WAIT_KINDS, Waiter } from './waiter.js';
+
+export interface AwaitSettings {
+  timeout?: number;
+  signal?: AbortSignal | undefined;
+  /** Requests to stop or interrupt do not break it. */
+  firm?: boolean;
+  /** The library's own affair: firm, not traced, and it does not keep the event loop alive. */
+  hidden?: boolean;
+}
+
+/** Hears how a wait ended, in the same tick as the attempt that decided it. */
+export interface Listener {
+  resolve(won: boolean): void;
+  reject(error: unknown): void;
+}
+
+/** This thread's waiters at one gate, oldest first. */
+interface Line {
+  readonly gate: Gate;
+  readonly waits: Set<AsyncWait>;
+}
+
+/** Lines by gate id, in the 32 buckets that mail can name. */
+const buckets: Map<number, Line>[] = Array.from({ length: 32 }, () => new Map());
+const visible = new Set<AsyncWait>();
+/** Told whenever this thread is alerted, as it is by a request to stop. */
+export const alertListeners: Set<() => void> = new Set();
+let isListening = false;
+
+class AsyncWait extends Waiter {
+  readonly scope = running.scope;
+  readonly isFirm: boolean;
+  readonly #id: number;
+  readonly #line: Line;
+  readonly #listener: Listener;
+  readonly #undo: (() => void)[] = [];
+  #cancelRetry: (() => void) | undefined;
+
+  constructor(demand: Demand, settings: AwaitSettings, listener: Listener) {
+    super(demand, true);
+    const { gate } = demand;
+    this.isFirm = Boolean(settings.firm || settings.hidden);
+    this.#listener = listener;
+    this.#id = gate.id;
+    const bucket = buckets[this.#id & 31];
+    this.#line = bucket.get(this.#id) ?? { gate, waits: new Set() };
+    bucket.set(this.#id, this.#line);
+    this.#line.waits.add(this);
+  }
+
+  begin({ timeout = Infinity, signal, hidden }: AwaitSettings): void {
+    this.#line.gate.enterAsync();
+    if ((!this.demand.competes || this.#line.waits.size === 1) && this.serve()) return;
+    const request = this.isFirm ? undefined : takeRequest();
+    if (request) {
+      this.fail(request);
+      return deliver(request);
+    }
+    // The caller may have waited for something else since it checked the signal.
+    if (signal?.aborted) return this.fail(signal.reason);
+    if (timeout !== Infinity) this.#undo.push(alarm(timeout, () => this.#expire()));
+    if (signal) {
+      const abort = (): void => this.fail(signal.reason);
+      signal.addEventListener('abort', abort);
+      this.#undo.push(() => signal.removeEventListener('abort', abort));
+    }
+    listen();
+    if (hidden) return;
+    holdLoop();
+    visible.add(this);
+    publish(this);
+    const woke = waitEvents.trace(this.demand.kind, true);
+    if (woke) this.#undo.push(woke);
+  }
+
+  /** Takes one look, and returns whether the wait is over. */
+  serve(): boolean {
+    this.#cancelRetry?.();
+    try {
+      if (!this.look()) {
+        if (this.patience !== Infinity) this.#cancelRetry = alarm(this.patience, () => serveLine(this.#line));
+        return false;
+      }
+    } catch (error) {
+      if (this.#end(false)) this.#listener.reject(error);
+      return true;
+    }
+    if (this.#end(true)) this.#listener.resolve(true);
+    return true;
+  }
+
+  fail(error: unknown): void {
+    if (!this.#end(false)) return;
+    this.#listener.reject(error);
+    if (this.demand.competes) serveLine(this.#line);
+  }
+
+  /** Ends the wait and tells nobody. */
+  drop(): void {
+    this.#end(false);
+  }
+
+  #expire(): void {
+    // What arrived while the event loop was busy still counts.
+    if (this.demand.competes) serveLine(this.#line);
+    else this.serve();
+    if (!this.#end(false)) return;
+    this.#listener.resolve(false);
+    if (this.demand.competes) serveLine(this.#line);
+  }
+
+  #end(won: boolean): boolean {
+    const { gate, waits } = this.#line;
+    if (!waits.delete(this)) return false;
+    if (waits.size === 0) {
+      buckets[this.#id & 31].delete(this.#id);
+      gate.leaveAsync();
+    }
+    this.leave(won, false);
+    this.#cancelRetry?.();
+    if (visible.delete(this)) {
+      releaseLoop();
+      publish(visible.size === 1 ? visible.values().next().value : visible.size === 0 ? undefined : null);
+    }
+    for (const undo of this.#undo) undo();
+    return true;
+  }
+}
+
+/** Shows one of this thread's waits to `dumpThreads`. With `null`, what is shown stays. */
+function publish(wait: AsyncWait | undefined | null): void {
+  if (wait === null) return;
+  mem[myBase + Slot.AsyncKind] = wait ? WAIT_KINDS.indexOf(wait.demand.kind) + 1 : 0;
+  mem[myBase + Slot.AsyncHolder] = wait?.demand.holder?.() ?? 0;
+}
+
+function serveLine({ gate, waits }: Line): void {
+  if (waits.size > 0) gate.enterAsync();
+  for (const wait of waits) if (!wait.serve() && wait.demand.competes) break;
+}
+
+function deliver(request: Error): void {
+  for (const wait of [...visible]) if (!wait.isFirm && wait.scope === running.scope) wait.fail(request);
+}
+
+/** Serves the waiters that have mail. */
+export function readMail(): void {
+  const mail = Atomics.exchange(mem, myBase + Slot.Mail, 0);
+  for (let left = mail; left !== 0; left &= left - 1) {
+    for (const line of [...buckets[31 - Math.clz32(left & -left)].values()]) serveLine(line);
+  }
+  if (mail !== -1) return;
+  publish(visible.values().next().value);
+  const request = [...visible].some((wait) => !wait.isFirm && wait.scope === running.scope) && takeRequest();
+  if (request) deliver(request);
+  for (const listener of alertListeners) listener();
+}
+
+/** Makes sure that mail is read. This alone does not keep the event loop alive. */
+export function listen(): void {
+  if (isListening) return;
+  isListening = true;
+  const wait = Atomics.waitAsync(mem, myBase + Slot.Mail, 0);
+  void Promise.resolve(wait.async ? wait.value : turnIfDue()).then(() => {
+    isListening = false;
+    readMail();
+    if (hasAsyncWaits() || alertListeners.size > 0) listen();
+  });
+}
+
+export function hasAsyncWaits(): boolean {
+  return buckets.some((bucket) => bucket.size > 0);
+}
+
+/** Whether this thread has async waiters at the gate, whom a new one must not overtake. */
+export function hasLine(gate: Gate): boolean {
+  return isListening && buckets[gate.id & 31].has(gate.id);
+}
+
+/** Withdraws every wait of a thread that ends without waiting for its event loop. */
+export function dropAsyncWaits(): void {
+  for (const bucket of buckets) for (const line of bucket.values()) for (const wait of line.waits) wait.drop();
+}
+
+/** Starts a wait, and returns a function that withdraws it. The listener may be called before this returns. */
+export function watch(demand: Demand, settings: AwaitSettings, listener: Listener): () => void {
+  const wait = new AsyncWait(demand, settings, listener);
+  wait.begin(settings);
+  return () => wait.drop();
+}
+
+/** Resolves to true when the demand is met, or to false on timeout. */
+export function awaitDemand(demand: Demand, settings: AwaitSettings): Promise<boolean> {
+  const mayGoFirst = !demand.competes || !(demand.gate.isClaimed || hasLine(demand.gate));
+  const won = (mayGoFirst || settings.timeout === 0) && demand.attempt();
+  if (won || settings.timeout === 0) return turnIfDue()?.then(() => won) ?? Promise.resolve(won);
+  return new Promise((resolve, reject) => watch(demand, settings, { resolve, reject }));
+}

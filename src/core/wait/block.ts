@@ -1,0 +1,72 @@
+/** The blocking driver. */
+import { now, timeLeft } from '../base/deadline.js';
+import { mem } from '../memory/memory.js';
+import { Spinner } from '../base/spin.js';
+import { takeRequest } from './stop.js';
+import { myBase, park, pokeCount, Slot } from '../memory/thread-table.js';
+import { type Demand, WAIT_KINDS, Waiter, type WaitKind } from './waiter.js';
+
+/** Where higher layers hear of waits. Only a wait that really sleeps gets here. */
+export const waitEvents = {
+  /** Returns what to call when the wait is over. */
+  trace: (_kind: WaitKind, _isAsync: boolean): (() => void) | undefined => undefined,
+  /** Gives up the locks of critical sections, and returns what takes them back. */
+  suspend: (): (() => void) | undefined => undefined,
+  /** A blocked thread has looked again, or has left its wait. */
+  look(): void {},
+};
+
+export const enum Manner {
+  /** A request to stop or to interrupt breaks the wait. */
+  Normal,
+  /** Nothing breaks the wait. */
+  Firm,
+  /** Firm, and the library's own affair: it is not traced, and does not spin. */
+  Hidden,
+}
+
+const spinner = new Spinner(30);
+
+/** Blocks until the demand is met. Returns false if `timeout` milliseconds pass first. */
+export function block(demand: Demand, timeout: number, manner: Manner = Manner.Normal): boolean {
+  if (timeout === 0) return demand.attempt();
+  if (manner === Manner.Hidden) return sleepUntil(demand, now() + timeout, manner);
+  if (!demand.isLong) spinner.until(demand);
+  if (!demand.gate.isClaimed && demand.attempt()) return true;
+
+  const deadline = now() + timeout;
+  const resume = waitEvents.suspend();
+  const woke = waitEvents.trace(demand.kind, false);
+  try {
+    return sleepUntil(demand, deadline, manner);
+  } finally {
+    woke?.();
+    resume?.();
+  }
+}
+
+function sleepUntil(demand: Demand, deadline: number, manner: Manner): boolean {
+  const waiter = new Waiter(demand, false);
+  let won = false;
+  Atomics.add(mem, myBase + Slot.WaitSerial, 1);
+  try {
+    for (;;) {
+      const pokes = pokeCount();
+      demand.gate.enterBlocking();
+      if ((won = waiter.look())) return true;
+      const request = manner === Manner.Normal ? takeRequest() : undefined;
+      if (request) throw request;
+      const left = timeLeft(deadline);
+      if (left === 0) return (won = demand.attempt());
+      mem[myBase + Slot.WaitKind] = WAIT_KINDS.indexOf(demand.kind) + 1;
+      mem[myBase + Slot.WaitHolder] = demand.holder?.() ?? 0;
+      Atomics.add(mem, myBase + Slot.Looks, 1);
+      waitEvents.look();
+      park(pokes, Math.min(left, waiter.patience));
+    }
+  } finally {
+    mem[myBase + Slot.WaitKind] = 0;
+    waiter.leave(won, demand.gate.leaveBlocking());
+    waitEvents.look();
+  }
+}

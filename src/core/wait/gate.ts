@@ -1,0 +1,161 @@
+/**
+ * A gate is where threads wait for one fact about an object: two bits per thread, for "blocked here" and "has async
+ * waiters here". It has no lock and no list, so no death can wedge it.
+ *
+ * A waiter sets its bit and then tests the fact; a waker changes the fact and then reads the bits. One of the two
+ * always sees the other. A wake-up only means "look again", so a stray one is harmless.
+ */
+import { MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../memory/memory.js';
+import { mail, myBase, mySlot, nextId, poke, Slot, slotBase, slotCount } from '../memory/thread-table.js';
+
+const enum Word {
+  Id = 0,
+  Claim = 1,
+  Tickets = 2,
+  Cursor = 3,
+  Bits = 4,
+}
+
+const PER_WORD = 16;
+const BLOCKED_BITS = 0xffff;
+/** Set for good once a slot past the first word has waited. It is the supervisor's bit, which never waits. */
+const FAR = 1 << SUPERVISOR_SLOT;
+export const GATE_WORDS: number = Word.Bits + MAX_SLOTS / PER_WORD;
+
+const MY_WORD = Word.Bits + Math.floor(mySlot / PER_WORD);
+const MY_BIT = 1 << (mySlot % PER_WORD);
+
+/** The low bits of a claim: the claimant's slot. */
+export const CLAIM_SLOT: number = MAX_SLOTS - 1;
+
+export class Gate {
+  readonly #words: Int32Array;
+  readonly #at: number;
+
+  constructor(words: Int32Array, at: number) {
+    this.#words = words;
+    this.#at = at;
+  }
+
+  /** The same number in every thread, given on first use. */
+  get id(): number {
+    const at = this.#at + Word.Id;
+    if (this.#words[at] === 0) Atomics.compareExchange(this.#words, at, 0, nextId());
+    return this.#words[at];
+  }
+
+  /** Whether a starving waiter asks newcomers to let it go first. Only a courtesy, so a plain read will do. */
+  get isClaimed(): boolean {
+    return this.#words[this.#at + Word.Claim] !== 0;
+  }
+
+  get claim(): number {
+    return Atomics.load(this.#words, this.#at + Word.Claim);
+  }
+
+  swapClaim(expected: number, claim: number): boolean {
+    return Atomics.compareExchange(this.#words, this.#at + Word.Claim, expected, claim) === expected;
+  }
+
+  takeTicket(): number {
+    return Atomics.add(this.#words, this.#at + Word.Tickets, 1);
+  }
+
+  get hasWaiters(): boolean {
+    const first = Atomics.load(this.#words, this.#at + Word.Bits);
+    if (first !== FAR) return first !== 0;
+    for (let group = 1; group * PER_WORD < slotCount(); group++)
+      if (Atomics.load(this.#words, this.#at + Word.Bits + group) !== 0) return true;
+    return false;
+  }
+
+  enterBlocking(): void {
+    Atomics.store(mem, myBase + Slot.Gate, this.id);
+    this.#enter(MY_BIT);
+  }
+
+  /** Returns true if a wake-up came since the last `enterBlocking`. */
+  leaveBlocking(): boolean {
+    Atomics.store(mem, myBase + Slot.Gate, 0);
+    return (Atomics.and(this.#words, this.#at + MY_WORD, ~MY_BIT) & MY_BIT) === 0;
+  }
+
+  enterAsync(): void {
+    this.#enter(MY_BIT << PER_WORD);
+  }
+
+  leaveAsync(): void {
+    Atomics.and(this.#words, this.#at + MY_WORD, ~(MY_BIT << PER_WORD));
+  }
+
+  #enter(bit: number): void {
+    Atomics.or(this.#words, this.#at + MY_WORD, bit);
+    if (MY_WORD !== Word.Bits) Atomics.or(this.#words, this.#at + Word.Bits, FAR);
+  }
+
+  /**
+   * Wakes `count` blocked threads, in rotation, and the claimant. Async waiters are all woken and not counted:
+   * their thread may be busy, and must not sit on the only wake-up. Returns whether it woke anybody.
+   */
+  wake(count: number): boolean {
+    const first = Atomics.load(this.#words, this.#at + Word.Bits);
+    return first !== 0 && this.#wakeSlowly(count, first & FAR ? Math.ceil(slotCount() / PER_WORD) : 1);
+  }
+
+  /** Wakes the blocked thread in the lowest slot, so that the same few stay warm; with none blocked, the async ones. */
+  wakeFirst(): boolean {
+    if (!this.hasWaiters) return false;
+    for (let slot = 0, count = slotCount(); slot < count; slot++) if (this.#wakeBlocked(slot)) return true;
+    return this.wake(1);
+  }
+
+  wakeAll(): void {
+    this.wake(MAX_SLOTS);
+  }
+
+  /** Makes one thread's waiters at this gate look again. */
+  nudge(slot: number, isAsync: boolean): void {
+    if (isAsync) mail(slot, 1 << this.id);
+    else poke(slot);
+  }
+
+  #wakeSlowly(count: number, groups: number): boolean {
+    const words = this.#words;
+    let blocked = 0;
+    let woke = false;
+    for (let group = 0; group < groups; group++) {
+      const at = this.#at + Word.Bits + group;
+      const bits = Atomics.load(words, at);
+      blocked |= bits & BLOCKED_BITS & (group === 0 ? ~FAR : -1);
+      if (bits >>> PER_WORD === 0) continue;
+      for (let left = Atomics.and(words, at, BLOCKED_BITS) >>> PER_WORD; left !== 0; left &= left - 1) {
+        this.nudge(group * PER_WORD + 31 - Math.clz32(left & -left), true);
+        woke = true;
+      }
+    }
+    if (blocked === 0) return woke;
+    const claim = this.claim;
+    if (claim !== 0 && this.#wakeBlocked(claim & CLAIM_SLOT)) woke = true;
+    const span = groups * PER_WORD;
+    const cursor = words[this.#at + Word.Cursor];
+    for (let step = 1; step <= span && count > 0; step++) {
+      const slot = (cursor + step) % span;
+      if (!this.#wakeBlocked(slot)) continue;
+      words[this.#at + Word.Cursor] = slot;
+      count--;
+      woke = true;
+    }
+    return woke;
+  }
+
+  #wakeBlocked(slot: number): boolean {
+    const at = this.#at + Word.Bits + Math.floor(slot / PER_WORD);
+    const bit = 1 << (slot % PER_WORD);
+    if (slot === SUPERVISOR_SLOT || (this.#words[at] & bit) === 0) return false;
+    if ((Atomics.and(this.#words, at, ~bit) & bit) === 0) return false;
+    // A bit left by a dead thread must not use up the wake-up.
+    if (Atomics.load(mem, slotBase(slot) + Slot.Gate) !== this.id) return false;
+    poke(slot);
+    return true;
+  }
+}

@@ -1,0 +1,150 @@
+/**
+ * Waiting for threads and tasks. Whoever ends one wakes the inbox gate of each thread that watches it, and that
+ * thread then collects: it moves every outcome that is ready out of the heap and into its futures. So the heap is
+ * freed with no help from the garbage collector, and any number of async waits cost one waiter at the gate.
+ */
+import { watch } from '../core/wait/await.js';
+import { block } from '../core/wait/block.js';
+import { alarm } from '../core/base/deadline.js';
+import { running, type StopScope } from '../core/wait/stop.js';
+import { mySlot } from '../core/memory/thread-table.js';
+import type { Demand, WaitKind } from '../core/wait/waiter.js';
+import { inboxGate } from './inbox-gate.js';
+import { reportFailure } from './unread-failures.js';
+
+/** Something with outcomes still to come. */
+export interface Source {
+  collect(): void;
+  /** Lets go of the heap, for a worker that is about to exit. */
+  abandon(): void;
+}
+
+/** What a thread can wait for in its inbox. */
+export interface Awaited {
+  readonly kind: WaitKind;
+  readonly isLong?: boolean;
+  /** Whether it is worth a look. It changes nothing. */
+  ready(): boolean;
+  /** Whether it has happened. If not, its happening must wake this thread's inbox. */
+  look(): boolean;
+  holder?(): number;
+}
+
+interface AsyncWait {
+  readonly scope: StopScope | undefined;
+  fail(error: unknown): void;
+}
+
+export const sources: Set<Source> = new Set();
+const gate = inboxGate(mySlot);
+const waits = new Set<AsyncWait>();
+const dueCallbacks: (() => void)[] = [];
+let callbacksToCome = 0;
+let pump: { scope: StopScope | undefined; isFirm: boolean; stop?: () => void } | undefined;
+
+export function collect(): void {
+  for (const source of sources) source.collect();
+}
+
+/** Blocks until it has happened, and runs the callbacks that are due. Returns false on timeout. */
+export function waitFor(awaited: Awaited, timeout: number): boolean {
+  const demand: Demand = {
+    kind: awaited.kind,
+    gate,
+    isLong: awaited.isLong,
+    ready: () => awaited.ready(),
+    holder: () => awaited.holder?.() ?? 0,
+    attempt: () => awaited.look() || (collect(), awaited.look()),
+  };
+  const hasHappened = block(demand, timeout);
+  runCallbacks();
+  return hasHappened;
+}
+
+/**
+ * The async twin of `waitFor`, for something that has not happened yet.
+ * @param subscribe Arranges for its argument to be called by the collection that finds it, and returns the undoing.
+ */
+export function waitForAsync(
+  awaited: Awaited,
+  subscribe: (happened: () => void) => () => void,
+  timeout: number,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const end = (): void => {
+      if (!waits.delete(wait)) return;
+      unsubscribe();
+      stopAlarm?.();
+      signal?.removeEventListener('abort', abort);
+      if (isUnneeded()) stopPump();
+    };
+    const wait: AsyncWait = { scope: running.scope, fail: (error) => (end(), reject(error)) };
+    const abort = (): void => wait.fail(signal!.reason);
+    const unsubscribe = subscribe(() => (end(), resolve(true)));
+    const stopAlarm =
+      timeout === Infinity ? undefined : alarm(timeout, () => (collect(), resolve(awaited.look()), end()));
+    signal?.addEventListener('abort', abort);
+    waits.add(wait);
+    if (awaited.look()) return (end(), resolve(true));
+    if (!pump || pump.isFirm || pump.scope !== running.scope) startPump(awaited);
+  });
+}
+
+function isUnneeded(): boolean {
+  return waits.size === 0 && callbacksToCome === 0;
+}
+
+function stopPump(): void {
+  const old = pump;
+  pump = undefined;
+  old?.stop?.();
+}
+
+/** With no wait of the user's to break, the pump is firm, so that it does not use up a request to stop. */
+function startPump(first?: Awaited): void {
+  stopPump();
+  if (isUnneeded()) return;
+  const mine: typeof pump = (pump = { scope: running.scope, isFirm: first === undefined });
+  const attempt = (): boolean => (collect(), pump !== mine);
+  const demand: Demand = {
+    kind: first?.kind ?? 'Future',
+    gate,
+    ready: () => false,
+    attempt,
+    holder: () => first?.holder?.() ?? 0,
+  };
+  const reject = (error: unknown): void => {
+    for (const wait of [...waits]) if (wait.scope === mine.scope) wait.fail(error);
+    startPump();
+  };
+  mine.stop = watch(demand, { firm: mine.isFirm }, { resolve() {}, reject });
+}
+
+/** Keeps this thread collecting until the returned function is called, which makes the callback due. */
+export function expectCallback(callback: () => void): () => void {
+  callbacksToCome++;
+  queueMicrotask(() => pump ?? startPump());
+  return () => {
+    if (dueCallbacks.push(callback) === 1) queueMicrotask(runCallbacks);
+    callbacksToCome--;
+    if (isUnneeded()) stopPump();
+  };
+}
+
+export function runCallback(callback: () => void): void {
+  try {
+    callback();
+  } catch (error) {
+    reportFailure('Uncaught error in a done callback:\n', error);
+  }
+}
+
+let nextCallback = 0;
+
+/** A callback may itself wait, and so get here again. */
+export function runCallbacks(): void {
+  if (dueCallbacks.length === 0) return;
+  while (nextCallback < dueCallbacks.length) runCallback(dueCallbacks[nextCallback++]);
+  dueCallbacks.length = nextCallback = 0;
+}

@@ -1,0 +1,128 @@
+/** The state behind a `Future`: the outcome of a thread or a task, as this thread knows it. */
+import { release } from '../core/memory/heap.js';
+import type { WaitKind } from '../core/wait/waiter.js';
+import { consume, importsFor, needsModules, Readers } from '../send/message.js';
+import type { Awaited } from './inbox.js';
+import { markRead } from './unread-failures.js';
+
+export const enum Outcome {
+  None,
+  Value,
+  Error,
+  Cancelled,
+}
+
+interface Unopened {
+  readonly message: number;
+  readonly readers: Readers;
+}
+
+const unopenedMessages = new FinalizationRegistry<number>(release);
+
+export abstract class Promised implements Awaited {
+  outcome: Outcome = Outcome.None;
+  /** A reference to the ledger's entry for the error, until that is read. */
+  failure = 0;
+  #value: unknown;
+  #unopened: Unopened | undefined;
+  #listeners: Set<() => void> | undefined;
+
+  /** Settles it, if its outcome has come. */
+  abstract poll(): void;
+  /** Asks for this thread's inbox to be woken when the outcome comes. */
+  protected abstract watch(): void;
+  abstract ready(): boolean;
+  abstract get isRunning(): boolean;
+  /** Cancels it if it has not started. */
+  abstract cancel(): void;
+  /** Does what only this thread can do towards the outcome, and throws if the wait could never end. */
+  abstract prepareToWait(timeout: number, isAsync: boolean): void;
+
+  get kind(): WaitKind {
+    return 'Future';
+  }
+
+  get isLong(): boolean {
+    return false;
+  }
+
+  /** Whether it is the only unfinished task that this thread has in its pool, as in a loop that awaits each. */
+  get isLoneTask(): boolean {
+    return false;
+  }
+
+  /** Whether `prepareToWait` may have work to do, so that spinning first would be in vain. */
+  get mayNeedHelp(): boolean {
+    return true;
+  }
+
+  get isPlainValue(): boolean {
+    return this.outcome === Outcome.Value && this.#unopened === undefined;
+  }
+
+  get isDone(): boolean {
+    if (this.outcome === Outcome.None) this.poll();
+    return this.outcome !== Outcome.None;
+  }
+
+  look(): boolean {
+    if (this.isDone) return true;
+    this.watch();
+    return this.isDone;
+  }
+
+  /** Listeners run inside a collection, so they must run no code of the user's. */
+  subscribe(listener: () => void): () => void {
+    const listeners = (this.#listeners ??= new Set()).add(listener);
+    return () => listeners.delete(listener);
+  }
+
+  settle(outcome: Outcome, value: unknown): void {
+    this.outcome = outcome;
+    this.#value = value;
+    const listeners = this.#listeners;
+    if (listeners === undefined) return;
+    this.#listeners = undefined;
+    for (const listener of listeners) listener();
+  }
+
+  /** Takes over the reference to the message. One that needs a module stays shut until somebody reads it. */
+  protected settleWith(outcome: Outcome, message: number, readers: Readers): void {
+    if (!needsModules(message)) return this.#open(outcome, message, readers);
+    this.#unopened = { message, readers };
+    unopenedMessages.register(this, message, this.#unopened);
+    this.settle(outcome, undefined);
+  }
+
+  #open(outcome: Outcome, message: number, readers: Readers): void {
+    let value: unknown;
+    try {
+      value = consume(message, readers);
+    } catch (error) {
+      return this.settle(Outcome.Error, error);
+    }
+    this.settle(outcome, value);
+  }
+
+  /** Loads the modules that `peek` needs, if there are any. */
+  load(): Promise<void> | undefined {
+    return this.#unopened && importsFor(this.#unopened.message);
+  }
+
+  /** The result or the error. It can turn the outcome into an error, so call it first. */
+  peek(): unknown {
+    const unopened = this.#unopened;
+    if (unopened === undefined) return this.#value;
+    this.#unopened = undefined;
+    unopenedMessages.unregister(unopened);
+    this.#open(this.outcome, unopened.message, unopened.readers);
+    return this.#value;
+  }
+
+  /** As `peek`, and a failure now counts as seen. */
+  read(): unknown {
+    if (this.failure !== 0) release(markRead(this.failure));
+    this.failure = 0;
+    return this.peek();
+  }
+}

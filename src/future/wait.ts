@@ -1,0 +1,174 @@
+/** Waiting for several futures. */
+import { show, wrongType } from '../core/base/checks.js';
+import {
+  asyncTimeoutOf,
+  type AsyncWaitOptions,
+  now,
+  timeLeft,
+  timeoutOf,
+  type WaitOptions,
+} from '../core/base/deadline.js';
+import { TimeoutError } from '../core/base/errors.js';
+import { turnIfDue } from '../core/wait/loop.js';
+import { type Future, promisedOf } from './future.js';
+import { type Awaited, collect, runCallbacks, waitFor, waitForAsync } from './inbox.js';
+import { Outcome } from './outcome.js';
+
+/** When `wait` returns. */
+export interface ReturnWhenOptions {
+  /** Default: `'all'`. With `'first-exception'` it returns at the first failure, or when all are done. */
+  returnWhen?: 'all' | 'first' | 'first-exception' | undefined;
+}
+
+/** What `wait` returns. */
+export interface DoneAndNotDone<F> {
+  /** Those that have finished, failed or been cancelled. */
+  done: Set<F>;
+  /** Those that are pending or running. */
+  notDone: Set<F>;
+}
+
+/** Futures in the order in which they become done. */
+class Arrivals<F extends Future<unknown>> implements Awaited {
+  readonly kind = 'Future';
+  readonly isLong = true;
+  readonly done: F[] = [];
+  readonly notDone: Set<F>;
+  hasFailure = false;
+  readonly #unsubscribes: (() => void)[] = [];
+  readonly #isEnough: (arrivals: Arrivals<F>) => boolean;
+  #listener: (() => void) | undefined;
+
+  constructor(futures: ReadonlySet<F>, isEnough: (arrivals: Arrivals<F>) => boolean) {
+    this.notDone = new Set(futures);
+    this.#isEnough = isEnough;
+    for (const future of futures) {
+      const promised = promisedOf(future);
+      if (promised.look()) this.#arrive(future);
+      else this.#unsubscribes.push(promised.subscribe(() => this.#arrive(future)));
+    }
+  }
+
+  #arrive(future: F): void {
+    this.notDone.delete(future);
+    this.done.push(future);
+    this.hasFailure ||= promisedOf(future).outcome === Outcome.Error;
+    if (this.#listener && this.look()) this.#listener();
+  }
+
+  look(): boolean {
+    return this.notDone.size === 0 || this.#isEnough(this);
+  }
+
+  ready(): boolean {
+    return this.look();
+  }
+
+  #prepare(timeout: number, isAsync: boolean): boolean {
+    collect();
+    for (const future of timeout === 0 ? [] : this.notDone) {
+      if (this.look()) break;
+      promisedOf(future).prepareToWait(timeout, isAsync);
+    }
+    return this.look();
+  }
+
+  wait(timeout: number): boolean {
+    if (this.look() || this.#prepare(timeout, false)) return (runCallbacks(), true);
+    return waitFor(this, timeout);
+  }
+
+  async waitAsync(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
+    const subscribe = (listener: () => void): (() => void) => {
+      this.#listener = listener;
+      return () => (this.#listener = undefined);
+    };
+    if (this.look() || this.#prepare(timeout, true) || timeout === 0) await turnIfDue();
+    else await waitForAsync(this, subscribe, timeout, signal);
+    runCallbacks();
+    return this.look();
+  }
+
+  close(): void {
+    for (const unsubscribe of this.#unsubscribes) unsubscribe();
+  }
+}
+
+function setOf<F extends Future<unknown>>(futures: Iterable<F>): Set<F> {
+  if (typeof futures?.[Symbol.iterator] !== 'function') throw wrongType('futures', 'an iterable of Futures', futures);
+  const set = new Set(futures);
+  set.forEach(promisedOf);
+  return set;
+}
+
+function arrivalsFor<F extends Future<unknown>>(
+  futures: Iterable<F>,
+  options: ReturnWhenOptions | undefined,
+): Arrivals<F> {
+  const { returnWhen = 'all' } = options ?? {};
+  if (typeof returnWhen !== 'string') throw wrongType('returnWhen', 'a string', returnWhen);
+  if (returnWhen === 'all') return new Arrivals(setOf(futures), () => false);
+  if (returnWhen === 'first') return new Arrivals(setOf(futures), ({ done }) => done.length > 0);
+  if (returnWhen === 'first-exception') return new Arrivals(setOf(futures), ({ hasFailure }) => hasFailure);
+  throw new RangeError(`returnWhen must be 'all', 'first' or 'first-exception', but is ${show(returnWhen)}`);
+}
+
+/** Blocks until the futures are done, or the timeout passes, and sorts them into two sets. It reads no result. */
+export function wait<F extends Future<unknown>>(
+  futures: Iterable<F>,
+  options?: WaitOptions & ReturnWhenOptions,
+): DoneAndNotDone<F> {
+  const timeout = timeoutOf(options, 'zero', ['returnWhen', 'timeout']);
+  const arrivals = arrivalsFor(futures, options);
+  try {
+    arrivals.wait(timeout);
+    return { done: new Set(arrivals.done), notDone: arrivals.notDone };
+  } finally {
+    arrivals.close();
+  }
+}
+
+/** The async twin of `wait`. */
+export async function waitAsync<F extends Future<unknown>>(
+  futures: Iterable<F>,
+  options?: AsyncWaitOptions & ReturnWhenOptions,
+): Promise<DoneAndNotDone<F>> {
+  const timeout = asyncTimeoutOf(options, 'zero', ['returnWhen', 'timeout', 'signal']);
+  const arrivals = arrivalsFor(futures, options);
+  try {
+    await arrivals.waitAsync(timeout, options?.signal);
+    return { done: new Set(arrivals.done), notDone: arrivals.notDone };
+  } finally {
+    arrivals.close();
+  }
+}
+
+/**
+ * Gives each future once, as it becomes done, to `for` or `for await`. The timeout counts from this call, and ends
+ * the loop with `TimeoutError`. Only `for await` heeds the signal.
+ */
+export function asCompleted<F extends Future<unknown>>(
+  futures: Iterable<F>,
+  options?: AsyncWaitOptions,
+): Iterable<F> & AsyncIterable<F> {
+  const deadline = now() + asyncTimeoutOf(options, 'zero');
+  const all = setOf(futures);
+  let given = 0;
+  const arrivals = new Arrivals(all, ({ done }) => done.length > given);
+  const take = (isReady: boolean): IteratorResult<F, undefined> => {
+    if (given < arrivals.done.length) return { done: false, value: arrivals.done[given++] };
+    if (isReady) return { done: true, value: undefined };
+    throw new TimeoutError(`${arrivals.notDone.size} of ${all.size} futures were not done in ${options?.timeout} ms`);
+  };
+  const takeAsync = async (): Promise<IteratorResult<F, undefined>> => {
+    options?.signal?.throwIfAborted();
+    return take(await arrivals.waitAsync(timeLeft(deadline), options?.signal));
+  };
+  /** Loops that run at the same time are served in turn. */
+  let last: Promise<IteratorResult<F, undefined>> | undefined;
+  // An async generator would await each future that it yields, and give its result instead.
+  return {
+    [Symbol.iterator]: () => ({ next: () => take(arrivals.wait(timeLeft(deadline))) }),
+    [Symbol.asyncIterator]: () => ({ next: () => (last = last ? last.then(takeAsync, takeAsync) : takeAsync()) }),
+  };
+}

@@ -1,0 +1,132 @@
+/** The owner's side of a map's pages: filling them, taking results out, and giving up on them. */
+import { blockIn, fillBox, fitsInBox, numberIn } from '../../core/memory/box.js';
+import { allocate, release, retain } from '../../core/memory/heap.js';
+import { mem } from '../../core/memory/memory.js';
+import { consume, encodeNow } from '../../send/message.js';
+import { markRead } from '../../future/unread-failures.js';
+import { errorFor, refusalOf } from '../state/pool-errors.js';
+import { Pool, type PoolState } from '../state/pool-state.js';
+import { endPendingItem, Item, itemAt, Page, Status, swapStatus } from '../state/work.js';
+
+/** Stands among the results for an item that failed. */
+export class Failed {
+  /** Whether the pool cancelled the item, which is not the same as its throwing a `CancelledError`. */
+  readonly wasCancelled: boolean;
+  readonly #error: unknown;
+  #entry: number;
+
+  /** Takes over a reference to the ledger's entry. */
+  constructor(error: unknown, entry: number, wasCancelled: boolean = false) {
+    this.wasCancelled = wasCancelled;
+    this.#error = error;
+    this.#entry = entry;
+  }
+
+  /** Returns the error, which counts as seen only when the future is read. */
+  handTo(future: { failure: number }): unknown {
+    future.failure = this.#entry;
+    this.#entry = 0;
+    return this.#error;
+  }
+
+  read(): unknown {
+    release(markRead(this.#entry));
+    this.#entry = 0;
+    return this.#error;
+  }
+}
+
+const isEnded = (status: Status): boolean => status !== Status.Pending && status < Status.Dropped;
+
+export class OwnedPage {
+  readonly at: number;
+  count = 0;
+  /** Every item before this one has been taken out. */
+  first = 0;
+  /** How far the owner has started items itself. */
+  helped = 0;
+  readonly #pool: PoolState;
+
+  constructor(pool: PoolState, job: number, capacity: number) {
+    this.#pool = pool;
+    this.at = allocate(Page.Items + capacity * Item.Words, 1);
+    mem[this.at + Page.Job] = retain(job);
+    mem[this.at + Page.Cursor] = 0;
+  }
+
+  add(value: unknown, index: number): void {
+    const item = itemAt(this.at, this.count);
+    if (fitsInBox(value)) fillBox(item + Item.Box, 0, value);
+    else fillBox(item + Item.Box, encodeNow(value, ~index), 0);
+    mem[item + Item.Status] = Status.Pending;
+    this.count++;
+  }
+
+  submit(): void {
+    mem[this.at + Page.Count] = this.count;
+    if (!this.#pool.push(retain(this.at))) {
+      release(this.at);
+      throw refusalOf(this.#pool);
+    }
+    // Workers that have yet to start must boot side by side, and not each when the last is up.
+    for (let left = Math.min(this.count, this.#pool.seats.length); left > 0; left--) this.#pool.rouse();
+  }
+
+  get isUntouched(): boolean {
+    return this.helped === 0 && Atomics.load(mem, this.at + Page.Cursor) === 0;
+  }
+
+  /** Moves the results that are ready into `results`: all of them, or those that have none missing before them. */
+  harvest(results: unknown[], isOrdered: boolean): void {
+    const limit = isOrdered ? this.count : Math.max(this.helped, Atomics.load(mem, this.at + Page.Cursor));
+    for (let index = this.first; index < limit; index++) {
+      const item = itemAt(this.at, index);
+      const status = Atomics.load(mem, item + Item.Status);
+      if (isEnded(status)) {
+        mem[item + Item.Status] = Status.Dropped;
+        results.push(
+          status === Status.Value && blockIn(item + Item.Box) === 0
+            ? numberIn(item + Item.Box)
+            : this.#open(item, status),
+        );
+      } else if (isOrdered) return;
+      else if (status !== Status.Dropped) continue;
+      if (index === this.first) this.first++;
+    }
+  }
+
+  #open(item: number, status: Status): unknown {
+    const pool = this.#pool;
+    if (status === Status.Broken) return new Failed(errorFor(pool, status, 0), retain(mem[pool.at + Pool.Failure]));
+    const entry = status === Status.Error || status === Status.Died ? mem[item + Item.Failure] : 0;
+    if (status > Status.Error) return new Failed(errorFor(pool, status, entry), entry, status === Status.Cancelled);
+    try {
+      const value = consume(blockIn(item + Item.Box));
+      return status === Status.Value ? value : new Failed(value, entry);
+    } catch (error) {
+      return new Failed(error, entry);
+    }
+  }
+
+  /** The index of the first item with this status, or -1. */
+  find(status: Status): number {
+    for (let index = this.first; index < this.count; index++) {
+      if (Atomics.load(mem, itemAt(this.at, index) + Item.Status) === status) return index;
+    }
+    return -1;
+  }
+
+  /** Cancels what has not started, and drops the rest. The worker of a running item frees its own result. */
+  cancel(): void {
+    for (let index = this.first; index < this.count; index++) {
+      const item = itemAt(this.at, index);
+      if (endPendingItem(item, Status.Dropped)) this.#pool.count(Pool.Cancelled, 1);
+      let status: Status;
+      do status = Atomics.load(mem, item + Item.Status);
+      while (status >= Status.Running && !swapStatus(item + Item.Status, status, Status.Dropped));
+      if (status === Status.Value || status === Status.Error) release(blockIn(item + Item.Box));
+      if (status === Status.Error || status === Status.Died) release(markRead(mem[item + Item.Failure]));
+    }
+    release(this.at);
+  }
+}

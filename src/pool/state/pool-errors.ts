@@ -1,0 +1,36 @@
+/** The errors for work that ended with no error of its own. */
+import {
+  BrokenExecutorError,
+  CancelledError,
+  ThreadDiedError,
+  ThreadError,
+  TimeoutError,
+} from '../../core/base/errors.js';
+import { mem } from '../../core/memory/memory.js';
+import { open, Readers } from '../../send/message.js';
+import { failureText, markRead } from '../../future/unread-failures.js';
+import { Health, Pool, type PoolState } from './pool-state.js';
+import { Status } from './work.js';
+
+function brokenError({ at }: PoolState): BrokenExecutorError {
+  const message = mem[at + Pool.Cause];
+  const cause =
+    message === 0 ? new ThreadDiedError(failureText(mem[at + Pool.Failure])) : open(message, Readers.Many).value();
+  const words = cause instanceof Error ? `: ${cause.message}` : '';
+  return new BrokenExecutorError(`The pool is broken, since a worker could not be set up${words}`, { cause });
+}
+
+/** @param entry The supervisor's entry in the ledger, for a death or a timeout. */
+export function errorFor(pool: PoolState, status: Status, entry: number): Error {
+  if (status === Status.Broken) return brokenError(pool);
+  if (status === Status.Cancelled) return new CancelledError('The task was cancelled before it started');
+  const text = entry === 0 ? 'The worker died' : failureText(entry);
+  return status === Status.TimedOut ? new TimeoutError(text) : new ThreadDiedError(text);
+}
+
+/** Why the pool takes no more work. */
+export function refusalOf(pool: PoolState): Error {
+  if (pool.health !== Health.Broken) return new ThreadError('The pool is shut down, so it takes no more tasks');
+  markRead(mem[pool.at + Pool.Failure]);
+  return brokenError(pool);
+}

@@ -1,0 +1,169 @@
+/** Running a chunk of a map's items. Each result replaces its input in the page. */
+import { blockIn, fillBox, fitsInBox, numberIn } from '../../core/memory/box.js';
+import { isThenable, wrongType } from '../../core/base/checks.js';
+import { now } from '../../core/base/deadline.js';
+import { release } from '../../core/memory/heap.js';
+import { Global, mem } from '../../core/memory/memory.js';
+import { ThreadExit } from '../../core/wait/stop.js';
+import { consume, encodeNow, importsFor, open, Readers } from '../../send/message.js';
+import { forgetCaptures, lostWrite, watchesBytes } from '../../send/closure/read-only.js';
+import { markRead } from '../../future/unread-failures.js';
+import { follow, packFailure } from './calling.js';
+import { Pool, type PoolState } from '../state/pool-state.js';
+import { taskEvents } from './run-task.js';
+import { announce, Item, itemAt, Job, Page, RUNNING_HERE, Status, swapStatus } from '../state/work.js';
+
+type Mapper = (...args: unknown[]) => unknown;
+
+/** The function of the map that this worker ran last, with its captures. */
+let last: { id: number; fn: Mapper } | undefined;
+
+/** Starts afresh for a task, or for another map. */
+export function forgetLastWork(): void {
+  last = undefined;
+  forgetCaptures();
+}
+
+export class Chunk {
+  readonly #pool: PoolState;
+  readonly #job: number;
+  readonly #end: number;
+  readonly #isNested: boolean;
+  readonly #began = now();
+  #fn: Mapper | undefined;
+  #item: number;
+  #importedFor = 0;
+  #ran = 0;
+  #uncounted = 0;
+  #ended: (() => void) | undefined;
+
+  /** @param isNested It runs inside a task that waits for it, whose captures must stay watched. */
+  constructor(pool: PoolState, page: number, from: number, to: number, isNested: boolean) {
+    this.#pool = pool;
+    this.#job = mem[page + Page.Job];
+    this.#end = itemAt(page, to);
+    this.#isNested = isNested;
+    if (last?.id === mem[this.#job + Job.Id]) this.#fn = last.fn;
+    else if (!isNested) forgetLastWork();
+    this.#item = this.#claim(itemAt(page, from));
+  }
+
+  /** The first item from here on that nobody else has started, or 0. */
+  #claim(from: number): number {
+    for (let item = from; item < this.#end; item += Item.Words) {
+      if (swapStatus(item + Item.Status, Status.Pending, RUNNING_HERE)) return item;
+    }
+    return 0;
+  }
+
+  /** Returns a promise if it has to wait for anything. */
+  run(): Promise<void> | undefined {
+    if (this.#item === 0) return undefined;
+    const imports = this.#fn || this.#isNested ? undefined : importsFor(mem[this.#job + Job.Call]);
+    const waiting = imports ?? this.#runOn();
+    return waiting && this.#runLater(waiting);
+  }
+
+  async #runLater(first: Promise<void>): Promise<void> {
+    for (let waiting: Promise<void> | undefined = first; waiting; waiting = this.#runOn()) await waiting;
+  }
+
+  /** Runs items until one is async. */
+  #runOn(): Promise<void> | undefined {
+    while (this.#item !== 0) {
+      const imports = blockIn(this.#item + Item.Box) === 0 ? undefined : this.#importsOfItem();
+      if (imports) return imports;
+      let result: unknown;
+      try {
+        result = this.#call(this.#item);
+      } catch (error) {
+        this.#finish(Status.Error, error);
+        continue;
+      }
+      if (isThenable(result)) return this.#finishLater(result);
+      this.#finish(Status.Value, result);
+    }
+    return undefined;
+  }
+
+  /** An import that fails is not tried again: reading the item then throws its error. */
+  #importsOfItem(): Promise<void> | undefined {
+    if (this.#isNested || this.#importedFor === this.#item) return undefined;
+    return importsFor(blockIn((this.#importedFor = this.#item) + Item.Box));
+  }
+
+  #finishLater(result: PromiseLike<unknown>): Promise<void> {
+    return follow(result, false).then(
+      (value) => this.#finish(Status.Value, value),
+      (error) => this.#finish(Status.Error, error),
+    );
+  }
+
+  #call(item: number): unknown {
+    const message = blockIn(item + Item.Box);
+    const input = message === 0 ? numberIn(item + Item.Box) : consume(message);
+    const fn = this.#fn ?? this.#load();
+    if (this.#ran === 0 && mem[Global.IsRecording] !== 0) this.#ended = taskEvents.started(`map ${fn.name}`);
+    if (mem[this.#job + Job.IsSpread] === 0) return fn(input);
+    if (!Array.isArray(input)) throw wrongType('Each item of starmap', 'an array of arguments', input);
+    return fn(...(input as unknown[]));
+  }
+
+  #load(): Mapper {
+    const fn = (this.#fn = open(mem[this.#job + Job.Call], Readers.Many).value() as Mapper);
+    if (!this.#isNested) last = { id: mem[this.#job + Job.Id], fn };
+    return fn;
+  }
+
+  /** The next item is claimed first, so that what is done once a chunk is done before its last result shows. */
+  #finish(status: Status, value: unknown): void {
+    const item = this.#item;
+    const isLast = (this.#item = this.#claim(item + Item.Words)) === 0;
+    if (status === Status.Value && !isLast && fitsInBox(value)) fillBox(item + Item.Box, 0, value);
+    else status = this.#store(item, status, value, isLast);
+    this.#ran++;
+    if (status === Status.Value) this.#uncounted++;
+    if (isLast) this.#measure();
+    if (!swapStatus(item + Item.Status, RUNNING_HERE, status)) {
+      release(blockIn(item + Item.Box));
+      if (status === Status.Error) release(markRead(mem[item + Item.Failure]));
+    }
+    if (!isLast && Atomics.load(mem, this.#job + Job.IsEager) === 0) return;
+    this.#count();
+    announce(this.#job);
+  }
+
+  #store(item: number, status: Status, value: unknown, isLast: boolean): Status {
+    if (status === Status.Error && value instanceof ThreadExit) [status, value] = [Status.Value, undefined];
+    if (status === Status.Value) {
+      try {
+        const lost = isLast && watchesBytes() ? lostWrite() : undefined;
+        if (lost) throw lost;
+        if (fitsInBox(value)) fillBox(item + Item.Box, 0, value);
+        else fillBox(item + Item.Box, encodeNow(value, 'result'), 0);
+        return status;
+      } catch (error) {
+        value = error;
+      }
+    }
+    const [message, entry] = packFailure(value);
+    fillBox(item + Item.Box, message, 0);
+    mem[item + Item.Failure] = entry;
+    this.#pool.count(Pool.Failed, 1);
+    Atomics.add(mem, this.#job + Job.Completed, 1);
+    return Status.Error;
+  }
+
+  #count(): void {
+    if (this.#uncounted === 0) return;
+    this.#pool.count(Pool.Completed, this.#uncounted);
+    Atomics.add(mem, this.#job + Job.Completed, this.#uncounted);
+    this.#uncounted = 0;
+  }
+
+  #measure(): void {
+    mem[this.#job + Job.Cost] = Math.min(2e9, Math.max(1, ((now() - this.#began) * 1e6) / this.#ran));
+    this.#count();
+    this.#ended?.();
+  }
+}

@@ -1,0 +1,115 @@
+/** Running one task that this worker has claimed. */
+import { fitsInBox } from '../../core/memory/box.js';
+import { isThenable } from '../../core/base/checks.js';
+import { CancelledError } from '../../core/base/errors.js';
+import { release, retain } from '../../core/memory/heap.js';
+import { client } from '../../core/process/link.js';
+import { Global, mem, mem64 } from '../../core/memory/memory.js';
+import { running, StopScope, ThreadExit } from '../../core/wait/stop.js';
+import { mySlot } from '../../core/memory/thread-table.js';
+import { encodeNow, importsFor, open, readArguments } from '../../send/message.js';
+import { lostWrite, watchesBytes } from '../../send/closure/read-only.js';
+import { markRead } from '../../future/unread-failures.js';
+import { follow, packFailure } from './calling.js';
+import { awaitHandover } from '../state/handover.js';
+import { Pool, type PoolState } from '../state/pool-state.js';
+import { endTask, Guard, RUNNING_HERE, Status, Task } from '../state/work.js';
+
+export type GuardService = {
+  /** Each request hands over one reference to the pool and one to the task. */
+  timeTask(pool: number, task: number, slot: number, timeout: number): void;
+  /** Replaces the worker unless it soon leaves the task. */
+  evict(pool: number, task: number, slot: number): void;
+};
+
+export const guardService = client<GuardService>();
+
+export const taskEvents = {
+  /** Called only while a timeline is recorded. Returns what to call at the end. */
+  started: (_name: string): (() => void) | undefined => undefined,
+};
+
+function explainStop(): CancelledError {
+  return new CancelledError('The task was asked to stop: it timed out or was aborted');
+}
+
+/**
+ * Returns a promise if the task is async. The caller keeps its reference to the task.
+ * @param beforePublishing Called just before the submitter can see the outcome, if no code of the user's can run
+ * between then and the return.
+ */
+export function runTask(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
+  if (Atomics.load(mem, task + Task.Handover) !== 0 && !awaitHandover(task))
+    return void endTask(task, RUNNING_HERE, Status.Dropped);
+  const imports = importsFor(mem[task + Task.Call]);
+  return imports ? imports.then(() => call(pool, task)) : call(pool, task, beforePublishing);
+}
+
+export function call(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
+  const message = mem[task + Task.Call];
+  const isGuarded = mem[task + Task.Guard] !== Guard.None;
+  let ended: (() => void) | undefined;
+  let result: unknown;
+  running.scope = new StopScope(task + Task.Stop, explainStop);
+  try {
+    const decoder = open(message);
+    const fn = decoder.value() as (...args: unknown[]) => unknown;
+    const args = readArguments(decoder);
+    mem[task + Task.Call] = 0;
+    release(message);
+    if (isGuarded) startClock(pool, task);
+    if (mem[Global.IsRecording] !== 0) ended = taskEvents.started(fn.name);
+    result = fn(...args);
+  } catch (error) {
+    ended?.();
+    return finish(pool, task, Status.Error, error, beforePublishing);
+  }
+  if (isThenable(result)) return finishLater(pool, task, follow(result, isGuarded).finally(ended));
+  ended?.();
+  return finish(pool, task, Status.Value, result, beforePublishing);
+}
+
+function finishLater(pool: PoolState, task: number, result: Promise<unknown>): Promise<void> {
+  return result.then(
+    (value) => finish(pool, task, Status.Value, value),
+    (error) => finish(pool, task, Status.Error, error),
+  );
+}
+
+function startClock(pool: PoolState, task: number): void {
+  const timeout = mem64[(task + Task.Timeout) >> 1];
+  if (timeout !== Infinity) guardService.post('timeTask', [retain(pool.at), retain(task), mySlot, timeout]);
+}
+
+function finish(
+  pool: PoolState,
+  task: number,
+  status: Status,
+  value: unknown,
+  beforePublishing?: () => void,
+): undefined {
+  // The submitter may give up on a guarded task, and then never reads its result.
+  const isGuarded = mem[task + Task.Guard] !== Guard.None;
+  if (isGuarded) {
+    if (Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left) === Guard.Doomed) process.exit();
+    if (Atomics.load(mem, task + Task.Status) !== RUNNING_HERE) return;
+  }
+  if (status === Status.Error && value instanceof ThreadExit) [status, value] = [Status.Value, undefined];
+  if (status === Status.Value) {
+    try {
+      const lost = watchesBytes() ? lostWrite() : undefined;
+      if (lost) throw lost;
+      if (fitsInBox(value)) mem64[(task + Task.Number) >> 1] = value;
+      else mem[task + Task.Result] = encodeNow(value, 'result', isGuarded ? undefined : mem[task + Task.Owner]);
+    } catch (error) {
+      [status, value] = [Status.Error, error];
+    }
+  }
+  if (status === Status.Error) [mem[task + Task.Result], mem[task + Task.Failure]] = packFailure(value);
+  const counter = status === Status.Value ? Pool.Completed : Pool.Failed;
+  pool.count(counter, 1);
+  beforePublishing?.();
+  if (endTask(task, RUNNING_HERE, status)) return;
+  pool.count(counter, -1);
+  markRead(mem[task + Task.Failure]);
+}

@@ -1,0 +1,206 @@
+/** What a pool's worker does: set up, then take work until the pool is shut down. */
+import { hasAsyncWaits, watch } from '../../core/wait/await.js';
+import { block, Manner } from '../../core/wait/block.js';
+import { isThenable } from '../../core/base/checks.js';
+import { now, setImmediate } from '../../core/base/deadline.js';
+import { release } from '../../core/memory/heap.js';
+import { holdLoop, releaseLoop } from '../../core/wait/loop.js';
+import { mem } from '../../core/memory/memory.js';
+import { Spinner } from '../../core/base/spin.js';
+import { running } from '../../core/wait/stop.js';
+import { me, myBase, mySlot, Slot } from '../../core/memory/thread-table.js';
+import type { Demand } from '../../core/wait/waiter.js';
+import { hasLeftovers } from '../../host/leftovers.js';
+import type { Duty } from '../../host/life.js';
+import { importsFor, open, readArguments, Readers } from '../../send/message.js';
+import { lostWrite } from '../../send/closure/read-only.js';
+import { forgetLarge } from '../../send/ports/vault.js';
+import { encodeError } from '../../future/encode-error.js';
+import { describeError, fileFailure, markRead } from '../../future/unread-failures.js';
+import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
+import { Field } from '../../thread/record.js';
+import { follow, reportStray } from './calling.js';
+import { setEmployer, unfinishedHelp } from '../state/helping.js';
+import { Health, Pool, PoolState, Seat } from '../state/pool-state.js';
+import { Chunk, forgetLastWork } from './run-chunk.js';
+import { runTask } from './run-task.js';
+import { hasItemsToShare, leaveChunk, take } from './take.js';
+import { isTask, Status } from '../state/work.js';
+
+/** How long an idle worker blocks, which is the quickest to wake from, before it lets its event loop run. */
+const DOZE = 2;
+/** The same, after a turn that left nothing on the loop. It is bounded, since not all that may be there can be seen. */
+const LONG_DOZE = 100;
+/** How long a busy worker keeps its event loop waiting, between tasks. */
+const TURN_EVERY = 20;
+
+const spinner = new Spinner(50);
+
+export class PoolDuty implements Duty, Demand {
+  readonly kind = 'idle';
+  readonly gate;
+  readonly #pool: PoolState;
+  readonly #seat: number;
+  readonly #usher: number;
+  #isSpinner = false;
+  #work = 0;
+  #served = 0;
+  #turnAt = 0;
+  #hasHadLeftovers = false;
+
+  constructor(record: number) {
+    this.#pool = new PoolState(mem[record + Field.Job]);
+    this.gate = this.#pool.workGate;
+    this.#seat = mem[record + Field.Seat];
+    this.#usher = mem[record + Field.Usher];
+  }
+
+  uncaught(error: unknown): void {
+    reportStray(error);
+  }
+
+  ended(): void {
+    this.#pool.vacate(this.#seat, me.ident);
+  }
+
+  ready(): boolean {
+    return !this.#pool.list.isEmpty || this.#pool.list.refusesPuts;
+  }
+
+  /** Succeeds with work, or with none when there will be no more. */
+  attempt(): boolean {
+    if (this.#pool.health !== Health.Good) return !(this.#work = 0);
+    const { isClosed } = this.#pool.list;
+    return (this.#work = take(this.#pool, this.#seat)) !== 0 || isClosed;
+  }
+
+  async run(): Promise<void> {
+    // If the thread that started this one has died, another may have been given the seat.
+    const sitter = Atomics.compareExchange(mem, this.#seat + Seat.Ident, this.#usher, me.ident);
+    if (sitter !== this.#usher && sitter !== me.ident) return;
+    setEmployer(this.#pool.at);
+    try {
+      await this.#setUp();
+      for (let waiting; (waiting = this.#serve());) await waiting;
+    } catch (error) {
+      reportStray(error);
+      process.exit(1);
+    }
+    setEmployer(0);
+    forgetLastWork();
+  }
+
+  async #setUp(): Promise<void> {
+    const pool = this.#pool;
+    const message = mem[pool.at + Pool.Initializer];
+    try {
+      if (message !== 0) {
+        await importsFor(message);
+        const decoder = open(message, Readers.Many);
+        const result = (decoder.value() as (...args: unknown[]) => unknown)(...readArguments(decoder));
+        if (isThenable(result)) await follow(result, false);
+        const lost = lostWrite();
+        if (lost) throw lost;
+      }
+    } catch (error) {
+      const cause = encodeError(error);
+      const failure = fileFailure('The initializer of a pool failed:\n', describeError(error));
+      if (!pool.markBroken(failure, cause)) [markRead(failure), cause].forEach(release);
+      pool.drain(Status.Broken);
+    }
+    mem[this.#seat + Seat.IsSetUp] = 1;
+  }
+
+  /** Works until it must wait for the event loop, and returns that wait. Returns nothing when the pool is over. */
+  #serve(): Promise<unknown> | undefined {
+    const pool = this.#pool;
+    for (;;) {
+      const helped = unfinishedHelp();
+      if (helped || (++this.#served % 8 === 0 && now() > this.#turnAt)) {
+        this.#stopSpinning();
+        if (!pool.list.isEmpty) pool.rouse();
+        return helped ?? this.#turn();
+      }
+      if (!this.#find()) return this.#sleep();
+      const work = this.#work;
+      if (work === 0) return undefined;
+      if (!pool.list.isEmpty) pool.rouse();
+      const waiting = isTask(work) ? this.#runTask(work) : this.#runChunk(work);
+      if (waiting) return waiting;
+    }
+  }
+
+  async #turn(): Promise<void> {
+    await new Promise((resolve) => setImmediate(resolve));
+    this.#turnAt = now() + TURN_EVERY;
+  }
+
+  #find(): boolean {
+    if (!this.#isSpinner && this.attempt()) return true;
+    this.#offerToSpin();
+    const isFound = this.#isSpinner && spinner.until(this) && this.attempt();
+    this.#stopSpinning();
+    // The only wake-up may have come just as the doze ended, and this thread's event loop may now keep it long.
+    return isFound || block(this, DOZE, Manner.Hidden) || this.attempt();
+  }
+
+  /** It offers before a result shows, since the submitter's next task may follow within nanoseconds. */
+  readonly #offerToSpin = (): void => {
+    const { at, list } = this.#pool;
+    if (this.#isSpinner || mem[at + Pool.Spinner] !== 0 || !list.isEmpty) return;
+    this.#isSpinner = Atomics.compareExchange(mem, at + Pool.Spinner, 0, me.ident) === 0;
+  };
+
+  #stopSpinning(): void {
+    if (this.#isSpinner) Atomics.store(mem, this.#pool.at + Pool.Spinner, 0);
+    this.#isSpinner = false;
+  }
+
+  /** A worker on its event loop may be busy there, so a task wakes all of those. One that blocks can be woken alone. */
+  async #sleep(): Promise<void> {
+    forgetLastWork();
+    forgetLarge();
+    await this.#turn();
+    const pool = this.#pool;
+    const hasNews = (): boolean => this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
+    const news: Demand = { kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews };
+    stopKeepingAlive(mySlot);
+    if (this.#needsLoop() || !block(news, LONG_DOZE, Manner.Hidden)) {
+      // Any wake-up ends this wait, so that the worker blocks again.
+      let looks = 0;
+      const attempt = (): boolean => looks++ > 0 || hasNews();
+      holdLoop();
+      await new Promise((resolve, reject) => watch({ ...news, attempt }, { hidden: true }, { resolve, reject }));
+      releaseLoop();
+    }
+    keepAlive(mySlot);
+    // Its event loop must not come between a wake-up and the task.
+    this.#served = 0;
+  }
+
+  #needsLoop(): boolean {
+    // Looking for leftovers is dear where there are some, so they count for good.
+    return (this.#hasHadLeftovers ||= hasLeftovers()) || hasAsyncWaits() || process.getActiveResourcesInfo().length > 0;
+  }
+
+  #runTask(task: number): Promise<void> | undefined {
+    forgetLastWork();
+    const waiting = runTask(this.#pool, task, this.#offerToSpin);
+    return waiting ? waiting.then(() => leaveTask(task)) : leaveTask(task);
+  }
+
+  #runChunk(page: number): Promise<void> | undefined {
+    const seat = this.#seat;
+    const chunk = new Chunk(this.#pool, page, mem[seat + Seat.From], mem[seat + Seat.To], false);
+    if (this.#pool.list.isEmpty && hasItemsToShare(this.#pool)) this.#pool.rouse();
+    const waiting = chunk.run();
+    return waiting ? waiting.then(() => leaveChunk(this.#pool, seat)) : void leaveChunk(this.#pool, seat);
+  }
+}
+
+function leaveTask(task: number): undefined {
+  running.scope = undefined;
+  mem[myBase + Slot.Task] = 0;
+  release(task);
+  return undefined;
+}

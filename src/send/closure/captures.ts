@@ -1,0 +1,242 @@
+/** Reads the variables that a function captures, and refuses the uses of them that a copy would get wrong. */
+import { isBuiltin } from 'node:module';
+import { join } from 'node:path';
+import { types } from 'node:util';
+import { Shareable } from '../../core/memory/shareable.js';
+import { findBuiltin, findInPackages, isPackageFile } from '../modules/catalogue.js';
+import { findDeclaredImport, importedScript } from '../modules/exports.js';
+import { type FunctionText, META, readFunctionText, SUPER, type Use } from '../source/function-text.js';
+import { type Insides, lookInside, ownRequire, type Scope, type Script } from '../source/inspector.js';
+import { addressOf, bind, isOwn, knownAddress, type Reference } from '../modules/references.js';
+import { Refusal, SHARE_IT } from '../common/refusal.js';
+import { codecFor } from '../common/registry.js';
+import { isReassigned, isUninitialized, outlineOf, variableAt } from '../source/script-text.js';
+import { originOf, SitePart, SiteValue } from '../modules/site.js';
+import { isNative, sourceOf } from '../source/syntax.js';
+
+export type Place = NonNullable<Insides['place']>;
+
+/** A module of the program, of which only the members that a function uses are sent. */
+export class Members {
+  readonly #module: Record<string, unknown>;
+  readonly #keys: string[];
+
+  constructor(module: object, keys: string[]) {
+    this.#module = module as Record<string, unknown>;
+    this.#keys = keys;
+  }
+
+  read(): Record<string, unknown> {
+    const present = this.#keys.filter((key) => key in this.#module);
+    return Object.fromEntries(present.map((key) => [key, asCaptured(this.#module[key])]));
+  }
+}
+
+const examined = new WeakSet<object>();
+
+export function pathOf(script: Script | undefined): string {
+  return script?.path ?? join(process.cwd(), '[eval]');
+}
+
+export function isLibraryCode({ place }: Insides): boolean {
+  if (place === undefined) return true;
+  return place.script.path === undefined ? place.script.url.startsWith('node:') : isPackageFile(place.script.path);
+}
+
+export function isShared(value: object): boolean {
+  if (value instanceof Shareable || codecFor(value) !== undefined) return true;
+  return types.isSharedArrayBuffer(ArrayBuffer.isView(value) ? value.buffer : value);
+}
+
+/** A captured object that belongs to a built-in module or a package travels by name. */
+export class Named {
+  readonly address: number;
+
+  constructor(value: object, reference: Reference | number) {
+    this.address = typeof reference === 'number' ? reference : bind(value, addressOf(reference));
+  }
+}
+
+function asCaptured(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  const address = knownAddress(value);
+  if (address !== undefined) return new Named(value, address);
+  if (examined.has(value) || types.isProxy(value) || isShared(value)) return value;
+  const reference = findBuiltin(value) ?? findInPackages(value);
+  if (reference) return new Named(value, reference);
+  examined.add(value);
+  return value;
+}
+
+function scopeOf(name: string, { scopes, place }: Insides): Scope | undefined {
+  return scopes.find(({ description, object }) => {
+    if (description !== 'Global') return name in object;
+    // Under `node -e`, declarations and built-in modules are properties of the global object.
+    const field = Object.getOwnPropertyDescriptor(object, name);
+    if (field === undefined) return false;
+    if (!field.configurable && field.writable) return true;
+    const isEval = place?.script.path === undefined || /\[(eval|stdin)\d*\]/.test(place.script.path);
+    return (
+      isEval &&
+      (/^(require|__filename|__dirname)$/.test(name) || (isBuiltin(name) && !/^(process|console)$/.test(name)))
+    );
+  });
+}
+
+/** The outer names that are not globals, those that a class needs at once first. */
+export function capturedNames(text: FunctionText, insides: Insides): string[] {
+  const names = [...text.uses.keys()].filter((name) => name === META || name === SUPER || scopeOf(name, insides));
+  return names.sort((a, b) => Number(text.uses.get(b)!.isEager) - Number(text.uses.get(a)!.isEager));
+}
+
+function variableOf({ script, line, column }: Place, name: string): ReturnType<typeof variableAt> {
+  return variableAt(script, script.offsetOf(line, column), name);
+}
+
+/** Whether the variable can ever have another value than it has now. */
+export function canChange(place: Place, name: string, value: unknown): boolean {
+  if (name === META || name === SUPER) return false;
+  const variable = value === undefined ? undefined : variableOf(place, name);
+  if (variable === undefined)
+    return !(value instanceof SiteValue || name === 'exports' || /^__(file|dir)name$/.test(name));
+  const declared = variable.defs[0]?.type === 'ImportBinding' && outlineOf(place.script).imports.get(name);
+  if (!declared) return isReassigned(variable);
+  if (declared.exported === undefined || value instanceof Named || isOwn(value)) return false;
+  const source = importedScript(place.script, declared.specifier);
+  const local = source && outlineOf(source).exports.get(declared.exported);
+  if (!local) return typeof value !== 'function';
+  const exported = variableAt(source, -1, local);
+  return exported === undefined || isReassigned(exported);
+}
+
+function isModuleOfProgram(value: object): boolean {
+  const isTagged = Object.getOwnPropertyDescriptor(value, Symbol.toStringTag)?.value === 'Module';
+  return isTagged || Object.hasOwn(value, '__esModule');
+}
+
+function pruned(value: object, { members }: Use): Members | undefined {
+  if (isModuleOfProgram(value)) return new Members(value, [...(members ?? Object.keys(value))]);
+  if (!members || Object.getPrototypeOf(value) !== Object.prototype) return undefined;
+  if (!Object.values(ownRequire.cache).some((module) => module?.exports === value)) return undefined;
+  const needsRest = (key: string): boolean => {
+    const field = Object.getOwnPropertyDescriptor(value, key);
+    return (
+      !field ||
+      !('value' in field) ||
+      (typeof field.value === 'function' && /^(?!class\b)[^]*\bthis\b/.test(sourceOf(field.value)))
+    );
+  };
+  return [...members].some(needsRest) ? undefined : new Members(value, [...members]);
+}
+
+function toolingValue(name: string, value: unknown, path: string): SiteValue | undefined {
+  if (Object(value) !== value) return undefined;
+  if (name === '__vite_ssr_import_meta__') return new SiteValue(SitePart.Meta, path);
+  if (typeof value !== 'function' || originOf(value)) return originOf(value as object);
+  if (name === '__vite_ssr_dynamic_import__') return new SiteValue(SitePart.ViteImport, path);
+  if (/^(__importStar|_interopRequireWildcard)$/.test(name)) return new SiteValue(SitePart.Namespace, '');
+  if (/^cov_[0-9a-z]{6,}$/.test(name)) return new SiteValue(SitePart.Counter, '');
+  const isRequire =
+    Object.hasOwn(value, 'resolve') && Object.hasOwn(value, 'cache') && Object.hasOwn(value, 'extensions');
+  return isRequire ? new SiteValue(SitePart.Require, path) : undefined;
+}
+
+/** `isMainThread` and `threadId` of `node:worker_threads`. A copy of either would be untrue in the other thread. */
+function threadFact(name: string, place: Place): Named | undefined {
+  if (name !== 'isMainThread' && name !== 'threadId') return undefined;
+  const declaration = variableOf(place, name)?.defs[0]?.parent as { range: [number, number] } | undefined;
+  if (!declaration || !/\bworker_threads['"]\)?;?$/.test(place.script.source.slice(...declaration.range)))
+    return undefined;
+  return new Named({}, addressOf({ kind: 'require', module: 'node:worker_threads', path: [name] }));
+}
+
+function tooEarly(name: string): unknown {
+  const problem = 'its declaration has not run yet, so it has no value to send';
+  return Refusal.under(` → ${name}`, new Refusal(problem, 'Declare it before the call that sends the function'));
+}
+
+/** The value of one captured variable, or a `Named`, `Members` or `SiteValue` that stands for it. */
+export function readCapture(fn: Function, name: string, use: Use, insides: Insides): unknown {
+  const { place } = insides;
+  if (name === META) return new SiteValue(SitePart.Meta, pathOf(place?.script));
+  if (name === SUPER) return Object.getPrototypeOf(fn.prototype) === null ? null : Object.getPrototypeOf(fn);
+  const scope = scopeOf(name, insides)!;
+  let value: unknown;
+  try {
+    value = scope.object[name];
+  } catch {
+    throw tooEarly(name);
+  }
+  // Older versions of V8 show a variable that is not initialized as undefined.
+  const variable = value === undefined ? variableOf(place!, name) : undefined;
+  if (variable && isUninitialized(variable, place!.script.offsetOf(place!.line, place!.column))) throw tooEarly(name);
+  const tooling = toolingValue(name, value, pathOf(place?.script)) ?? threadFact(name, place!);
+  if (tooling || Object(value) !== value || isOwn(value)) return tooling ?? value;
+
+  const object = value as object;
+  const isImport = scope.description === 'Module' && knownAddress(object) === undefined && !isShared(object);
+  const declared = isImport ? findDeclaredImport(place!.script, name) : undefined;
+  if (declared) return new Named(object, declared);
+  if (typeof value === 'function') return value;
+  // vitest puts a Proxy before a mock and before a CommonJS package.
+  if (types.isProxy(value) && use.members && /^__vi(te_ssr)?_import_\d+__$/.test(name))
+    return new Members(object, [...use.members]);
+  const captured = asCaptured(value);
+  return captured === value ? (pruned(object, use) ?? value) : captured;
+}
+
+function isFlag(name: string, use: Use, value: unknown, place: Place): boolean {
+  const isUnset = use.isLoopFlag && (value === undefined || value === null);
+  if (!isUnset) return typeof value === 'boolean' && canChange(place, name, value);
+  const variable = variableOf(place, name);
+  return variable !== undefined && isReassigned(variable);
+}
+
+/** The flag that a helper such as `() => running` reads. */
+function flagBehind(fn: Function): string | undefined {
+  if (knownAddress(fn) !== undefined || types.isProxy(fn) || isNative(fn) || fn.length > 0) return undefined;
+  const insides = lookInside(fn);
+  if (isLibraryCode(insides)) return undefined;
+  try {
+    const text = readFunctionText(sourceOf(fn));
+    if (!text.isAccessor) return undefined;
+    return capturedNames(text, insides).find((name) => {
+      const use = text.uses.get(name)!;
+      return isFlag(name, use, readCapture(fn, name, use, insides), insides.place!);
+    });
+  } catch (error) {
+    // Sending the helper gives the same refusal, with its path.
+    if (error instanceof Refusal) return undefined;
+    throw error;
+  }
+}
+
+/** The copy of `function f() { f() }` calls itself, which is wrong once the declared `f` holds something else. */
+export function checkOwnName(fn: Function, name: string, insides: Insides): void {
+  const scope = scopeOf(name, insides);
+  if (!scope || Object.getOwnPropertyDescriptor(scope.object, name)?.value === fn) return;
+  const { script, line, column } = insides.place!;
+  const offset = script.offsetOf(line, column);
+  const node = variableAt(script, offset, name)?.defs[0]?.node;
+  if (node?.type !== 'FunctionDeclaration' || offset < node.range![0] || offset >= node.body.range![0]) return;
+  throw new Refusal(
+    `it calls itself as \`${name}\`, and that name now holds another function`,
+    `Write it as \`let ${name} = function () {}\`, or give the other function its own name`,
+  );
+}
+
+/** Refuses what would go wrong in silence, because the thread has only a copy of the variable. */
+export function checkUse(name: string, use: Use, value: unknown, place: Place): void {
+  if (use.isAssigned) {
+    throw new Refusal(
+      `it assigns to the captured variable \`${name}\`, and only the thread's copy would change`,
+      SHARE_IT,
+    );
+  }
+  if (!use.steersLoop) return;
+  const flag = typeof value === 'function' ? flagBehind(value) : isFlag(name, use, value, place) ? name : undefined;
+  if (flag !== undefined) {
+    const problem = `it loops on the captured variable \`${flag}\`, and would never see other code change it`;
+    throw new Refusal(problem, SHARE_IT);
+  }
+}

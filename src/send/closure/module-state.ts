@@ -1,0 +1,73 @@
+/** Whether an export reaches a shared object at module level. Importing it would give each thread its own. */
+import { types } from 'node:util';
+import { isPackageFile } from '../modules/catalogue.js';
+import { capturedNames, isShared, Members, Named, readCapture } from './captures.js';
+import { readFunctionText, SUPER } from '../source/function-text.js';
+import { lookInside } from '../source/inspector.js';
+import { isOwn } from '../modules/references.js';
+import { Refusal } from '../common/refusal.js';
+import { sourceOf } from '../source/syntax.js';
+
+const MAX_VISITS = 100_000;
+
+/** Stands for a shared object that a static #private field holds. */
+const HIDDEN_SHARED = new SharedArrayBuffer(0);
+
+function capturesOf(fn: Function): unknown[] {
+  const insides = lookInside(fn);
+  if (insides.bound) return insides.bound;
+  const path = insides.place?.script.path;
+  if (path === undefined || isPackageFile(path)) return [];
+  const unlessRefused = <T>(read: () => T[]): T[] => {
+    try {
+      return read();
+    } catch (error) {
+      if (error instanceof Refusal) return [];
+      throw error;
+    }
+  };
+  const statics = Object.values(Object.getOwnPropertyDescriptors(fn)).map((field) => field.value as unknown);
+  return unlessRefused(() => {
+    const text = readFunctionText(sourceOf(fn));
+    const read = (name: string): unknown[] =>
+      unlessRefused(() => [readCapture(fn, name, text.uses.get(name)!, insides)]);
+    const names = capturedNames(text, insides);
+    const makesShared = (name: string): boolean =>
+      name !== SUPER && text.uses.get(name)!.isEager && read(name).some(isOwn);
+    return text.hiddenStatic !== undefined && names.some(makesShared) ? [HIDDEN_SHARED] : names.flatMap(read);
+  }).concat(
+    sourceOf(fn).startsWith('class')
+      ? statics.filter((value) => typeof value === 'object' && value !== fn.prototype)
+      : statics,
+  );
+}
+
+function partsOf(value: object): Iterable<unknown> {
+  if (typeof value === 'function') return isOwn(value) ? [] : capturesOf(value);
+  if (value instanceof Members) return Object.values(value.read());
+  if (value instanceof Named || ArrayBuffer.isView(value)) return [];
+  if (types.isMap(value)) return [...value.keys(), ...value.values()];
+  if (types.isSet(value) || Array.isArray(value)) return value as Iterable<unknown>;
+  const type: unknown = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(value) ?? {}, 'constructor')?.value;
+  const path =
+    typeof type === 'function' && type !== Object ? (lookInside(type).place?.script.path ?? null) : undefined;
+  // What a package or a built-in keeps in its objects is its own affair, and leads all over the heap.
+  if (path === null || (path !== undefined && isPackageFile(path))) return [];
+  return [type, ...Object.values(Object.getOwnPropertyDescriptors(value)).flatMap((f): unknown[] => [f.value, f.get])];
+}
+
+/** `isFinal` is false if the function captures something through which it could come to reach one. */
+export function reachesShared(fn: Function): { reaches: boolean; isFinal: boolean } {
+  const seen = new Set<unknown>([fn]);
+  let isFinal = true;
+  for (const value of seen as Set<object>) {
+    if (types.isProxy(value)) continue;
+    if (isShared(value)) return { reaches: true, isFinal: true };
+    for (const part of partsOf(value)) {
+      if (typeof value === 'function' && (part === undefined || (typeof part === 'object' && !(part instanceof Named))))
+        isFinal = false;
+      if (Object(part) === part && seen.size < MAX_VISITS) seen.add(part);
+    }
+  }
+  return { reaches: false, isFinal };
+}

@@ -1,0 +1,109 @@
+/** Copies that a thread must not change, since nobody else would see the change. */
+import { types } from 'node:util';
+import { ThreadError } from '../../core/base/errors.js';
+import { ARRAY_MUTATORS } from '../source/function-text.js';
+import { SHARE_IT } from '../common/refusal.js';
+
+/** The name given to the value of a `Shared`, which is no variable. */
+export const SHARED_VALUE = 'Shared#get()';
+
+const DATE_MUTATORS = Object.getOwnPropertyNames(Date.prototype).filter((key) => key.startsWith('set'));
+const MAP_MUTATORS = ['set', 'delete', 'clear', 'getOrInsert', 'getOrInsertComputed'].filter(
+  (key) => key in Map.prototype,
+);
+const URL_PARTS = 'href protocol username password host hostname port pathname search hash'.split(' ');
+const FROZEN_WRITE = /read.only|not extensible|Cannot delete property|Cannot redefine|frozen|Cannot add\/remove/;
+const MAX_WATCHED = 1024;
+
+/** Binary data cannot be frozen, so it is compared with a spare copy. */
+let watched: { name: string; bytes: Uint8Array; original: Uint8Array }[] = [];
+let changed: string | undefined;
+/** The variables received lately that hold read-only copies, and whether some text seems to change each. */
+const recent = new Map<string, boolean>();
+const stoppers = new Map<string, PropertyDescriptor>();
+
+function complaint(name: string): string {
+  return name === SHARED_VALUE
+    ? 'The value from Shared#get() is a read-only copy. Change it with set() or update()'
+    : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}`;
+}
+
+function forbid(target: object, methods: readonly string[], name: string): void {
+  if (!stoppers.has(name)) {
+    const value = (): never => {
+      throw new TypeError(complaint(name));
+    };
+    stoppers.set(name, { value });
+  }
+  // A subclass's own version of a method may be harmless, or reach the original through `super`.
+  for (const method of methods)
+    if (!Object.hasOwn(target, method)) Object.defineProperty(target, method, stoppers.get(name)!);
+}
+
+export function makeReadOnly(value: object, name: string): void {
+  if (types.isRegExp(value)) return;
+  if (types.isMap(value)) forbid(value, MAP_MUTATORS, name);
+  else if (types.isSet(value)) forbid(value, ['add', 'delete', 'clear'], name);
+  else if (types.isDate(value)) forbid(value, DATE_MUTATORS, name);
+  else if (value instanceof URL) {
+    forbid(value.searchParams, ['append', 'delete', 'set', 'sort'], name);
+    const set = stoppers.get(name)!.value as () => never;
+    for (const part of URL_PARTS)
+      Object.defineProperty(value, part, { get: () => Reflect.get(URL.prototype, part, value), set });
+  }
+  Object.freeze(value);
+}
+
+/** A frozen array's own errors do not name the variable. */
+export function nameMutators(array: unknown[], name: string): void {
+  forbid(array, ARRAY_MUTATORS, name);
+}
+
+export function watchBytes(bytes: Uint8Array, name: string): void {
+  if (name === SHARED_VALUE) return;
+  if (watched.length >= MAX_WATCHED) changed ??= findChange(watched.splice(0, MAX_WATCHED / 2));
+  watched.push({ name, bytes, original: new Uint8Array(bytes) });
+}
+
+function findChange(list: typeof watched): string | undefined {
+  return list.find(({ bytes, original }) => Buffer.compare(bytes, original) !== 0)?.name;
+}
+
+export function watchesBytes(): boolean {
+  return watched.length > 0;
+}
+
+/** The error for a change to captured binary data, if there was one. */
+export function lostWrite(): ThreadError | undefined {
+  const name = changed ?? findChange(watched);
+  if (name === undefined) return undefined;
+  return new ThreadError(
+    `Binary data in the captured variable \`${name}\` was changed, but it is only this thread's copy. ` +
+      'Make it with sharedArray() to share it, or pass it as an argument and return it',
+  );
+}
+
+export function noteCapture(name: string, value: unknown, isSuspect: boolean): void {
+  if (Object(value) !== value || recent.size >= MAX_WATCHED) return;
+  if (typeof value === 'function' && !isSuspect && Object.keys(value).length === 0) return;
+  if (isSuspect || !recent.has(name)) recent.set(name, isSuspect);
+}
+
+/** Forgets the last thread's or task's captures. */
+export function forgetCaptures(): void {
+  if (watched.length > 0) watched = [];
+  if (recent.size > 0) recent.clear();
+  changed = undefined;
+}
+
+/** V8's error for a write to a frozen object names only the property. This adds the variable and the remedy. */
+export function explainFrozenWrite(error: unknown): void {
+  if (!(error instanceof TypeError) || !FROZEN_WRITE.test(error.message) || / read-only copy/.test(error.message))
+    return;
+  const suspects = [...recent.keys()].filter((name) => recent.get(name));
+  const names = suspects.length > 0 ? suspects : [...recent.keys()];
+  if (names.length === 0 || Object.isFrozen(error)) return;
+  const message = `${error.message}. ${complaint(names.join('` or `'))}`;
+  error.stack = error.stack?.replace(error.message, () => message);
+  error.message = message;
+}

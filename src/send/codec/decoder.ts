@@ -1,0 +1,295 @@
+/** Reads values. `encoder.ts` is its mirror. */
+import { promisify } from 'node:util';
+import { SendError } from '../../core/base/errors.js';
+import { FieldFlag } from './encoder.js';
+import { adopt, partsOf, type Shareable } from '../../core/memory/shareable.js';
+import { ERRORS, VIEWS } from './kinds.js';
+import { load } from '../modules/load.js';
+import { readBound, readCode, type Source } from './read-function.js';
+import { makeReadOnly, nameMutators, watchBytes } from '../closure/read-only.js';
+import { isStackOverflow } from '../common/refusal.js';
+import { codecNamed } from '../common/registry.js';
+import { siteValue } from '../modules/site.js';
+import type { Known } from '../ports/vault.js';
+import { Base, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
+
+type Constructor = (new (...args: unknown[]) => object) & { BYTES_PER_ELEMENT?: number };
+const globals = globalThis as unknown as Record<string, Constructor>;
+
+const TOO_DEEP = "Cannot receive a value: it is nested too deeply for this thread's stack. Flatten it into an array";
+
+function defineField(target: object, key: PropertyKey, value: unknown, enumerable: boolean, writable = true): void {
+  Object.defineProperty(target, key, { value, enumerable, writable, configurable: true });
+}
+
+export class Decoder extends Reader implements Source {
+  readonly objects: unknown[] = [];
+  readonly postponed: (() => void)[] = [];
+  undefinedClasses = 0;
+  /** What the message's tickets stand for, and the things that were moved. */
+  shared: Known[] | undefined;
+  moved: unknown[] | undefined;
+  /** The captured variable that is being read, if any. */
+  #variable: string | undefined;
+  #variableStart = -1;
+  #missingClasses = 0;
+
+  value(): unknown {
+    const head = this.word();
+    const small = head >>> TAG_BITS;
+    try {
+      switch ((head & TAG_MASK) as Tag) {
+        case Tag.Int:
+          return head >> TAG_BITS;
+        case Tag.Double:
+          return this.double();
+        case Tag.String:
+          return this.string();
+        case Tag.Object:
+          return this.#plain(small);
+        case Tag.Array:
+          return this.#array();
+        case Tag.Undefined:
+          return undefined;
+        case Tag.Null:
+          return null;
+        case Tag.True:
+          return true;
+        case Tag.False:
+          return false;
+        case Tag.Again:
+          return this.objects[small];
+        case Tag.Code:
+          return readCode(this, small);
+        case Tag.Reference:
+          return this.#reference(this.word());
+        default:
+          return this.#rare(head & TAG_MASK, small);
+      }
+    } catch (error) {
+      // If there is no room to make the error either, a level further out makes it.
+      throw isStackOverflow(error) ? new SendError(TOO_DEEP) : error;
+    }
+  }
+
+  #rare(tag: Tag, small: number): unknown {
+    switch (tag) {
+      case Tag.BigInt:
+        return BigInt(`0x${this.string()}`) * (small ? -1n : 1n);
+      case Tag.Symbol:
+        return small ? Reflect.get(Symbol, this.string()) : Symbol.for(this.string());
+      case Tag.Hole:
+        return HOLE;
+      case Tag.Complex:
+        return this.#complex(small);
+      case Tag.Error:
+        return this.#error(small);
+      case Tag.Bytes:
+        return this.#numbered(this.#watched(new Uint8Array(this.bytes())).buffer);
+      case Tag.Moved:
+        return this.#numbered(this.moved![small]);
+      case Tag.SharedBytes:
+        return this.#numbered(this.shared![small].buffer);
+      case Tag.View:
+        return this.#view(small);
+      case Tag.Shareable:
+        return this.#shareable(this.shared![small]);
+      case Tag.Handle:
+        return this.#later(() => this.#handle());
+      case Tag.Builtin:
+        return this.#numbered(load(this.word()));
+      case Tag.Bound:
+        return readBound(this);
+      case Tag.Promisified:
+        return promisify(this.value() as () => void);
+      default:
+        return siteValue(small, this.string());
+    }
+  }
+
+  captured<T>(name: string, read: () => T): T {
+    const outer = this.#variable;
+    this.#variable = name;
+    const result = read();
+    this.#variable = outer;
+    return result;
+  }
+
+  capturedValue(name: string): unknown {
+    const outer = this.#variable;
+    this.#variable = name;
+    this.#variableStart = this.objects.length;
+    const value = this.value();
+    this.#variable = outer;
+    return value;
+  }
+
+  #numbered<T>(object: T): T {
+    this.objects.push(object);
+    return object;
+  }
+
+  /** For an object that has its number before its parts have theirs, and can only be made after them. */
+  #later(make: () => unknown): unknown {
+    const place = this.objects.push(undefined) - 1;
+    return (this.objects[place] = make());
+  }
+
+  #watched<T extends Uint8Array>(bytes: T): T {
+    if (this.#variable !== undefined) watchBytes(bytes, this.#variable);
+    return bytes;
+  }
+
+  #reference(address: number): unknown {
+    if (this.#missingClasses === 0) return load(address);
+    try {
+      return load(address);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #plain(count: number): object {
+    const object = this.#numbered<Record<string, unknown>>({});
+    for (let i = 0; i < count; i++) {
+      const key = this.key();
+      object[key] = this.value();
+    }
+    return this.#variable === undefined ? object : Object.freeze(object);
+  }
+
+  #array(): readonly unknown[] {
+    const isVariable = this.#variableStart === this.objects.length;
+    const array = this.#numbered<unknown[]>([]);
+    const length = this.word();
+    for (let i = 0; i < length; i++) {
+      const item = this.value();
+      if (item === HOLE) {
+        array.length = length;
+        this.fields(array);
+        break;
+      }
+      array.push(item);
+    }
+    if (this.#variable === undefined) return array;
+    if (isVariable) nameMutators(array, this.#variable);
+    return Object.freeze(array);
+  }
+
+  fields(target: object, writable: boolean = true): void {
+    for (let left = this.word(); left > 0; left--) {
+      const key = this.value() as PropertyKey;
+      const flags = this.word();
+      const enumerable = (flags & FieldFlag.IsEnumerable) !== 0;
+      if (!(flags & FieldFlag.IsAccessor)) defineField(target, key, this.value(), enumerable, writable);
+      else {
+        const [get, set] = [this.value(), this.value()] as (() => unknown)[];
+        Object.defineProperty(target, key, { get, set, enumerable, configurable: true });
+      }
+    }
+  }
+
+  /** Gives the object its class. Returns false if it has none of its own. */
+  #type(object: object): boolean {
+    const type = this.value() as object | null | undefined;
+    if (type !== undefined)
+      Object.setPrototypeOf(object, typeof type === 'function' ? (type.prototype as object) : type);
+    return type !== undefined;
+  }
+
+  #base(base: Base): object {
+    if (base === Base.Array) return new Array<unknown>(this.word() >>> 0);
+    if (base === Base.Date) return new Date(this.double());
+    if (base === Base.URL) return new URL(this.string());
+    if (base !== Base.RegExp) return base === Base.Map ? new Map() : base === Base.Set ? new Set() : {};
+    return Object.assign(new RegExp(this.value() as string, this.value() as string), { lastIndex: this.value() });
+  }
+
+  #complex(base: Base): object {
+    const object = this.#numbered(this.#base(base));
+    this.#type(object);
+    if (base === Base.Map)
+      for (let left = this.word(); left > 0; left -= 2) Map.prototype.set.call(object, this.value(), this.value());
+    if (base === Base.Set) for (let left = this.word(); left > 0; left--) Set.prototype.add.call(object, this.value());
+    this.fields(object);
+    if (this.#variable !== undefined) makeReadOnly(object, this.#variable);
+    return object;
+  }
+
+  #error(base: number): Error {
+    const [name, message, stack, code] = [this.value(), this.value(), this.value(), this.value()];
+    const args = ERRORS[base] === 'DOMException' ? [message, name] : ERRORS[base] === 'AggregateError' ? [[]] : [];
+    const error = this.#numbered(new globals[ERRORS[base]](...args) as Error);
+    // An error arrives even if this thread cannot load its class.
+    this.#missingClasses++;
+    this.#type(error);
+    this.#missingClasses--;
+    // Older versions of V8 would format the present stack first.
+    delete error.stack;
+    defineField(error, 'stack', stack, false);
+    for (let left = this.word(); left > 0; left--) {
+      const key = this.key();
+      const enumerable = this.word() === 1;
+      defineField(error, key, this.value(), enumerable);
+    }
+    for (const [key, value] of Object.entries({ name, message, code })) {
+      if (value !== undefined && !readsAs(error, key, value)) defineField(error, key, value, false);
+    }
+    return this.#variable === undefined ? error : Object.freeze(error);
+  }
+
+  #view(base: number): object {
+    const place = this.objects.push(undefined) - 1;
+    let view: object;
+    if (this.word()) view = this.#watched(Buffer.from(this.bytes()));
+    else {
+      const [buffer, offset, size] = [this.value() as ArrayBuffer, this.double(), this.double()];
+      const View = globals[VIEWS[base]];
+      view =
+        base === 0 ? Buffer.from(buffer, offset, size) : new View(buffer, offset, size / (View.BYTES_PER_ELEMENT ?? 1));
+    }
+    this.objects[place] = view;
+    if (this.#type(view)) this.fields(view, this.#variable === undefined);
+    return view;
+  }
+
+  #shareable(known: Known): object {
+    const place = this.objects.push(known.handle) - 1;
+    const own = this.value() as Function;
+    const args = Array.from({ length: this.word() }, () => this.value());
+    const old = known.handle as Shareable | undefined;
+    // The two sides of an RWLock have one buffer and one class, and differ only in a number among their arguments.
+    const isReusable =
+      old !== undefined &&
+      Object.getPrototypeOf(old) === own.prototype &&
+      args.every((arg, i) => typeof arg !== 'number' || arg === partsOf(old).args[i]);
+    const type = this.value() as Function | undefined;
+    const handle = isReusable && !type ? old : adopt(own, known.buffer, args);
+    this.objects[place] = handle;
+    const callback = this.value() as (() => void) | undefined;
+    partsOf(handle).callback ??= callback;
+    if (!type) return (known.handle = handle);
+    this.fields(Object.setPrototypeOf(handle, type.prototype as object) as object);
+    return this.#variable === undefined ? handle : Object.freeze(handle);
+  }
+
+  #handle(): object {
+    const codec = codecNamed(this.key());
+    const block = this.word();
+    const outer = this.#variable;
+    this.#variable = undefined;
+    const data = this.value();
+    this.#variable = outer;
+    return codec.unpack(data, block);
+  }
+}
+
+const HOLE = Symbol('hole');
+
+function readsAs(object: object, key: string, value: unknown): boolean {
+  try {
+    return Reflect.get(object, key) === value;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,288 @@
+/** Writes values. `decoder.ts` is its mirror. It never runs a getter or a trap of the user's. */
+import { types } from 'node:util';
+import type { TransferListItem } from 'node:worker_threads';
+import { partsOf, type Shareable } from '../../core/memory/shareable.js';
+import { findBuiltin } from '../modules/catalogue.js';
+import { isError, type Kind, kindOf } from './kinds.js';
+import { addressOf, bind, knownAddress } from '../modules/references.js';
+import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
+import { codecFor, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
+import { Sink } from './sink.js';
+import { isMarkedToMove } from './transfer.js';
+import { ticketFor } from '../ports/vault.js';
+import { Base, MAX_DEPTH, Tag } from './wire.js';
+import { writeError } from './write-error.js';
+import { writeFunction, writeReference, writeStandIn } from './write-function.js';
+
+export const enum FieldFlag {
+  IsAccessor = 1,
+  IsEnumerable = 2,
+}
+
+const { isProxy } = types;
+const INDEX = /^(0|[1-9]\d*)$/;
+
+function enumerableKeys(object: object): PropertyKey[] {
+  return Reflect.ownKeys(object).filter((key) => Object.prototype.propertyIsEnumerable.call(object, key));
+}
+
+export class Encoder extends Sink {
+  value(value: unknown): void {
+    switch (typeof value) {
+      case 'number':
+        if ((value << 5) >> 5 === value && (value !== 0 || 1 / value > 0)) return this.tag(Tag.Int, value);
+        this.tag(Tag.Double);
+        return this.double(value);
+      case 'string':
+        this.tag(Tag.String);
+        return this.string(value);
+      case 'boolean':
+        return this.tag(value ? Tag.True : Tag.False);
+      case 'undefined':
+        return this.tag(Tag.Undefined);
+      case 'bigint':
+        this.tag(Tag.BigInt, Number(value < 0n));
+        return this.string((value < 0n ? -value : value).toString(16));
+      case 'symbol':
+        return this.#symbol(value);
+      default:
+        if (value === null) return this.tag(Tag.Null);
+        if (++this.depth > MAX_DEPTH) {
+          throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array');
+        }
+        if (typeof value === 'function') writeFunction(this, value);
+        else this.#object(value as object);
+        this.depth--;
+    }
+  }
+
+  #symbol(symbol: symbol): void {
+    const key = Symbol.keyFor(symbol);
+    const name = symbol.description?.replace(/^Symbol\./, '') ?? '';
+    if (key === undefined && Reflect.get(Symbol, name) !== symbol) {
+      throw new Refusal(`${String(symbol)} exists only in this thread`, 'Use Symbol.for(), or a string');
+    }
+    this.tag(Tag.Symbol, Number(key === undefined));
+    this.string(key ?? name);
+  }
+
+  #object(object: object): void {
+    if (isProxy(object)) throw new Refusal('it is a Proxy', 'Send a plain copy of its data');
+    // A module stays a module when the thread that received it passes it on.
+    const address = this.isCaptured ? knownAddress(object) : undefined;
+    if (address !== undefined) return writeReference(this, address);
+    const prototype = Object.getPrototypeOf(object) as object | null;
+    if (prototype === Object.prototype) {
+      if (!this.repeats(object) && !this.#plain(object as Record<string, unknown>))
+        this.#complex(object, Base.Object, undefined);
+    } else if (prototype === Array.prototype && Array.isArray(object)) {
+      if (!this.repeats(object)) this.#array(object);
+    } else if (prototype === null) {
+      if (!this.repeats(object)) this.#complex(object, Base.Object, null);
+    } else if (!writeStandIn(this, object)) {
+      this.#instance(object, prototype);
+    }
+  }
+
+  /** The common case: string keys with data. Writes nothing, and returns false, for any other object. */
+  #plain(object: Record<string, unknown>): boolean {
+    const keys = Object.keys(object);
+    const values = new Array<unknown>(keys.length);
+    for (let i = 0; i < keys.length; i++) {
+      const field = Object.getOwnPropertyDescriptor(object, keys[i])!;
+      if (field.writable === undefined || keys[i] === '__proto__') return false;
+      values[i] = field.value;
+    }
+    if (Object.getOwnPropertySymbols(object).length > 0) return false;
+    this.tag(Tag.Object, keys.length);
+    let i = 0;
+    try {
+      for (; i < keys.length; i++) {
+        this.string(keys[i]);
+        this.value(values[i]);
+      }
+    } catch (error) {
+      throw Refusal.under(stepTo(keys[i]), error);
+    }
+    return true;
+  }
+
+  #array(array: unknown[]): void {
+    // Counting the values is far cheaper than listing the keys.
+    if (Object.values(array).length !== array.length) return this.#complex(array, Base.Array, undefined);
+    this.tag(Tag.Array);
+    this.word(array.length);
+    let i = 0;
+    try {
+      for (; i < array.length; i++) {
+        const item = array[i];
+        if (item === undefined && !(i in array)) break;
+        this.value(item);
+      }
+    } catch (error) {
+      throw Refusal.under(`[${i}]`, error);
+    }
+    if (i === array.length) return;
+    this.tag(Tag.Hole);
+    this.fields(
+      array,
+      enumerableKeys(array).filter((key) => !INDEX.test(String(key)) || Number(key) > i),
+    );
+  }
+
+  fields(object: object, keys: PropertyKey[] = enumerableKeys(object)): void {
+    this.word(keys.length);
+    for (const key of keys) {
+      const field = Object.getOwnPropertyDescriptor(object, key)!;
+      try {
+        this.value(key);
+        this.word(('value' in field ? 0 : FieldFlag.IsAccessor) | (field.enumerable ? FieldFlag.IsEnumerable : 0));
+        if ('value' in field) this.value(field.value);
+        else for (const accessor of [field.get, field.set]) this.value(accessor);
+      } catch (error) {
+        throw Refusal.under(stepTo(key), error);
+      }
+    }
+  }
+
+  #instance(object: object, prototype: object): void {
+    if (isError(object)) return void (this.repeats(object) || writeError(this, object));
+    const codec = codecFor(object);
+    if (codec) return this.#handle(object, codec);
+    let kind: Kind;
+    try {
+      kind = kindOf(object, prototype);
+    } catch (error) {
+      const address = knownAddress(object) ?? builtinAddress(object);
+      if (address === undefined) throw error;
+      return writeReference(this, address);
+    }
+    const { family } = kind;
+    if (this.repeats(object, family === 'sharedBytes' || family === 'port' || (family === 'shareable' && !kind.type)))
+      return;
+    if (family === 'complex') return this.#complex(object, kind.base, kind.type);
+    if (family === 'shareable') return this.#shareable(object as Shareable, kind);
+    if (family === 'view') return this.#view(object as ArrayBufferView, kind);
+    if (family === 'sharedBytes')
+      return this.tag(Tag.SharedBytes, this.#ticket(ticketFor(object as SharedArrayBuffer)));
+    if (this.mayMove && isMarkedToMove(object)) return this.#move(object as TransferListItem, family === 'bytes');
+    if (family === 'port') throw new Refusal('a MessagePort can only be moved, to one thread', 'Wrap it in transfer()');
+    this.tag(Tag.Bytes);
+    this.bytes(bytesOf(object as ArrayBuffer));
+  }
+
+  #move(thing: TransferListItem, isBytes: boolean): void {
+    if (isBytes) bytesOf(thing as ArrayBuffer);
+    if (!this.moved.includes(thing)) this.moved.push(thing);
+    this.tag(Tag.Moved, this.moved.indexOf(thing));
+  }
+
+  #ticket(ticket: number): number {
+    return this.tickets.push(ticket) - 1;
+  }
+
+  #type(type: object | null | undefined): void {
+    try {
+      this.value(type);
+    } catch (error) {
+      throw Refusal.under(typeof type === 'function' ? ` → class ${type.name}` : ' → prototype', error);
+    }
+  }
+
+  #complex(object: object, base: Base, type: object | null | undefined): void {
+    const address = base === Base.Object && typeof type !== 'function' ? builtinAddress(object) : undefined;
+    if (address !== undefined) {
+      this.tag(Tag.Builtin);
+      return this.word(address);
+    }
+    const tag: unknown = type ? undefined : Object.getOwnPropertyDescriptor(object, Symbol.toStringTag)?.value;
+    if (typeof tag === 'string' && tag !== 'Module' && Object.keys(object).length === 0) {
+      throw new Refusal(`it is ${tag}, which cannot be copied`, MAKE_IT_THERE);
+    }
+    this.tag(Tag.Complex, base);
+    if (base === Base.Array) this.word((object as unknown[]).length);
+    else if (base === Base.Date) this.double(Date.prototype.getTime.call(object));
+    else if (base === Base.URL) this.string(Reflect.get(URL.prototype, 'href', object));
+    else if (base === Base.RegExp) {
+      const { source, flags, lastIndex } = object as RegExp;
+      for (const part of [source, flags, lastIndex]) this.value(part);
+    }
+    this.#type(type);
+    if (base === Base.Map)
+      this.#items([...Map.prototype.entries.call(object)].flat(), (i) => (i % 2 ? 'values' : 'keys'), 2);
+    if (base === Base.Set) this.#items([...Set.prototype.values.call(object)], () => 'values', 1);
+    // A class may hide its fields from enumeration, and still need them.
+    if (base === Base.Object && type) this.fields(object, Reflect.ownKeys(object));
+    else this.fields(object, base === Base.URL ? Object.keys(object) : undefined);
+  }
+
+  #items(items: unknown[], listOf: (index: number) => string, stride: number): void {
+    this.word(items.length);
+    let i = 0;
+    try {
+      for (; i < items.length; i++) this.value(items[i]);
+    } catch (error) {
+      throw Refusal.under(`.${listOf(i)}()[${Math.floor(i / stride)}]`, error);
+    }
+  }
+
+  #view(view: ArrayBufferView, { base, type }: Kind): void {
+    const { buffer } = view;
+    if (!types.isSharedArrayBuffer(buffer)) bytesOf(buffer);
+    // A Buffer often lies in a pool, whose other bytes are not part of it.
+    const isAlone = base === 0 && !types.isSharedArrayBuffer(buffer) && !(this.mayMove && isMarkedToMove(buffer));
+    this.tag(Tag.View, base);
+    this.word(Number(isAlone));
+    if (isAlone) this.bytes(view as Uint8Array);
+    else {
+      this.value(buffer);
+      this.double(view.byteOffset);
+      this.double(view.byteLength);
+    }
+    this.#type(type);
+    if (type)
+      this.fields(
+        view,
+        enumerableKeys(view).filter((key) => !INDEX.test(String(key))),
+      );
+  }
+
+  #shareable(object: Shareable & { [ON_DEPOSIT]?(): void }, { own, type }: Kind): void {
+    const { words, args, callback } = partsOf(object);
+    const ticket = ticketFor(words.buffer as SharedArrayBuffer, object, object[ON_DEPOSIT]?.bind(object));
+    this.tag(Tag.Shareable, this.#ticket(ticket));
+    this.value(own);
+    this.word(args.length);
+    for (const arg of args) this.value(arg);
+    this.#type(type);
+    this.value(callback);
+    if (type) this.fields(object);
+  }
+
+  #handle(object: object, codec: HandleCodec): void {
+    if (this.repeats(object, true)) return;
+    const { data, block = 0 } = codec.pack(object);
+    if (block !== 0) this.blocks.push(block);
+    this.tag(Tag.Handle);
+    this.string(codec.name);
+    this.word(block);
+    const { isCaptured } = this;
+    this.isCaptured = false;
+    this.value(data);
+    this.isCaptured = isCaptured;
+  }
+}
+
+/** For `console`, `Math` or a built-in module, wherever it lies in a value. */
+function builtinAddress(object: object): number | undefined {
+  const reference = findBuiltin(object);
+  return reference && bind(object, addressOf(reference));
+}
+
+function bytesOf(buffer: ArrayBuffer): Uint8Array {
+  try {
+    return new Uint8Array(buffer);
+  } catch {
+    throw new Refusal('its buffer is detached, since it was moved before', 'Send a copy, or use sharedArray()');
+  }
+}

@@ -1,0 +1,115 @@
+/** One message in the making: its words, the objects met so far, and what must travel beside it. */
+import type { TransferListItem } from 'node:worker_threads';
+import { release } from '../../core/memory/heap.js';
+import { Shareable } from '../../core/memory/shareable.js';
+import { MAX_DEPTH, Tag, Writer } from './wire.js';
+
+const FEW = 16;
+
+/** The numbers of objects, in a list while they are few, since a small message should not pay for a Map. */
+class Numbers {
+  readonly #objects: unknown[] = [];
+  readonly #numbers: number[] = [];
+  #count = 0;
+  #map: Map<unknown, number> | undefined;
+
+  get(object: unknown): number | undefined {
+    for (let i = 0; i < this.#count; i++) if (this.#objects[i] === object) return this.#numbers[i];
+    return this.#map?.get(object);
+  }
+
+  set(object: unknown, number: number): void {
+    if (this.#count === FEW) return void (this.#map ??= new Map()).set(object, number);
+    this.#objects[this.#count] = object;
+    this.#numbers[this.#count++] = number;
+  }
+
+  /** Forgets the objects numbered `from` and up. */
+  forget(from: number): void {
+    while (this.#count > 0 && this.#numbers[this.#count - 1] >= from) this.#objects[--this.#count] = undefined;
+    if (from === 0) this.#map = undefined;
+    else this.#map?.forEach((number, object, map) => number >= from && map.delete(object));
+  }
+}
+
+export abstract class Sink extends Writer {
+  /** Vault tickets, other counted blocks, and the references that the receiver may want to import first. */
+  readonly tickets: number[] = [];
+  readonly blocks: number[] = [];
+  readonly imports: number[] = [];
+  readonly moved: TransferListItem[] = [];
+  /** False for a message that several threads read. */
+  mayMove = true;
+  /** Inside a captured variable. One object that is both captured and passed arrives as two, one of them frozen. */
+  isCaptured = false;
+  depth = 0;
+  /** Classes that the receiver cannot define yet, and the writes that wait until it can. */
+  readonly undefinedClasses: Function[] = [];
+  readonly postponed: (() => void)[] = [];
+  readonly #free = new Numbers();
+  readonly #captured = new Numbers();
+  /** By depth, the numbers of the objects that are being written. */
+  readonly #open = new Int32Array(MAX_DEPTH + 1);
+  #count = 0;
+
+  abstract value(value: unknown): void;
+  abstract fields(object: object, keys?: PropertyKey[]): void;
+
+  /** Writes a back-reference and returns true if the object was met before. Otherwise gives it the next number. */
+  repeats(object: object, hasOneCopy: boolean = false): boolean {
+    const numbers = this.isCaptured && !hasOneCopy ? this.#captured : this.#free;
+    const number = numbers.get(object) ?? (numbers === this.#captured ? this.#owner(object) : undefined);
+    if (number === undefined) numbers.set(object, (this.#open[this.depth] = this.#count++));
+    else this.tag(Tag.Again, number);
+    return number !== undefined;
+  }
+
+  /** A method that captures its own object, or is bound to it, must see the copy that holds it. */
+  #owner(object: object): number | undefined {
+    const number = this.#free.get(object);
+    if (number === undefined || object instanceof Shareable) return undefined;
+    return this.#open.lastIndexOf(number, this.depth - 1) > 0 ? number : undefined;
+  }
+
+  /** Runs `write`. If it throws, the message is as it was before. */
+  tentatively(write: () => void): boolean {
+    const { length, depth, isCaptured } = this;
+    const count = this.#count;
+    const lists = [this.imports, this.moved, this.undefinedClasses, this.postponed];
+    const [tickets, blocks, ...lengths] = [this.tickets, this.blocks, ...lists].map((list) => list.length);
+    try {
+      write();
+      return true;
+    } catch {
+      Object.assign(this, { length, depth, isCaptured });
+      this.#forget(count);
+      [...this.tickets.splice(tickets), ...this.blocks.splice(blocks)].forEach(release);
+      lists.forEach((list, i) => (list.length = lengths[i]));
+      return false;
+    }
+  }
+
+  #forget(from: number): void {
+    this.#free.forget(from);
+    this.#captured.forget(from);
+    this.#count = from;
+  }
+
+  override reset(): void {
+    super.reset();
+    this.#forget(0);
+    this.depth = 0;
+    this.isCaptured = false;
+    empty(this.imports);
+    empty(this.tickets);
+    empty(this.blocks);
+    empty(this.moved);
+    empty(this.undefinedClasses);
+    empty(this.postponed);
+  }
+}
+
+/** Setting the length is a call into the runtime, and gives up the array's storage. */
+function empty(list: unknown[]): void {
+  while (list.length > 0) list.pop();
+}

@@ -1,0 +1,38 @@
+import { SendError } from '../../core/base/errors.js';
+
+/** Thrown inside the encoder. It gathers the path on its way out, so a send that works pays nothing for paths. */
+export class Refusal {
+  #path = '';
+  readonly #problem: string;
+  readonly #remedy: string;
+
+  constructor(problem: string, remedy: string) {
+    this.#problem = problem;
+    this.#remedy = remedy;
+  }
+
+  toError(root: string): SendError {
+    let path = root + this.#path;
+    if (path.length > 300) path = `${path.slice(0, 150)}…${path.slice(-150)}`;
+    return new SendError(`Cannot send ${path}: ${this.#problem}. ${this.#remedy}`);
+  }
+
+  /** Puts a step in front of the path if `error` is a refusal, and returns it for throwing again. */
+  static under(step: string, error: unknown): unknown {
+    if (error instanceof Refusal) error.#path = step + error.#path;
+    return error;
+  }
+}
+
+export function isStackOverflow(error: unknown): boolean {
+  return error instanceof RangeError && error.message.includes('call stack');
+}
+
+export function stepTo(key: PropertyKey): string {
+  if (typeof key === 'string' && /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u.test(key)) return `.${key}`;
+  return `[${typeof key === 'string' ? JSON.stringify(key) : String(key)}]`;
+}
+
+export const MAKE_IT_THERE = 'Send the data that it is made from, and make it in the thread';
+export const SHARE_IT =
+  'Use an AtomicInt, a Shared or an Event for state that threads share, local() for state per thread, or return the value';

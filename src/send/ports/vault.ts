@@ -1,0 +1,122 @@
+/**
+ * The side route. A `SharedArrayBuffer`, a moved buffer or a port can only cross by a port, and the sender does not
+ * know which thread will read its message. So it leaves them with the supervisor, and the message holds a ticket.
+ * A ticket is a counted heap block; the vault holds one reference, and drops what only it still refers to.
+ */
+import type { TransferListItem } from 'node:worker_threads';
+import { setTimeout } from '../../core/base/deadline.js';
+import { allocateIn, heapEvents, release, retain, Stable, tryRetain } from '../../core/memory/heap.js';
+import { client } from '../../core/process/link.js';
+import { boot, Global, mem } from '../../core/memory/memory.js';
+import { countTowardsCollection } from '../../core/memory/pressure.js';
+import { countSharedObject } from '../../core/memory/shareable.js';
+import { me, nextId } from '../../core/memory/thread-table.js';
+
+export const enum Ticket {
+  /** It holds the ticket of the line by which its things travel, or 0 if they are in the vault. */
+  Line = 2,
+  /** Tells this use of the block from earlier ones. */
+  Serial = 5,
+  IsShared = 6,
+  Depositor = 7,
+}
+
+export type VaultService = {
+  deposit(ticket: number, content: SharedArrayBuffer | TransferListItem[], isContainer: boolean): void;
+  /** With `keep`, moved buffers are copied, since another thread may want them too. */
+  withdraw(tickets: number[], keep: boolean): Promise<unknown[]>;
+  sweep(): void;
+};
+
+/** A shared buffer that this thread has lately sent or received, and the object that it made of it. */
+export interface Known {
+  readonly ticket: number;
+  readonly buffer: SharedArrayBuffer;
+  handle?: object | undefined;
+}
+
+const MAX_KNOWN = 256;
+const LARGE = 2 ** 20;
+
+const vault = client<VaultService>();
+const tickets = new WeakMap<SharedArrayBuffer, { ticket: number; serial: number }>();
+const known = new Map<number, Known>();
+
+heapEvents.ticketIdle = () => {
+  if (Atomics.load(mem, Global.SweepWanted) !== 0) return;
+  vault.post('sweep', []);
+};
+
+export function newTicket(isShared: boolean): number {
+  const ticket = allocateIn(Stable.Ticket, 1);
+  mem[ticket + Ticket.Line] = 0;
+  mem[ticket + Ticket.Serial] = nextId();
+  mem[ticket + Ticket.IsShared] = Number(isShared);
+  mem[ticket + Ticket.Depositor] = me.ident;
+  return ticket;
+}
+
+export function depositMoved(ticket: number, moved: TransferListItem[]): void {
+  retain(ticket);
+  try {
+    vault.post('deposit', [ticket, moved, false], moved);
+  } catch (error) {
+    release(ticket);
+    throw error;
+  }
+}
+
+/** Adds a reference to a ticket, unless it has been freed since it had that serial. */
+export function retainIfSame(ticket: number, serial: number): boolean {
+  if (!tryRetain(ticket)) return false;
+  if (Atomics.load(mem, ticket + Ticket.Serial) === serial) return true;
+  release(ticket);
+  return false;
+}
+
+/** A reference to the buffer's ticket. Only the first send in a while costs a message. */
+export function ticketFor(buffer: SharedArrayBuffer, handle?: object, onDeposit?: () => void): number {
+  const old = tickets.get(buffer);
+  if (old && retainIfSame(old.ticket, old.serial)) return old.ticket;
+  const ticket = retain(newTicket(true));
+  onDeposit?.();
+  vault.post('deposit', [ticket, buffer, onDeposit !== undefined]);
+  remember({ ticket, buffer, handle });
+  return ticket;
+}
+
+function remember(entry: Known): Known {
+  const serial = mem[entry.ticket + Ticket.Serial];
+  tickets.set(entry.buffer, { ticket: entry.ticket, serial });
+  if (entry.buffer.byteLength >= LARGE) {
+    forgetSwept();
+    countTowardsCollection(entry.buffer.byteLength);
+    if (!boot) setTimeout(() => known.delete(serial), 100).unref();
+  }
+  known.set(serial, entry);
+  if (known.size > MAX_KNOWN) known.delete(known.keys().next().value!);
+  return entry;
+}
+
+function forgetSwept(): void {
+  for (const [serial, { ticket }] of known) if (mem[ticket + Ticket.Serial] !== serial) known.delete(serial);
+}
+
+/** Lets go of large buffers, when a worker has nothing to do. */
+export function forgetLarge(): void {
+  for (const [serial, { buffer }] of known) if (buffer.byteLength >= LARGE) known.delete(serial);
+}
+
+/** What each ticket stands for: a `Known`, or a list of moved things. It takes one request at most. */
+export function redeem(wanted: number[], keep: boolean): unknown[] {
+  const found: unknown[] = wanted.map((ticket) => known.get(mem[ticket + Ticket.Serial]));
+  if (!found.includes(undefined)) return found;
+  const missing = wanted.filter((_, i) => found[i] === undefined);
+  const contents = vault.call('withdraw', [missing, keep]).reverse();
+  countSharedObject();
+  return wanted.map((ticket, i) => {
+    if (found[i] !== undefined) return found[i];
+    const content = contents.pop();
+    return mem[ticket + Ticket.IsShared] ? remember({ ticket, buffer: content as SharedArrayBuffer }) : content;
+  });
+}
