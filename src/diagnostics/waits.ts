@@ -1,5 +1,5 @@
 /** A blocked thread notes who is in its way each time it looks. A lock may have changed hands since, so it is asked again. */
-import { block, Manner, waitEvents } from '../core/wait/block.js';
+import { block, WaitMode, waitEvents } from '../core/wait/block.js';
 import { Gate } from '../core/wait/gate.js';
 import { Global, mem } from '../core/memory/memory.js';
 import { alert, mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
@@ -36,7 +36,7 @@ export function refreshWaits(slots: number[]): Map<number, number> {
   };
   isRefreshing = true;
   try {
-    block({ kind: 'sleep', gate, ready, attempt: ready }, PATIENCE, Manner.Hidden);
+    block({ kind: 'sleep', gate, ready, attempt: ready }, PATIENCE, WaitMode.Hidden);
   } finally {
     isRefreshing = false;
   }

@@ -2,7 +2,7 @@
 import { connectDiagnostics } from '../diagnostics/events.js';
 import { serveThreads } from '../host/worker.js';
 import * as api from '../index.js';
-import { PoolDuty } from '../pool/worker/work-loop.js';
+import { PoolWorkLoop } from '../pool/worker/work-loop.js';
 import { registerOwn } from '../send/modules/references.js';
 import { RWLockSide } from '../sync/rwlock.js';
 import { LockableBase } from '../sync/lockable.js';
@@ -13,5 +13,5 @@ registerOwn({ ...api, RWLockSide, LockableBase });
 connectDiagnostics();
 
 export function runWorker(): void {
-  serveThreads((record) => new PoolDuty(record));
+  serveThreads((record) => new PoolWorkLoop(record));
 }

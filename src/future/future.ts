@@ -4,33 +4,33 @@ import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } fr
 import { TimeoutError } from '../core/base/errors.js';
 import { turnForOne, turnIfDue } from '../core/wait/loop.js';
 import { expectCallback, runCallback, runCallbacks, waitFor, waitForAsync } from './inbox.js';
-import { linger } from './spin-for-result.js';
-import { Outcome, Promised } from './outcome.js';
+import { spinForResult } from './spin-for-result.js';
+import { Outcome, FutureState } from './outcome.js';
 
 /** @internal */
-export let promisedOf: (future: Future<unknown>) => Promised;
+export let stateOfFuture: (future: Future<unknown>) => FutureState;
 /** @internal */
-export let futureFor: <T>(promised: Promised) => Future<T>;
+export let futureFor: <T>(state: FutureState) => Future<T>;
 
 /** @internal Blocks until it is done. Returns false on timeout. */
-export function settled(promised: Promised, timeout: number): boolean {
-  if (promised.isDone) return (runCallbacks(), true);
-  if (timeout !== 0) promised.prepareToWait(timeout, false);
-  if (promised.isDone) return (runCallbacks(), true);
-  return waitFor(promised, timeout);
+export function settled(state: FutureState, timeout: number): boolean {
+  if (state.isDone) return (runCallbacks(), true);
+  if (timeout !== 0) state.prepareToWait(timeout, false);
+  if (state.isDone) return (runCallbacks(), true);
+  return waitFor(state, timeout);
 }
 
 /** @internal The async twin of `settled`. It makes a promise only if there is something to wait for. */
-export function settledAsync(promised: Promised, timeout: number, signal?: AbortSignal): Promise<boolean> | boolean {
-  if (!promised.isDone && timeout !== 0) {
-    promised.prepareToWait(timeout, true);
-    if (!promised.isDone) linger(promised);
-    if (!promised.isDone) {
-      const done = waitForAsync(promised, (listener) => promised.subscribe(listener), timeout, signal);
+export function settledAsync(state: FutureState, timeout: number, signal?: AbortSignal): Promise<boolean> | boolean {
+  if (!state.isDone && timeout !== 0) {
+    state.prepareToWait(timeout, true);
+    if (!state.isDone) spinForResult(state);
+    if (!state.isDone) {
+      const done = waitForAsync(state, (listener) => state.subscribe(listener), timeout, signal);
       return done.then((isDone) => (runCallbacks(), isDone));
     }
   }
-  const { isDone } = promised;
+  const { isDone } = state;
   runCallbacks();
   return turnIfDue()?.then(() => isDone) ?? isDone;
 }
@@ -39,50 +39,50 @@ function notInTime(timeout: number): TimeoutError {
   return new TimeoutError(`The result did not come in ${timeout} ms`);
 }
 
-function resultOf(promised: Promised): unknown {
-  const value = promised.read();
-  if (promised.outcome !== Outcome.Value) throw value;
+function resultOf(state: FutureState): unknown {
+  const value = state.read();
+  if (state.outcome !== Outcome.Value) throw value;
   return value;
 }
 
-function exceptionOf(promised: Promised): unknown {
-  const value = promised.read();
-  if (promised.outcome === Outcome.Cancelled) throw value;
-  return promised.outcome === Outcome.Error ? value : undefined;
+function exceptionOf(state: FutureState): unknown {
+  const value = state.read();
+  if (state.outcome === Outcome.Cancelled) throw value;
+  return state.outcome === Outcome.Error ? value : undefined;
 }
 
 /** The outcome of a thread or a task. Block for it with `result()`, or `await` it. It stays in the thread that got it. */
 export class Future<T = unknown> implements PromiseLike<T> {
-  readonly #promised: Promised;
+  readonly #state: FutureState;
 
   /** Futures come from `submit()` and `Thread#future`. */
-  private constructor(promised: unknown) {
-    if (!(promised instanceof Promised)) throw new TypeError('A Future cannot be made with new. Get one from submit()');
-    this.#promised = promised;
+  private constructor(state: unknown) {
+    if (!(state instanceof FutureState)) throw new TypeError('A Future cannot be made with new. Get one from submit()');
+    this.#state = state;
   }
 
   static {
-    futureFor = (promised) => new Future(promised);
-    promisedOf = (future) => {
+    futureFor = (state) => new Future(state);
+    stateOfFuture = (future) => {
       if (!(future instanceof Future))
         throw wrongType('Each future', 'a Future (a Thread has one, as .future)', future);
-      return future.#promised;
+      return future.#state;
     };
   }
 
   /** Whether it has finished, failed or been cancelled. */
   get done(): boolean {
-    return this.#promised.isDone;
+    return this.#state.isDone;
   }
 
   /** Whether it has started and is not done. */
   get running(): boolean {
-    return !this.done && this.#promised.isRunning;
+    return !this.done && this.#state.isRunning;
   }
 
   /** Whether it was cancelled. */
   get cancelled(): boolean {
-    return this.done && this.#promised.outcome === Outcome.Cancelled;
+    return this.done && this.#state.outcome === Outcome.Cancelled;
   }
 
   /** Blocks for the result. Throws the task's error, `CancelledError` or `TimeoutError`. */
@@ -105,24 +105,24 @@ export class Future<T = unknown> implements PromiseLike<T> {
     return this.#waitAsync(options, exceptionOf);
   }
 
-  #wait(options: WaitOptions | undefined): Promised {
+  #wait(options: WaitOptions | undefined): FutureState {
     const timeout = timeoutOf(options, 'zero');
-    if (!settled(this.#promised, timeout)) throw notInTime(timeout);
-    return this.#promised;
+    if (!settled(this.#state, timeout)) throw notInTime(timeout);
+    return this.#state;
   }
 
-  async #waitAsync(options: AsyncWaitOptions | undefined, read: (promised: Promised) => unknown): Promise<unknown> {
+  async #waitAsync(options: AsyncWaitOptions | undefined, read: (state: FutureState) => unknown): Promise<unknown> {
     const timeout = asyncTimeoutOf(options, 'zero');
-    const isDone = settledAsync(this.#promised, timeout, options?.signal);
+    const isDone = settledAsync(this.#state, timeout, options?.signal);
     if (isDone !== true && !(await isDone)) throw notInTime(timeout);
-    const modules = this.#promised.load();
+    const modules = this.#state.load();
     if (modules) await modules;
-    return read(this.#promised);
+    return read(this.#state);
   }
 
   /** Cancels it if it has not started. Returns whether it is cancelled now. */
   cancel(): boolean {
-    if (!this.done) this.#promised.cancel();
+    if (!this.done) this.#state.cancel();
     runCallbacks();
     return this.cancelled;
   }
@@ -134,7 +134,7 @@ export class Future<T = unknown> implements PromiseLike<T> {
   addDoneCallback(fn: (future: Future<T>) => void): void {
     checkFunction('fn', fn);
     const callback = (): void => fn(this);
-    if (!this.#promised.look()) return void this.#promised.subscribe(expectCallback(callback));
+    if (!this.#state.look()) return void this.#state.subscribe(expectCallback(callback));
     runCallbacks();
     runCallback(callback);
   }
@@ -144,12 +144,12 @@ export class Future<T = unknown> implements PromiseLike<T> {
     onResult?: ((value: T) => A | PromiseLike<A>) | null,
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    const promised = this.#promised;
-    if (!promised.isDone && !promised.mayNeedHelp) linger(promised);
+    const state = this.#state;
+    if (!state.isDone && !state.mayNeedHelp) spinForResult(state);
     // In a burst, thousands of these are alive at once, and the garbage collector's time follows their size.
-    if (!promised.isDone || !promised.isPlainValue) return this.resultAsync().then(onResult, onError);
+    if (!state.isDone || !state.isPlainValue) return this.resultAsync().then(onResult, onError);
     runCallbacks();
-    const value = promised.peek() as T;
+    const value = state.peek() as T;
     return (turnForOne()?.then(() => value) ?? Promise.resolve(value)).then(onResult, onError);
   }
 
@@ -166,8 +166,8 @@ export class Future<T = unknown> implements PromiseLike<T> {
   /** @internal */
   [inspect.custom](): string {
     if (!this.done) return `Future { ${this.running ? 'running' : 'pending'} }`;
-    const value = this.#promised.peek();
-    const { outcome } = this.#promised;
+    const value = this.#state.peek();
+    const { outcome } = this.#state;
     if (outcome === Outcome.Value) return `Future { finished: ${show(value)} }`;
     return `Future { ${outcome === Outcome.Cancelled ? 'cancelled' : `failed: ${value instanceof Error ? value : show(value)}`} }`;
   }

@@ -40,7 +40,7 @@ const gate = inboxGate(mySlot);
 const waits = new Set<AsyncWait>();
 const dueCallbacks: (() => void)[] = [];
 let callbacksToCome = 0;
-let pump: { scope: StopScope | undefined; isFirm: boolean; stop?: () => void } | undefined;
+let collector: { scope: StopScope | undefined; isFirm: boolean; stop?: () => void } | undefined;
 
 export function collect(): void {
   for (const source of sources) source.collect();
@@ -77,7 +77,7 @@ export function waitForAsync(
       unsubscribe();
       stopAlarm?.();
       signal?.removeEventListener('abort', abort);
-      if (isUnneeded()) stopPump();
+      if (isUnneeded()) stopCollector();
     };
     const wait: AsyncWait = { scope: running.scope, fail: (error) => (end(), reject(error)) };
     const abort = (): void => wait.fail(signal!.reason);
@@ -87,7 +87,7 @@ export function waitForAsync(
     signal?.addEventListener('abort', abort);
     waits.add(wait);
     if (awaited.look()) return (end(), resolve(true));
-    if (!pump || pump.isFirm || pump.scope !== running.scope) startPump(awaited);
+    if (!collector || collector.isFirm || collector.scope !== running.scope) startCollector(awaited);
   });
 }
 
@@ -95,18 +95,18 @@ function isUnneeded(): boolean {
   return waits.size === 0 && callbacksToCome === 0;
 }
 
-function stopPump(): void {
-  const old = pump;
-  pump = undefined;
+function stopCollector(): void {
+  const old = collector;
+  collector = undefined;
   old?.stop?.();
 }
 
-/** With no wait of the user's to break, the pump is firm, so that it does not use up a request to stop. */
-function startPump(first?: Awaited): void {
-  stopPump();
+/** With no wait of the user's to break, the collector is firm, so that it does not use up a request to stop. */
+function startCollector(first?: Awaited): void {
+  stopCollector();
   if (isUnneeded()) return;
-  const mine: typeof pump = (pump = { scope: running.scope, isFirm: first === undefined });
-  const attempt = (): boolean => (collect(), pump !== mine);
+  const mine: typeof collector = (collector = { scope: running.scope, isFirm: first === undefined });
+  const attempt = (): boolean => (collect(), collector !== mine);
   const demand: Demand = {
     kind: first?.kind ?? 'Future',
     gate,
@@ -116,7 +116,7 @@ function startPump(first?: Awaited): void {
   };
   const reject = (error: unknown): void => {
     for (const wait of [...waits]) if (wait.scope === mine.scope) wait.fail(error);
-    startPump();
+    startCollector();
   };
   mine.stop = watch(demand, { firm: mine.isFirm }, { resolve() {}, reject });
 }
@@ -124,11 +124,11 @@ function startPump(first?: Awaited): void {
 /** Keeps this thread collecting until the returned function is called, which makes the callback due. */
 export function expectCallback(callback: () => void): () => void {
   callbacksToCome++;
-  queueMicrotask(() => pump ?? startPump());
+  queueMicrotask(() => collector ?? startCollector());
   return () => {
     if (dueCallbacks.push(callback) === 1) queueMicrotask(runCallbacks);
     callbacksToCome--;
-    if (isUnneeded()) stopPump();
+    if (isUnneeded()) stopCollector();
   };
 }
 

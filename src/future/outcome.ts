@@ -19,9 +19,9 @@ interface Unopened {
 
 const unopenedMessages = new FinalizationRegistry<number>(release);
 
-export abstract class Promised implements Awaited {
+export abstract class FutureState implements Awaited {
   outcome: Outcome = Outcome.None;
-  /** A reference to the ledger's entry for the error, until that is read. */
+  /** A reference to the error's entry among the unread failures, until that is read. */
   failure = 0;
   #value: unknown;
   #unopened: Unopened | undefined;

@@ -1,9 +1,9 @@
 /** Catching a quick outcome for an async waiter, which saves it a trip through the event loop. */
-import { block, Manner } from '../core/wait/block.js';
+import { block, WaitMode } from '../core/wait/block.js';
 import { Backoff, Spinner } from '../core/base/spin.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import { inboxGate } from './inbox-gate.js';
-import type { Promised } from './outcome.js';
+import type { FutureState } from './outcome.js';
 
 /** In milliseconds. It holds up the event loop, so it stays well below the timers' resolution. */
 const NAP = 0.2;
@@ -13,8 +13,8 @@ const spinner = new Spinner(20);
 const naps = new Backoff();
 
 /** A spin fails when the worker is still waking, or needs this very core. A nap gives it the time and the core. */
-export function linger(promised: Promised): void {
-  if (promised.isLong || spinner.until(promised) || !promised.isLoneTask || !naps.allows()) return;
-  const look = (): boolean => promised.look();
-  naps.note(block({ kind: 'Future', gate, ready: look, attempt: look }, NAP, Manner.Hidden));
+export function spinForResult(state: FutureState): void {
+  if (state.isLong || spinner.until(state) || !state.isLoneTask || !naps.allows()) return;
+  const look = (): boolean => state.look();
+  naps.note(block({ kind: 'Future', gate, ready: look, attempt: look }, NAP, WaitMode.Hidden));
 }

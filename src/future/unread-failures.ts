@@ -34,9 +34,9 @@ export function fileFailure(title: string, text: string): number {
   const entry = retain(allocate(Entry.Next + 1, 2));
   mem.set([...parts, 0], entry + Entry.Title);
   let first: number;
-  do mem[entry + Entry.Next] = first = Atomics.load(mem, Global.Ledger);
-  while (Atomics.compareExchange(mem, Global.Ledger, first, entry) !== first);
-  if (Atomics.sub(mem, Global.LedgerGrowth, 1) <= 0) sweep();
+  do mem[entry + Entry.Next] = first = Atomics.load(mem, Global.UnreadFailures);
+  while (Atomics.compareExchange(mem, Global.UnreadFailures, first, entry) !== first);
+  if (Atomics.sub(mem, Global.UnreadGrowth, 1) <= 0) sweep();
   return entry;
 }
 
@@ -49,9 +49,9 @@ export function reportFailure(title: string, error: unknown): void {
 
 /** Unlinks what has been read. The first entry stays, since a push may be about to point to it. */
 function sweep(): void {
-  if (!tryLatch(mem, Global.LedgerLatch)) return;
+  if (!tryLatch(mem, Global.UnreadLatch)) return;
   let kept = 0;
-  for (let last = Atomics.load(mem, Global.Ledger), entry; (entry = mem[last + Entry.Next]) !== 0;) {
+  for (let last = Atomics.load(mem, Global.UnreadFailures), entry; (entry = mem[last + Entry.Next]) !== 0;) {
     if (Atomics.load(mem, entry + Entry.Flags) & READ) {
       mem[last + Entry.Next] = mem[entry + Entry.Next];
       release(entry);
@@ -60,8 +60,8 @@ function sweep(): void {
       kept++;
     }
   }
-  Atomics.store(mem, Global.LedgerGrowth, Math.max(64, kept));
-  unlatch(mem, Global.LedgerLatch);
+  Atomics.store(mem, Global.UnreadGrowth, Math.max(64, kept));
+  unlatch(mem, Global.UnreadLatch);
 }
 
 export function failureText(entry: number): string {
@@ -84,9 +84,9 @@ export function printFailure(entry: number): void {
 
 /** Prints the unread failures that are not printed yet, oldest first. Returns whether any is unread. */
 export function printUnread(): boolean {
-  return latched(mem, Global.LedgerLatch, () => {
+  return latched(mem, Global.UnreadLatch, () => {
     const unread: number[] = [];
-    for (let entry = Atomics.load(mem, Global.Ledger); entry !== 0; entry = mem[entry + Entry.Next]) {
+    for (let entry = Atomics.load(mem, Global.UnreadFailures); entry !== 0; entry = mem[entry + Entry.Next]) {
       if (!(Atomics.load(mem, entry + Entry.Flags) & READ)) unread.push(entry);
     }
     unread.reverse().forEach(printFailure);

@@ -10,7 +10,7 @@ import {
 } from '../core/base/deadline.js';
 import { TimeoutError } from '../core/base/errors.js';
 import { turnIfDue } from '../core/wait/loop.js';
-import { type Future, promisedOf } from './future.js';
+import { type Future, stateOfFuture } from './future.js';
 import { type Awaited, collect, runCallbacks, waitFor, waitForAsync } from './inbox.js';
 import { Outcome } from './outcome.js';
 
@@ -43,16 +43,16 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
     this.notDone = new Set(futures);
     this.#isEnough = isEnough;
     for (const future of futures) {
-      const promised = promisedOf(future);
-      if (promised.look()) this.#arrive(future);
-      else this.#unsubscribes.push(promised.subscribe(() => this.#arrive(future)));
+      const state = stateOfFuture(future);
+      if (state.look()) this.#arrive(future);
+      else this.#unsubscribes.push(state.subscribe(() => this.#arrive(future)));
     }
   }
 
   #arrive(future: F): void {
     this.notDone.delete(future);
     this.done.push(future);
-    this.hasFailure ||= promisedOf(future).outcome === Outcome.Error;
+    this.hasFailure ||= stateOfFuture(future).outcome === Outcome.Error;
     if (this.#listener && this.look()) this.#listener();
   }
 
@@ -68,7 +68,7 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
     collect();
     for (const future of timeout === 0 ? [] : this.notDone) {
       if (this.look()) break;
-      promisedOf(future).prepareToWait(timeout, isAsync);
+      stateOfFuture(future).prepareToWait(timeout, isAsync);
     }
     return this.look();
   }
@@ -97,7 +97,7 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
 function setOf<F extends Future<unknown>>(futures: Iterable<F>): Set<F> {
   if (typeof futures?.[Symbol.iterator] !== 'function') throw wrongType('futures', 'an iterable of Futures', futures);
   const set = new Set(futures);
-  set.forEach(promisedOf);
+  set.forEach(stateOfFuture);
   return set;
 }
 
@@ -145,7 +145,7 @@ export async function waitAsync<F extends Future<unknown>>(
 
 /**
  * Gives each future once, as it becomes done, to `for` or `for await`. The timeout counts from this call, and ends
- * the loop with `TimeoutError`. Only `for await` heeds the signal.
+ * the loop with `TimeoutError`. Only `for await` obeys the signal.
  */
 export function asCompleted<F extends Future<unknown>>(
   futures: Iterable<F>,

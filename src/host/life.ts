@@ -18,7 +18,7 @@ import { Hook, openHook, takeHook, threadEvents } from '../thread/hooks.js';
 import { dropHidingFields, readJob } from '../thread/job.js';
 import { describeError, fileFailure, markRead, printFailure, reportFailure } from '../future/unread-failures.js';
 import { forgetLocals } from '../thread/local.js';
-import { Field, isDoomed, isStopping, Kind, State, Stop } from '../thread/record.js';
+import { Field, isTerminating, isStopping, Kind, State, Stop } from '../thread/record.js';
 import { handleStall, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
 import { takeExitListeners } from './leftovers.js';
@@ -26,14 +26,14 @@ import { takeExitListeners } from './leftovers.js';
 const enum Phase {
   Running,
   /** `run` has returned, and the event loop is not empty yet. */
-  Lingering,
+  Draining,
   /** The outcome is known, and the last hooks run. */
   Ending,
   Over,
 }
 
 /** What a pool puts in the place of a thread's job. */
-export interface Duty {
+export interface WorkLoop {
   run(): Promise<void>;
   uncaught(error: unknown): void;
   /** Called once the thread shows as ended. */
@@ -42,7 +42,7 @@ export interface Duty {
 
 export class Life {
   readonly record: number;
-  readonly duty: Duty | undefined;
+  readonly workLoop: WorkLoop | undefined;
   readonly #kind: Kind;
   readonly #thread: Thread;
   readonly #scope: StopScope;
@@ -53,9 +53,9 @@ export class Life {
   #state = State.Finished;
   #hasToldEnd = false;
 
-  constructor(record: number, duty: Duty | undefined, onOver: (state: State, isLoopEmpty: boolean) => void) {
+  constructor(record: number, workLoop: WorkLoop | undefined, onOver: (state: State, isLoopEmpty: boolean) => void) {
     this.record = record;
-    this.duty = duty;
+    this.workLoop = workLoop;
     this.#kind = mem[record + Field.Kind];
     this.#onOver = onOver;
     setCurrentThread((this.#thread = threadFor(record)));
@@ -77,12 +77,12 @@ export class Life {
 
   begin(): void {
     threadEvents.started(this.record);
-    const imports = this.duty ? undefined : importsFor(mem[this.record + Field.Job]);
+    const imports = this.workLoop ? undefined : importsFor(mem[this.record + Field.Job]);
     this.#follow(() => (imports ? imports.then(() => this.#run()) : this.#run()));
   }
 
   #run(): unknown {
-    if (this.duty) return this.duty.run();
+    if (this.workLoop) return this.workLoop.run();
     const job = Atomics.exchange(mem, this.record + Field.Job, 0);
     try {
       this.#fields = readJob(job, this.#thread, insideOf(this.#thread).job);
@@ -108,10 +108,10 @@ export class Life {
 
   #returned(result: unknown): void {
     if (this.#phase !== Phase.Running) return;
-    this.#phase = Phase.Lingering;
+    this.#phase = Phase.Draining;
     this.#result = result;
     // A pool's worker leaves its tasks' leftovers behind, and a daemon's loop is over.
-    if (this.#isDaemonLoop || (this.duty && process.getActiveResourcesInfo().length > 0))
+    if (this.#isDaemonLoop || (this.workLoop && process.getActiveResourcesInfo().length > 0))
       return this.#endSoon(State.Finished);
     if (!this.#isTask) return;
     alertListeners.add(this.#endIfAsked);
@@ -120,14 +120,14 @@ export class Life {
   }
 
   readonly #endIfAsked = (): void => {
-    if (this.#phase === Phase.Lingering && this.#scope.isRequested) this.#endSoon(State.Finished);
+    if (this.#phase === Phase.Draining && this.#scope.isRequested) this.#endSoon(State.Finished);
   };
 
   /** An error that nothing caught. */
   uncaught(error: unknown): void {
     // The library failed while it was ending this thread.
     if (this.#phase === Phase.Over) throw error;
-    if (this.duty) return this.duty.uncaught(error);
+    if (this.workLoop) return this.workLoop.uncaught(error);
     // A request breaks the thread's background waits too, which must not cut its clean-up short.
     const cleansUp = this.#phase === Phase.Running && (this.#isDaemonLoop || this.#scope.isCleaningUp);
     if (!cleansUp || !this.#scope.caused(error)) this.#threw(error);
@@ -135,13 +135,13 @@ export class Life {
 
   #threw(error: unknown): void {
     // Node's own calls start to fail a moment before a terminated thread stops. Its death is the only outcome.
-    if (isDoomed(this.record)) process.exit();
+    if (isTerminating(this.record)) process.exit();
     const isQuiet = error instanceof ThreadExit || this.#scope.caused(error);
     if (this.#phase >= Phase.Ending) {
       if (!isQuiet) reportFailure(`Another uncaught error in thread "${this.#thread.name}":\n`, error);
     } else if (!isQuiet) this.#end(State.Failed, error, false);
     else if (error instanceof ThreadExit) this.#end(State.Finished, undefined, false);
-    else this.#endSoon(this.#isDaemonLoop || this.#phase === Phase.Lingering ? State.Finished : State.Cancelled);
+    else this.#endSoon(this.#isDaemonLoop || this.#phase === Phase.Draining ? State.Finished : State.Cancelled);
   }
 
   /** One turn of the event loop lets the thread's other async tasks see the request, and run their `finally` blocks. */
@@ -152,7 +152,7 @@ export class Life {
 
   loopIsEmpty(): void {
     if (this.#phase === Phase.Running) handleStall();
-    else if (this.#phase === Phase.Lingering) this.#end(State.Finished, undefined, true);
+    else if (this.#phase === Phase.Draining) this.#end(State.Finished, undefined, true);
     else if (this.#phase === Phase.Ending) this.#over(false);
   }
 

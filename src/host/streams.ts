@@ -1,6 +1,6 @@
 /** A worker's stdout and stderr. Node's own go through the parent's event loop, and are lost while that is blocked. */
 import { Writable } from 'node:stream';
-import { Manner } from '../core/wait/block.js';
+import { WaitMode } from '../core/wait/block.js';
 import { program } from '../core/process/link.js';
 import { Global, mem } from '../core/memory/memory.js';
 import { writeFully } from '../core/process/output.js';
@@ -12,7 +12,7 @@ function openStream(fd: number): Writable {
   const stream = new Writable({
     highWaterMark: Number.MAX_SAFE_INTEGER,
     write(chunk: Buffer, _, done): void {
-      mutex.lock(Infinity, Manner.Hidden);
+      mutex.lock(Infinity, WaitMode.Hidden);
       try {
         writeFully(fd, chunk);
       } finally {

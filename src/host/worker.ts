@@ -5,18 +5,18 @@ import { program } from '../core/process/link.js';
 import { mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
 import { Spinner } from '../core/base/spin.js';
-import { me, myBase, mySlot, park, pokeCount, Slot } from '../core/memory/thread-table.js';
-import { hangUp } from '../send/ports/direct-ports.js';
+import { me, myBase, mySlot, park, unparkCount, Slot } from '../core/memory/thread-table.js';
+import { closeDirectPorts } from '../send/ports/direct-ports.js';
 import { forgetLarge } from '../send/ports/vault.js';
 import { dropAllHandles } from '../shared/container.js';
 import { sources } from '../future/inbox.js';
 import { describeError } from '../future/unread-failures.js';
 import { stopKeepingAlive } from '../thread/keep-alive.js';
-import { endRecord, Fate, Field, isDoomed, Kind, sealFate, type State, wakeWatchers } from '../thread/record.js';
+import { endRecord, End, Field, isTerminating, Kind, claimEnd, type State, wakeWatchers } from '../thread/record.js';
 import { ownNativeId } from '../thread/root.js';
 import { SlotState, slotState, swapState } from '../thread/slots.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
-import { type Duty, Life } from './life.js';
+import { type WorkLoop, Life } from './life.js';
 import { installStreams } from './streams.js';
 
 const IDLE_LIFETIME = 5000;
@@ -32,11 +32,11 @@ function awaitThread(): boolean {
   if (spinner.until(assignment)) return true;
   forgetLarge();
   for (const deadline = now() + IDLE_LIFETIME; ;) {
-    const pokes = pokeCount();
+    const unparks = unparkCount();
     if (assignment.ready()) return true;
     const left = deadline - now();
     if (left <= 0 && swapState(mySlot, SlotState.Idle, SlotState.Retiring)) return false;
-    park(pokes, left > 0 ? left : Infinity);
+    park(unparks, left > 0 ? left : Infinity);
   }
 }
 
@@ -44,23 +44,23 @@ function retire(): never {
   process.once('exit', () => {
     for (const source of sources) source.abandon();
     dropAllHandles();
-    hangUp();
+    closeDirectPorts();
   });
   return exit();
 }
 
 /** The worker goes on offer before its thread shows as ended, so that a joiner who starts another finds it free. */
 function publish(state: State, isLoopEmpty: boolean): void {
-  const { record, duty } = life!;
+  const { record, workLoop } = life!;
   life = undefined;
   const isReusable = isLoopEmpty && !hasLeftovers();
-  if (!sealFate(record, Fate.Ending)) exit();
+  if (!claimEnd(record, End.Own)) exit();
   Atomics.store(mem, myBase + Slot.IsWindingUp, 1);
   mem[myBase + Slot.Record] = mem[myBase + Slot.Backlog] = 0;
   stopKeepingAlive(mySlot);
   Atomics.store(mem, myBase + Slot.State, isReusable ? SlotState.Idle : SlotState.Retiring);
   endRecord(record, state);
-  duty?.ended();
+  workLoop?.ended();
   release(record);
   Atomics.store(mem, myBase + Slot.IsWindingUp, 0);
   if (!isReusable) retire();
@@ -76,7 +76,7 @@ function guarded(action: () => void): void {
   }
 }
 
-export function serveThreads(poolDuty: (record: number) => Duty): void {
+export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   process.argv = [...program().argv];
   installStreams();
 
@@ -84,10 +84,10 @@ export function serveThreads(poolDuty: (record: number) => Duty): void {
     if (!awaitThread()) retire();
     const record = mem[myBase + Slot.Record];
     me.ident = mem[record + Field.Ident];
-    if (isDoomed(record)) exit();
+    if (isTerminating(record)) exit();
     Atomics.store(mem, record + Field.NativeId, ownNativeId());
     wakeWatchers(record);
-    life = new Life(record, mem[record + Field.Kind] === Kind.PoolWorker ? poolDuty(record) : undefined, publish);
+    life = new Life(record, mem[record + Field.Kind] === Kind.PoolWorker ? workLoopFor(record) : undefined, publish);
     life.begin();
   };
   const turn = (): void => {

@@ -1,7 +1,7 @@
 /** One thread's use of one pool, behind both `ThreadPoolExecutor` and `ThreadPool`. */
 import { availableParallelism } from 'node:os';
 import { awaitDemand } from '../core/wait/await.js';
-import { block, Manner } from '../core/wait/block.js';
+import { block, WaitMode } from '../core/wait/block.js';
 import { checkArray, checkFunction, checkInteger, checkOptional, wrongType } from '../core/base/checks.js';
 import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
 import { release, retain } from '../core/memory/heap.js';
@@ -13,7 +13,7 @@ import { begin, finish, putCall, Readers } from '../send/message.js';
 import { collect, runCallbacks } from '../future/inbox.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
 import { FIRST_WORKER, terminateRecord } from '../thread/slots.js';
-import { employer } from './state/helping.js';
+import { ownPool } from './state/helping.js';
 import { MapJob, type MapPlan } from './map/job.js';
 import { createPool, Health, Pool, PoolState } from './state/pool-state.js';
 import { Submissions } from './submissions.js';
@@ -105,8 +105,8 @@ export class PoolClient {
     pool.close();
     if (cancels) pool.drain(Status.Cancelled);
     // A submitter may have died before it could start a worker.
-    else if (!pool.list.isEmpty) pool.rouse();
-    const hungry = [...this.#maps.keys()].filter((job) => job.isHungry);
+    else if (!pool.list.isEmpty) pool.wakeWorker();
+    const unfinished = [...this.#maps.keys()].filter((job) => job.hasUnreadInput);
     const error = cancels
       ? new CancelledError('The rest of the map was cancelled')
       : new ThreadError(
@@ -114,16 +114,16 @@ export class PoolClient {
         );
     // Closing an input runs the user's code, and one that throws must not leave the other maps waiting.
     const thrown: unknown[] = [];
-    for (const job of hungry) {
+    for (const job of unfinished) {
       try {
-        job.starve(error);
+        job.cutOffInput(error);
       } catch (failure) {
         thrown.push(failure);
       }
     }
     this.#settle();
     if (thrown.length > 0) throw thrown[0];
-    return hungry.length > 0 && !cancels ? error : undefined;
+    return unfinished.length > 0 && !cancels ? error : undefined;
   }
 
   terminate(): void {
@@ -133,7 +133,7 @@ export class PoolClient {
       this.close(true);
     } finally {
       pool.forEachWorker(terminateRecord);
-      block(this.#end(), Infinity, Manner.Firm);
+      block(this.#end(), Infinity, WaitMode.Firm);
       this.#settle();
     }
   }
@@ -153,7 +153,7 @@ export class PoolClient {
   }
 
   #checkNotWorker(): void {
-    if (employer === this.pool.at)
+    if (ownPool === this.pool.at)
       throw new DeadlockError('A task cannot wait for the end of its own pool. Pass { wait: false }');
   }
 

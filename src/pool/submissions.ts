@@ -4,9 +4,9 @@ import { mem, mem64 } from '../core/memory/memory.js';
 import { alert, me } from '../core/memory/thread-table.js';
 import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { type Source, sources } from '../future/inbox.js';
-import { Outcome, Promised } from '../future/outcome.js';
+import { Outcome, FutureState } from '../future/outcome.js';
 import { handOver, hasIdleWorker } from './state/handover.js';
-import { employer, help, mustHelp, waitsForItself } from './state/helping.js';
+import { ownPool, help, mustHelp, waitsForItself } from './state/helping.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
 import { Health, Pool, type PoolState } from './state/pool-state.js';
 import { call, guardService } from './worker/run-task.js';
@@ -14,7 +14,7 @@ import { createTask, endTask, Guard, RUNNING_HERE, Status, swapStatus, Task } fr
 
 const COLLECT_EVERY = 64;
 
-export class Submission extends Promised {
+export class Submission extends FutureState {
   next: Submission | undefined;
   readonly #list: Submissions;
   readonly #task: number;
@@ -40,7 +40,7 @@ export class Submission extends Promised {
   }
 
   override get mayNeedHelp(): boolean {
-    return employer === this.#list.pool.at;
+    return ownPool === this.#list.pool.at;
   }
 
   protected watch(): void {
@@ -71,7 +71,8 @@ export class Submission extends Promised {
     const task = this.#task;
     const { pool } = this.#list;
     const isOwn = status === Status.Value || status === Status.Error;
-    const entry = mem[status === Status.Broken ? pool.at + Pool.Failure : task + (isOwn ? Task.Failure : Task.Verdict)];
+    const entry =
+      mem[status === Status.Broken ? pool.at + Pool.Failure : task + (isOwn ? Task.Failure : Task.SupervisorFailure)];
     if (entry !== 0 && status !== Status.Value) this.failure = retain(entry);
     if (!isOwn)
       return this.settle(
@@ -91,7 +92,7 @@ export class Submission extends Promised {
 
   prepareToWait(timeout: number, isAsync: boolean): void {
     const { pool } = this.#list;
-    if (employer !== pool.at) return;
+    if (ownPool !== pool.at) return;
     const task = this.#task;
     const hasTimeLimit = timeout !== Infinity || mem[task + Task.Guard] !== Guard.None;
     if (mustHelp(pool, hasTimeLimit) && swapStatus(task + Task.Status, Status.Pending, RUNNING_HERE))
@@ -103,7 +104,7 @@ export class Submission extends Promised {
     if (!this.isDone && !isAsync && mem[task + Task.Status] === RUNNING_HERE) throw waitsForItself();
   }
 
-  heed(signal: AbortSignal): void {
+  abortOn(signal: AbortSignal): void {
     const abort = (): void => this.#abort(signal.reason);
     signal.addEventListener('abort', abort);
     this.subscribe(() => signal.removeEventListener('abort', abort));
@@ -169,9 +170,9 @@ export class Submissions implements Source {
     }
     if (isHandedOver) handOver(pool, task, message);
     const submission = this.#append(new Submission(this, task));
-    if (signal) submission.heed(signal);
+    if (signal) submission.abortOn(signal);
     try {
-      if (!isHandedOver) pool.rouse();
+      if (!isHandedOver) pool.wakeWorker();
     } catch (error) {
       submission.cancel();
       throw error;

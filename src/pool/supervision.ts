@@ -4,9 +4,9 @@ import { release, retain } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
 import { alert, Slot, slotBase } from '../core/memory/thread-table.js';
 import { provide } from '../supervisor/server.js';
-import { type Death, deathEvents, fileDeath, staff, terminate } from '../supervisor/workers.js';
+import { type Death, deathEvents, fileDeath, ensureWorker, terminate } from '../supervisor/workers.js';
 import { fileFailure, markRead } from '../future/unread-failures.js';
-import { Fate, Field, sealFate } from '../thread/record.js';
+import { End, Field, claimEnd } from '../thread/record.js';
 import { recordIn } from '../thread/slots.js';
 import { Pool, PoolState, Seat } from './state/pool-state.js';
 import type { GuardService } from './worker/run-task.js';
@@ -23,8 +23,8 @@ function evict(pool: number, task: number, slot: number): void {
   const record = recordIn(slot);
   const isRunner = record !== 0 && mem[record + Field.Job] === pool;
   alarm(GRACE, () => {
-    const isInside = Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Doomed) === Guard.Inside;
-    if (isInside && isRunner && sealFate(record, Fate.Doomed)) terminate(slot);
+    const isInside = Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Terminating) === Guard.Inside;
+    if (isInside && isRunner && claimEnd(record, End.Terminating)) terminate(slot);
     [record, task, pool].forEach(release);
   });
 }
@@ -37,7 +37,7 @@ function timeOut(pool: number, task: number, slot: number, timeout: number): voi
     'A task failed, and nobody read the error:\nTimeoutError: ',
     `The task ran for more than its ${timeout} ms`,
   );
-  mem[task + Task.Verdict] = entry;
+  mem[task + Task.SupervisorFailure] = entry;
   state.count(Pool.Failed, 1);
   if (!endTask(task, running, Status.TimedOut)) {
     state.count(Pool.Failed, -1);
@@ -74,7 +74,7 @@ function failWork(pool: PoolState, slot: number, seat: number, death: Death): bo
   };
   // A task's block is never anything else, and the seat still has its reference to the page.
   const task = mem[slotBase(slot) + Slot.Task];
-  let hasFailed = task !== 0 && fail(task + Task.Status, task + Task.Verdict);
+  let hasFailed = task !== 0 && fail(task + Task.Status, task + Task.SupervisorFailure);
   // It will never leave the task, and an eviction that is under way must not hit the slot's next worker.
   if (task !== 0) Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left);
   const page = mem[seat + Seat.Page];
@@ -109,19 +109,19 @@ function replaceWorker(dead: number): void {
     for (const hook of [Field.TraceHook, Field.ProfileHook])
       mem[record + hook] = mem[dead + hook] && retain(mem[dead + hook]);
   };
-  hire(pool, giveHooks, [seat]);
+  addWorker(pool, giveHooks, [seat]);
 }
 
 /** Other threads may have submitted while the dead one kept a seat for a worker that it never got to start. */
-function finishHiring(slot: number): void {
-  const at = Atomics.exchange(mem, slotBase(slot) + Slot.Hiring, 0);
+function finishStart(slot: number): void {
+  const at = Atomics.exchange(mem, slotBase(slot) + Slot.StartsFor, 0);
   const pool = at === 0 ? undefined : new PoolState(at);
-  if (pool && pool.list.size !== 0) hire(pool, () => {}, pool.seats);
+  if (pool && pool.list.size !== 0) addWorker(pool, () => {}, pool.seats);
 }
 
-function hire(pool: PoolState, giveHooks: (record: number) => void, seats: number[]): void {
+function addWorker(pool: PoolState, giveHooks: (record: number) => void, seats: number[]): void {
   try {
-    pool.hire({ staff, giveHooks }, seats);
+    pool.addWorker({ ensureWorker, giveHooks }, seats);
   } catch (error) {
     pool.markBroken(
       fileDeath('A pool lost its last worker:', { text: (error as Error).message, wasAskedFor: false }),
@@ -134,5 +134,5 @@ export function supervisePools(): void {
   provide<GuardService>({ timeTask, evict });
   deathEvents.ofPoolWorker = workerDied;
   deathEvents.afterPoolWorker = replaceWorker;
-  deathEvents.afterAnyThread = finishHiring;
+  deathEvents.afterAnyThread = finishStart;
 }

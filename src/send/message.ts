@@ -16,7 +16,7 @@ import { Encoder } from './codec/encoder.js';
 import { postMoved, receiveMoved } from './ports/direct-ports.js';
 import { importAhead, needsImport } from './modules/load.js';
 import { isStackOverflow, Refusal } from './common/refusal.js';
-import { depositMoved, type Known, newTicket, redeem, Ticket } from './ports/vault.js';
+import { depositMoved, type Known, newTicket, withdraw, Ticket } from './ports/vault.js';
 import { MAX_MESSAGE_BYTES, TooLarge } from './codec/wire.js';
 
 const HAS_MOVED = 1;
@@ -199,9 +199,9 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const tickets: number[] = [];
   const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
   for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
-  const isPosted = counts & HAS_MOVED && mem[tickets[counts >> 2] + Ticket.Line] !== 0;
+  const isPosted = counts & HAS_MOVED && mem[tickets[counts >> 2] + Ticket.Port] !== 0;
   const posted = isPosted ? receiveMoved(tickets.splice(counts >> 2, 1)[0]) : undefined;
-  const contents = redeem(tickets, readers === Readers.Many);
+  const contents = withdraw(tickets, readers === Readers.Many);
   const parcel = counts & HAS_PARCEL ? (contents.pop() as ArrayBuffer[])[0] : undefined;
   const decoder = parcel
     ? new Decoder(new Int32Array(parcel), Buffer.from(parcel), 0)

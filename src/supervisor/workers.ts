@@ -8,11 +8,21 @@ import { release } from '../core/memory/heap.js';
 import { ownFile, program } from '../core/process/link.js';
 import { type Boot, buffer, mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
-import { hasDied, markDied, poke, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
+import { hasDied, markDied, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
 import { describeError, fileFailure, markRead, printFailure } from '../future/unread-failures.js';
 import { loadLimits } from '../thread/limits.js';
 import { stopKeepingAlive } from '../thread/keep-alive.js';
-import { endRecord, Field, glanceAtName, isDoomed, Kind, requestStop, State, stateOf, Stop } from '../thread/record.js';
+import {
+  endRecord,
+  Field,
+  peekName,
+  isTerminating,
+  Kind,
+  requestStop,
+  State,
+  stateOf,
+  Stop,
+} from '../thread/record.js';
 import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
 import { dropRefusedFlags, workerFlags } from './flags.js';
 import { provide, serve } from './server.js';
@@ -55,7 +65,7 @@ function startWorker(slot: number, port: MessagePort): Worker {
   }
 }
 
-export function staff(slot: number): void {
+export function ensureWorker(slot: number): void {
   const state = slotState(slot);
   if (workers.has(slot) || state === SlotState.Free) return;
   const { port1, port2 } = new MessageChannel();
@@ -79,8 +89,8 @@ export function staff(slot: number): void {
 }
 
 function explain(record: number, code: number, failure: unknown): Death {
-  const name = `Thread "${glanceAtName(record)}"`;
-  if (isDoomed(record)) return { text: `${name} was terminated`, wasAskedFor: true };
+  const name = `Thread "${peekName(record)}"`;
+  if (isTerminating(record)) return { text: `${name} was terminated`, wasAskedFor: true };
   let text = `${name} called process.exit(${code})`;
   if ((failure as NodeJS.ErrnoException | undefined)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
     text = `${name} ran out of heap memory. Raise resourceLimits.maxOldGenerationSizeMb, or have it keep less`;
@@ -93,10 +103,10 @@ function vacate(slot: number, code: number, failure: unknown): void {
   for (;;) {
     const state = slotState(slot);
     // A worker that could not boot has left a reservation behind. The thread that gets the next will tell why.
-    if (state < 0) return staff(slot);
+    if (state < 0) return ensureWorker(slot);
     if (state === SlotState.Running) {
       const record = mem[slotBase(slot) + Slot.Record];
-      bury(slot, record, explain(record, code, failure));
+      recordDeath(slot, record, explain(record, code, failure));
     }
     if (swapState(slot, state, SlotState.Free)) break;
   }
@@ -114,7 +124,7 @@ export function fileDeath(title: string, { text, wasAskedFor }: Death): number {
   }
 }
 
-function bury(slot: number, record: number, death: Death): void {
+function recordDeath(slot: number, record: number, death: Death): void {
   const kind: Kind = mem[record + Field.Kind];
   // Until the death is known, nobody takes over the thread's latches or its seat, so its work stands still.
   const isCarried = kind === Kind.PoolWorker && deathEvents.ofPoolWorker(slot, record, death);
@@ -144,20 +154,20 @@ function takeBackReservations(): void {
     if (state >= 0 || !hasDied(-state)) continue;
     const record = mem[slotBase(slot) + Slot.Record];
     if (record !== 0) {
-      bury(slot, record, {
-        text: `Thread "${glanceAtName(record)}" never ran: the thread that was starting it died`,
+      recordDeath(slot, record, {
+        text: `Thread "${peekName(record)}" never ran: the thread that was starting it died`,
         wasAskedFor: true,
       });
     }
     swapState(slot, state, workers.has(slot) ? SlotState.Idle : SlotState.Free);
-    poke(slot);
+    unpark(slot);
   }
 }
 
-/** Kills the worker if its thread is doomed. One that is still winding up its last thread will see that for itself. */
+/** Kills the worker if its thread is to be terminated. One that is still winding up its last thread will see that for itself. */
 export function terminate(slot: number): void {
   const record = recordIn(slot);
-  if (record !== 0 && isDoomed(record) && Atomics.load(mem, slotBase(slot) + Slot.IsWindingUp) === 0) {
+  if (record !== 0 && isTerminating(record) && Atomics.load(mem, slotBase(slot) + Slot.IsWindingUp) === 0) {
     void workers.get(slot)?.terminate();
     // A kill that lands inside an inspector's call can be swallowed.
     alarm(KILL_AGAIN_AFTER, () => terminate(slot));
@@ -167,7 +177,7 @@ export function terminate(slot: number): void {
 
 export function superviseWorkers(): void {
   provide<WorkerService>({
-    staff,
+    ensureWorker,
     terminate,
     expire(slot, ident, delay) {
       expiries.get(slot)?.();

@@ -1,12 +1,12 @@
 /**
- * Each party has an entry on a roster, which records how its own round ended. A slow party therefore holds up no
+ * Each party has an entry on a thread list, which records how its own round ended. A slow party therefore holds up no
  * later round, and cannot mistake that round's end for its own.
  *
  *   WAITING -> COMPLETE -> RELEASED     the last party arrives, runs the action, and lets the round go
  *   WAITING or COMPLETE -> BROKEN
  */
 import { awaitDemand } from '../core/wait/await.js';
-import { block, Manner } from '../core/wait/block.js';
+import { block, WaitMode } from '../core/wait/block.js';
 import { callSync, checkInteger, checkOptional, checkOptions } from '../core/base/checks.js';
 import {
   asyncTimeoutOf,
@@ -18,7 +18,7 @@ import {
 import { BrokenBarrierError, DeadlockError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { mem } from '../core/memory/memory.js';
-import { Entry, isDead, Roster, ROSTER_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
+import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
 import { partsOf, Shareable } from '../core/memory/shareable.js';
 import { deathCount, hasDied, me } from '../core/memory/thread-table.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -34,7 +34,7 @@ export interface BarrierOptions {
 const IS_BROKEN = 0;
 /** The ident of the thread that is ending a round. */
 const ACTOR = 1;
-const ROSTER = 2;
+const LIST = 2;
 
 const WAITING = 0;
 const COMPLETE = 1;
@@ -51,8 +51,8 @@ function broken(): BrokenBarrierError {
 /** A meeting point for a fixed number of parties, which can be used again and again. */
 export class Barrier extends Shareable {
   readonly #words = partsOf(this).words;
-  readonly #roster = new Roster(this.#words, ROSTER);
-  readonly #gate = new Gate(this.#words, ROSTER + ROSTER_WORDS);
+  readonly #list = new ThreadList(this.#words, LIST);
+  readonly #gate = new Gate(this.#words, LIST + THREAD_LIST_WORDS);
   readonly #parties: number;
   readonly #timeout: number;
 
@@ -61,7 +61,7 @@ export class Barrier extends Shareable {
     checkOptions(options, ['action', 'timeout']);
     checkOptional('action', options?.action, 'function');
     const timeout = checkTimeout(options?.timeout, 'zero');
-    super(ROSTER + ROSTER_WORDS + GATE_WORDS, [parties, { timeout }]);
+    super(LIST + THREAD_LIST_WORDS + GATE_WORDS, [parties, { timeout }]);
     this.#parties = parties;
     this.#timeout = timeout;
     partsOf(this).callback = options?.action;
@@ -93,10 +93,10 @@ export class Barrier extends Shareable {
   wait(options?: WaitOptions): number {
     const timeout = this.#limit(timeoutOf(options, 'zero'), options);
     const arrival = this.#arrival(false);
-    if (!arrival.attempt()) block(arrival, Infinity, Manner.Firm);
+    if (!arrival.attempt()) block(arrival, Infinity, WaitMode.Firm);
     const end = this.#proceed(arrival.entry);
     try {
-      if (!block(end, timeout) && !this.#giveUp(arrival.entry)) block(end, Infinity, Manner.Firm);
+      if (!block(end, timeout) && !this.#giveUp(arrival.entry)) block(end, Infinity, WaitMode.Firm);
       return this.#place(arrival.entry);
     } finally {
       this.#leave(arrival.entry);
@@ -152,7 +152,7 @@ export class Barrier extends Shareable {
     if (this.#words[ACTOR] === me.ident && !isAsync)
       throw new DeadlockError('An action cannot wait at its own barrier');
     if (this.#words[ACTOR] !== 0) return 0;
-    const entry = this.#roster.add(isAsync, WAITING, this.#entries(WAITING).length);
+    const entry = this.#list.add(isAsync, WAITING, this.#entries(WAITING).length);
     if (this.#isLast(entry)) {
       Atomics.store(this.#words, ACTOR, me.ident);
       this.#move(WAITING, COMPLETE);
@@ -170,7 +170,7 @@ export class Barrier extends Shareable {
         this.#guard(() => {
           this.#break();
           this.#endRound(BROKEN);
-          this.#roster.remove(entry);
+          this.#list.remove(entry);
         });
         throw error;
       }
@@ -200,13 +200,13 @@ export class Barrier extends Shareable {
   #leave(entry: number): void {
     this.#guard(() => {
       if (stateOf(entry) === WAITING) this.#break();
-      this.#roster.remove(entry);
+      this.#list.remove(entry);
     });
   }
 
   /** Every look at the state first breaks a round that a death has made impossible. */
   #guard<T>(section: () => T): T {
-    return this.#roster.guard(() => {
+    return this.#list.guard(() => {
       if (deathCount() > 0) this.#noticeDeaths();
       return section();
     });
@@ -217,9 +217,9 @@ export class Barrier extends Shareable {
       this.#break();
       this.#endRound(BROKEN);
     }
-    for (const entry of this.#roster.filter(isDead)) {
+    for (const entry of this.#list.filter(isDead)) {
       if (stateOf(entry) === WAITING) this.#break();
-      this.#roster.remove(entry);
+      this.#list.remove(entry);
     }
     // A thread may have died half-way through breaking it.
     if (this.#words[IS_BROKEN] && this.#entries(WAITING).length > 0) this.#break();
@@ -242,7 +242,7 @@ export class Barrier extends Shareable {
   }
 
   #entries(state: number): number[] {
-    return this.#roster.filter((entry) => mem[entry + Entry.State] === state);
+    return this.#list.filter((entry) => mem[entry + Entry.State] === state);
   }
 
   /** @internal */

@@ -1,10 +1,10 @@
 /**
- * Each waiter has an entry on a roster, and `notify` marks the oldest ones. A mark is never dropped while another
+ * Each waiter has an entry on a thread list, and `notify` marks the oldest ones. A mark is never dropped while another
  * waiter could use it: one who leaves passes it on, and a mark on a waiter that is dead, or whose event loop does
  * not turn, is taken over. Only those who waited when it was made may have it, so no wake-up is spurious.
  */
 import { awaitDemand } from '../core/wait/await.js';
-import { block, Manner } from '../core/wait/block.js';
+import { block, WaitMode } from '../core/wait/block.js';
 import { callSync, checkFunction, checkInteger, wrongType } from '../core/base/checks.js';
 import {
   asyncTimeoutOf,
@@ -17,7 +17,7 @@ import {
 import { ThreadError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { mem } from '../core/memory/memory.js';
-import { Entry, isDead, Roster, ROSTER_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
+import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
 import { partsOf } from '../core/memory/shareable.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import { ASYNC_GRACE, type Demand } from '../core/wait/waiter.js';
@@ -36,7 +36,7 @@ function mayTake(entry: number, horizon: number): boolean {
   return stateOf(entry) === WAITING && ((mem[entry + Entry.Number] - horizon) | 0) < 0 && !isDead(entry);
 }
 
-/** Marks an entry and wakes its thread. Call it inside the roster's guard. */
+/** Marks an entry and wakes its thread. Call it inside the thread list's guard. */
 function notifyEntry(gate: Gate, entry: number, horizon: number): void {
   mem[entry + HORIZON] = horizon;
   setState(entry, NOTIFIED);
@@ -50,16 +50,16 @@ class Notification implements Demand {
   readonly kind = 'Condition';
   readonly gate: Gate;
   retryIn = Infinity;
-  readonly #roster: Roster;
+  readonly #list: ThreadList;
   readonly #entry: number;
   #hasLeft = false;
   #watched = 0;
   #watchedSince = 0;
 
-  constructor(gate: Gate, roster: Roster, words: Int32Array, isAsync: boolean) {
+  constructor(gate: Gate, list: ThreadList, words: Int32Array, isAsync: boolean) {
     this.gate = gate;
-    this.#roster = roster;
-    this.#entry = roster.guard(() => roster.add(isAsync, WAITING, words[ARRIVALS]++));
+    this.#list = list;
+    this.#entry = list.guard(() => list.add(isAsync, WAITING, words[ARRIVALS]++));
   }
 
   ready(): boolean {
@@ -67,9 +67,9 @@ class Notification implements Demand {
   }
 
   attempt(): boolean {
-    return this.#roster.guard(() => {
+    return this.#list.guard(() => {
       if (!this.ready() && !this.#takeOver()) return false;
-      this.#roster.remove(this.#entry);
+      this.#list.remove(this.#entry);
       return (this.#hasLeft = true);
     });
   }
@@ -81,9 +81,7 @@ class Notification implements Demand {
     // Async waiters of one thread answer together, so they need not watch each other.
     const isDoubtful = (other: number): boolean =>
       isDead(other) || (mem[other + Entry.IsAsync] === 1 && !(isAsync && mem[other + Entry.Slot] === mySlot));
-    const other = this.#roster.find(
-      (e) => stateOf(e) === NOTIFIED && mayTake(entry, mem[e + HORIZON]) && isDoubtful(e),
-    );
+    const other = this.#list.find((e) => stateOf(e) === NOTIFIED && mayTake(entry, mem[e + HORIZON]) && isDoubtful(e));
     if (other === 0) return false;
     if (this.#watched !== mem[other + Entry.Number] + 1) {
       this.#watched = mem[other + Entry.Number] + 1;
@@ -99,15 +97,15 @@ class Notification implements Demand {
     return true;
   }
 
-  /** Leaves the roster. A mark that came too late counts if the wait timed out, and is passed on if it threw. */
+  /** Leaves the thread list. A mark that came too late counts if the wait timed out, and is passed on if it threw. */
   leave(keepsMark: boolean): boolean {
     if (this.#hasLeft) return true;
-    return this.#roster.guard(() => {
+    return this.#list.guard(() => {
       const wasNotified = this.ready();
       const horizon = mem[this.#entry + HORIZON];
-      const heir = wasNotified && !keepsMark ? this.#roster.find((entry) => mayTake(entry, horizon)) : 0;
+      const heir = wasNotified && !keepsMark ? this.#list.find((entry) => mayTake(entry, horizon)) : 0;
       if (heir !== 0) notifyEntry(this.gate, heir, horizon);
-      this.#roster.remove(this.#entry);
+      this.#list.remove(this.#entry);
       this.#hasLeft = true;
       return wasNotified;
     });
@@ -117,15 +115,15 @@ class Notification implements Demand {
 /** Lets threads wait, with a lock released, until another thread tells them that something has changed. */
 export class Condition extends LockableBase {
   readonly #words = partsOf(this).words;
-  readonly #roster = new Roster(this.#words, 1);
-  readonly #gate = new Gate(this.#words, 1 + ROSTER_WORDS);
+  readonly #list = new ThreadList(this.#words, 1);
+  readonly #gate = new Gate(this.#words, 1 + THREAD_LIST_WORDS);
   readonly #lock: Lock | RLock;
   readonly #mutex: Mutex;
 
   /** @param lock The lock that guards the awaited state. Default: a new `RLock`. */
   constructor(lock: Lock | RLock = new RLock()) {
     if (!(lock instanceof Lock || lock instanceof RLock)) throw wrongType('lock', 'a Lock or an RLock', lock);
-    super(1 + ROSTER_WORDS + GATE_WORDS, [lock]);
+    super(1 + THREAD_LIST_WORDS + GATE_WORDS, [lock]);
     this.#lock = lock;
     this.#mutex = lock instanceof Lock ? mutexOfLock(lock) : mutexOfRLock(lock);
   }
@@ -163,7 +161,7 @@ export class Condition extends LockableBase {
       return notification.leave(true);
     } finally {
       notification.leave(false);
-      this.#mutex.lock(Infinity, Manner.Firm);
+      this.#mutex.lock(Infinity, WaitMode.Firm);
       if (byTask) this.#mutex.markHeldByTask();
       restore();
     }
@@ -209,10 +207,10 @@ export class Condition extends LockableBase {
   notify(n: number = 1): void {
     if (n !== Infinity) checkInteger('n', n, 0, Number.MAX_SAFE_INTEGER);
     this.#checkHeld('notify');
-    if (this.#roster.isEmpty) return;
-    this.#roster.guard(() => {
+    if (this.#list.isEmpty) return;
+    this.#list.guard(() => {
       const horizon = this.#words[ARRIVALS];
-      const chosen = this.#roster.filter((entry) => n > 0 && mayTake(entry, horizon) && n-- > 0);
+      const chosen = this.#list.filter((entry) => n > 0 && mayTake(entry, horizon) && n-- > 0);
       for (const entry of chosen) notifyEntry(this.#gate, entry, horizon);
     });
   }
@@ -232,11 +230,11 @@ export class Condition extends LockableBase {
     throw new ThreadError(`Cannot ${action} without the condition's lock. Call it inside with() or withAsync()`);
   }
 
-  /** Joins the roster and only then lets go of the lock, so that no notification falls in between. */
+  /** Joins the thread list and only then lets go of the lock, so that no notification falls in between. */
   #begin(isAsync: boolean): { notification: Notification; byTask: boolean; restore(): void } {
     this.#checkHeld('wait');
     const byTask = this.#mutex.isHeldByTask;
-    const notification = new Notification(this.#gate, this.#roster, this.#words, isAsync);
+    const notification = new Notification(this.#gate, this.#list, this.#words, isAsync);
     const depthWords = this.#lock instanceof RLock ? partsOf(this.#lock).words : undefined;
     const reentries = depthWords ? Atomics.exchange(depthWords, REENTRIES, 0) : 0;
     try {
@@ -250,7 +248,7 @@ export class Condition extends LockableBase {
 
   /** @internal */
   protected describe(): string {
-    const waiting = this.#roster.guard(() => this.#roster.filter((entry) => mayTake(entry, this.#words[ARRIVALS])));
+    const waiting = this.#list.guard(() => this.#list.filter((entry) => mayTake(entry, this.#words[ARRIVALS])));
     return `${this.#mutex.describe()}, waiting: ${waiting.length}`;
   }
 }

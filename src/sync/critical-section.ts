@@ -1,4 +1,4 @@
-import { Manner, waitEvents } from '../core/wait/block.js';
+import { WaitMode, waitEvents } from '../core/wait/block.js';
 import { callSync, checkFunction, wrongType } from '../core/base/checks.js';
 import { me } from '../core/memory/thread-table.js';
 import { Lock, mutexOfLock } from './lock.js';
@@ -14,7 +14,7 @@ function releaseAll(): void {
 }
 
 /** Takes the wanted locks. It only ever waits in the order of their ids, so sections cannot deadlock each other. */
-function takeAll(manner: Manner, except: readonly Mutex[] = []): void {
+function takeAll(mode: WaitMode, except: readonly Mutex[] = []): void {
   const missing = [...wanted.values()].filter((mutex) => !held.has(mutex) && !except.includes(mutex));
   if (missing.every((mutex) => mutex.grab() && held.add(mutex))) return;
   releaseAll();
@@ -22,7 +22,7 @@ function takeAll(manner: Manner, except: readonly Mutex[] = []): void {
   try {
     for (const [, mutex] of [...wanted].sort(([a], [b]) => a - b)) {
       if (except.includes(mutex)) continue;
-      mutex.lock(Infinity, manner);
+      mutex.lock(Infinity, mode);
       taken.push(mutex);
     }
   } finally {
@@ -40,7 +40,7 @@ waitEvents.suspend = () => {
     const away = lent.filter((mutex) => mutex.holder() !== me.ident);
     for (const mutex of lent) if (!away.includes(mutex)) held.add(mutex);
     try {
-      takeAll(Manner.Firm, away);
+      takeAll(WaitMode.Firm, away);
     } finally {
       for (const mutex of away) held.add(mutex);
     }
@@ -59,13 +59,13 @@ export function criticalSection<T>(locks: Lock | readonly Lock[], fn: () => T): 
   checkFunction('fn', fn);
   const added = mutexes.filter((mutex) => !wanted.has(mutex.gate.id) && wanted.set(mutex.gate.id, mutex));
   try {
-    takeAll(Manner.Normal);
+    takeAll(WaitMode.Normal);
     return callSync('A critical section ends when its function returns, so that must not be async', fn);
   } finally {
     for (const mutex of added) {
       wanted.delete(mutex.gate.id);
       if (held.delete(mutex)) mutex.unlock();
     }
-    takeAll(Manner.Firm);
+    takeAll(WaitMode.Firm);
   }
 }

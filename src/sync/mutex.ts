@@ -10,7 +10,7 @@
  * wins or loses, for those still asleep.
  */
 import { awaitDemand, type AwaitSettings } from '../core/wait/await.js';
-import { block, Manner } from '../core/wait/block.js';
+import { block, WaitMode } from '../core/wait/block.js';
 import { DeadlockError, OwnerDiedError, ThreadError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { hasDied, me } from '../core/memory/thread-table.js';
@@ -83,10 +83,10 @@ export class Mutex implements Demand {
     return !this.gate.isClaimed && Atomics.compareExchange(this.#words, this.#at, 0, me.ident << 2) === 0;
   }
 
-  lock(timeout: number, manner: Manner = Manner.Normal): boolean {
+  lock(timeout: number, mode: WaitMode = WaitMode.Normal): boolean {
     if (this.grab()) return true;
     if (timeout !== 0 && this.isHeldByTask) throw heldByOwnTask(this.kind);
-    return block(this, timeout, manner);
+    return block(this, timeout, mode);
   }
 
   lockAsync(settings: AwaitSettings, byTask: boolean): Promise<boolean> {

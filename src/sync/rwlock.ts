@@ -1,5 +1,5 @@
 /**
- * The holders are the entries of a roster: any number of readers, or one writer. Both sides wait at one gate, so a
+ * The holders are the entries of a thread list: any number of readers, or one writer. Both sides wait at one gate, so a
  * waiting writer's claim holds back new readers, and a starving reader's claim holds back writers.
  */
 import { awaitDemand } from '../core/wait/await.js';
@@ -8,7 +8,7 @@ import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } fr
 import { DeadlockError, ThreadError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { mem } from '../core/memory/memory.js';
-import { Entry, isDead, Roster, ROSTER_WORDS, stateOf } from '../core/memory/thread-list.js';
+import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, stateOf } from '../core/memory/thread-list.js';
 import { adopt, partsOf, Shareable } from '../core/memory/shareable.js';
 import { deathCount, me } from '../core/memory/thread-table.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -17,14 +17,14 @@ import { heldByOwnTask, ownerDied } from './mutex.js';
 
 const READ = 0;
 const WRITE = 1;
-const WORDS = ROSTER_WORDS + GATE_WORDS;
+const WORDS = THREAD_LIST_WORDS + GATE_WORDS;
 const any = (): boolean => true;
 const isMine = (entry: number): boolean => mem[entry + Entry.Ident] === me.ident;
 
 /** The read or the write side of an `RWLock`. */
 export class RWLockSide extends LockableBase {
-  readonly #roster = new Roster(partsOf(this).words, 0);
-  readonly #gate = new Gate(partsOf(this).words, ROSTER_WORDS);
+  readonly #list = new ThreadList(partsOf(this).words, 0);
+  readonly #gate = new Gate(partsOf(this).words, THREAD_LIST_WORDS);
   readonly #side: number;
 
   constructor(side: number) {
@@ -34,7 +34,7 @@ export class RWLockSide extends LockableBase {
 
   acquire(options?: WaitOptions): boolean {
     const timeout = timeoutOf(options, 'refuse');
-    const own = this.#roster.guard(() => this.#roster.find(isMine));
+    const own = this.#list.guard(() => this.#list.find(isMine));
     if (own === 0 && !this.#gate.isClaimed && this.#take(false)) return true;
     if (own === 0 || timeout === 0) return block(this.#demand(false), timeout);
     // A reader that reads again must not wait for a writer who waits for that reader.
@@ -55,11 +55,11 @@ export class RWLockSide extends LockableBase {
   }
 
   release(): void {
-    const isFree = this.#roster.guard(() => {
-      const entry = this.#roster.find((held) => isMine(held) && stateOf(held) === this.#side);
+    const isFree = this.#list.guard(() => {
+      const entry = this.#list.find((held) => isMine(held) && stateOf(held) === this.#side);
       if (entry === 0) throw new ThreadError(`The ${this.#name} side cannot be released: this thread does not hold it`);
-      this.#roster.remove(entry);
-      return this.#roster.isEmpty;
+      this.#list.remove(entry);
+      return this.#list.isEmpty;
     });
     if (isFree) this.#gate.wakeAll();
   }
@@ -69,33 +69,33 @@ export class RWLockSide extends LockableBase {
   }
 
   #isOpen(): boolean {
-    const first = this.#roster.find(any);
+    const first = this.#list.find(any);
     return first === 0 || (this.#side === READ && stateOf(first) === READ);
   }
 
   #deadHolder(): number {
-    return deathCount() > 0 ? this.#roster.find(isDead) : 0;
+    return deathCount() > 0 ? this.#list.find(isDead) : 0;
   }
 
   #take(isAsync: boolean): boolean {
-    return this.#roster.guard(() => {
+    return this.#list.guard(() => {
       const dead = this.#deadHolder();
       if (dead !== 0) throw ownerDied('RWLock', mem[dead + Entry.Ident]);
-      return this.#isOpen() && this.#roster.add(isAsync, this.#side, 0) !== 0;
+      return this.#isOpen() && this.#list.add(isAsync, this.#side, 0) !== 0;
     });
   }
 
   #demand(isAsync: boolean): Demand {
-    const roster = this.#roster;
+    const list = this.#list;
     return {
       kind: 'RWLock',
       gate: this.#gate,
       competes: true,
       claimsAtOnce: this.#side === WRITE,
-      claimantIsHeldUp: () => roster.guard(() => !roster.isEmpty && this.#deadHolder() === 0),
-      ready: () => roster.isEmpty || (this.#side === READ && roster.guard(() => this.#isOpen())),
+      claimantIsHeldUp: () => list.guard(() => !list.isEmpty && this.#deadHolder() === 0),
+      ready: () => list.isEmpty || (this.#side === READ && list.guard(() => this.#isOpen())),
       attempt: () => this.#take(isAsync),
-      holder: () => roster.guard(() => (roster.isEmpty ? 0 : mem[roster.find(any) + Entry.Ident])),
+      holder: () => list.guard(() => (list.isEmpty ? 0 : mem[list.find(any) + Entry.Ident])),
     };
   }
 
@@ -110,7 +110,7 @@ export class RWLockSide extends LockableBase {
  * other blocking acquire by a holder throws `DeadlockError`.
  */
 export class RWLock extends Shareable {
-  readonly #roster = new Roster(partsOf(this).words, 0);
+  readonly #list = new ThreadList(partsOf(this).words, 0);
   readonly #read = this.#makeSide(READ);
   readonly #write = this.#makeSide(WRITE);
 
@@ -130,8 +130,8 @@ export class RWLock extends Shareable {
 
   /** Releases what dead threads hold, which ends the `OwnerDiedError`s. */
   recover(): void {
-    this.#roster.guard(() => this.#roster.filter(isDead).forEach((entry) => this.#roster.remove(entry)));
-    new Gate(partsOf(this).words, ROSTER_WORDS).wakeAll();
+    this.#list.guard(() => this.#list.filter(isDead).forEach((entry) => this.#list.remove(entry)));
+    new Gate(partsOf(this).words, THREAD_LIST_WORDS).wakeAll();
   }
 
   #makeSide(side: number): RWLockSide {
@@ -140,7 +140,7 @@ export class RWLock extends Shareable {
 
   /** @internal */
   protected describe(): string {
-    const sides = this.#roster.guard(() => this.#roster.filter(any).map(stateOf));
+    const sides = this.#list.guard(() => this.#list.filter(any).map(stateOf));
     return sides.length === 0 ? 'unlocked' : sides[0] === WRITE ? 'writing' : `readers: ${sides.length}`;
   }
 }

@@ -2,7 +2,7 @@
  * One thread as this thread knows it. While it runs, the truth is in its record. Once it has ended, the handle copies
  * everything out and lets the record go.
  */
-import { block, Manner } from '../core/wait/block.js';
+import { block, WaitMode } from '../core/wait/block.js';
 import { processClock } from '../core/base/deadline.js';
 import { CancelledError, DeadlockError, ThreadDiedError, ThreadError } from '../core/base/errors.js';
 import { release, retain } from '../core/memory/heap.js';
@@ -14,7 +14,7 @@ import { reclaimFields, restoreFields } from './fields.js';
 import { inboxGate } from '../future/inbox-gate.js';
 import { sources } from '../future/inbox.js';
 import { failureText } from '../future/unread-failures.js';
-import { Outcome, Promised } from '../future/outcome.js';
+import { Outcome, FutureState } from '../future/outcome.js';
 import {
   createRecord,
   endRecord,
@@ -58,7 +58,7 @@ export function notStarted(name: string): ThreadError {
   return new ThreadError(`Thread "${name}" has not been started. Call start() first`);
 }
 
-export class Handle extends Promised {
+export class Handle extends FutureState {
   record = 0;
   /** The `Thread` object. */
   owner!: object;
@@ -138,7 +138,7 @@ export class Handle extends Promised {
     const ready = (): boolean => this.word(Field.NativeId) !== 0 || !this.isRunning;
     if (!ready() && this.record !== 0) {
       watchRecord(this.record);
-      block({ kind: 'join', gate: inboxGate(mySlot), ready, attempt: ready }, Infinity, Manner.Hidden);
+      block({ kind: 'join', gate: inboxGate(mySlot), ready, attempt: ready }, Infinity, WaitMode.Hidden);
     }
     return this.word(Field.NativeId);
   }

@@ -29,7 +29,7 @@ export const enum Field {
   /** 0 until the thread runs; -1 where the system does not tell. */
   NativeId,
   Stop,
-  Fate,
+  End,
   NameLatch,
   HasExpired,
   WantsProfile,
@@ -39,7 +39,7 @@ export const enum Field {
   ProfileVersion,
   /** For a pool's worker: its seat, and the ident of the thread that keeps the seat for it. */
   Seat,
-  Usher,
+  Starter,
   // Doubles.
   StartClock = 32,
   EndClock = 34,
@@ -80,10 +80,10 @@ export const enum Stop {
 }
 
 /** Settles the race between a thread's own end and `terminate()`. */
-export const enum Fate {
+export const enum End {
   Open,
-  Ending,
-  Doomed,
+  Own,
+  Terminating,
 }
 
 export function createRecord(kind: Kind, name: string, isDaemon: boolean): number {
@@ -108,11 +108,11 @@ export function setTime(record: number, field: Field, time: number): void {
 }
 
 export function nameOf(record: number): string {
-  return latched(mem, record + Field.NameLatch, () => glanceAtName(record));
+  return latched(mem, record + Field.NameLatch, () => peekName(record));
 }
 
 /** For the supervisor, which takes no latch. A rename at the same moment can garble the result. */
-export function glanceAtName(record: number): string {
+export function peekName(record: number): string {
   return loadText(Atomics.load(mem, record + Field.Name));
 }
 
@@ -156,13 +156,13 @@ export function requestStop(record: number, request: Stop): boolean {
 }
 
 export function isStopping(record: number): boolean {
-  return (Atomics.load(mem, record + Field.Stop) & 1) === 1 || isDoomed(record);
+  return (Atomics.load(mem, record + Field.Stop) & 1) === 1 || isTerminating(record);
 }
 
-export function isDoomed(record: number): boolean {
-  return Atomics.load(mem, record + Field.Fate) === Fate.Doomed;
+export function isTerminating(record: number): boolean {
+  return Atomics.load(mem, record + Field.End) === End.Terminating;
 }
 
-export function sealFate(record: number, fate: Fate): boolean {
-  return Atomics.compareExchange(mem, record + Field.Fate, Fate.Open, fate) === Fate.Open;
+export function claimEnd(record: number, end: End): boolean {
+  return Atomics.compareExchange(mem, record + Field.End, End.Open, end) === End.Open;
 }

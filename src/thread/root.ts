@@ -8,7 +8,7 @@ import { mem, ROOT_SLOT } from '../core/memory/memory.js';
 import { me, Slot, slotBase } from '../core/memory/thread-table.js';
 import { threadEvents } from './hooks.js';
 import { printUnread } from '../future/unread-failures.js';
-import { quiet } from './keep-alive.js';
+import { allDone } from './keep-alive.js';
 import { beginRecord, createRecord, endRecord, Field, Kind, setTime, State, stateOf, timeOf } from './record.js';
 
 let nativeId: number | undefined;
@@ -45,14 +45,14 @@ function waitForThreads(): void {
     endRecord(record, State.Finished);
   }
   // Later listeners, and their promises, may still start threads.
-  queueMicrotask(() => process.nextTick(holdUntilQuiet));
+  queueMicrotask(() => process.nextTick(holdUntilAllDone));
 }
 
-function holdUntilQuiet(): void {
-  if (isWaiting || quiet.ready()) return;
+function holdUntilAllDone(): void {
+  if (isWaiting || allDone.ready()) return;
   isWaiting = true;
   holdLoop();
-  void awaitDemand(quiet, { hidden: true }).then(() => {
+  void awaitDemand(allDone, { hidden: true }).then(() => {
     isWaiting = false;
     releaseLoop();
   });

@@ -10,8 +10,8 @@ import { ThreadError } from '../core/base/errors.js';
 import { release, retain, tryRetain } from '../core/memory/heap.js';
 import { client } from '../core/process/link.js';
 import { Global, MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
-import { me, nextIdent, poke, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
-import { beginRecord, Fate, Field, sealFate, State, stateOf } from './record.js';
+import { me, nextIdent, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
+import { beginRecord, End, Field, claimEnd, State, stateOf } from './record.js';
 
 export const enum SlotState {
   Free,
@@ -24,8 +24,8 @@ export const FIRST_WORKER: number = SUPERVISOR_SLOT + 1;
 
 export type WorkerService = {
   /** Makes sure that the slot has a worker. */
-  staff(slot: number): void;
-  /** Kills the slot's worker if its thread is doomed. */
+  ensureWorker(slot: number): void;
+  /** Kills the slot's worker if its thread is to be terminated. */
   terminate(slot: number): void;
   expire(slot: number, ident: number, delay: number): void;
 };
@@ -41,24 +41,24 @@ export function slotState(slot: number): number {
 }
 
 /** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
-export function reserveSlot(limits: number, staff?: (slot: number) => void): number {
+export function reserveSlot(limits: number, ensureWorker?: (slot: number) => void): number {
   for (let slot = FIRST_WORKER, count = slotCount(); slot < count; slot++) {
     const at = slotBase(slot) + Slot.Limits;
     if (mem[at] !== limits || !swapState(slot, SlotState.Idle, -me.ident)) continue;
     if (mem[at] === limits) return slot;
     cancelReservation(slot);
   }
-  return reserveNewSlot(limits, staff);
+  return reserveNewSlot(limits, ensureWorker);
 }
 
-export function reserveNewSlot(limits: number, staff: (slot: number) => void = askForWorker): number {
+export function reserveNewSlot(limits: number, ensureWorker: (slot: number) => void = askForWorker): number {
   for (let slot = FIRST_WORKER; slot < MAX_SLOTS; slot++) {
     for (let count; (count = Atomics.load(mem, Global.SlotCount)) <= slot;) {
       Atomics.compareExchange(mem, Global.SlotCount, count, slot + 1);
     }
     if (!swapState(slot, SlotState.Free, -me.ident)) continue;
     mem[slotBase(slot) + Slot.Limits] = limits;
-    staff(slot);
+    ensureWorker(slot);
     return slot;
   }
   throw new ThreadError(
@@ -67,12 +67,12 @@ export function reserveNewSlot(limits: number, staff: (slot: number) => void = a
 }
 
 function askForWorker(slot: number): void {
-  workerService.post('staff', [slot]);
+  workerService.post('ensureWorker', [slot]);
 }
 
 export function cancelReservation(slot: number): void {
   swapState(slot, -me.ident, SlotState.Idle);
-  poke(slot);
+  unpark(slot);
 }
 
 /** Starts the thread in a reserved slot. */
@@ -83,11 +83,11 @@ export function launch(slot: number, record: number, backlog: number = 0): void 
   mem[base + Slot.Backlog] = backlog;
   mem[base + Slot.KeepsAlive] = 1 - mem[record + Field.IsDaemon];
   Atomics.store(mem, base + Slot.State, SlotState.Running);
-  poke(slot);
+  unpark(slot);
 }
 
 export function terminateRecord(record: number): void {
-  if (stateOf(record) === State.Running && sealFate(record, Fate.Doomed)) {
+  if (stateOf(record) === State.Running && claimEnd(record, End.Terminating)) {
     workerService.post('terminate', [mem[record + Field.Slot]]);
   }
 }

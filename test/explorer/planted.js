@@ -9,10 +9,10 @@ export const plantedBugs = {
     scenario: 'Lock: contention',
     symptom: /Exclusion|it is not locked/,
   },
-  'a waiter counts its pokes after it has looked': {
+  'a waiter counts its unparks after it has looked': {
     file: 'core/wait/block.ts',
-    from: 'park(pokes,',
-    to: 'park(pokeCount(),',
+    from: 'park(unparks,',
+    to: 'park(unparkCount(),',
     scenario: 'Event: set races with wait',
     symptom: /^Lost wake-up/,
   },

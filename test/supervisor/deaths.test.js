@@ -166,7 +166,7 @@ test("a submitter that dies while it starts a pool's only worker strands nobody 
     const { compareExchange } = Atomics;
     Atomics.compareExchange = (...args) => {
       const seen = compareExchange(...args);
-      if (!/\.hire /.test(new Error().stack.split('\n')[2])) return seen;
+      if (!/\.addWorker /.test(new Error().stack.split('\n')[2])) return seen;
       Atomics.store(isHiring, 0, 1);
       Atomics.notify(isHiring, 0);
       for (;;);

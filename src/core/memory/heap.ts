@@ -66,20 +66,20 @@ export function allocateIn(bin: number, holds: number): number {
   return block;
 }
 
-/** The supervisor does without a shelf that is in use. */
-function latchShelf(shelf: number): boolean {
-  if (mySlot === SUPERVISOR_SLOT) return tryLatch(mem, shelf);
-  latch(mem, shelf);
+/** The supervisor does without a bin that is in use. */
+function latchBin(freeLists: number): boolean {
+  if (mySlot === SUPERVISOR_SLOT) return tryLatch(mem, freeLists);
+  latch(mem, freeLists);
   return true;
 }
 
 function refill(bin: number, cache: number): number {
-  const shelf = Global.Bins + bin * BIN_STRIDE;
+  const freeLists = Global.Bins + bin * BIN_STRIDE;
   let list = 0;
-  if (latchShelf(shelf)) {
-    list = mem[shelf + 1];
-    if (list !== 0) mem[shelf + 1] = mem[list + Block.NextList];
-    unlatch(mem, shelf);
+  if (latchBin(freeLists)) {
+    list = mem[freeLists + 1];
+    if (list !== 0) mem[freeLists + 1] = mem[list + Block.NextList];
+    unlatch(mem, freeLists);
   }
   list ||= carve(bin);
   mem[cache + 1] = mem[list + Block.ListLength];
@@ -112,17 +112,17 @@ export function free(block: number): void {
   mem[block + Block.Refs] = 0;
   mem[block + Block.Next] = mem[cache];
   const length = mem[cache + 1] + 1;
-  const shelf = Global.Bins + bin * BIN_STRIDE;
-  if (length < listLength(bin) || !latchShelf(shelf)) {
+  const freeLists = Global.Bins + bin * BIN_STRIDE;
+  if (length < listLength(bin) || !latchBin(freeLists)) {
     mem[cache] = block;
     mem[cache + 1] = length;
     return;
   }
   mem[cache] = mem[cache + 1] = 0;
   mem[block + Block.ListLength] = length;
-  mem[block + Block.NextList] = mem[shelf + 1];
-  mem[shelf + 1] = block;
-  unlatch(mem, shelf);
+  mem[block + Block.NextList] = mem[freeLists + 1];
+  mem[freeLists + 1] = block;
+  unlatch(mem, freeLists);
   Atomics.sub(mem, Global.HeapInUse, length * wordsIn(bin));
 }
 

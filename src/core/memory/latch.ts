@@ -3,7 +3,7 @@
  *
  *   0                  free
  *   ident << 1         held
- *   ident << 1 | 1     held, and somebody may be parked: the release pokes every thread that wants a latch
+ *   ident << 1 | 1     held, and somebody may be parked: the release unparks every thread that wants a latch
  *
  * A thread can die at any instruction, so a latch whose holder has died is simply taken over. Code under a latch
  * must therefore keep its data valid after every single store, and must never run code of the user's.
@@ -11,7 +11,7 @@
  */
 import { mem } from './memory.js';
 import { canSpin } from '../base/spin.js';
-import { hasDied, me, myBase, park, poke, pokeCount, Slot, slotBase, slotCount } from './thread-table.js';
+import { hasDied, me, myBase, park, unpark, unparkCount, Slot, slotBase, slotCount } from './thread-table.js';
 
 const PARKED = 1;
 const SPINS = canSpin ? 200 : 0;
@@ -27,7 +27,7 @@ export function tryLatch(words: Int32Array, at: number): boolean {
 }
 
 export function unlatch(words: Int32Array, at: number): void {
-  if (Atomics.exchange(words, at, 0) & PARKED) pokeLatchWaiters();
+  if (Atomics.exchange(words, at, 0) & PARKED) unparkLatchWaiters();
 }
 
 export function latched<T>(words: Int32Array, at: number, section: () => T): T {
@@ -46,19 +46,19 @@ function latchSlowly(words: Int32Array, at: number): void {
   }
   Atomics.store(mem, myBase + Slot.WantsLatch, 1);
   for (;;) {
-    const pokes = pokeCount();
+    const unparks = unparkCount();
     const word = Atomics.load(words, at);
     if (word === 0 || hasDied(word >> 1)) {
       if (Atomics.compareExchange(words, at, word, mine | (word & PARKED)) === word) break;
     } else if (Atomics.compareExchange(words, at, word, word | PARKED) === word) {
-      park(pokes, Infinity);
+      park(unparks, Infinity);
     }
   }
   Atomics.store(mem, myBase + Slot.WantsLatch, 0);
 }
 
-function pokeLatchWaiters(): void {
+function unparkLatchWaiters(): void {
   for (let slot = slotCount() - 1; slot >= 0; slot--) {
-    if (Atomics.load(mem, slotBase(slot) + Slot.WantsLatch)) poke(slot);
+    if (Atomics.load(mem, slotBase(slot) + Slot.WantsLatch)) unpark(slot);
   }
 }

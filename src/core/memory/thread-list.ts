@@ -15,10 +15,10 @@ export const enum Entry {
   Extra = 8,
 }
 
-export const ROSTER_WORDS = 2;
+export const THREAD_LIST_WORDS = 2;
 
 /** Everything but `guard` and `isEmpty` is for use inside `guard`. */
-export class Roster {
+export class ThreadList {
   readonly #words: Int32Array;
   readonly #latch: number;
   readonly #head: number;

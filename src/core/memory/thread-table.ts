@@ -3,7 +3,7 @@ import { isMainThread } from 'node:worker_threads';
 import { boot, Global, mainMem, mem, ROOT_SLOT, SLOT_WORDS } from './memory.js';
 
 export const enum Slot {
-  /** Counts pokes. A blocked thread sleeps until it changes. */
+  /** Counts unparks. A blocked thread sleeps until it changes. */
   Park = 0,
   /** One bit per bucket of gates that async waiters should look at again. */
   Mail = 1,
@@ -31,7 +31,7 @@ export const enum Slot {
   /** Set while a worker that is already on offer again still winds up its last thread. */
   IsWindingUp = 22,
   /** The address of the pool for which the thread is starting a worker. */
-  Hiring = 23,
+  StartsFor = 23,
   /** How many async tasks or items a pool's worker has begun for a task that waited for them. */
   Helps = 24,
   /** The pool task that the worker has taken. */
@@ -98,17 +98,17 @@ export function markDied(slot: number, ident: number): void {
   alertAll();
 }
 
-/** Read this before testing a condition, and pass it to `park`: a poke in between is then not lost. */
-export function pokeCount(): number {
+/** Read this before testing a condition, and pass it to `park`: an unpark in between is then not lost. */
+export function unparkCount(): number {
   return Atomics.load(mem, myBase + Slot.Park);
 }
 
-export function park(pokes: number, timeout: number): void {
-  Atomics.wait(mem, myBase + Slot.Park, pokes, timeout);
+export function park(unparks: number, timeout: number): void {
+  Atomics.wait(mem, myBase + Slot.Park, unparks, timeout);
 }
 
 /** Makes a thread's blocking wait look again. */
-export function poke(slot: number, words: Int32Array = mem): void {
+export function unpark(slot: number, words: Int32Array = mem): void {
   const at = slotBase(slot) + Slot.Park;
   Atomics.add(words, at, 1);
   Atomics.notify(words, at);
@@ -125,7 +125,7 @@ export function alert(slot: number, words: Int32Array = mem): void {
   const at = slotBase(slot) + Slot.Mail;
   Atomics.store(words, at, -1);
   Atomics.notify(words, at);
-  poke(slot, words);
+  unpark(slot, words);
 }
 
 export function alertAll(): void {

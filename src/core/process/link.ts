@@ -1,4 +1,4 @@
-/** This thread's line to the supervisor, which starts on first use. */
+/** This thread's port to the supervisor, which starts on first use. */
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
@@ -107,11 +107,11 @@ export interface Client<S extends Service> {
 export type Request = [name: string, args: unknown[], wantsReply: boolean];
 export type Reply = { value: unknown } | { error: string };
 
-function nextReply(line: MessagePort): Reply {
+function nextReply(link: MessagePort): Reply {
   for (;;) {
     const replies = Atomics.load(mem, myBase + Slot.Reply);
     // In a thread that is being terminated, Node.js gives a message of `undefined`. The wait then ends the thread.
-    const reply = receiveMessageOnPort(line)?.message as Reply | undefined;
+    const reply = receiveMessageOnPort(link)?.message as Reply | undefined;
     if (reply) return reply;
     Atomics.wait(mem, myBase + Slot.Reply, replies);
   }
@@ -121,9 +121,9 @@ export function client<S extends Service>(): Client<S> {
   return {
     post: (name, args, transfer) => connect().postMessage([name, args, false], transfer),
     call(name, args) {
-      const line = connect();
-      line.postMessage([name, args, true]);
-      const reply = nextReply(line);
+      const link = connect();
+      link.postMessage([name, args, true]);
+      const reply = nextReply(link);
       if ('error' in reply) throw new ThreadError(reply.error);
       return reply.value as never;
     },

@@ -1,6 +1,6 @@
 /** Writing straight to a file descriptor. A worker's own streams go through its parent, which may be blocked. */
 import { writeSync } from 'node:fs';
-import { park, pokeCount } from '../memory/thread-table.js';
+import { park, unparkCount } from '../memory/thread-table.js';
 
 export function writeFully(fd: number, data: Uint8Array): void {
   for (let offset = 0, pause = 0.05; offset < data.length;) {
@@ -12,7 +12,7 @@ export function writeFully(fd: number, data: Uint8Array): void {
       if (code === 'EPIPE' || code === 'EBADF' || code === 'ECONNRESET') return;
       if (code !== 'EAGAIN' && code !== 'EINTR') throw error;
       // Another process has made the pipe non-blocking, and Node.js has no blocking way to wait for room in it.
-      park(pokeCount(), pause);
+      park(unparkCount(), pause);
       pause = Math.min(pause * 2, 10);
     }
   }

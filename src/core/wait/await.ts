@@ -24,13 +24,13 @@ export interface Listener {
 }
 
 /** This thread's waiters at one gate, oldest first. */
-interface Line {
+interface WaitQueue {
   readonly gate: Gate;
   readonly waits: Set<AsyncWait>;
 }
 
-/** Lines by gate id, in the 32 buckets that mail can name. */
-const buckets: Map<number, Line>[] = Array.from({ length: 32 }, () => new Map());
+/** Queues by gate id, in the 32 buckets that mail can name. */
+const buckets: Map<number, WaitQueue>[] = Array.from({ length: 32 }, () => new Map());
 const visible = new Set<AsyncWait>();
 /** Told whenever this thread is alerted, as it is by a request to stop. */
 export const alertListeners: Set<() => void> = new Set();
@@ -40,7 +40,7 @@ class AsyncWait extends Waiter {
   readonly scope = running.scope;
   readonly isFirm: boolean;
   readonly #id: number;
-  readonly #line: Line;
+  readonly #queue: WaitQueue;
   readonly #listener: Listener;
   readonly #undo: (() => void)[] = [];
   #cancelRetry: (() => void) | undefined;
@@ -52,14 +52,14 @@ class AsyncWait extends Waiter {
     this.#listener = listener;
     this.#id = gate.id;
     const bucket = buckets[this.#id & 31];
-    this.#line = bucket.get(this.#id) ?? { gate, waits: new Set() };
-    bucket.set(this.#id, this.#line);
-    this.#line.waits.add(this);
+    this.#queue = bucket.get(this.#id) ?? { gate, waits: new Set() };
+    bucket.set(this.#id, this.#queue);
+    this.#queue.waits.add(this);
   }
 
   begin({ timeout = Infinity, signal, hidden }: AwaitSettings): void {
-    this.#line.gate.enterAsync();
-    if ((!this.demand.competes || this.#line.waits.size === 1) && this.serve()) return;
+    this.#queue.gate.enterAsync();
+    if ((!this.demand.competes || this.#queue.waits.size === 1) && this.serve()) return;
     const request = this.isFirm ? undefined : takeRequest();
     if (request) {
       this.fail(request);
@@ -87,7 +87,7 @@ class AsyncWait extends Waiter {
     this.#cancelRetry?.();
     try {
       if (!this.look()) {
-        if (this.patience !== Infinity) this.#cancelRetry = alarm(this.patience, () => serveLine(this.#line));
+        if (this.patience !== Infinity) this.#cancelRetry = alarm(this.patience, () => serveQueue(this.#queue));
         return false;
       }
     } catch (error) {
@@ -101,7 +101,7 @@ class AsyncWait extends Waiter {
   fail(error: unknown): void {
     if (!this.#end(false)) return;
     this.#listener.reject(error);
-    if (this.demand.competes) serveLine(this.#line);
+    if (this.demand.competes) serveQueue(this.#queue);
   }
 
   /** Ends the wait and tells nobody. */
@@ -111,15 +111,15 @@ class AsyncWait extends Waiter {
 
   #expire(): void {
     // What arrived while the event loop was busy still counts.
-    if (this.demand.competes) serveLine(this.#line);
+    if (this.demand.competes) serveQueue(this.#queue);
     else this.serve();
     if (!this.#end(false)) return;
     this.#listener.resolve(false);
-    if (this.demand.competes) serveLine(this.#line);
+    if (this.demand.competes) serveQueue(this.#queue);
   }
 
   #end(won: boolean): boolean {
-    const { gate, waits } = this.#line;
+    const { gate, waits } = this.#queue;
     if (!waits.delete(this)) return false;
     if (waits.size === 0) {
       buckets[this.#id & 31].delete(this.#id);
@@ -143,7 +143,7 @@ function publish(wait: AsyncWait | undefined | null): void {
   mem[myBase + Slot.AsyncHolder] = wait?.demand.holder?.() ?? 0;
 }
 
-function serveLine({ gate, waits }: Line): void {
+function serveQueue({ gate, waits }: WaitQueue): void {
   if (waits.size > 0) gate.enterAsync();
   for (const wait of waits) if (!wait.serve() && wait.demand.competes) break;
 }
@@ -156,7 +156,7 @@ function deliver(request: Error): void {
 export function readMail(): void {
   const mail = Atomics.exchange(mem, myBase + Slot.Mail, 0);
   for (let left = mail; left !== 0; left &= left - 1) {
-    for (const line of [...buckets[31 - Math.clz32(left & -left)].values()]) serveLine(line);
+    for (const queue of [...buckets[31 - Math.clz32(left & -left)].values()]) serveQueue(queue);
   }
   if (mail !== -1) return;
   publish(visible.values().next().value);
@@ -182,13 +182,13 @@ export function hasAsyncWaits(): boolean {
 }
 
 /** Whether this thread has async waiters at the gate, whom a new one must not overtake. */
-export function hasLine(gate: Gate): boolean {
+export function hasQueue(gate: Gate): boolean {
   return isListening && buckets[gate.id & 31].has(gate.id);
 }
 
 /** Withdraws every wait of a thread that ends without waiting for its event loop. */
 export function dropAsyncWaits(): void {
-  for (const bucket of buckets) for (const line of bucket.values()) for (const wait of line.waits) wait.drop();
+  for (const bucket of buckets) for (const queue of bucket.values()) for (const wait of queue.waits) wait.drop();
 }
 
 /** Starts a wait, and returns a function that withdraws it. The listener may be called before this returns. */
@@ -200,7 +200,7 @@ export function watch(demand: Demand, settings: AwaitSettings, listener: Listene
 
 /** Resolves to true when the demand is met, or to false on timeout. */
 export function awaitDemand(demand: Demand, settings: AwaitSettings): Promise<boolean> {
-  const mayGoFirst = !demand.competes || !(demand.gate.isClaimed || hasLine(demand.gate));
+  const mayGoFirst = !demand.competes || !(demand.gate.isClaimed || hasQueue(demand.gate));
   const won = (mayGoFirst || settings.timeout === 0) && demand.attempt();
   if (won || settings.timeout === 0) return turnIfDue()?.then(() => won) ?? Promise.resolve(won);
   return new Promise((resolve, reject) => watch(demand, settings, { resolve, reject }));

@@ -3,7 +3,7 @@ import { now, timeLeft } from '../base/deadline.js';
 import { mem } from '../memory/memory.js';
 import { Spinner } from '../base/spin.js';
 import { takeRequest } from './stop.js';
-import { myBase, park, pokeCount, Slot } from '../memory/thread-table.js';
+import { myBase, park, unparkCount, Slot } from '../memory/thread-table.js';
 import { type Demand, WAIT_KINDS, Waiter, type WaitKind } from './waiter.js';
 
 /** Where higher layers hear of waits. Only a wait that really sleeps gets here. */
@@ -16,7 +16,7 @@ export const waitEvents = {
   look(): void {},
 };
 
-export const enum Manner {
+export const enum WaitMode {
   /** A request to stop or to interrupt breaks the wait. */
   Normal,
   /** Nothing breaks the wait. */
@@ -28,9 +28,9 @@ export const enum Manner {
 const spinner = new Spinner(30);
 
 /** Blocks until the demand is met. Returns false if `timeout` milliseconds pass first. */
-export function block(demand: Demand, timeout: number, manner: Manner = Manner.Normal): boolean {
+export function block(demand: Demand, timeout: number, mode: WaitMode = WaitMode.Normal): boolean {
   if (timeout === 0) return demand.attempt();
-  if (manner === Manner.Hidden) return sleepUntil(demand, now() + timeout, manner);
+  if (mode === WaitMode.Hidden) return sleepUntil(demand, now() + timeout, mode);
   if (!demand.isLong) spinner.until(demand);
   if (!demand.gate.isClaimed && demand.attempt()) return true;
 
@@ -38,23 +38,23 @@ export function block(demand: Demand, timeout: number, manner: Manner = Manner.N
   const resume = waitEvents.suspend();
   const woke = waitEvents.trace(demand.kind, false);
   try {
-    return sleepUntil(demand, deadline, manner);
+    return sleepUntil(demand, deadline, mode);
   } finally {
     woke?.();
     resume?.();
   }
 }
 
-function sleepUntil(demand: Demand, deadline: number, manner: Manner): boolean {
+function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
   const waiter = new Waiter(demand, false);
   let won = false;
   Atomics.add(mem, myBase + Slot.WaitSerial, 1);
   try {
     for (;;) {
-      const pokes = pokeCount();
+      const unparks = unparkCount();
       demand.gate.enterBlocking();
       if ((won = waiter.look())) return true;
-      const request = manner === Manner.Normal ? takeRequest() : undefined;
+      const request = mode === WaitMode.Normal ? takeRequest() : undefined;
       if (request) throw request;
       const left = timeLeft(deadline);
       if (left === 0) return (won = demand.attempt());
@@ -62,7 +62,7 @@ function sleepUntil(demand: Demand, deadline: number, manner: Manner): boolean {
       mem[myBase + Slot.WaitHolder] = demand.holder?.() ?? 0;
       Atomics.add(mem, myBase + Slot.Looks, 1);
       waitEvents.look();
-      park(pokes, Math.min(left, waiter.patience));
+      park(unparks, Math.min(left, waiter.patience));
     }
   } finally {
     mem[myBase + Slot.WaitKind] = 0;

@@ -6,7 +6,7 @@
  * always sees the other. A wake-up only means "look again", so a stray one is harmless.
  */
 import { MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../memory/memory.js';
-import { mail, myBase, mySlot, nextId, poke, Slot, slotBase, slotCount } from '../memory/thread-table.js';
+import { mail, myBase, mySlot, nextId, unpark, Slot, slotBase, slotCount } from '../memory/thread-table.js';
 
 const enum Word {
   Id = 0,
@@ -116,7 +116,7 @@ export class Gate {
   /** Makes one thread's waiters at this gate look again. */
   nudge(slot: number, isAsync: boolean): void {
     if (isAsync) mail(slot, 1 << this.id);
-    else poke(slot);
+    else unpark(slot);
   }
 
   #wakeSlowly(count: number, groups: number): boolean {
@@ -155,7 +155,7 @@ export class Gate {
     if ((Atomics.and(this.#words, at, ~bit) & bit) === 0) return false;
     // A bit left by a dead thread must not use up the wake-up.
     if (Atomics.load(mem, slotBase(slot) + Slot.Gate) !== this.id) return false;
-    poke(slot);
+    unpark(slot);
     return true;
   }
 }

@@ -1,10 +1,10 @@
 import { CancelledError } from '../../core/base/errors.js';
-import { Outcome, Promised } from '../../future/outcome.js';
+import { Outcome, FutureState } from '../../future/outcome.js';
 import type { MapJob } from './job.js';
 import { Failed } from './pages.js';
 
 /** All the results of a map as one outcome: an array, or the first failure, which cancels the rest. */
-export class WholeMap extends Promised {
+export class WholeMap extends FutureState {
   readonly #job: MapJob;
   #checked = 0;
 

@@ -7,7 +7,7 @@ import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { encode, Readers } from '../../send/message.js';
 import { type Source, sources } from '../../future/inbox.js';
 import { describeError, fileFailure, markRead } from '../../future/unread-failures.js';
-import { employer, help, mustHelp, waitsForItself } from '../state/helping.js';
+import { ownPool, help, mustHelp, waitsForItself } from '../state/helping.js';
 import { Failed, OwnedPage } from './pages.js';
 import { refusalOf } from '../state/pool-errors.js';
 import { Health, type PoolState } from '../state/pool-state.js';
@@ -33,7 +33,7 @@ function sizeOf(items: Iterable<unknown>): number | undefined {
   return types.isSet(items) ? items.size : undefined;
 }
 
-function neglected(fn: Function, read: number): string {
+function unreadMessage(fn: Function, read: number): string {
   return (
     `Nobody read the results of map(${fn.name || '…'}), so only the first ${read} items of its input were run. ` +
     'Loop over them with for or for await: awaiting the map itself reads nothing'
@@ -54,9 +54,9 @@ export class MapJob implements Source {
   #job: number;
   #input: Iterator<unknown> | undefined;
   /** An error of the input, which comes after all the results. */
-  #lastWord: Failed | undefined;
-  /** The ledger's entry for a map that has input left, until somebody begins to read it. */
-  #neglect = 0;
+  #finalError: Failed | undefined;
+  /** The unread failure of a map that has input left, until somebody begins to read it. */
+  #unreadNotice = 0;
   #given = 0;
   #read = 0;
   #ahead = 0;
@@ -81,7 +81,8 @@ export class MapJob implements Source {
       else
         for (let size = FIRST_PAGE; this.#input; size *= 4)
           this.#addPage(Math.min(size, this.total - this.#read + 1), true);
-      if (this.isHungry) this.#neglect = fileFailure('A map did not finish:\n', neglected(fn, this.#read));
+      if (this.hasUnreadInput)
+        this.#unreadNotice = fileFailure('A map did not finish:\n', unreadMessage(fn, this.#read));
     } catch (error) {
       this.cancel();
       throw error;
@@ -90,7 +91,7 @@ export class MapJob implements Source {
   }
 
   /** Whether some of the input has not been read, so that the map cannot finish without its reader. */
-  get isHungry(): boolean {
+  get hasUnreadInput(): boolean {
     return this.#input !== undefined;
   }
 
@@ -129,9 +130,9 @@ export class MapJob implements Source {
   }
 
   /** Somebody is looking after it. */
-  attend(): void {
-    release(markRead(this.#neglect));
-    this.#neglect = 0;
+  markAttended(): void {
+    release(markRead(this.#unreadNotice));
+    this.#unreadNotice = 0;
   }
 
   nextResult(): unknown {
@@ -156,7 +157,7 @@ export class MapJob implements Source {
         this.#addPage(limit - this.#ahead, false);
     } catch (error) {
       this.#closeInput();
-      this.#lastWord = new Failed(error, 0);
+      this.#finalError = new Failed(error, 0);
     }
     this.#finishIfDone();
   }
@@ -180,7 +181,7 @@ export class MapJob implements Source {
     } catch (error) {
       if (isAllOrNothing) throw error;
       this.#closeInput();
-      this.#lastWord = new Failed(
+      this.#finalError = new Failed(
         error,
         fileFailure('The input of a map failed, and nobody read the error:\n', describeError(error)),
       );
@@ -214,17 +215,17 @@ export class MapJob implements Source {
   }
 
   collect(): void {
-    if (!this.isComplete && this.hasNews) this.harvest();
+    if (!this.isComplete && this.hasNews) this.takeResults();
   }
 
-  harvest(): void {
+  takeResults(): void {
     if (this.isComplete) return;
     if ((this.#isDrained = this.#pool.health === Health.Broken)) this.#pool.drain(Status.Broken);
     this.#epoch = Atomics.load(mem, this.#job + Job.Epoch);
     const pages = this.#pages;
     for (let i = 0; i < pages.length && !pages[i].isUntouched;) {
       const page = pages[i];
-      page.harvest(this.results, this.#plan.isOrdered);
+      page.takeResults(this.results, this.#plan.isOrdered);
       if (page.first === page.count) release(pages.splice(i, 1)[0].at);
       else if (this.#plan.isOrdered) break;
       else i++;
@@ -235,7 +236,7 @@ export class MapJob implements Source {
 
   /** In a worker of the same pool, runs the next item here. Returns whether it did. */
   help(timeout: number, isAsync: boolean): boolean {
-    if (employer !== this.#pool.at) return false;
+    if (ownPool !== this.#pool.at) return false;
     const isStuck = (): boolean => this.#pages.some((page) => page.find(RUNNING_HERE) >= 0);
     const page =
       isStuck() || !mustHelp(this.#pool, timeout !== Infinity)
@@ -252,7 +253,7 @@ export class MapJob implements Source {
 
   #finishIfDone(): void {
     if (this.isComplete || this.#input !== undefined || this.#pages.length > 0) return;
-    if (this.#lastWord) this.results.push(this.#lastWord);
+    if (this.#finalError) this.results.push(this.#finalError);
     this.#completed = Atomics.load(mem, this.#job + Job.Completed);
     release(this.#job);
     this.#job = 0;
@@ -260,9 +261,9 @@ export class MapJob implements Source {
   }
 
   /** Reads no more of the input. The results so far are followed by `error`. */
-  starve(error: Error): void {
-    this.attend();
-    this.#lastWord = new Failed(error, 0);
+  cutOffInput(error: Error): void {
+    this.markAttended();
+    this.#finalError = new Failed(error, 0);
     try {
       this.#closeInput();
     } finally {

@@ -15,7 +15,7 @@ export class Failed {
   readonly #error: unknown;
   #entry: number;
 
-  /** Takes over a reference to the ledger's entry. */
+  /** Takes over a reference to the entry among the unread failures. */
   constructor(error: unknown, entry: number, wasCancelled: boolean = false) {
     this.wasCancelled = wasCancelled;
     this.#error = error;
@@ -69,7 +69,7 @@ export class OwnedPage {
       throw refusalOf(this.#pool);
     }
     // Workers that have yet to start must boot side by side, and not each when the last is up.
-    for (let left = Math.min(this.count, this.#pool.seats.length); left > 0; left--) this.#pool.rouse();
+    for (let left = Math.min(this.count, this.#pool.seats.length); left > 0; left--) this.#pool.wakeWorker();
   }
 
   get isUntouched(): boolean {
@@ -77,7 +77,7 @@ export class OwnedPage {
   }
 
   /** Moves the results that are ready into `results`: all of them, or those that have none missing before them. */
-  harvest(results: unknown[], isOrdered: boolean): void {
+  takeResults(results: unknown[], isOrdered: boolean): void {
     const limit = isOrdered ? this.count : Math.max(this.helped, Atomics.load(mem, this.at + Page.Cursor));
     for (let index = this.first; index < limit; index++) {
       const item = itemAt(this.at, index);

@@ -34,7 +34,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
 
   *[Symbol.iterator](): Generator<R, void, undefined> {
     const job = this.#job;
-    job.attend();
+    job.markAttended();
     try {
       for (;;) {
         if (!job.hasResult) for (const [news, timeout] of this.#waits(false)) waitFor(news, timeout);
@@ -58,7 +58,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
       job.onNews = listener;
       return () => (job.onNews = undefined);
     };
-    job.attend();
+    job.markAttended();
     try {
       for (;;) {
         if (!job.hasResult)
@@ -95,7 +95,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
       }
       job.isEager = true;
       try {
-        job.harvest();
+        job.takeResults();
         if (isOver()) return;
         if (timeout === 0) throw new TimeoutError(`The map did not finish in ${this.#timeout} ms`);
         yield [news(), timeLeft(this.#deadline)];

@@ -8,7 +8,7 @@
 import { release, retain } from '../../core/memory/heap.js';
 import { mem } from '../../core/memory/memory.js';
 import { canSpin, Spinner } from '../../core/base/spin.js';
-import { hasDied, park, poke, pokeCount } from '../../core/memory/thread-table.js';
+import { hasDied, park, unpark, unparkCount } from '../../core/memory/thread-table.js';
 import { discard, seal } from '../../send/message.js';
 import { Pool, type PoolState } from './pool-state.js';
 import { Status, Task } from './work.js';
@@ -33,13 +33,13 @@ function claimant(task: number): number | undefined {
 function conclude(task: number, outcome: number): void {
   Atomics.store(mem, task + Task.Handover, outcome);
   const worker = claimant(task);
-  if (worker !== undefined) poke(worker);
+  if (worker !== undefined) unpark(worker);
 }
 
 /** The submitter's side, for a task that it has just pushed. If this throws, the task is let go and never runs. */
 export function handOver(pool: PoolState, task: number, message: number): void {
   try {
-    pool.rouse();
+    pool.wakeWorker();
     if (!spinner.until({ ready: () => Atomics.load(mem, task + Task.Status) !== Status.Pending }))
       Atomics.wait(mem, task + Task.Status, Status.Pending, PATIENCE);
     seal(message, claimant(task));
@@ -58,9 +58,9 @@ export function awaitHandover(task: number): boolean {
   Atomics.notify(mem, task + Task.Status);
   spinner.until({ ready: () => Atomics.load(mem, at) <= 0 });
   for (;;) {
-    const pokes = pokeCount();
+    const unparks = unparkCount();
     const submitter = Atomics.load(mem, at);
     if (submitter <= 0 || hasDied(submitter)) return Atomics.load(mem, at) === 0;
-    park(pokes, Infinity);
+    park(unparks, Infinity);
   }
 }

@@ -8,12 +8,12 @@ import { Field } from '../../thread/record.js';
 import { type PoolState, Seat } from './pool-state.js';
 
 /** The pool that this thread works for, or 0. */
-export let employer = 0;
+export let ownPool = 0;
 
 const unfinished = new Set<Promise<void>>();
 
-export function setEmployer(pool: number): void {
-  employer = pool;
+export function setOwnPool(pool: number): void {
+  ownPool = pool;
   Atomics.store(mem, myBase + Slot.Helps, 0);
 }
 
@@ -37,7 +37,7 @@ function hasFreeSeat({ seats, list }: PoolState): boolean {
  * is left to a worker that can still be had.
  */
 export function mustHelp(pool: PoolState, hasTimeLimit: boolean): boolean {
-  return employer === pool.at && !(hasTimeLimit && hasFreeSeat(pool));
+  return ownPool === pool.at && !(hasTimeLimit && hasFreeSeat(pool));
 }
 
 /** Runs a task or an item, and keeps its block until it has ended, which may be after the wait for it has. */

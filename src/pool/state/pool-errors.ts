@@ -20,7 +20,7 @@ function brokenError({ at }: PoolState): BrokenExecutorError {
   return new BrokenExecutorError(`The pool is broken, since a worker could not be set up${words}`, { cause });
 }
 
-/** @param entry The supervisor's entry in the ledger, for a death or a timeout. */
+/** @param entry The supervisor's entry among the unread failures, for a death or a timeout. */
 export function errorFor(pool: PoolState, status: Status, entry: number): Error {
   if (status === Status.Broken) return brokenError(pool);
   if (status === Status.Cancelled) return new CancelledError('The task was cancelled before it started');

@@ -9,7 +9,7 @@ import { loadText, storeText } from '../../core/memory/text.js';
 import { Fifo } from '../../shared/fifo.js';
 import { StoreWord } from '../../shared/store.js';
 import { inheritHooks } from '../../thread/hooks.js';
-import { quiet } from '../../thread/keep-alive.js';
+import { allDone } from '../../thread/keep-alive.js';
 import { createRecord, Field, Kind } from '../../thread/record.js';
 import { forEachRunning, launch, reserveSlot } from '../../thread/slots.js';
 import { announce, endPendingItem, endTask, isTask, itemAt, Page, Status } from './work.js';
@@ -18,7 +18,7 @@ export const enum Pool {
   // Blocks that it holds.
   Initializer = 2,
   Prefix,
-  /** For a broken pool: the ledger's entry, and the error if there is one. */
+  /** For a broken pool: the entry among the unread failures, and the error if there is one. */
   Failure,
   Cause,
   // Plain words.
@@ -66,12 +66,12 @@ export function createPool(maxWorkers: number, prefix: string, limits: number, i
 }
 
 /** How a worker comes to be. The supervisor has its own way, since it takes no latch and cannot send itself requests. */
-export interface Hiring {
-  staff?: (slot: number) => void;
+export interface WorkerStart {
+  ensureWorker?: (slot: number) => void;
   giveHooks(record: number): void;
 }
 
-const USUAL_HIRING: Hiring = { giveHooks: inheritHooks };
+const USUAL_START: WorkerStart = { giveHooks: inheritHooks };
 
 export class PoolState {
   readonly at: number;
@@ -128,31 +128,31 @@ export class PoolState {
   }
 
   /** Sees to it that some worker looks at the list. Whoever takes work and leaves more behind calls it again. */
-  rouse(): void {
-    if (Atomics.load(mem, this.at + Pool.Spinner) === 0 && !this.workGate.wakeFirst()) this.hire();
+  wakeWorker(): void {
+    if (Atomics.load(mem, this.at + Pool.Spinner) === 0 && !this.workGate.wakeFirst()) this.addWorker();
   }
 
   /** Starts a worker in a vacant seat, if there is one. It throws only if the pool then has no worker at all. */
-  hire(hiring: Hiring = USUAL_HIRING, seats: number[] = this.seats): void {
+  addWorker(start: WorkerStart = USUAL_START, seats: number[] = this.seats): void {
     for (const seat of seats) {
       const ident = mem[seat + Seat.Ident];
       if (ident !== 0 && (mem[Global.Deaths] === 0 || !hasDied(ident))) continue;
-      Atomics.store(mem, myBase + Slot.Hiring, this.at);
+      Atomics.store(mem, myBase + Slot.StartsFor, this.at);
       try {
         if (Atomics.compareExchange(mem, seat + Seat.Ident, ident, me.ident) !== ident) continue;
-        if (this.health === Health.Good) return this.#startWorker(seat, hiring);
+        if (this.health === Health.Good) return this.#startWorker(seat, start);
       } catch (error) {
         this.vacate(seat, me.ident);
         if (this.seats.every(isVacant)) throw error;
         return;
       } finally {
-        Atomics.store(mem, myBase + Slot.Hiring, 0);
+        Atomics.store(mem, myBase + Slot.StartsFor, 0);
       }
       return this.vacate(seat, me.ident);
     }
   }
 
-  #startWorker(seat: number, hiring: Hiring): void {
+  #startWorker(seat: number, start: WorkerStart): void {
     const record = createRecord(
       Kind.PoolWorker,
       `${loadText(mem[this.at + Pool.Prefix])}_${this.seats.indexOf(seat)}`,
@@ -161,10 +161,10 @@ export class PoolState {
     try {
       mem[record + Field.Job] = retain(this.at);
       mem[record + Field.Seat] = seat;
-      mem[record + Field.Usher] = me.ident;
+      mem[record + Field.Starter] = me.ident;
       mem[seat + Seat.IsSetUp] = 0;
-      hiring.giveHooks(record);
-      launch(reserveSlot(mem[this.at + Pool.Limits], hiring.staff), record, this.list.at);
+      start.giveHooks(record);
+      launch(reserveSlot(mem[this.at + Pool.Limits], start.ensureWorker), record, this.list.at);
       Atomics.compareExchange(mem, seat + Seat.Ident, me.ident, mem[record + Field.Ident]);
     } finally {
       release(record);
@@ -212,7 +212,7 @@ export class PoolState {
     this.workGate.wakeAll();
     this.exitGate.wakeAll();
     // An idle worker's backlog may have been all that kept the process alive.
-    quiet.gate.wakeAll();
+    allDone.gate.wakeAll();
   }
 }
 

@@ -33,9 +33,9 @@ export const enum Task {
   Call = 2,
   /** 0 if the result is in `Number`. */
   Result,
-  /** Ledger entries: the worker's, and the supervisor's. */
+  /** Unread failures: the worker's, and the supervisor's. */
   Failure,
-  Verdict,
+  SupervisorFailure,
   // Plain words.
   Status,
   IsWatched,
@@ -53,7 +53,7 @@ export const enum Guard {
   None,
   Inside,
   Left,
-  Doomed,
+  Terminating,
 }
 
 /** What the pages of one map share. */

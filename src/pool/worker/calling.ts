@@ -31,7 +31,7 @@ export function follow(result: PromiseLike<unknown>, isGuarded: boolean): Promis
   });
 }
 
-/** The error's message and its entry in the ledger. */
+/** The error's message and its entry among the unread failures. */
 export function packFailure(error: unknown): [message: number, entry: number] {
   const message = encodeError(error);
   const entry = fileFailure(

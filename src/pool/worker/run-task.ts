@@ -91,7 +91,7 @@ function finish(
   // The submitter may give up on a guarded task, and then never reads its result.
   const isGuarded = mem[task + Task.Guard] !== Guard.None;
   if (isGuarded) {
-    if (Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left) === Guard.Doomed) process.exit();
+    if (Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left) === Guard.Terminating) process.exit();
     if (Atomics.load(mem, task + Task.Status) !== RUNNING_HERE) return;
   }
   if (status === Status.Error && value instanceof ThreadExit) [status, value] = [Status.Value, undefined];

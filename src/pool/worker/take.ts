@@ -18,7 +18,7 @@ export function chunkSizeOf(job: number): number {
   return mem[job + Job.ChunkSize] || (cost === 0 ? 1 : Math.max(1, Math.floor(CHUNK_NANOSECONDS / cost)));
 }
 
-function sit(seat: number, page: number, from: number, to: number): number {
+function assignChunk(seat: number, page: number, from: number, to: number): number {
   mem[seat + Seat.From] = from;
   mem[seat + Seat.To] = to;
   return (mem[seat + Seat.Page] = retain(page));
@@ -39,7 +39,7 @@ function takeFromList({ list }: PoolState, seat: number): number {
     }
     const [from, count] = [mem[work + Page.Cursor], mem[work + Page.Count]];
     const to = Math.min(count, from + chunkSizeOf(mem[work + Page.Job]));
-    sit(seat, work, from, to);
+    assignChunk(seat, work, from, to);
     Atomics.store(mem, work + Page.Cursor, to);
     if (to === count) {
       list.drop();
@@ -64,7 +64,7 @@ function spareItems(seat: number): number[] {
 function shareChunk(pool: PoolState, seat: number): number {
   for (const other of pool.seats) {
     const spare = mem[other + Seat.Page] === 0 ? undefined : spareItems(other);
-    if (spare?.length) return sit(seat, mem[other + Seat.Page], spare[spare.length >> 1], spare.at(-1)! + 1);
+    if (spare?.length) return assignChunk(seat, mem[other + Seat.Page], spare[spare.length >> 1], spare.at(-1)! + 1);
   }
   return 0;
 }

@@ -1,6 +1,6 @@
 /** What a pool's worker does: set up, then take work until the pool is shut down. */
 import { hasAsyncWaits, watch } from '../../core/wait/await.js';
-import { block, Manner } from '../../core/wait/block.js';
+import { block, WaitMode } from '../../core/wait/block.js';
 import { isThenable } from '../../core/base/checks.js';
 import { now, setImmediate } from '../../core/base/deadline.js';
 import { release } from '../../core/memory/heap.js';
@@ -11,7 +11,7 @@ import { running } from '../../core/wait/stop.js';
 import { me, myBase, mySlot, Slot } from '../../core/memory/thread-table.js';
 import type { Demand } from '../../core/wait/waiter.js';
 import { hasLeftovers } from '../../host/leftovers.js';
-import type { Duty } from '../../host/life.js';
+import type { WorkLoop } from '../../host/life.js';
 import { importsFor, open, readArguments, Readers } from '../../send/message.js';
 import { lostWrite } from '../../send/closure/read-only.js';
 import { forgetLarge } from '../../send/ports/vault.js';
@@ -20,7 +20,7 @@ import { describeError, fileFailure, markRead } from '../../future/unread-failur
 import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { Field } from '../../thread/record.js';
 import { follow, reportStray } from './calling.js';
-import { setEmployer, unfinishedHelp } from '../state/helping.js';
+import { setOwnPool, unfinishedHelp } from '../state/helping.js';
 import { Health, Pool, PoolState, Seat } from '../state/pool-state.js';
 import { Chunk, forgetLastWork } from './run-chunk.js';
 import { runTask } from './run-task.js';
@@ -28,20 +28,20 @@ import { hasItemsToShare, leaveChunk, take } from './take.js';
 import { isTask, Status } from '../state/work.js';
 
 /** How long an idle worker blocks, which is the quickest to wake from, before it lets its event loop run. */
-const DOZE = 2;
+const IDLE_BLOCK = 2;
 /** The same, after a turn that left nothing on the loop. It is bounded, since not all that may be there can be seen. */
-const LONG_DOZE = 100;
+const LONG_IDLE_BLOCK = 100;
 /** How long a busy worker keeps its event loop waiting, between tasks. */
 const TURN_EVERY = 20;
 
 const spinner = new Spinner(50);
 
-export class PoolDuty implements Duty, Demand {
+export class PoolWorkLoop implements WorkLoop, Demand {
   readonly kind = 'idle';
   readonly gate;
   readonly #pool: PoolState;
   readonly #seat: number;
-  readonly #usher: number;
+  readonly #starter: number;
   #isSpinner = false;
   #work = 0;
   #served = 0;
@@ -52,7 +52,7 @@ export class PoolDuty implements Duty, Demand {
     this.#pool = new PoolState(mem[record + Field.Job]);
     this.gate = this.#pool.workGate;
     this.#seat = mem[record + Field.Seat];
-    this.#usher = mem[record + Field.Usher];
+    this.#starter = mem[record + Field.Starter];
   }
 
   uncaught(error: unknown): void {
@@ -76,9 +76,9 @@ export class PoolDuty implements Duty, Demand {
 
   async run(): Promise<void> {
     // If the thread that started this one has died, another may have been given the seat.
-    const sitter = Atomics.compareExchange(mem, this.#seat + Seat.Ident, this.#usher, me.ident);
-    if (sitter !== this.#usher && sitter !== me.ident) return;
-    setEmployer(this.#pool.at);
+    const occupant = Atomics.compareExchange(mem, this.#seat + Seat.Ident, this.#starter, me.ident);
+    if (occupant !== this.#starter && occupant !== me.ident) return;
+    setOwnPool(this.#pool.at);
     try {
       await this.#setUp();
       for (let waiting; (waiting = this.#serve());) await waiting;
@@ -86,7 +86,7 @@ export class PoolDuty implements Duty, Demand {
       reportStray(error);
       process.exit(1);
     }
-    setEmployer(0);
+    setOwnPool(0);
     forgetLastWork();
   }
 
@@ -118,13 +118,13 @@ export class PoolDuty implements Duty, Demand {
       const helped = unfinishedHelp();
       if (helped || (++this.#served % 8 === 0 && now() > this.#turnAt)) {
         this.#stopSpinning();
-        if (!pool.list.isEmpty) pool.rouse();
+        if (!pool.list.isEmpty) pool.wakeWorker();
         return helped ?? this.#turn();
       }
       if (!this.#find()) return this.#sleep();
       const work = this.#work;
       if (work === 0) return undefined;
-      if (!pool.list.isEmpty) pool.rouse();
+      if (!pool.list.isEmpty) pool.wakeWorker();
       const waiting = isTask(work) ? this.#runTask(work) : this.#runChunk(work);
       if (waiting) return waiting;
     }
@@ -140,8 +140,8 @@ export class PoolDuty implements Duty, Demand {
     this.#offerToSpin();
     const isFound = this.#isSpinner && spinner.until(this) && this.attempt();
     this.#stopSpinning();
-    // The only wake-up may have come just as the doze ended, and this thread's event loop may now keep it long.
-    return isFound || block(this, DOZE, Manner.Hidden) || this.attempt();
+    // The only wake-up may have come just as the block ended, and this thread's event loop may now keep it long.
+    return isFound || block(this, IDLE_BLOCK, WaitMode.Hidden) || this.attempt();
   }
 
   /** It offers before a result shows, since the submitter's next task may follow within nanoseconds. */
@@ -165,7 +165,7 @@ export class PoolDuty implements Duty, Demand {
     const hasNews = (): boolean => this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
     const news: Demand = { kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews };
     stopKeepingAlive(mySlot);
-    if (this.#needsLoop() || !block(news, LONG_DOZE, Manner.Hidden)) {
+    if (this.#needsLoop() || !block(news, LONG_IDLE_BLOCK, WaitMode.Hidden)) {
       // Any wake-up ends this wait, so that the worker blocks again.
       let looks = 0;
       const attempt = (): boolean => looks++ > 0 || hasNews();
@@ -192,7 +192,7 @@ export class PoolDuty implements Duty, Demand {
   #runChunk(page: number): Promise<void> | undefined {
     const seat = this.#seat;
     const chunk = new Chunk(this.#pool, page, mem[seat + Seat.From], mem[seat + Seat.To], false);
-    if (this.#pool.list.isEmpty && hasItemsToShare(this.#pool)) this.#pool.rouse();
+    if (this.#pool.list.isEmpty && hasItemsToShare(this.#pool)) this.#pool.wakeWorker();
     const waiting = chunk.run();
     return waiting ? waiting.then(() => leaveChunk(this.#pool, seat)) : void leaveChunk(this.#pool, seat);
   }

@@ -1,16 +1,16 @@
 /**
  * The short way for moved buffers, when the sender knows which thread will read them: a port from one worker to another.
  * Its far end waits in the vault under a ticket of its own, with whatever was posted, until the reader first needs it.
- * Only the reader and unread messages hold that ticket, so a line that nobody takes up is swept like any deposit.
+ * Only the reader and unread messages hold that ticket, so a direct port that nobody claims is swept like any deposit.
  */
 import { MessageChannel, type MessagePort, receiveMessageOnPort, type TransferListItem } from 'node:worker_threads';
 import { ThreadError } from '../../core/base/errors.js';
 import { release, retain } from '../../core/memory/heap.js';
 import { mem, ROOT_SLOT } from '../../core/memory/memory.js';
 import { mySlot, Slot, slotBase } from '../../core/memory/thread-table.js';
-import { depositMoved, newTicket, redeem, retainIfSame, Ticket } from './vault.js';
+import { depositMoved, newTicket, withdraw, retainIfSame, Ticket } from './vault.js';
 
-interface Line {
+interface DirectPort {
   readonly port: MessagePort;
   readonly ticket: number;
   readonly serial: number;
@@ -18,33 +18,33 @@ interface Line {
 
 type Posting = [ticket: number, serial: number, moved: TransferListItem[]];
 
-/** By slot, with Node's id of the worker that the line leads to. */
-const outbound = new Map<number, Line & { readonly worker: number }>();
+/** By slot, with Node's id of the worker that the direct port leads to. */
+const outbound = new Map<number, DirectPort & { readonly worker: number }>();
 /** By ticket. */
 const inbound = new Map<number, MessagePort>();
 /** What came ahead of the message that was being read, by serial. */
 const arrived = new Map<number, Posting>();
 
-/** Returns a line with one more reference to its ticket. */
-function lineTo(slot: number, worker: number): Line {
+/** Returns a direct port with one more reference to its ticket. */
+function portTo(slot: number, worker: number): DirectPort {
   const old = outbound.get(slot);
   if (old?.worker === worker && retainIfSame(old.ticket, old.serial)) return old;
   old?.port.close();
   const ticket = newTicket(false);
   const { port1: port, port2 } = new MessageChannel();
   depositMoved(ticket, [port2]);
-  const line = { port, ticket, serial: mem[ticket + Ticket.Serial], worker };
-  outbound.set(slot, line);
-  return line;
+  const direct = { port, ticket, serial: mem[ticket + Ticket.Serial], worker };
+  outbound.set(slot, direct);
+  return direct;
 }
 
-/** Returns false, and moves nothing, if there can be no line to that slot. */
+/** Returns false, and moves nothing, if there can be no direct port to that slot. */
 export function postMoved(ticket: number, moved: TransferListItem[], slot: number): boolean {
   const worker = Atomics.load(mem, slotBase(slot) + Slot.ThreadId);
   if (slot === mySlot || (worker === 0 && slot !== ROOT_SLOT)) return false;
-  const line = lineTo(slot, worker);
-  mem[ticket + Ticket.Line] = line.ticket;
-  line.port.postMessage([ticket, mem[ticket + Ticket.Serial], moved] satisfies Posting, moved);
+  const direct = portTo(slot, worker);
+  mem[ticket + Ticket.Port] = direct.ticket;
+  direct.port.postMessage([ticket, mem[ticket + Ticket.Serial], moved] satisfies Posting, moved);
   return true;
 }
 
@@ -57,10 +57,10 @@ function readUpTo(port: MessagePort, serial: number): Posting | undefined {
   return undefined;
 }
 
-function takeUp(ticket: number): MessagePort {
+function claimPort(ticket: number): MessagePort {
   // A port closes only when all that it holds has been read.
   for (const port of inbound.values()) readUpTo(port, 0);
-  const [[port]] = redeem([ticket], false) as MessagePort[][];
+  const [[port]] = withdraw([ticket], false) as MessagePort[][];
   inbound.set(retain(ticket), port);
   return port.once('close', () => inbound.delete(ticket) && release(ticket));
 }
@@ -74,8 +74,8 @@ function forgetUnwanted(): void {
 
 /** The things that were posted under the ticket. They were posted before this thread could see their message. */
 export function receiveMoved(ticket: number): TransferListItem[] {
-  const [line, serial] = [mem[ticket + Ticket.Line], mem[ticket + Ticket.Serial]];
-  const posting = arrived.get(serial) ?? readUpTo(inbound.get(line) ?? takeUp(line), serial);
+  const [direct, serial] = [mem[ticket + Ticket.Port], mem[ticket + Ticket.Serial]];
+  const posting = arrived.get(serial) ?? readUpTo(inbound.get(direct) ?? claimPort(direct), serial);
   if (arrived.size > 0) arrived.delete(serial);
   if (!posting) throw new ThreadError('What transfer() marked has already been moved to another thread');
   if (arrived.size > 0 && arrived.size % 64 === 0) forgetUnwanted();
@@ -83,7 +83,7 @@ export function receiveMoved(ticket: number): TransferListItem[] {
 }
 
 /** Lets go of the heap, for a worker that is about to exit. */
-export function hangUp(): void {
+export function closeDirectPorts(): void {
   for (const ticket of inbound.keys()) release(ticket);
   inbound.clear();
 }

@@ -13,8 +13,8 @@ import { countSharedObject } from '../../core/memory/shareable.js';
 import { me, nextId } from '../../core/memory/thread-table.js';
 
 export const enum Ticket {
-  /** It holds the ticket of the line by which its things travel, or 0 if they are in the vault. */
-  Line = 2,
+  /** It holds the ticket of the direct port by which its things travel, or 0 if they are in the vault. */
+  Port = 2,
   /** Tells this use of the block from earlier ones. */
   Serial = 5,
   IsShared = 6,
@@ -49,7 +49,7 @@ heapEvents.ticketIdle = () => {
 
 export function newTicket(isShared: boolean): number {
   const ticket = allocateIn(Stable.Ticket, 1);
-  mem[ticket + Ticket.Line] = 0;
+  mem[ticket + Ticket.Port] = 0;
   mem[ticket + Ticket.Serial] = nextId();
   mem[ticket + Ticket.IsShared] = Number(isShared);
   mem[ticket + Ticket.Depositor] = me.ident;
@@ -108,7 +108,7 @@ export function forgetLarge(): void {
 }
 
 /** What each ticket stands for: a `Known`, or a list of moved things. It takes one request at most. */
-export function redeem(wanted: number[], keep: boolean): unknown[] {
+export function withdraw(wanted: number[], keep: boolean): unknown[] {
   const found: unknown[] = wanted.map((ticket) => known.get(mem[ticket + Ticket.Serial]));
   if (!found.includes(undefined)) return found;
   const missing = wanted.filter((_, i) => found[i] === undefined);
