@@ -17,7 +17,7 @@ export {
 } from './core/base/errors.js';
 export { sleep, sleepAsync } from './core/wait/sleep.js';
 export { checkCancelled, interruptMain } from './core/wait/stop.js';
-export type { WaitKind } from './core/wait/waiter.js';
+export type { WaitKind } from './core/base/wait-kinds.js';
 
 export { Barrier, type BarrierOptions } from './sync/barrier.js';
 export { Condition } from './sync/condition.js';

@@ -1,6 +1,6 @@
 import { mem } from '../core/memory/memory.js';
 import { Slot, slotBase } from '../core/memory/thread-table.js';
-import { WAIT_KINDS, type WaitKind } from '../core/wait/waiter.js';
+import { WAIT_KINDS, type WaitKind } from '../core/base/wait-kinds.js';
 import { enumerate } from '../thread/current.js';
 import { Field, Kind } from '../thread/record.js';
 import { stacksOf } from '../thread/stack.js';

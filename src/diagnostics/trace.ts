@@ -1,6 +1,6 @@
 import { processClock } from '../core/base/deadline.js';
 import { running } from '../core/wait/stop.js';
-import type { WaitKind } from '../core/wait/waiter.js';
+import type { WaitKind } from '../core/base/wait-kinds.js';
 import { currentThread } from '../thread/current.js';
 import { Hook } from '../thread/hooks.js';
 import { reportFailure } from '../future/unread-failures.js';

@@ -1,18 +1,10 @@
 /** A blocked thread notes who is in its way each time it looks. A lock may have changed hands since, so it is asked again. */
-import { block, WaitMode, waitEvents } from '../core/wait/block.js';
-import { Gate } from '../core/wait/gate.js';
-import { Global, mem } from '../core/memory/memory.js';
+import { block, WaitMode } from '../core/wait/block.js';
+import { watchLooks } from '../core/wait/looks.js';
+import { mem } from '../core/memory/memory.js';
 import { alert, mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
 
 const PATIENCE = 1000;
-
-const gate = new Gate(mem, Global.LookGate);
-let isRefreshing = false;
-
-waitEvents.look = () => {
-  // Two threads that both ask must not keep waking each other.
-  if (!isRefreshing) gate.wakeAll();
-};
 
 function waitWord(slot: number, word: Slot): number {
   return Atomics.load(mem, slotBase(slot) + word);
@@ -34,12 +26,7 @@ export function refreshWaits(slots: number[]): Map<number, number> {
     for (const { slot } of late) alert(slot);
     return late.length === 0;
   };
-  isRefreshing = true;
-  try {
-    block({ kind: 'sleep', gate, ready, attempt: ready }, PATIENCE, WaitMode.Hidden);
-  } finally {
-    isRefreshing = false;
-  }
+  watchLooks((gate) => block({ kind: 'sleep', gate, ready, attempt: ready }, PATIENCE, WaitMode.Hidden));
   const seen = blocked.filter(hasLooked).map((wait) => ({ ...wait, holder: waitWord(wait.slot, Slot.WaitHolder) }));
   return new Map(seen.filter(isStill).map(({ slot, holder }) => [slot, holder]));
 }

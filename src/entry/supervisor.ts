@@ -1,7 +1,7 @@
 /** The hidden thread that owns every worker. It never blocks, runs no code of the user's, and is on no fast path. */
 import { boot, ROOT_SLOT } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
-import { supervisePools } from '../pool/supervision.js';
+import { guardTasks, poolRecovery } from '../pool/supervision.js';
 import { offerProbes } from '../supervisor/probe.js';
 import { serve } from '../supervisor/server.js';
 import { openVault } from '../supervisor/vault-store.js';
@@ -14,8 +14,8 @@ process.on('uncaughtException', (error) => {
   process.kill(process.pid, 'SIGABRT');
 });
 
-superviseWorkers();
-supervisePools();
+superviseWorkers(poolRecovery);
+guardTasks();
 openVault();
 offerProbes();
 serve(boot!.port, ROOT_SLOT);

@@ -8,7 +8,8 @@ import { block } from '../core/wait/block.js';
 import { alarm } from '../core/base/deadline.js';
 import { running, type StopScope } from '../core/wait/stop.js';
 import { mySlot } from '../core/memory/thread-table.js';
-import type { Demand, WaitKind } from '../core/wait/waiter.js';
+import type { WaitKind } from '../core/base/wait-kinds.js';
+import type { Demand } from '../core/wait/waiter.js';
 import { inboxGate } from './inbox-gate.js';
 import { reportFailure } from './unread-failures.js';
 

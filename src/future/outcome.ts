@@ -1,6 +1,6 @@
 /** The state behind a `Future`: the outcome of a thread or a task, as this thread knows it. */
 import { release } from '../core/memory/heap.js';
-import type { WaitKind } from '../core/wait/waiter.js';
+import type { WaitKind } from '../core/base/wait-kinds.js';
 import { consume, importsFor, needsModules, Readers } from '../send/message.js';
 import type { Awaited } from './inbox.js';
 import { markRead } from './unread-failures.js';

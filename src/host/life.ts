@@ -6,6 +6,7 @@ import { CancelledError } from '../core/base/errors.js';
 import { release } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
 import { running, StopScope, ThreadExit } from '../core/wait/stop.js';
+import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeNow, importsFor } from '../send/message.js';
 import { forgetCaptures, lostWrite, watchesBytes } from '../send/closure/read-only.js';
 import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
@@ -14,7 +15,7 @@ import type { ExceptHookArgs } from '../thread/except-hook.js';
 import { encodeError } from '../future/encode-error.js';
 import { saveFields } from '../thread/fields.js';
 import { cancellation } from '../thread/handle.js';
-import { Hook, openHook, takeHook, threadEvents } from '../thread/hooks.js';
+import { Hook, openHook, takeHook } from '../thread/hooks.js';
 import { dropHidingFields, readJob } from '../thread/job.js';
 import { describeError, fileFailure, markRead, printFailure, reportFailure } from '../future/unread-failures.js';
 import { forgetLocals } from '../thread/local.js';
@@ -51,7 +52,7 @@ export class Life {
   #fields: Map<PropertyKey, unknown> | undefined;
   #result: unknown;
   #state = State.Finished;
-  #hasToldEnd = false;
+  #hasRunLastHooks = false;
 
   constructor(record: number, workLoop: WorkLoop | undefined, onOver: (state: State, isLoopEmpty: boolean) => void) {
     this.record = record;
@@ -76,7 +77,7 @@ export class Life {
   }
 
   begin(): void {
-    threadEvents.started(this.record);
+    threadStarted(this.record);
     const imports = this.workLoop ? undefined : importsFor(mem[this.record + Field.Job]);
     this.#follow(() => (imports ? imports.then(() => this.#run()) : this.#run()));
   }
@@ -213,15 +214,23 @@ export class Life {
   #over(isLoopEmpty: boolean): void {
     if (this.#phase === Phase.Over) return;
     if (!isLoopEmpty) dropAsyncWaits();
-    if (!this.#hasToldEnd) {
-      this.#hasToldEnd = true;
-      // A worker's exit comes after its thread shows as ended, when the process need not wait for it.
-      const listeners = takeExitListeners();
-      for (const listener of listeners) this.#callHook(() => void listener.call(process, 0));
-      const hooks = threadEvents.ending(this.record);
-      if (hooks) return void hooks.then(() => this.#over(false));
-      if (listeners.length > 0) return this.#over(false);
-    }
+    if (this.#hasRunLastHooks) this.#finish(isLoopEmpty);
+    else this.#runLastHooks(isLoopEmpty);
+  }
+
+  /** A worker's own exit comes after its thread shows as ended, when the process need not wait for it. */
+  #runLastHooks(isLoopEmpty: boolean): void {
+    this.#hasRunLastHooks = true;
+    const listeners = takeExitListeners();
+    for (const listener of listeners) this.#callHook(() => void listener.call(process, 0));
+    const hooks = threadEnding(this.record);
+    // A hook may have put something on the event loop.
+    if (hooks) void hooks.then(() => this.#over(false));
+    else if (listeners.length > 0) this.#over(false);
+    else this.#finish(isLoopEmpty);
+  }
+
+  #finish(isLoopEmpty: boolean): void {
     this.#phase = Phase.Over;
     if (isLoopEmpty) forgetTaskHolds();
     else releaseTaskHolds();

@@ -4,7 +4,7 @@ import { release, retain } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
 import { alert, Slot, slotBase } from '../core/memory/thread-table.js';
 import { provide } from '../supervisor/server.js';
-import { type Death, deathEvents, fileDeath, ensureWorker, terminate } from '../supervisor/workers.js';
+import { type Death, type PoolRecovery, fileDeath, ensureWorker, terminate } from '../supervisor/workers.js';
 import { fileFailure, markRead } from '../future/unread-failures.js';
 import { End, Field, claimEnd } from '../thread/record.js';
 import { recordIn } from '../thread/slots.js';
@@ -130,9 +130,8 @@ function addWorker(pool: PoolState, giveHooks: (record: number) => void, seats: 
   }
 }
 
-export function supervisePools(): void {
+export function guardTasks(): void {
   provide<GuardService>({ timeTask, evict });
-  deathEvents.ofPoolWorker = workerDied;
-  deathEvents.afterPoolWorker = replaceWorker;
-  deathEvents.afterAnyThread = finishStart;
 }
+
+export const poolRecovery: PoolRecovery = { failWork: workerDied, replaceWorker, finishStart };

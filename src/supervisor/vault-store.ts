@@ -1,14 +1,13 @@
 /** The supervisor's side of `send/ports/vault.ts`. */
 import { types } from 'node:util';
 import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_threads';
-import { free, heapEvents, Block } from '../core/memory/heap.js';
+import { askForSweep, Block, free } from '../core/memory/heap.js';
 import { Global, mem } from '../core/memory/memory.js';
 import { countTowardsCollection } from '../core/memory/pressure.js';
 import { hasDied } from '../core/memory/thread-table.js';
 import { Ticket, type VaultService } from '../send/ports/vault.js';
 import { dropHandle } from '../shared/container.js';
 import { movedWith, provide } from './server.js';
-import { deathEvents } from './workers.js';
 
 interface Deposit {
   content: SharedArrayBuffer | TransferListItem[] | undefined;
@@ -36,8 +35,13 @@ function movable(thing: TransferListItem): TransferListItem {
   }
 }
 
-function planSweep(): void {
-  if (Atomics.exchange(mem, Global.SweepWanted, 1) === 0) setTimeout(sweep, SWEEP_DELAY);
+async function sweepWhenAsked(): Promise<never> {
+  for (;;) {
+    await Atomics.waitAsync(mem, Global.SweepWanted, 0).value;
+    if (Atomics.load(mem, Global.SweepWanted) === 0) continue;
+    await new Promise((resume) => setTimeout(resume, SWEEP_DELAY));
+    sweep();
+  }
 }
 
 function sweep(): void {
@@ -74,18 +78,21 @@ function arrivalOf(ticket: number): Promise<void> {
   return new Promise((resume) => early.set(ticket, [...(early.get(ticket) ?? []), resume]));
 }
 
+/** A thread has died. It may have owed a deposit, or been half-way through asking for a sweep. */
+export function recheckVault(): void {
+  for (const waiting of early.values()) for (const resume of waiting) resume();
+  early.clear();
+  Atomics.notify(mem, Global.SweepWanted);
+}
+
 export function openVault(): void {
-  deathEvents.ofAnyThread = () => {
-    for (const waiting of early.values()) for (const resume of waiting) resume();
-    early.clear();
-  };
-  heapEvents.ticketIdle = planSweep;
+  void sweepWhenAsked();
   provide<VaultService>({
     deposit(ticket, content, isContainer) {
       deposits.set(ticket, { content, isContainer });
       early.get(ticket)?.forEach((resume) => resume());
       early.delete(ticket);
-      if (Atomics.load(mem, ticket + Block.Refs) === 1) planSweep();
+      if (Atomics.load(mem, ticket + Block.Refs) === 1) askForSweep();
     },
     async withdraw(tickets, keep) {
       for (const ticket of tickets) while (!deposits.has(ticket)) await arrivalOf(ticket);
@@ -94,6 +101,5 @@ export function openVault(): void {
       movedWith.set(contents, moved);
       return contents;
     },
-    sweep: planSweep,
   });
 }

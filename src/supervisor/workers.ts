@@ -26,6 +26,7 @@ import {
 import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
 import { dropRefusedFlags, workerFlags } from './flags.js';
 import { provide, serve } from './server.js';
+import { recheckVault } from './vault-store.js';
 
 export interface Death {
   /** A sentence about it. */
@@ -34,17 +35,19 @@ export interface Death {
   readonly wasAskedFor: boolean;
 }
 
-export const deathEvents = {
-  ofAnyThread(): void {},
+/** What a death means to pools, in the order of the calls. */
+export interface PoolRecovery {
   /** A pool's worker has died. Returns whether a task or the pool now carries the failure. */
-  ofPoolWorker: (_slot: number, _record: number, _death: Death): boolean => false,
-  /** Called after the record of a pool's worker shows its death. */
-  afterPoolWorker(_record: number): void {},
-  afterAnyThread(_slot: number): void {},
-};
+  failWork(slot: number, record: number, death: Death): boolean;
+  /** The record of a pool's worker now shows its death. */
+  replaceWorker(record: number): void;
+  /** Any thread has died, perhaps while it was starting a pool's worker. */
+  finishStart(slot: number): void;
+}
 
 const KILL_AGAIN_AFTER = 500;
 
+let pools: PoolRecovery;
 const workers = new Map<number, Worker>();
 const expiries = new Map<number, () => void>();
 
@@ -127,9 +130,9 @@ export function fileDeath(title: string, { text, wasAskedFor }: Death): number {
 function recordDeath(slot: number, record: number, death: Death): void {
   const kind: Kind = mem[record + Field.Kind];
   // Until the death is known, nobody takes over the thread's latches or its seat, so its work stands still.
-  const isCarried = kind === Kind.PoolWorker && deathEvents.ofPoolWorker(slot, record, death);
+  const isCarried = kind === Kind.PoolWorker && pools.failWork(slot, record, death);
   markDied(slot, mem[record + Field.Ident]);
-  deathEvents.ofAnyThread();
+  recheckVault();
   if (stateOf(record) <= State.Running) {
     const entry = fileDeath('A thread died:', { ...death, wasAskedFor: death.wasAskedFor || isCarried });
     const isTask = kind >= Kind.TaskThread && kind <= Kind.ExpiringTaskThread;
@@ -140,8 +143,8 @@ function recordDeath(slot: number, record: number, death: Death): void {
     release(Atomics.exchange(mem, record + Field.Failure, entry));
     endRecord(record, State.Died);
   }
-  if (kind === Kind.PoolWorker) deathEvents.afterPoolWorker(record);
-  deathEvents.afterAnyThread(slot);
+  if (kind === Kind.PoolWorker) pools.replaceWorker(record);
+  pools.finishStart(slot);
   const base = slotBase(slot);
   mem[base + Slot.Record] = mem[base + Slot.Backlog] = mem[base + Slot.Task] = mem[base + Slot.IsWindingUp] = 0;
   stopKeepingAlive(slot);
@@ -175,7 +178,8 @@ export function terminate(slot: number): void {
   release(record);
 }
 
-export function superviseWorkers(): void {
+export function superviseWorkers(recovery: PoolRecovery): void {
+  pools = recovery;
   provide<WorkerService>({
     ensureWorker,
     terminate,

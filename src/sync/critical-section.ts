@@ -1,4 +1,4 @@
-import { WaitMode, waitEvents } from '../core/wait/block.js';
+import { WaitMode } from '../core/wait/block.js';
 import { callSync, checkFunction, wrongType } from '../core/base/checks.js';
 import { me } from '../core/memory/thread-table.js';
 import { Lock, mutexOfLock } from './lock.js';
@@ -30,7 +30,8 @@ function takeAll(mode: WaitMode, except: readonly Mutex[] = []): void {
   }
 }
 
-waitEvents.suspend = () => {
+/** @internal Gives up the sections' locks for a wait, and returns what takes them back. */
+export function suspendSections(): (() => void) | undefined {
   if (held.size === 0) return undefined;
   // A Condition over one of the locks has let go of it already, and takes it back by itself.
   const lent = [...held].filter((mutex) => mutex.holder() !== me.ident);
@@ -45,7 +46,7 @@ waitEvents.suspend = () => {
       for (const mutex of away) held.add(mutex);
     }
   };
-};
+}
 
 /**
  * Runs `fn` with the locks held. They are taken in a fixed order, and given up whenever the thread blocks in one of

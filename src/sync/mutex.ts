@@ -14,7 +14,8 @@ import { block, WaitMode } from '../core/wait/block.js';
 import { DeadlockError, OwnerDiedError, ThreadError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { hasDied, me } from '../core/memory/thread-table.js';
-import type { Demand, WaitKind } from '../core/wait/waiter.js';
+import type { WaitKind } from '../core/base/wait-kinds.js';
+import type { Demand } from '../core/wait/waiter.js';
 
 const CONTENDED = 1;
 const BY_TASK = 2;

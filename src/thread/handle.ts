@@ -8,7 +8,7 @@ import { CancelledError, DeadlockError, ThreadDiedError, ThreadError } from '../
 import { release, retain } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
 import { me, mySlot } from '../core/memory/thread-table.js';
-import type { WaitKind } from '../core/wait/waiter.js';
+import type { WaitKind } from '../core/base/wait-kinds.js';
 import { consume, encode, open, Readers } from '../send/message.js';
 import { reclaimFields, restoreFields } from './fields.js';
 import { inboxGate } from '../future/inbox-gate.js';

@@ -18,13 +18,6 @@ export const enum Hook {
   ProfileVersion,
 }
 
-/** Where higher layers hear of this thread's own start and end. */
-export const threadEvents = {
-  started(_record: number): void {},
-  /** Returns a promise if a hook is still at work. */
-  ending: (_record: number): Promise<unknown> | undefined => undefined,
-};
-
 /** The functions that were set from this thread, each with a reference to its message. */
 const originals = new Map<Hook, { message: number; fn: Function | undefined }>();
 

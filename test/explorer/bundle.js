@@ -11,6 +11,11 @@ const MODULES = {
 };
 const ENTRY = Object.entries(MODULES)
   .flatMap(([folder, names]) => names.map((name) => `export * from './${folder}/${name}.ts';`))
+  .concat(
+    "import { upcalls } from './core/base/upcalls.ts';",
+    "import { suspendSections } from './sync/critical-section.ts';",
+    'upcalls.suspendSections = suspendSections;',
+  )
   .join('\n');
 
 /** `patch` replaces the text `from`, which must occur exactly once in `file`, with `to`. */

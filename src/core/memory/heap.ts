@@ -153,10 +153,12 @@ export function tryRetain(block: number): boolean {
   }
 }
 
-export const heapEvents = {
-  /** Only the vault's own reference to some ticket is left. */
-  ticketIdle(): void {},
-};
+/** Tells the supervisor that only the vault's own reference to some ticket is left. */
+export function askForSweep(): void {
+  if (Atomics.load(mem, Global.SweepWanted) !== 0) return;
+  Atomics.store(mem, Global.SweepWanted, 1);
+  Atomics.notify(mem, Global.SweepWanted);
+}
 
 export function release(block: number): void {
   if (block === 0) return;
@@ -167,6 +169,6 @@ export function release(block: number): void {
     for (let i = holdCount(block) - 1; i >= 0; i--) release(mem[block + Block.Holds + i]);
     free(block);
   } else if (refs === 2 && bin === Stable.Ticket) {
-    heapEvents.ticketIdle();
+    askForSweep();
   }
 }

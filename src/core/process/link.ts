@@ -14,16 +14,12 @@ import {
   Worker,
 } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
+import { upcalls } from '../base/upcalls.js';
 import { type Boot, boot, buffer, mainBuffer, mem, type Program, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { myBase, Slot, slotBase } from '../memory/thread-table.js';
 
 let port: MessagePort | undefined = boot?.port;
 let facts: Program | undefined = boot?.program;
-
-export const linkEvents = {
-  /** This thread has just started the supervisor. */
-  started(): void {},
-};
 
 export function program(): Program {
   return (facts ??= {
@@ -90,7 +86,7 @@ export function connect(): MessagePort {
     if (NODE_OPTIONS !== undefined) process.env.NODE_OPTIONS = NODE_OPTIONS;
   }
   port = port1;
-  linkEvents.started();
+  upcalls.supervisorStarted();
   return port;
 }
 

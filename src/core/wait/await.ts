@@ -1,12 +1,13 @@
 /** The async driver. One `Atomics.waitAsync` serves all of a thread's async waiters. */
-import { waitEvents } from './block.js';
+import { upcalls } from '../base/upcalls.js';
 import { alarm } from '../base/deadline.js';
 import type { Gate } from './gate.js';
 import { holdLoop, releaseLoop, turnIfDue } from './loop.js';
 import { mem } from '../memory/memory.js';
 import { running, takeRequest } from './stop.js';
 import { myBase, Slot } from '../memory/thread-table.js';
-import { type Demand, WAIT_KINDS, Waiter } from './waiter.js';
+import { WAIT_KINDS } from '../base/wait-kinds.js';
+import { type Demand, Waiter } from './waiter.js';
 
 export interface AwaitSettings {
   timeout?: number;
@@ -78,7 +79,7 @@ class AsyncWait extends Waiter {
     holdLoop();
     visible.add(this);
     publish(this);
-    const woke = waitEvents.trace(this.demand.kind, true);
+    const woke = upcalls.traceWait(this.demand.kind, true);
     if (woke) this.#undo.push(woke);
   }
 

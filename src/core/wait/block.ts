@@ -2,19 +2,12 @@
 import { now, timeLeft } from '../base/deadline.js';
 import { mem } from '../memory/memory.js';
 import { Spinner } from '../base/spin.js';
+import { upcalls } from '../base/upcalls.js';
+import { announceLook } from './looks.js';
 import { takeRequest } from './stop.js';
 import { myBase, park, unparkCount, Slot } from '../memory/thread-table.js';
-import { type Demand, WAIT_KINDS, Waiter, type WaitKind } from './waiter.js';
-
-/** Where higher layers hear of waits. Only a wait that really sleeps gets here. */
-export const waitEvents = {
-  /** Returns what to call when the wait is over. */
-  trace: (_kind: WaitKind, _isAsync: boolean): (() => void) | undefined => undefined,
-  /** Gives up the locks of critical sections, and returns what takes them back. */
-  suspend: (): (() => void) | undefined => undefined,
-  /** A blocked thread has looked again, or has left its wait. */
-  look(): void {},
-};
+import { WAIT_KINDS } from '../base/wait-kinds.js';
+import { type Demand, Waiter } from './waiter.js';
 
 export const enum WaitMode {
   /** A request to stop or to interrupt breaks the wait. */
@@ -35,8 +28,8 @@ export function block(demand: Demand, timeout: number, mode: WaitMode = WaitMode
   if (!demand.gate.isClaimed && demand.attempt()) return true;
 
   const deadline = now() + timeout;
-  const resume = waitEvents.suspend();
-  const woke = waitEvents.trace(demand.kind, false);
+  const resume = upcalls.suspendSections();
+  const woke = upcalls.traceWait(demand.kind, false);
   try {
     return sleepUntil(demand, deadline, mode);
   } finally {
@@ -61,12 +54,12 @@ function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
       mem[myBase + Slot.WaitKind] = WAIT_KINDS.indexOf(demand.kind) + 1;
       mem[myBase + Slot.WaitHolder] = demand.holder?.() ?? 0;
       Atomics.add(mem, myBase + Slot.Looks, 1);
-      waitEvents.look();
+      announceLook();
       park(unparks, Math.min(left, waiter.patience));
     }
   } finally {
     mem[myBase + Slot.WaitKind] = 0;
     waiter.leave(won, demand.gate.leaveBlocking());
-    waitEvents.look();
+    announceLook();
   }
 }

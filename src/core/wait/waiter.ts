@@ -5,29 +5,11 @@
  * millisecond puts a claim on the gate, and the others then stand back; an older waiter's claim replaces a younger
  * one's. Nothing is handed over, so a claimant that is busy, blocked or dead costs the others only a short grace.
  */
+import type { WaitKind } from '../base/wait-kinds.js';
 import { now } from '../base/deadline.js';
 import { CLAIM_SLOT, type Gate } from './gate.js';
 import { mem } from '../memory/memory.js';
 import { mySlot, Slot, slotBase } from '../memory/thread-table.js';
-
-export const WAIT_KINDS = [
-  'Lock',
-  'RLock',
-  'RWLock',
-  'Condition',
-  'Semaphore',
-  'Event',
-  'Barrier',
-  'Queue',
-  'Shared',
-  'join',
-  'Future',
-  'sleep',
-  'idle',
-] as const;
-
-/** What a thread waits for. `'idle'` is a pool worker with no task. */
-export type WaitKind = (typeof WAIT_KINDS)[number];
 
 /** What a waiter wants. A primitive describes each of its waits once, as a demand. */
 export interface Demand {

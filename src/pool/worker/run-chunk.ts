@@ -10,7 +10,7 @@ import { forgetCaptures, lostWrite, watchesBytes } from '../../send/closure/read
 import { markRead } from '../../future/unread-failures.js';
 import { follow, packFailure } from './calling.js';
 import { Pool, type PoolState } from '../state/pool-state.js';
-import { taskEvents } from './run-task.js';
+import { beginSpan } from '../../diagnostics/marks.js';
 import { announce, Item, itemAt, Job, Page, RUNNING_HERE, Status, swapStatus } from '../state/work.js';
 
 type Mapper = (...args: unknown[]) => unknown;
@@ -103,7 +103,7 @@ export class Chunk {
     const message = blockIn(item + Item.Box);
     const input = message === 0 ? numberIn(item + Item.Box) : consume(message);
     const fn = this.#fn ?? this.#load();
-    if (this.#ran === 0 && mem[Global.IsRecording] !== 0) this.#ended = taskEvents.started(`map ${fn.name}`);
+    if (this.#ran === 0 && mem[Global.IsRecording] !== 0) this.#ended = beginSpan('task', `map ${fn.name}`);
     if (mem[this.#job + Job.IsSpread] === 0) return fn(input);
     if (!Array.isArray(input)) throw wrongType('Each item of starmap', 'an array of arguments', input);
     return fn(...(input as unknown[]));

@@ -7,6 +7,7 @@ import { client } from '../../core/process/link.js';
 import { Global, mem, mem64 } from '../../core/memory/memory.js';
 import { running, StopScope, ThreadExit } from '../../core/wait/stop.js';
 import { mySlot } from '../../core/memory/thread-table.js';
+import { beginSpan } from '../../diagnostics/marks.js';
 import { encodeNow, importsFor, open, readArguments } from '../../send/message.js';
 import { lostWrite, watchesBytes } from '../../send/closure/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
@@ -23,11 +24,6 @@ export type GuardService = {
 };
 
 export const guardService = client<GuardService>();
-
-export const taskEvents = {
-  /** Called only while a timeline is recorded. Returns what to call at the end. */
-  started: (_name: string): (() => void) | undefined => undefined,
-};
 
 function explainStop(): CancelledError {
   return new CancelledError('The task was asked to stop: it timed out or was aborted');
@@ -58,7 +54,7 @@ export function call(pool: PoolState, task: number, beforePublishing?: () => voi
     mem[task + Task.Call] = 0;
     release(message);
     if (isGuarded) startClock(pool, task);
-    if (mem[Global.IsRecording] !== 0) ended = taskEvents.started(fn.name);
+    if (mem[Global.IsRecording] !== 0) ended = beginSpan('task', fn.name || 'task');
     result = fn(...args);
   } catch (error) {
     ended?.();

@@ -5,9 +5,9 @@
  */
 import type { TransferListItem } from 'node:worker_threads';
 import { setTimeout } from '../../core/base/deadline.js';
-import { allocateIn, heapEvents, release, retain, Stable, tryRetain } from '../../core/memory/heap.js';
+import { allocateIn, release, retain, Stable, tryRetain } from '../../core/memory/heap.js';
 import { client } from '../../core/process/link.js';
-import { boot, Global, mem } from '../../core/memory/memory.js';
+import { boot, mem } from '../../core/memory/memory.js';
 import { countTowardsCollection } from '../../core/memory/pressure.js';
 import { countSharedObject } from '../../core/memory/shareable.js';
 import { me, nextId } from '../../core/memory/thread-table.js';
@@ -25,7 +25,6 @@ export type VaultService = {
   deposit(ticket: number, content: SharedArrayBuffer | TransferListItem[], isContainer: boolean): void;
   /** With `keep`, moved buffers are copied, since another thread may want them too. */
   withdraw(tickets: number[], keep: boolean): Promise<unknown[]>;
-  sweep(): void;
 };
 
 /** A shared buffer that this thread has lately sent or received, and the object that it made of it. */
@@ -41,11 +40,6 @@ const LARGE = 2 ** 20;
 const vault = client<VaultService>();
 const tickets = new WeakMap<SharedArrayBuffer, { ticket: number; serial: number }>();
 const known = new Map<number, Known>();
-
-heapEvents.ticketIdle = () => {
-  if (Atomics.load(mem, Global.SweepWanted) !== 0) return;
-  vault.post('sweep', []);
-};
 
 export function newTicket(isShared: boolean): number {
   const ticket = allocateIn(Stable.Ticket, 1);

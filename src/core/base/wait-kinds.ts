@@ -1,0 +1,19 @@
+/** The names of the things that a thread can wait for. */
+export const WAIT_KINDS = [
+  'Lock',
+  'RLock',
+  'RWLock',
+  'Condition',
+  'Semaphore',
+  'Event',
+  'Barrier',
+  'Queue',
+  'Shared',
+  'join',
+  'Future',
+  'sleep',
+  'idle',
+] as const;
+
+/** What a thread waits for. `'idle'` is a pool worker with no task. */
+export type WaitKind = (typeof WAIT_KINDS)[number];
