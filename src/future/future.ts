@@ -21,10 +21,15 @@ export function settled(state: FutureState, timeout: number): boolean {
 }
 
 /** @internal The async twin of `settled`. It makes a promise only if there is something to wait for. */
-export function settledAsync(state: FutureState, timeout: number, signal?: AbortSignal): Promise<boolean> | boolean {
+export function settledAsync(
+  state: FutureState,
+  timeout: number,
+  signal?: AbortSignal,
+  hasSpun: boolean = false,
+): Promise<boolean> | boolean {
   if (!state.isDone && timeout !== 0) {
     state.prepareToWait(timeout, true);
-    if (!state.isDone) spinForResult(state);
+    if (!state.isDone && !hasSpun) spinForResult(state);
     if (!state.isDone) {
       const done = waitForAsync(state, (listener) => state.subscribe(listener), timeout, signal);
       return done.then((isDone) => (runCallbacks(), isDone));
@@ -111,9 +116,13 @@ export class Future<T = unknown> implements PromiseLike<T> {
     return this.#state;
   }
 
-  async #waitAsync(options: AsyncWaitOptions | undefined, read: (state: FutureState) => unknown): Promise<unknown> {
+  async #waitAsync(
+    options: AsyncWaitOptions | undefined,
+    read: (state: FutureState) => unknown,
+    hasSpun: boolean = false,
+  ): Promise<unknown> {
     const timeout = asyncTimeoutOf(options, 'zero');
-    const isDone = settledAsync(this.#state, timeout, options?.signal);
+    const isDone = settledAsync(this.#state, timeout, options?.signal, hasSpun);
     if (isDone !== true && !(await isDone)) throw notInTime(timeout);
     const modules = this.#state.load();
     if (modules) await modules;
@@ -145,9 +154,11 @@ export class Future<T = unknown> implements PromiseLike<T> {
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
     const state = this.#state;
-    if (!state.isDone && !state.mayNeedHelp) spinForResult(state);
+    const spins = !state.isDone && !state.mayNeedHelp;
+    if (spins) spinForResult(state);
     // In a burst, thousands of these are alive at once, and the garbage collector's time follows their size.
-    if (!state.isDone || !state.isPlainValue) return this.resultAsync().then(onResult, onError);
+    if (!state.isDone || !state.isPlainValue)
+      return (this.#waitAsync(undefined, resultOf, spins) as Promise<T>).then(onResult, onError);
     runCallbacks();
     const value = state.peek() as T;
     return (turnForOne()?.then(() => value) ?? Promise.resolve(value)).then(onResult, onError);

@@ -69,6 +69,8 @@ export function watchForLeftovers(): void {
 
 /** Removes the `exit` listeners that threads have added, and returns them. */
 export function takeExitListeners(): Function[] {
+  const isStillThere = (listener: Function): boolean => process.listenerCount('exit', listener) > 0;
+  if (process.listenerCount('exit') === firstExitListeners.length && firstExitListeners.every(isStillThere)) return [];
   const added = process.rawListeners('exit').filter((listener) => !firstExitListeners.includes(listener));
   for (const listener of added) process.off('exit', listener as () => void);
   return added;

@@ -133,6 +133,18 @@ export class Submission extends FutureState {
   }
 }
 
+/** Takes over the reference to the message, also if it throws. */
+function taskFor(message: number, timeout: number, hasSignal: boolean): number {
+  try {
+    const task = createTask(timeout, timeout !== Infinity || hasSignal);
+    mem[task + Task.Call] = message;
+    return task;
+  } catch (error) {
+    discard(message);
+    throw error;
+  }
+}
+
 export class Submissions implements Source {
   readonly pool: PoolState;
   #first: Submission | undefined;
@@ -155,41 +167,47 @@ export class Submissions implements Source {
     const encoder = begin(Readers.One);
     putCall(encoder, fn, args);
     const message = finish(encoder);
-    const isHandedOver = hasMoves(message) && hasIdleWorker(pool);
-    let task = 0;
-    try {
-      task = createTask(timeout, timeout !== Infinity || signal !== undefined);
-      if (signal?.aborted) return this.#abortedAlready(task, message, signal.reason);
-      mem[task + Task.Call] = message;
-      if (isHandedOver) mem[task + Task.Handover] = me.ident;
-      const sealFirst = hasMoves(message) && !isHandedOver ? seal.bind(null, message, undefined) : undefined;
-      if (!pool.push(task, sealFirst)) throw refusalOf(pool);
-    } catch (error) {
-      this.#undo(task, message);
-      throw error;
+    if (signal?.aborted) return this.#abortedAlready(message, signal.reason);
+    const task = taskFor(message, timeout, signal !== undefined);
+    const moves = hasMoves(message);
+    if (moves && hasIdleWorker(pool)) {
+      mem[task + Task.Handover] = me.ident;
+      this.#push(task, message, undefined);
+      handOver(pool, task, message);
+    } else {
+      this.#push(task, message, moves ? seal.bind(null, message, undefined) : undefined);
+      this.#wakeWorkerFor(task);
     }
-    if (isHandedOver) handOver(pool, task, message);
     const submission = this.#append(new Submission(this, task));
     if (signal) submission.abortOn(signal);
-    try {
-      if (!isHandedOver) pool.wakeWorker();
-    } catch (error) {
-      submission.cancel();
-      throw error;
-    }
     return submission;
   }
 
-  #undo(task: number, message: number): void {
-    discard(message);
-    if (task === 0) return;
-    mem[task + Task.Call] = 0;
-    release(task);
-    release(task);
+  /** If no worker can be had, the task is let go and never runs. */
+  #wakeWorkerFor(task: number): void {
+    try {
+      this.pool.wakeWorker();
+    } catch (error) {
+      if (swapStatus(task + Task.Status, Status.Pending, Status.Cancelled)) this.pool.count(Pool.Cancelled, 1);
+      release(task);
+      throw error;
+    }
   }
 
-  #abortedAlready(task: number, message: number, reason: unknown): Submission {
-    this.#undo(task, message);
+  #push(task: number, message: number, beforeCommit: (() => void) | undefined): void {
+    try {
+      if (!this.pool.push(task, beforeCommit)) throw refusalOf(this.pool);
+    } catch (error) {
+      mem[task + Task.Call] = 0;
+      discard(message);
+      release(task);
+      release(task);
+      throw error;
+    }
+  }
+
+  #abortedAlready(message: number, reason: unknown): Submission {
+    discard(message);
     this.pool.count(Pool.Failed, 1);
     const submission = new Submission(this, 0);
     submission.settle(Outcome.Error, reason);

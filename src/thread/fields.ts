@@ -1,12 +1,11 @@
 /** A subclass's own fields: out to the thread at `start()`, and back when it ends. */
 import { SendError, ThreadError } from '../core/base/errors.js';
 import { release } from '../core/memory/heap.js';
-import { Shareable } from '../core/memory/shareable.js';
+import { isShared } from '../send/closure/captures.js';
 import type { Decoder } from '../send/codec/decoder.js';
 import type { Encoder } from '../send/codec/encoder.js';
 import { begin, discard, encode, finish, open, put, Readers, seal } from '../send/message.js';
 import { Refusal, stepTo } from '../send/common/refusal.js';
-import { codecFor } from '../send/common/registry.js';
 import { reportFailure } from '../future/unread-failures.js';
 
 type Fields = Record<PropertyKey, unknown>;
@@ -34,11 +33,7 @@ function define(object: object, key: PropertyKey, value: unknown): void {
 
 /** Whether a copy of it would be no more than the starter's original, and often less. */
 function isSameEverywhere(value: unknown): boolean {
-  return (
-    typeof value === 'function' ||
-    value instanceof Shareable ||
-    (Object(value) === value && codecFor(value as object) !== undefined)
-  );
+  return typeof value === 'function' || (Object(value) === value && isShared(value as object));
 }
 
 export function putFields(encoder: Encoder, thread: object): void {

@@ -21,31 +21,28 @@ function baseOf(thread: object): Function {
   }
 }
 
-function hides(key: string, base: Function): ThreadError {
-  return new ThreadError(
-    `The field "${key}" hides the member of ${base.name} with that name. ` +
+/** The thread's own fields that hide a member of the library's class, and the error for them. */
+function hidingFields(thread: object, base: Function): { keys: string[]; error?: ThreadError } {
+  const keys = Object.getOwnPropertyNames(thread).filter((key) => key in base.prototype);
+  if (keys.length === 0) return { keys };
+  const error = new ThreadError(
+    `The field "${keys[0]}" hides the member of ${base.name} with that name. ` +
       'Rename the field, or make it a method if it is meant to override one',
   );
-}
-
-function checkShape(thread: object): void {
-  const base = baseOf(thread);
-  const hiding = Object.getOwnPropertyNames(thread).find((key) => key in base.prototype);
-  if (hiding !== undefined) throw hides(hiding, base);
+  return { keys, error };
 }
 
 /** Deletes the fields that a thread gave itself over members, as by `this.result = x`, and returns the error for them. */
 export function dropHidingFields(thread: object): ThreadError | undefined {
-  const suspects = Object.getOwnPropertyNames(thread).filter((key) => key in Object.getPrototypeOf(thread));
-  if (suspects.length === 0) return undefined;
-  const base = baseOf(thread);
-  const hiding = suspects.filter((key) => key in base.prototype);
-  for (const key of hiding) Reflect.deleteProperty(thread, key);
-  return hiding.length > 0 ? hides(hiding[0], base) : undefined;
+  if (!Object.getOwnPropertyNames(thread).some((key) => key in Object.getPrototypeOf(thread))) return undefined;
+  const { keys, error } = hidingFields(thread, baseOf(thread));
+  for (const key of keys) Reflect.deleteProperty(thread, key);
+  return error;
 }
 
 export function encodeJob(thread: object, { target, args, setting }: Job): number {
-  checkShape(thread);
+  const { error } = hidingFields(thread, baseOf(thread));
+  if (error) throw error;
   const encoder = begin(Readers.One);
   put(encoder, thread.constructor, thread.constructor);
   put(encoder, setting, 'setting');

@@ -19,6 +19,7 @@ import {
   mainThread,
   Queue,
   SendError,
+  sharedArray,
   sleep,
   sleepAsync,
   spawn,
@@ -193,6 +194,20 @@ test('a thread ends when its event loop is empty', () => {
   const ticks = new AtomicInt();
   spawn(() => void setTimeout(() => setTimeout(() => ticks.add(1), 5), 5)).join(SOON);
   assert.equal(ticks.load(), 1);
+});
+
+test('a field that holds a shared array is the same array after the thread', () => {
+  class Filler extends Thread {
+    cells = sharedArray(Int32Array, 1);
+    run() {
+      this.cells[0] = 7;
+    }
+  }
+  const filler = new Filler();
+  const { cells } = filler;
+  filler.start().result(SOON);
+  assert.equal(filler.cells, cells);
+  assert.equal(cells[0], 7);
 });
 
 test('the fields of a subclass go out and come back', () => {
