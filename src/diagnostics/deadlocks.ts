@@ -1,3 +1,4 @@
+/** Finding the threads that wait for each other. */
 import { mem } from '../core/memory/memory.js';
 import { enumerate } from '../thread/current.js';
 import { Field } from '../thread/record.js';

@@ -1,3 +1,4 @@
+/** A report of what every thread is doing. */
 import { mem } from '../core/memory/memory.js';
 import { Slot, slotBase } from '../core/memory/thread-table.js';
 import { WAIT_KINDS, type WaitKind } from '../core/base/wait-kinds.js';

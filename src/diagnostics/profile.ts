@@ -1,3 +1,4 @@
+/** CPU profiles of threads. */
 import type { Profiler, Session } from 'node:inspector';
 import { runInThisContext } from 'node:vm';
 import { boot, mem, ROOT_SLOT } from '../core/memory/memory.js';

@@ -1,3 +1,4 @@
+/** Recording a timeline, and writing it as a Chrome trace. */
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { wrongType } from '../core/base/checks.js';
 import { processClock } from '../core/base/deadline.js';

@@ -1,3 +1,4 @@
+/** The hook that hears of a thread's start, waits and end. */
 import { processClock } from '../core/base/deadline.js';
 import { running } from '../core/wait/stop.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';

@@ -1,3 +1,4 @@
+/** `Future`, the public face of an outcome. */
 import { inspect } from 'node:util';
 import { checkFunction, show, wrongType } from '../core/base/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';

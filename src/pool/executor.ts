@@ -1,3 +1,4 @@
+/** `ThreadPoolExecutor`: its options, and their checks. */
 import { inspect } from 'node:util';
 import {
   checkArray,

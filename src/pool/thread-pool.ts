@@ -1,3 +1,4 @@
+/** `ThreadPool`, a second interface to an executor. */
 import { inspect } from 'node:util';
 import { checkArray, checkFunction, checkInteger, checkOptions } from '../core/base/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';

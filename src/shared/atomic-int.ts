@@ -1,3 +1,4 @@
+/** `AtomicInt`: one 64-bit cell. */
 import { checkInteger } from '../core/base/checks.js';
 import { partsOf, refuseGuesses, Shareable } from '../core/memory/shareable.js';
 

@@ -1,3 +1,4 @@
+/** The three public queues, over `channel.ts`. */
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { fitsInBox } from '../core/memory/box.js';

@@ -1,3 +1,4 @@
+/** Typed arrays on shared memory. */
 import { checkInteger, wrongType } from '../core/base/checks.js';
 import { countTowardsCollection } from '../core/memory/pressure.js';
 import { countSharedObject } from '../core/memory/shareable.js';

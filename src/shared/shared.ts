@@ -1,3 +1,4 @@
+/** `Shared`: one message in the heap, which each change replaces. */
 import { inspect } from 'node:util';
 import { callSync, checkFunction } from '../core/base/checks.js';
 import { DeadlockError } from '../core/base/errors.js';

@@ -1,3 +1,4 @@
+/** Locks that a thread gives up whenever it blocks. */
 import { WaitMode } from '../core/wait/block.js';
 import { callSync, checkFunction, wrongType } from '../core/base/checks.js';
 import { me } from '../core/memory/thread-table.js';

@@ -1,3 +1,4 @@
+/** `Event`: one word and a gate. */
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';

@@ -1,3 +1,4 @@
+/** `Lock`, over `mutex.ts`. */
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { partsOf } from '../core/memory/shareable.js';
 import { LockableBase } from './lockable.js';

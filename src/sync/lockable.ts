@@ -1,3 +1,4 @@
+/** What all locks have in common: `with`, `hold` and their async twins. */
 import { callSync, checkFunction } from '../core/base/checks.js';
 import type { AsyncWaitOptions, WaitOptions } from '../core/base/deadline.js';
 import { TimeoutError } from '../core/base/errors.js';

@@ -1,3 +1,4 @@
+/** `RLock`: a mutex and a depth. */
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';
 import { partsOf } from '../core/memory/shareable.js';

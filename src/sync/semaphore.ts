@@ -1,3 +1,4 @@
+/** Semaphores: a count and a gate. */
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { checkInteger } from '../core/base/checks.js';

@@ -1,3 +1,4 @@
+/** Threads that loop until they are stopped. */
 import { checkOptions, isThenable } from '../core/base/checks.js';
 import { now } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';

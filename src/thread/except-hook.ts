@@ -1,3 +1,4 @@
+/** What happens to a thread's uncaught error. */
 import { printError } from '../core/process/output.js';
 import { Hook, setHook } from './hooks.js';
 import { describeError } from '../future/unread-failures.js';

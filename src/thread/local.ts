@@ -1,3 +1,4 @@
+/** Variables with one value for each thread. */
 import { inspect } from 'node:util';
 import { checkOptional } from '../core/base/checks.js';
 import { countSharedObject } from '../core/memory/shareable.js';

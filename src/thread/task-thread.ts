@@ -1,3 +1,4 @@
+/** Threads that can be cancelled, or that expire. */
 import { types } from 'node:util';
 import { checkFunction, checkNumber, checkOptions, wrongType } from '../core/base/checks.js';
 import { mem } from '../core/memory/memory.js';

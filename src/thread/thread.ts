@@ -1,3 +1,4 @@
+/** `Thread` and `spawn`. */
 import type { Profiler } from 'node:inspector';
 import { inspect } from 'node:util';
 import { checkArray, checkFunction, checkOptional, checkOptions, wrongType } from '../core/base/checks.js';

@@ -1,3 +1,4 @@
+/** A thread that runs after a delay. */
 import { checkFunction, checkNumber } from '../core/base/checks.js';
 import { sleep } from '../core/wait/sleep.js';
 import { checkCancelled } from '../core/wait/stop.js';

@@ -22,20 +22,30 @@ const importsOf = new Map(
     }),
 );
 
+const folders = [...new Set([...importsOf.keys()].map(dirname))].filter((name) => name !== '.').sort();
+
 test('imports point down the layers of the architecture page', () => {
   const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
-  const layers = [...page.matchAll(/^(\w+)\/ /gm)].map(([, name]) => name);
-  assert.deepEqual(
-    layers.toSorted(),
-    readdirSync(SRC)
-      .filter((name) => name !== 'index.ts')
-      .sort(),
-  );
+  const layers = [...page.matchAll(/^([\w/]+)\/ /gm)].map(([, name]) => name);
+  assert.deepEqual(layers.toSorted(), folders);
   const depth = (file) => (file === 'index.ts' ? 0 : layers.indexOf(dirname(file)));
   const upward = [...importsOf].flatMap(([file, imports]) =>
     imports.filter((other) => depth(other) < depth(file)).map((other) => `${file} > ${other}`),
   );
   assert.deepEqual(upward, []);
+});
+
+test('each folder has a README that names a file of its own to read first', () => {
+  for (const folder of folders) {
+    const [, first] = /Read `(.+)` first/.exec(readFileSync(join(SRC, folder, 'README.md'), 'utf8'));
+    assert.ok(importsOf.has(join(folder, first)), folder);
+  }
+});
+
+test('each file opens with its job', () => {
+  const opening = /^\/\*\*((?!\*\/)[^])+\*\/\n(import |export [{*]|export type \{|\n)/;
+  const bare = [...importsOf.keys()].filter((file) => !opening.test(readFileSync(join(SRC, file), 'utf8')));
+  assert.deepEqual(bare, []);
 });
 
 test('no files import each other, not even for types', () => {

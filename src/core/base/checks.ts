@@ -1,3 +1,4 @@
+/** Checks of arguments, and the errors that they give. */
 import { inspect } from 'node:util';
 
 /** A short rendering of a bad argument, for an error message. */

@@ -1,3 +1,4 @@
+/** Clocks, timers, and the options of a wait. */
 import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
 import { checkNumber, checkOptions, wrongType } from './checks.js';

@@ -1,3 +1,5 @@
+/** The library's error classes. */
+
 /** Misuse of a thread or a primitive, and the base of every error that treadle defines. */
 export class ThreadError extends Error {
   /** A stable identifier made from the class name, such as `ERR_TREADLE_SHUT_DOWN`. */

@@ -1,3 +1,4 @@
+/** Watching for a moment instead of sleeping, for as long as that pays. */
 import { availableParallelism } from 'node:os';
 import { now } from './deadline.js';
 

@@ -1,4 +1,5 @@
 /** The names of the things that a thread can wait for. */
+
 export const WAIT_KINDS = [
   'Lock',
   'RLock',

@@ -1,3 +1,5 @@
+/** Making shared buffers count towards garbage collection. */
+
 const LARGE = 2 ** 20;
 const ENOUGH = 2 ** 27;
 

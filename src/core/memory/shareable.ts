@@ -1,3 +1,4 @@
+/** The base of every object whose state all threads share. */
 import { inspect } from 'node:util';
 
 let incoming: Int32Array | undefined;

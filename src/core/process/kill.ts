@@ -1,3 +1,4 @@
+/** Makes sure that a worker that was killed really stops. */
 import { isMainThread, MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 
 let probe: MessageChannel | undefined;

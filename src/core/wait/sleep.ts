@@ -1,3 +1,4 @@
+/** Sleeping, as a wait that a request to stop can break. */
 import { awaitDemand } from './await.js';
 import { block } from './block.js';
 import { checkNumber } from '../base/checks.js';

@@ -1,3 +1,4 @@
+/** A whole map as one future. */
 import { CancelledError } from '../../core/base/errors.js';
 import { Outcome, FutureState } from '../../future/outcome.js';
 import type { MapJob } from './job.js';

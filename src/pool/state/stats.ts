@@ -1,3 +1,4 @@
+/** Counting a pool's workers and tasks. */
 import { blockIn } from '../../core/memory/box.js';
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';

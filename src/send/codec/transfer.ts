@@ -1,3 +1,4 @@
+/** Marking the things that a send moves instead of copying. */
 import { types } from 'node:util';
 import { MessagePort } from 'node:worker_threads';
 import { checkArray, wrongType } from '../../core/base/checks.js';

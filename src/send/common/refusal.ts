@@ -1,3 +1,4 @@
+/** Why a value cannot be sent, on its way to becoming a `SendError`. */
 import { SendError } from '../../core/base/errors.js';
 
 /** Thrown inside the encoder. It gathers the path on its way out, so a send that works pays nothing for paths. */
