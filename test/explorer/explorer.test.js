@@ -43,7 +43,7 @@ test('a seed gives the same schedule, whatever ran before it', async () => {
 });
 
 test('a patch that does not apply is refused', async () => {
-  const patch = { file: 'core/gate.ts', from: 'no such text', to: '' };
+  const patch = { file: 'core/wait/gate.ts', from: 'no such text', to: '' };
   await assert.rejects(explorer.explore('Lock: contention', { seeds: 1, patch }), /0 times, not once/);
 });
 
