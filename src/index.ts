@@ -1,5 +1,6 @@
 /** The public API. */
 export type { AsyncWaitOptions, WaitOptions } from './core/base/deadline.js';
+export type { DeepReadonly } from './core/base/deep-readonly.js';
 export {
   BrokenBarrierError,
   BrokenExecutorError,

@@ -58,7 +58,7 @@ function exceptionOf(state: FutureState): unknown {
 }
 
 /** The outcome of a thread or a task. Block for it with `result()`, or `await` it. It stays in the thread that got it. */
-export class Future<T = unknown> implements PromiseLike<T> {
+export class Future<T = unknown> implements Promise<T> {
   readonly #state: FutureState;
 
   /** Futures come from `submit()` and `Thread#future`. */
@@ -173,6 +173,11 @@ export class Future<T = unknown> implements PromiseLike<T> {
   /** As `Promise#finally`. */
   finally(onDone?: (() => void) | null): Promise<T> {
     return this.resultAsync().finally(onDone);
+  }
+
+  /** With it, a `Future` has all that the type `Promise` asks for. */
+  get [Symbol.toStringTag](): string {
+    return 'Future';
   }
 
   /** @internal */

@@ -21,6 +21,7 @@ import { retain } from '../core/memory/heap.js';
 import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import type { ResourceLimits } from '../thread/limits.js';
+import type { RequiredArgs } from '../thread/thread.js';
 import { openPool, PoolClient } from './client.js';
 import { type MapProgress, MapResults } from './map/results.js';
 import { type PoolStats, statsOf } from './state/stats.js';
@@ -44,7 +45,9 @@ export interface ExecutorOptions<I extends readonly unknown[] = readonly never[]
 }
 
 /** A task with a timeout or a signal. Either fails its future at once, and asks the task to stop. */
-export interface TaskOptions<A extends readonly unknown[], R> {
+export type TaskOptions<A extends readonly unknown[], R> = TaskSettings<A, R> & RequiredArgs<A>;
+
+interface TaskSettings<A extends readonly unknown[], R> {
   /** What the task runs. It may be async. */
   target: (...args: A) => R;
   /** Copied at the submit. */

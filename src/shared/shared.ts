@@ -1,6 +1,7 @@
 /** `Shared`: one message in the heap, which each change replaces. */
 import { inspect } from 'node:util';
 import { callSync, checkFunction } from '../core/base/checks.js';
+import type { DeepReadonly } from '../core/base/deep-readonly.js';
 import { DeadlockError } from '../core/base/errors.js';
 import { release, retain } from '../core/memory/heap.js';
 import { latched } from '../core/memory/latch.js';
@@ -36,9 +37,10 @@ export class Shared<T> extends Shareable {
     trackHandle(this, this.#words);
   }
 
+  // A return type of `DeepReadonly<T>` would keep a `Shared<number>` from passing for a `Shared<unknown>`.
   /** A read-only copy of the value. */
-  get(): Readonly<T> {
-    return this.#read(true);
+  get<V = T>(this: Shared<V>): DeepReadonly<V> {
+    return this.#read(true) as DeepReadonly<V>;
   }
 
   /** Replaces the value with a copy of `value`. */

@@ -43,13 +43,13 @@ export class FunctionThread<T = unknown, A extends unknown[] = never[]> extends 
 }
 
 /** The options of an `ExpiringTaskThread`. */
-export interface ExpiringThreadOptions<
-  T = unknown,
-  A extends readonly unknown[] = readonly never[],
-> extends ThreadOptions<T, A> {
+export type ExpiringThreadOptions<T = unknown, A extends readonly unknown[] = readonly never[]> = ThreadOptions<
+  T,
+  A
+> & {
   /** Milliseconds after `start()`, or a date. */
   expiry: number | Date;
-}
+};
 
 /** A `TaskThread` that is asked to stop at a set time. If it notices, `onExpiry` gives its result. */
 export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = readonly never[]> extends TaskThread<T, A> {
@@ -59,7 +59,7 @@ export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = read
     if (typeof expiry !== 'number' && !types.isDate(expiry))
       throw wrongType('expiry', 'milliseconds or a Date', expiry);
     checkNumber('expiry', Number(expiry));
-    super(rest);
+    super(rest as ThreadOptions<T, A>);
     insideOf(this as Thread).job.setting = expiry;
   }
 

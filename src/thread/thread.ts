@@ -19,8 +19,14 @@ import { rootRecord } from './root.js';
 import { cancelReservation, launch, reserveNewSlot, reserveSlot, terminateRecord } from './slots.js';
 import { stacksOf } from './stack.js';
 
+/** Makes `args` required when the target has a required parameter. */
+export type RequiredArgs<A extends readonly unknown[]> = [] extends A ? unknown : { args: readonly [...A] };
+
 /** The options of a `Thread`. */
-export interface ThreadOptions<T = unknown, A extends readonly unknown[] = readonly never[]> {
+export type ThreadOptions<T = unknown, A extends readonly unknown[] = readonly never[]> = ThreadSettings<T, A> &
+  RequiredArgs<A>;
+
+interface ThreadSettings<T, A extends readonly unknown[]> {
   /** What the thread runs. It may be async. Default: the subclass's `run`. */
   target?: ((...args: A) => T | PromiseLike<T>) | undefined;
   /** Copied to the thread at `start()`. */
@@ -97,7 +103,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     };
   }
 
-  #configure(options: ThreadOptions<T, A> | undefined): Handle {
+  #configure(options: ThreadSettings<T, A> | undefined): Handle {
     checkOptions(options, OPTION_KEYS);
     const { target, args = [], name, daemon, profile } = options ?? {};
     checkOptional('target', target, 'function');

@@ -1,6 +1,8 @@
 // Compiled and never run, once as an ES module and once as CommonJS. A line that expects an error must have one.
 import {
+  AtomicInt,
   DaemonThread,
+  type DeepReadonly,
   EventLoopThread,
   ExpiringTaskThread,
   FunctionThread,
@@ -16,6 +18,7 @@ import {
   spawn,
   TaskThread,
   Thread,
+  type ThreadOptions,
   ThreadPool,
   ThreadPoolExecutor,
   Timer,
@@ -158,4 +161,72 @@ export async function sharedState(): Promise<void> {
   typeOf(local(() => [1]).value).is<number[]>();
   // @ts-expect-error: get() is read-only
   new Shared({ count: 0 }).get().count = 1;
+}
+
+export function missingArguments(pool: ThreadPoolExecutor): void {
+  // @ts-expect-error: no args
+  new Thread({ target: repeat });
+  // @ts-expect-error: no args
+  new TaskThread({ target: measure, args: undefined });
+  // @ts-expect-error: no args
+  new ExpiringTaskThread({ target: measure, expiry: 5 });
+  // @ts-expect-error: no args
+  new DaemonThread({ target: measure });
+  // @ts-expect-error: no args
+  pool.submit({ target: measure, timeout: 5 });
+  typeOf(new Thread({ target: (n = 1) => String(n) }).result()).is<string>();
+  typeOf(new Thread({ target: (...all: number[]) => all }).result()).is<number[]>();
+  typeOf(pool.submit({ target: () => 1, timeout: 5 })).is<Future<number>>();
+}
+
+export function passingOptionsOn<T, A extends unknown[]>(options: ThreadOptions<T, A>, pool: ThreadPoolExecutor) {
+  interface Labelled extends ThreadOptions<string, [string, number]> {
+    label: string;
+  }
+  const labelled: Labelled = { label: '', target: repeat, args: ['a', 2] };
+  const later = (target: (...args: A) => T, args: A) => [new Thread({ target, args }), pool.submit({ target, args })];
+  return [new Thread(options), new Thread(labelled), later] as unknown[];
+}
+
+export function aFutureIsAPromise(pool: ThreadPoolExecutor): Promise<string> {
+  // @ts-expect-error: a promise of something else
+  const wrong: Promise<number> = pool.submit(repeat, 'a', 2);
+  void wrong;
+  return pool.submit(repeat, 'a', 2);
+}
+
+export function readOnlyCopies(): Shared<unknown> {
+  type Json = string | Json[] | { [key: string]: Json };
+  const value = new Shared({
+    rows: [{ id: 1 }],
+    pair: [1, { id: 1 }] as [number, { id: number }],
+    byName: new Map([['a', [1]]]),
+    tags: new Set(['a']),
+    json: '' as Json,
+    kept: { count: new AtomicInt(), jobs: new Queue<number[]>(), thread: new Thread(), repeat, at: new Date() },
+    cells: sharedArray(Int32Array, 1),
+  }).get();
+  // @ts-expect-error: an array
+  value.rows.push({ id: 2 });
+  // @ts-expect-error: an item
+  value.rows[0].id = 2;
+  // @ts-expect-error: in a tuple
+  value.pair[1].id = 2;
+  // @ts-expect-error: a Map
+  value.byName.clear();
+  // @ts-expect-error: in a Map
+  value.byName.get('a')?.pop();
+  // @ts-expect-error: a Set
+  value.tags.add('b');
+  value.cells[0] = 1;
+  typeOf(value.json).is<DeepReadonly<Json>>();
+  typeOf(value.kept.count).is<AtomicInt>();
+  typeOf(value.kept.jobs).is<Queue<number[]>>();
+  typeOf(value.kept.thread).is<Thread>();
+  typeOf(value.kept.repeat).is<typeof repeat>();
+  typeOf(value.kept.at).is<Date>();
+  typeOf(new Shared<unknown>(1).get()).is<unknown>();
+  typeOf(new Shared<number | null>(1).get()).is<number | null>();
+  const rows = new Shared({ rows: [1] });
+  return rows;
 }
