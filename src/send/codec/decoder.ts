@@ -1,6 +1,7 @@
 /** Reads values. `encoder.ts` is its mirror. */
 import { promisify } from 'node:util';
 import { SendError } from '../../core/base/errors.js';
+import { Builder } from './builders.js';
 import { FieldFlag } from './encoder.js';
 import { adopt, partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { ERRORS, VIEWS } from './kinds.js';
@@ -33,6 +34,7 @@ export class Decoder extends Reader implements Source {
   #variable: string | undefined;
   #variableStart = -1;
   #missingClasses = 0;
+  #builders: Builder[] | undefined;
 
   value(): unknown {
     const head = this.word();
@@ -47,6 +49,8 @@ export class Decoder extends Reader implements Source {
           return this.string();
         case Tag.Object:
           return this.#plain(small);
+        case Tag.Shaped:
+          return this.#shaped(small);
         case Tag.Array:
           return this.#array();
         case Tag.Undefined:
@@ -85,7 +89,7 @@ export class Decoder extends Reader implements Source {
       case Tag.Error:
         return this.#error(small);
       case Tag.Bytes:
-        return this.#numbered(this.#watched(new Uint8Array(this.bytes())).buffer);
+        return this.#numbered(this.#copy(false).buffer);
       case Tag.Moved:
         return this.#numbered(this.moved![small]);
       case Tag.SharedBytes:
@@ -135,7 +139,12 @@ export class Decoder extends Reader implements Source {
     return (this.objects[place] = make());
   }
 
-  #watched<T extends Uint8Array>(bytes: T): T {
+  /** A `Buffer` may lie in a pool, with other bytes around it. */
+  #copy(isBuffer: boolean): Uint8Array {
+    const place = this.word();
+    let bytes: Uint8Array;
+    if (place >= 0) bytes = Buffer.from(this.moved![place] as ArrayBuffer);
+    else bytes = isBuffer ? Buffer.from(this.bytes()) : new Uint8Array(this.bytes());
     if (this.#variable !== undefined) watchBytes(bytes, this.#variable);
     return bytes;
   }
@@ -156,6 +165,20 @@ export class Decoder extends Reader implements Source {
       object[key] = this.value();
     }
     return this.#variable === undefined ? object : Object.freeze(object);
+  }
+
+  #shaped(small: number): object {
+    const builder = small & 1 ? this.#defineShape(small >> 1) : this.#builders![small >> 1];
+    const { compiled } = builder;
+    const object = compiled === undefined ? builder.build(this) : compiled(this);
+    return this.#variable === undefined ? object : Object.freeze(object);
+  }
+
+  #defineShape(number: number): Builder {
+    const { prototype } = (this.value() as Function | undefined) ?? Object;
+    const keys: string[] = [];
+    for (let left = this.word(); left > 0; left--) keys.push(this.key());
+    return ((this.#builders ??= [])[number] = new Builder(prototype as object, keys));
   }
 
   #array(): readonly unknown[] {
@@ -241,7 +264,7 @@ export class Decoder extends Reader implements Source {
   #view(base: number): object {
     const place = this.objects.push(undefined) - 1;
     let view: object;
-    if (this.word()) view = this.#watched(Buffer.from(this.bytes()));
+    if (this.word()) view = this.#copy(true);
     else {
       const [buffer, offset, size] = [this.value() as ArrayBuffer, this.double(), this.double()];
       const View = globals[VIEWS[base]];

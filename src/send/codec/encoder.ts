@@ -7,6 +7,7 @@ import { isError, type Kind, kindOf } from './kinds.js';
 import { addressOf, bind, knownAddress } from '../modules/references.js';
 import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
 import { codecFor, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
+import { MAX_SHAPE_KEYS } from './shapes.js';
 import { Sink } from './sink.js';
 import { isMarkedToMove } from './transfer.js';
 import { ticketFor } from '../ports/vault.js';
@@ -73,19 +74,20 @@ export class Encoder extends Sink {
     if (address !== undefined) return writeReference(this, address);
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Object.prototype) {
-      if (!this.repeats(object) && !this.#plain(object as Record<string, unknown>))
-        this.#complex(object, Base.Object, undefined);
+      if (!this.repeats(object) && !this.#simple(object, undefined)) this.#complex(object, Base.Object, undefined);
     } else if (prototype === Array.prototype && Array.isArray(object)) {
       if (!this.repeats(object)) this.#array(object);
     } else if (prototype === null) {
       if (!this.repeats(object)) this.#complex(object, Base.Object, null);
-    } else if (!writeStandIn(this, object)) {
-      this.#instance(object, prototype);
+    } else {
+      const type = this.isCaptured ? undefined : this.shapes.classes.get(prototype);
+      if (type === undefined) return void (writeStandIn(this, object) || this.#instance(object, prototype));
+      if (!this.repeats(object) && !this.#simple(object, type)) this.#complex(object, Base.Object, type);
     }
   }
 
   /** The common case: string keys with data. Writes nothing, and returns false, for any other object. */
-  #plain(object: Record<string, unknown>): boolean {
+  #simple(object: object, type: Function | undefined): boolean {
     const keys = Object.keys(object);
     const values = new Array<unknown>(keys.length);
     for (let i = 0; i < keys.length; i++) {
@@ -94,17 +96,29 @@ export class Encoder extends Sink {
       values[i] = field.value;
     }
     if (Object.getOwnPropertySymbols(object).length > 0) return false;
-    this.tag(Tag.Object, keys.length);
+    const isShaped = this.usesShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS;
+    if (type && (!isShaped || Object.getOwnPropertyNames(object).length !== keys.length)) return false;
+    if (isShaped) this.#shape(type, keys);
+    else this.tag(Tag.Object, keys.length);
     let i = 0;
     try {
       for (; i < keys.length; i++) {
-        this.string(keys[i]);
+        if (!isShaped) this.string(keys[i]);
         this.value(values[i]);
       }
     } catch (error) {
       throw Refusal.under(stepTo(keys[i]), error);
     }
     return true;
+  }
+
+  #shape(type: Function | undefined, keys: string[]): void {
+    const number = this.shapes.find(type, keys);
+    if (number >= 0) return this.tag(Tag.Shaped, number << 1);
+    this.tag(Tag.Shaped, (this.shapes.add(type, keys) << 1) | 1);
+    this.#type(type);
+    this.word(keys.length);
+    for (const key of keys) this.string(key);
   }
 
   #array(array: unknown[]): void {
@@ -168,7 +182,7 @@ export class Encoder extends Sink {
     if (this.mayMove && isMarkedToMove(object)) return this.#move(object as TransferListItem, family === 'bytes');
     if (family === 'port') throw new Refusal('a MessagePort can only be moved, to one thread', 'Wrap it in transfer()');
     this.tag(Tag.Bytes);
-    this.bytes(bytesOf(object as ArrayBuffer));
+    this.copy(bytesOf(object as ArrayBuffer));
   }
 
   #move(thing: TransferListItem, isBytes: boolean): void {
@@ -208,6 +222,7 @@ export class Encoder extends Sink {
       for (const part of [source, flags, lastIndex]) this.value(part);
     }
     this.#type(type);
+    if (base === Base.Object && typeof type === 'function') this.shapes.classes.set(type.prototype as object, type);
     if (base === Base.Map)
       this.#items([...Map.prototype.entries.call(object)].flat(), (i) => (i % 2 ? 'values' : 'keys'), 2);
     if (base === Base.Set) this.#items([...Set.prototype.values.call(object)], () => 'values', 1);
@@ -233,7 +248,7 @@ export class Encoder extends Sink {
     const isAlone = base === 0 && !types.isSharedArrayBuffer(buffer) && !(this.mayMove && isMarkedToMove(buffer));
     this.tag(Tag.View, base);
     this.word(Number(isAlone));
-    if (isAlone) this.bytes(view as Uint8Array);
+    if (isAlone) this.copy(view as Uint8Array);
     else {
       this.value(buffer);
       this.double(view.byteOffset);

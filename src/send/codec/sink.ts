@@ -2,9 +2,12 @@
 import type { TransferListItem } from 'node:worker_threads';
 import { release } from '../../core/memory/heap.js';
 import { Shareable } from '../../core/memory/shareable.js';
-import { MAX_DEPTH, Tag, Writer } from './wire.js';
+import { Shapes } from './shapes.js';
+import { MAX_DEPTH, MAX_MESSAGE_BYTES, Tag, TooLarge, Writer } from './wire.js';
 
 const FEW = 16;
+/** From this size on, bytes are copied once, into a buffer that is then moved. */
+const MOVED_BYTES = 2 ** 16;
 
 /** The numbers of objects, in a list while they are few, since a small message should not pay for a Map. */
 class Numbers {
@@ -46,14 +49,33 @@ export abstract class Sink extends Writer {
   /** Classes that the receiver cannot define yet, and the writes that wait until it can. */
   readonly undefinedClasses: Function[] = [];
   readonly postponed: (() => void)[] = [];
+  readonly shapes = new Shapes();
   readonly #free = new Numbers();
   readonly #captured = new Numbers();
   /** By depth, the numbers of the objects that are being written. */
   readonly #open = new Int32Array(MAX_DEPTH + 1);
   #count = 0;
+  #movedBytes = 0;
 
   abstract value(value: unknown): void;
   abstract fields(object: object, keys?: PropertyKey[]): void;
+
+  /** Whether the message is large enough for shapes to pay. */
+  get usesShapes(): boolean {
+    return this.#count > FEW;
+  }
+
+  /** Writes a copy of the bytes: its place among the moved things, or else -1 and the bytes. */
+  copy(source: Uint8Array): void {
+    if (source.length < MOVED_BYTES || !this.mayMove) {
+      this.word(-1);
+      return this.bytes(source);
+    }
+    if ((this.#movedBytes += source.length) > MAX_MESSAGE_BYTES) throw new TooLarge();
+    const copy = Buffer.allocUnsafeSlow(source.length);
+    copy.set(source);
+    this.word(this.moved.push(copy.buffer) - 1);
+  }
 
   /** Writes a back-reference and returns true if the object was met before. Otherwise gives it the next number. */
   repeats(object: object, hasOneCopy: boolean = false): boolean {
@@ -74,7 +96,7 @@ export abstract class Sink extends Writer {
   /** Runs `write`. If it throws, the message is as it was before. */
   tentatively(write: () => void): boolean {
     const { length, depth, isCaptured } = this;
-    const count = this.#count;
+    const [count, movedBytes] = [this.#count, this.#movedBytes];
     const lists = [this.imports, this.moved, this.undefinedClasses, this.postponed];
     const [tickets, blocks, ...lengths] = [this.tickets, this.blocks, ...lists].map((list) => list.length);
     try {
@@ -83,6 +105,7 @@ export abstract class Sink extends Writer {
     } catch {
       Object.assign(this, { length, depth, isCaptured });
       this.#forget(count);
+      this.#movedBytes = movedBytes;
       [...this.tickets.splice(tickets), ...this.blocks.splice(blocks)].forEach(release);
       lists.forEach((list, i) => (list.length = lengths[i]));
       return false;
@@ -92,13 +115,14 @@ export abstract class Sink extends Writer {
   #forget(from: number): void {
     this.#free.forget(from);
     this.#captured.forget(from);
+    this.shapes.forget();
     this.#count = from;
   }
 
   override reset(): void {
     super.reset();
     this.#forget(0);
-    this.depth = 0;
+    this.depth = this.#movedBytes = 0;
     this.isCaptured = false;
     empty(this.imports);
     empty(this.tickets);

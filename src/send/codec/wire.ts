@@ -14,6 +14,8 @@ export const enum Tag {
   Again,
   Hole,
   Object,
+  /** An object of a numbered shape. If the lowest bit is set, the shape's class and keys come first. */
+  Shaped,
   Array,
   /** An object with a class, a base from `Base`, and fields. */
   Complex,
@@ -53,6 +55,13 @@ export const MAX_DEPTH = 1000;
 /** Up to these lengths, a loop writes or reads a string faster than a call into Node.js does. */
 const SHORT = 32;
 const TINY = 8;
+/**
+ * In a message with many strings, one call turns this many bytes into text, and the short strings in them are cut
+ * from that. A string that is kept may keep its window alive, so it is small.
+ */
+const WINDOW = 1024;
+const WINDOW_AFTER = 8;
+const LONGEST_IN_WINDOW = 256;
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
 
@@ -142,6 +151,9 @@ export class Reader {
   readonly #words: Int32Array;
   readonly #bytes: Buffer;
   #at: number;
+  #strings = 0;
+  #window = '';
+  #windowAt = 0;
 
   constructor(words: Int32Array, bytes: Buffer, at: number) {
     this.#words = words;
@@ -164,7 +176,14 @@ export class Reader {
     const bytes = this.#bytes;
     let at = this.#at * 4;
     const end = at + (head < 0 ? ~head : head * 2);
-    this.#at += Math.ceil((end - at) / 4);
+    this.#at += (end - at + 3) >> 2;
+    if (head < 0 && ~head <= LONGEST_IN_WINDOW && ++this.#strings > WINDOW_AFTER) {
+      if (end > this.#windowAt + this.#window.length) {
+        this.#window = bytes.toString('latin1', at, at + WINDOW);
+        this.#windowAt = at;
+      }
+      return this.#window.slice(at - this.#windowAt, end - this.#windowAt);
+    }
     if (head >= 0 || ~head > TINY) return bytes.toString(head < 0 ? 'latin1' : 'utf16le', at, end);
     let text = '';
     for (; at + 4 <= end; at += 4) text += String.fromCharCode(bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]);

@@ -69,6 +69,14 @@ for (const [name, trip] of Object.entries(routes(pool))) {
     fc.assert(property, { seed: 20_251, numRuns: name === 'a pool task' ? 1000 : 80 });
   });
 
+  test(`every listed type is copied exactly among many objects, as ${name}`, () => {
+    const property = fc.property(fc.array(anything, { minLength: 1, maxLength: 4 }), (values) => {
+      const rows = Array.from({ length: 40 }, (_, i) => new Point(`row ${i}`, { first: i < 20 ? i : values[i % 4] }));
+      assert.deepEqual(trip(rows), rows);
+    });
+    fc.assert(property, { seed: 20_252, numRuns: name === 'a pool task' ? 300 : 30 });
+  });
+
   test(`cycles and aliases keep their shape as ${name}`, () => {
     const buffer = new ArrayBuffer(8);
     const root = { list: [], map: new Map(), set: new Set(), a: new Uint8Array(buffer), b: new Int16Array(buffer, 2) };
