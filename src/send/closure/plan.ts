@@ -133,7 +133,8 @@ function withoutInspector(fn: Function): Plan {
   );
 }
 
-function ofLibrary(fn: Function, { place, scopes }: Insides): Plan {
+function ofLibrary(fn: Function, insides: Insides): Plan {
+  const { place, scopes } = insides;
   if (sourceOf(fn) === promisifiedSource) {
     return { how: 'promisified', original: scopes.find(({ object }) => 'original' in object)!.object.original };
   }
@@ -143,8 +144,9 @@ function ofLibrary(fn: Function, { place, scopes }: Insides): Plan {
     (place && findExport(fn, place.script, scopes)) ??
     searchExports(fn);
   if (reference) return byReference(fn, reference);
+  if (place?.script.path !== undefined) return byValue(fn, insides);
   throw new Refusal(
-    `it was made by ${place?.script.path ?? place?.script.url ?? 'native code'}, which does not export it`,
+    `it was made by ${place?.script.url ?? 'native code'}, which does not export it`,
     'Make it inside the thread, or export it from a file of your own',
   );
 }

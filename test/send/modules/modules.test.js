@@ -55,7 +55,7 @@ test('an export that reaches a shared object at module level shares it', async (
   assert.deepEqual(await outputOf(source, { files }), ['10000 1']);
 });
 
-test('the exports of packages travel by import, and their other functions are refused', async () => {
+test('the exports of packages travel by import, and their other functions by value', async () => {
   const files = {
     'node_modules/modern/package.json': '{ "type": "module", "exports": "./index.js" }',
     'node_modules/modern/index.js': `
@@ -63,7 +63,9 @@ test('the exports of packages travel by import, and their other functions are re
       const engine = new Engine();
       export const run = engine.run.bind(engine);
       export class Money { constructor(cents) { this.cents = cents; } double() { return new Money(this.cents * 2); } }
-      export const make = () => () => engine;`,
+      export const make = () => () => engine;
+      const times = (a, b) => a * b;
+      export const scaler = (k) => (x) => times(x, k);`,
     'node_modules/classic/package.json': '{}',
     'node_modules/classic/index.js': `
       const seen = new WeakSet();
@@ -73,12 +75,12 @@ test('the exports of packages travel by import, and their other functions are re
   const source = `
     import { spawn } from 'treadle';
     import { twice } from 'classic';
-    import { make, Money, run } from 'modern';
+    import { make, Money, run, scaler } from 'modern';
     console.log(spawn(twice, 2).result(), spawn(() => twice(3)).result(), spawn(run).result(), spawn(() => run() > 0).result());
     const money = spawn((sent) => sent.double(), new Money(4)).result();
-    console.log(money instanceof Money, money.cents);
+    console.log(money instanceof Money, money.cents, spawn(scaler(3), 2).result());
     try { spawn(make()); } catch (error) { console.log(error.name); }`;
-  assert.deepEqual(await outputOf(source, { files }), ['4 6 1 true', 'true 8', 'SendError']);
+  assert.deepEqual(await outputOf(source, { files }), ['4 6 1 true', 'true 8 6', 'SendError']);
 });
 
 test('an export that importing would get wrong is not imported', async () => {
