@@ -1,4 +1,5 @@
 /** `Future`, the public face of an outcome. */
+import { AsyncResource } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import { checkFunction, show, wrongType } from '../core/base/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
@@ -139,11 +140,13 @@ export class Future<T = unknown> implements Promise<T> {
 
   /**
    * Calls `fn` on this thread when it is done: at once if it is done now, and at the latest when a wait for it
-   * returns. An error from `fn` is printed.
+   * returns. It runs in the `AsyncLocalStorage` context of this call. An error from `fn` is printed.
    */
   addDoneCallback(fn: (future: Future<T>) => void): void {
     checkFunction('fn', fn);
-    const callback = (): void => fn(this);
+    // A resource carries the caller's context without switching on any hook.
+    const context = new AsyncResource('TREADLE_CALLBACK');
+    const callback = (): void => context.runInAsyncScope(fn, undefined, this);
     if (!this.#state.look()) return void this.#state.subscribe(expectCallback(callback));
     runCallbacks();
     runCallback(callback);

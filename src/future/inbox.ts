@@ -5,6 +5,7 @@
  */
 import { watch } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
+import { onAbort } from '../core/base/abort.js';
 import { alarm } from '../core/base/deadline.js';
 import { running, type StopScope } from '../core/wait/stop.js';
 import { mySlot } from '../core/memory/thread-table.js';
@@ -77,15 +78,14 @@ export function waitForAsync(
       if (!waits.delete(wait)) return;
       unsubscribe();
       stopAlarm?.();
-      signal?.removeEventListener('abort', abort);
+      ignoreSignal?.();
       if (isUnneeded()) stopCollector();
     };
     const wait: AsyncWait = { scope: running.scope, fail: (error) => (end(), reject(error)) };
-    const abort = (): void => wait.fail(signal!.reason);
     const unsubscribe = subscribe(() => (end(), resolve(true)));
     const stopAlarm =
       timeout === Infinity ? undefined : alarm(timeout, () => (collect(), resolve(awaited.look()), end()));
-    signal?.addEventListener('abort', abort);
+    const ignoreSignal = signal && onAbort(signal, () => wait.fail(signal.reason));
     waits.add(wait);
     if (awaited.look()) return (end(), resolve(true));
     if (!collector || collector.isFirm || collector.scope !== running.scope) startCollector(awaited);

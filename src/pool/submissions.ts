@@ -1,4 +1,5 @@
 /** The tasks that this thread has given to one pool, until their outcomes are collected. */
+import { onAbort } from '../core/base/abort.js';
 import { release, retain } from '../core/memory/heap.js';
 import { mem, mem64 } from '../core/memory/memory.js';
 import { alert, me } from '../core/memory/thread-table.js';
@@ -105,9 +106,7 @@ export class Submission extends FutureState {
   }
 
   abortOn(signal: AbortSignal): void {
-    const abort = (): void => this.#abort(signal.reason);
-    signal.addEventListener('abort', abort);
-    this.subscribe(() => signal.removeEventListener('abort', abort));
+    this.subscribe(onAbort(signal, () => this.#abort(signal.reason)));
   }
 
   #abort(reason: unknown): void {

@@ -1,5 +1,6 @@
 /** The async driver. One `Atomics.waitAsync` serves all of a thread's async waiters. */
 import { upcalls } from '../base/upcalls.js';
+import { onAbort } from '../base/abort.js';
 import { alarm } from '../base/deadline.js';
 import type { Gate } from './gate.js';
 import { holdLoop, releaseLoop, turnIfDue } from './loop.js';
@@ -69,11 +70,7 @@ class AsyncWait extends Waiter {
     // The caller may have waited for something else since it checked the signal.
     if (signal?.aborted) return this.fail(signal.reason);
     if (timeout !== Infinity) this.#undo.push(alarm(timeout, () => this.#expire()));
-    if (signal) {
-      const abort = (): void => this.fail(signal.reason);
-      signal.addEventListener('abort', abort);
-      this.#undo.push(() => signal.removeEventListener('abort', abort));
-    }
+    if (signal) this.#undo.push(onAbort(signal, () => this.fail(signal.reason)));
     listen();
     if (hidden) return;
     holdLoop();
