@@ -1,9 +1,11 @@
 // Builds dist/. The library is one CommonJS file behind two thin facades, so that `import` and `require` share one
 // copy of its state. tsc inlines the const enums, and Rollup keeps top-level constants constant, which V8 rewards.
 import { execFileSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { rollup } from 'rollup';
+import { textsModule } from './embed.js';
 
 const require = createRequire(import.meta.url);
 process.chdir(`${import.meta.dirname}/..`);
@@ -11,11 +13,10 @@ process.chdir(`${import.meta.dirname}/..`);
 for (const folder of ['build', 'dist']) rmSync(folder, { recursive: true, force: true });
 execFileSync(process.execPath, [require.resolve('typescript/bin/tsc')], { stdio: 'inherit' });
 
-// A program that bundles the library as ESM has no `require` or `__filename`. It must still load, to say what is wrong.
-const survivesBundling = {
-  name: 'survives-bundling',
-  resolveImportMeta: () =>
-    "(typeof __filename === 'string' ? require('node:url').pathToFileURL(__filename).href : undefined)",
+// The library also runs from a string, where it has `__filename` but no `require`.
+const needsNoRequire = {
+  name: 'needs-no-require',
+  resolveImportMeta: () => "require('node:url').pathToFileURL(__filename).href",
   renderChunk: (code) => code.replace(/\brequire\(('node:[\w/]+')\)/g, 'process.getBuiltinModule($1)'),
 };
 
@@ -23,7 +24,7 @@ async function bundle(input, file) {
   const build = await rollup({
     input,
     external: (id) => id.startsWith('node:'),
-    plugins: [survivesBundling],
+    plugins: [needsNoRequire],
     onwarn(warning) {
       if (warning.code === 'CIRCULAR_DEPENDENCY') throw new Error(warning.message);
     },
@@ -34,11 +35,18 @@ async function bundle(input, file) {
 
 await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs');
 const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs')).filter((name) => name !== 'runWorker');
+await bundle('build/entry/load.js', 'dist/load.cjs');
+
+const hash = createHash('sha256').update(readFileSync('dist/treadle.cjs')).digest('hex').slice(0, 16);
+for (const file of ['dist/treadle.cjs', 'dist/load.cjs']) {
+  writeFileSync(file, readFileSync(file, 'utf8').replace('BUILD_HASH', hash));
+}
 
 const files = {
+  'texts.cjs': textsModule(['treadle.cjs', 'treadle-supervisor.cjs'], ['acorn', 'eslint-scope']),
   'treadle-worker.cjs': "require('./treadle.cjs').runWorker();",
-  'index.js': `import library from './treadle.cjs';\nexport const { ${names.join(', ')} } = library;`,
-  'index.cjs': `const library = require('./treadle.cjs');\n${names.map((n) => `exports.${n} = library.${n};`).join('\n')}`,
+  'index.js': `import library from './load.cjs';\nexport const { ${names.join(', ')} } = library;`,
+  'index.cjs': `const library = require('./load.cjs');\n${names.map((n) => `exports.${n} = library.${n};`).join('\n')}`,
   'index.d.ts': "export * from './types/index.js';",
   'types/package.json': '{ "type": "commonjs" }',
 };

@@ -1,5 +1,6 @@
 /** The library as it is built: the public API, wired together, and the function that a worker starts with. */
 import { upcalls } from '../core/base/upcalls.js';
+import { isEmbedded } from '../core/process/own-files.js';
 import { traceWait } from '../diagnostics/events.js';
 import { offerProfiler } from '../diagnostics/profile.js';
 import { adoptMainThread } from '../host/main-thread.js';
@@ -10,11 +11,13 @@ import { registerOwn } from '../send/modules/references.js';
 import { suspendSections } from '../sync/critical-section.js';
 import { RWLockSide } from '../sync/rwlock.js';
 import { LockableBase } from '../sync/lockable.js';
+import { offerCopy } from './one-copy.js';
 
 export * from '../index.js';
 
 registerOwn({ ...api, RWLockSide, LockableBase });
 offerProfiler();
+offerCopy({ library: module.exports, isEmbedded });
 
 upcalls.traceWait = traceWait;
 upcalls.suspendSections = suspendSections;

@@ -2,10 +2,11 @@
  * Starts every worker, and deals with its exit. Node.js reports a worker's death on its parent's event loop, and
  * kills it when its parent ends. So all have one parent, which never blocks and ends last.
  */
-import { MessageChannel, type MessagePort, SHARE_ENV, Worker } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from 'node:worker_threads';
 import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
-import { ownFile, program } from '../core/process/link.js';
+import { program } from '../core/process/link.js';
+import { startOwnWorker } from '../core/process/own-files.js';
 import { type Boot, buffer, mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
 import { hasDied, markDied, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
@@ -55,7 +56,7 @@ function startWorker(slot: number, port: MessagePort): Worker {
   const treadleBoot: Boot = { buffer, slot, port, program: program() };
   for (;;) {
     try {
-      return new Worker(ownFile('treadle-worker.cjs'), {
+      return startOwnWorker({
         workerData: { treadleBoot },
         transferList: [port],
         env: SHARE_ENV,

@@ -26,3 +26,14 @@ test('loading the package starts no thread and loads no parser; the first spawn 
     await report();`);
   assert.equal(stderr + stdout, '0 false\n1 true\n');
 });
+
+test('an installed package never reads the text that it carries for bundlers', async () => {
+  const { stdout, stderr } = await runProgram(`
+    import { createRequire } from 'node:module';
+    import { basename } from 'node:path';
+    import { spawn } from 'treadle';
+    spawn(() => {}).join();
+    const files = Object.keys(createRequire(import.meta.url).cache).map((path) => basename(path));
+    console.log(files.includes('treadle.cjs'), files.includes('texts.cjs'));`);
+  assert.equal(stderr + stdout, 'true false\n');
+});

@@ -30,18 +30,6 @@ for (const format of ['esm', 'cjs']) {
     const run = bundle(typedFiles(), { format, external: ['treadle'], keepNames: true, target: 'es2016', supported });
     assertPrinted(await run(20), TYPED_EXPECTED);
   });
-
-  test(`with treadle bundled in, the first start says how to mark it external (${format})`, async () => {
-    const main = `
-      import { Lock, spawn, ThreadError, ThreadPoolExecutor } from 'treadle';
-      const lock = new Lock();
-      const starts = [() => spawn(() => lock.locked), () => new ThreadPoolExecutor().submit(() => 1)];
-      console.log(JSON.stringify(starts.map((start) => {
-        try { start(); } catch (error) { return [error instanceof ThreadError, /--external:treadle/.test(error.message) || error.stack]; }
-      })));`;
-    const run = bundle({ 'main.js': main }, { format });
-    for (const major of [20, 26]) assertPrinted(await run(major), Array(2).fill([true, true]));
-  });
 }
 
 test('a bundled package that changes its own variables is refused, as code of the program would be', async () => {

@@ -1,8 +1,6 @@
 /** This thread's port to the supervisor, which starts on first use. */
-import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { resolve } from 'node:path';
 import {
   isMainThread,
   MessageChannel,
@@ -11,12 +9,12 @@ import {
   SHARE_ENV,
   threadId,
   type TransferListItem,
-  Worker,
 } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
 import { upcalls } from '../base/upcalls.js';
 import { type Boot, boot, buffer, mainBuffer, mem, type Program, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { myBase, Slot, slotBase } from '../memory/thread-table.js';
+import { startSupervisor } from './own-files.js';
 
 let port: MessagePort | undefined = boot?.port;
 let facts: Program | undefined = boot?.program;
@@ -56,20 +54,8 @@ function findEntry(): string | undefined {
   }
 }
 
-/** The path of one of the library's own files. */
-export function ownFile(name: string): string {
-  const url = import.meta.url as string | undefined;
-  const path = url?.startsWith('file:') ? join(dirname(fileURLToPath(url)), name) : undefined;
-  if (path !== undefined && existsSync(path)) return path;
-  throw new ThreadError(
-    'treadle was bundled into the program, so its threads cannot load it. Mark it external: ' +
-      '`--external:treadle` for esbuild, `externals` for webpack, `external` for Rollup and Vite',
-  );
-}
-
 export function connect(): MessagePort {
   if (port) return port;
-  const file = ownFile('treadle-supervisor.cjs');
   const { port1, port2 } = new MessageChannel();
   const treadleBoot: Boot = { buffer, slot: SUPERVISOR_SLOT, port: port2, program: program() };
   // The program's preloads must not run in the supervisor: one that throws there would leave every waiter hanging.
@@ -81,7 +67,7 @@ export function connect(): MessagePort {
     );
     // Node.js would repeat there what it has said about those flags.
     const execArgv = [...permissions.flat(), '--no-warnings'];
-    new Worker(file, { workerData: { treadleBoot }, transferList: [port2], env: SHARE_ENV, execArgv }).unref();
+    startSupervisor({ workerData: { treadleBoot }, transferList: [port2], env: SHARE_ENV, execArgv }).unref();
   } finally {
     if (NODE_OPTIONS !== undefined) process.env.NODE_OPTIONS = NODE_OPTIONS;
   }

@@ -2,17 +2,17 @@
 import type { Options } from 'acorn';
 import type { ScopeManager } from 'eslint-scope';
 import type { Node, Program } from 'estree';
-import { ownRequire } from './inspector.js';
+import { requireOwn } from '../../core/process/own-files.js';
 
 export type Spanned<N = Node> = N & { start: number; end: number };
 
 export function parse(source: string, options: Partial<Options>): Program {
-  const acorn = ownRequire('acorn') as typeof import('acorn');
+  const acorn = requireOwn('acorn') as typeof import('acorn');
   return acorn.parse(source, { ecmaVersion: 'latest', ranges: true, ...options }) as unknown as Program;
 }
 
 export function analyseScopes(program: Program, sourceType: 'script' | 'module' | 'commonjs'): ScopeManager {
-  const { analyze } = ownRequire('eslint-scope') as typeof import('eslint-scope');
+  const { analyze } = requireOwn('eslint-scope') as typeof import('eslint-scope');
   return analyze(program, { ecmaVersion: 2026, sourceType, ignoreEval: true, fallback: 'iteration' });
 }
 

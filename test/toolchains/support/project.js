@@ -1,6 +1,7 @@
 /** Folders of the scratch project, and commands run in them. */
 import assert from 'node:assert/strict';
-import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { nodeBinary } from '../../../scripts/node-binary.js';
 import { runCommand } from '../../support/harness.js';
@@ -44,4 +45,11 @@ export function succeeded({ code, signal, stdout, stderr }) {
 export function assertPrinted(outcome, expected, allowedOnStderr = /^$/) {
   assert.deepEqual(JSON.parse(succeeded(outcome)), expected);
   assert.match(outcome.stderr, allowedOnStderr);
+}
+
+/** A folder outside the scratch project, from which no package resolves. */
+export function emptyFolder(context) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'treadle-empty-')));
+  context.after(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
 }

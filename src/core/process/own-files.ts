@@ -1,0 +1,61 @@
+/** The library's own files and dependencies: on disk if it is installed, and in strings if it was bundled. */
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { Worker, type WorkerOptions } from 'node:worker_threads';
+import { ThreadError } from '../base/errors.js';
+import { embeddedPath, runText, type Texts } from './from-text.js';
+
+declare const treadleTexts: Texts | undefined;
+
+const texts = typeof treadleTexts === 'object' ? treadleTexts : undefined;
+const dependencies = new Map<string, unknown>();
+
+/** Whether the library was bundled into the program. None of its files then exists. */
+export const isEmbedded: boolean = texts !== undefined;
+
+/** Loads one of the packages that the library depends on. */
+export function requireOwn(name: string): unknown {
+  if (!dependencies.has(name)) {
+    const exports = texts ? runText(texts[name], embeddedPath(name), undefined) : createRequire(__filename)(name);
+    dependencies.set(name, exports);
+  }
+  return dependencies.get(name);
+}
+
+const ownPath = (name: string): string => join(dirname(__filename), name);
+
+function ownText(name: string): string {
+  try {
+    return texts?.[name] ?? readFileSync(ownPath(name), 'utf8');
+  } catch (cause) {
+    throw new ThreadError(`treadle cannot read its own file ${ownPath(name)}. Install it again`, { cause });
+  }
+}
+
+/** A program that runs the file whose text `withText` has put in its worker's data. */
+const STARTER = `
+  const { workerData } = process.getBuiltinModule('node:worker_threads');
+  const { treadleText } = workerData;
+  delete workerData.treadleText;
+  (${runText})(...treadleText)`;
+
+function withText(name: string, options: WorkerOptions): WorkerOptions {
+  const treadleText: Parameters<typeof runText> = [ownText(name), ownPath(name), texts];
+  return { ...options, workerData: { ...options.workerData, treadleText } };
+}
+
+/**
+ * Always from text. The supervisor runs no preload, so it may be unable to read what this thread can, as under Yarn's
+ * Plug'n'Play. And if it failed to load, a blocked caller would never hear of it.
+ */
+export function startSupervisor(options: WorkerOptions): Worker {
+  return new Worker(STARTER, withText('treadle-supervisor.cjs', { ...options, eval: true }));
+}
+
+export function startOwnWorker(options: WorkerOptions): Worker {
+  if (!isEmbedded) return new Worker(ownPath('treadle-worker.cjs'), options);
+  // With `eval`, Node.js would skip the program's `--import` preloads, and make `require` a global.
+  const url = new URL(`data:text/javascript,${encodeURIComponent(`${STARTER}.runWorker()`)}`);
+  return new Worker(url, withText('treadle.cjs', options));
+}

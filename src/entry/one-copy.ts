@@ -1,0 +1,20 @@
+/**
+ * Lets the bundles of one program share one library. Each carries its own text of it, and so does each route of a
+ * framework, but a thread can have only one slot, and a lock only one class.
+ */
+
+export interface Copy {
+  readonly library: unknown;
+  readonly isEmbedded: boolean;
+}
+
+// The build puts a hash of the library here, so that only the very same code is shared.
+const KEY = Symbol.for('treadle:BUILD_HASH');
+
+export function firstCopy(): Copy | undefined {
+  return (globalThis as { [KEY]?: Copy })[KEY];
+}
+
+export function offerCopy(copy: Copy): void {
+  if (!firstCopy()) Reflect.defineProperty(globalThis, KEY, { value: copy, configurable: true });
+}
