@@ -36,7 +36,7 @@ export function fileFailure(title: string, text: string): number {
   let first: number;
   do mem[entry + Entry.Next] = first = Atomics.load(mem, Global.UnreadFailures);
   while (Atomics.compareExchange(mem, Global.UnreadFailures, first, entry) !== first);
-  if (Atomics.sub(mem, Global.UnreadGrowth, 1) <= 0) sweep();
+  if (Atomics.sub(mem, Global.UnreadGrowth, 1) <= 0) sweepFailures();
   return entry;
 }
 
@@ -47,18 +47,15 @@ export function reportFailure(title: string, error: unknown): void {
   release(entry);
 }
 
-/** Unlinks what has been read. The first entry stays, since a push may be about to point to it. */
-function sweep(): void {
+/** Unlinks what has been read. */
+export function sweepFailures(): void {
   if (!tryLatch(mem, Global.UnreadLatch)) return;
   let kept = 0;
-  for (let last = Atomics.load(mem, Global.UnreadFailures), entry; (entry = mem[last + Entry.Next]) !== 0;) {
-    if (Atomics.load(mem, entry + Entry.Flags) & READ) {
-      mem[last + Entry.Next] = mem[entry + Entry.Next];
-      release(entry);
-    } else {
-      last = entry;
+  for (let link: number = Global.UnreadFailures, entry; (entry = Atomics.load(mem, link)) !== 0;) {
+    if (!(Atomics.load(mem, entry + Entry.Flags) & READ)) {
+      link = entry + Entry.Next;
       kept++;
-    }
+    } else if (Atomics.compareExchange(mem, link, entry, mem[entry + Entry.Next]) === entry) release(entry);
   }
   Atomics.store(mem, Global.UnreadGrowth, Math.max(64, kept));
   unlatch(mem, Global.UnreadLatch);

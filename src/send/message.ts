@@ -10,7 +10,7 @@ import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { SendError } from '../core/base/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
-import { buffer, mem } from '../core/memory/memory.js';
+import { mem, memBytes } from '../core/memory/memory.js';
 import { Decoder } from './codec/decoder.js';
 import { Encoder } from './codec/encoder.js';
 import { postMoved, receiveMoved } from './ports/direct-ports.js';
@@ -26,7 +26,6 @@ const PARCEL_WORDS = 16384;
 const PARCEL_WORDS_IN_BACKLOG = 1024;
 const BACKLOG_BYTES = 16 * 2 ** 20;
 
-const heapBytes = Buffer.from(buffer);
 const spare: Encoder[] = [];
 /** Messages whose buffers have not been moved yet. */
 const unsealed = new Map<number, { ticket: number; moved: TransferListItem[] }>();
@@ -195,7 +194,7 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const at = message + Block.Holds + holdCount(message);
   const counts = mem[at];
   const start = at + 2 + mem[at + 1];
-  if (counts === 0) return new Decoder(mem, heapBytes, start);
+  if (counts === 0) return new Decoder(mem, memBytes, start);
   const tickets: number[] = [];
   const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
   for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
@@ -205,7 +204,7 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const parcel = counts & HAS_PARCEL ? (contents.pop() as ArrayBuffer[])[0] : undefined;
   const decoder = parcel
     ? new Decoder(new Int32Array(parcel), Buffer.from(parcel), 0)
-    : new Decoder(mem, heapBytes, start);
+    : new Decoder(mem, memBytes, start);
   if (counts & HAS_MOVED) decoder.moved = posted ?? (contents.pop() as TransferListItem[]);
   decoder.shared = contents as Known[];
   return decoder;

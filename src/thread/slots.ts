@@ -7,7 +7,7 @@
  * If a thread dies with a reservation, the supervisor takes it back.
  */
 import { ThreadError } from '../core/base/errors.js';
-import { release, retain, tryRetain } from '../core/memory/heap.js';
+import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
 import { client } from '../core/process/link.js';
 import { Global, MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { me, nextIdent, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
@@ -79,7 +79,7 @@ export function cancelReservation(slot: number): void {
 export function launch(slot: number, record: number, backlog: number = 0): void {
   const base = slotBase(slot);
   Atomics.store(mem, base + Slot.Record, retain(record));
-  beginRecord(record, nextIdent(), slot);
+  beginRecord(record, (mem[base + Slot.Ident] = nextIdent()), slot);
   mem[base + Slot.Backlog] = backlog;
   mem[base + Slot.KeepsAlive] = 1 - mem[record + Field.IsDaemon];
   Atomics.store(mem, base + Slot.State, SlotState.Running);
@@ -96,7 +96,7 @@ export function terminateRecord(record: number): void {
 export function recordIn(slot: number): number {
   const at = slotBase(slot) + Slot.Record;
   const record = Atomics.load(mem, at);
-  if (record === 0 || !tryRetain(record)) return 0;
+  if (record === 0 || !tryRetain(record, Stable.Thread)) return 0;
   if (Atomics.load(mem, at) === record && stateOf(record) === State.Running) return record;
   release(record);
   return 0;

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 
 const SOURCE = join(import.meta.dirname, '..', '..', 'src');
 const MODULES = {
-  core: ['base/errors', 'memory/memory', 'memory/thread-table', 'wait/stop', 'wait/waiter'],
+  core: ['base/errors', 'memory/memory', 'memory/pages', 'memory/thread-table', 'wait/stop', 'wait/waiter'],
   sync: ['barrier', 'condition', 'critical-section', 'event', 'lock', 'rlock', 'rwlock', 'semaphore'],
   shared: ['queue'],
 };

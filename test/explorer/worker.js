@@ -22,8 +22,9 @@ function fail(error) {
   scheduler.fail(`Thread ${index} threw ${report}`);
 }
 
-function clearMemory({ Global, slotBase }, slots) {
-  words.fill(0, Global.Heap, Global.Heap + words[Global.HeapTop]);
+function clearMemory({ Global, slotBase, startOf }, slots) {
+  words.fill(0, Global.Heap, startOf(words[Global.HeapTop]));
+  words.fill(0, Global.Pages, Global.Pages + words[Global.HeapTop]);
   words.fill(0, 0, slotBase(FAR_SLOTS.at(-1) + 1));
   words.fill(0, Global.Dead, Global.Dead + THREADS + 1);
   words[Global.SlotCount] = slots.at(-1) + 1;

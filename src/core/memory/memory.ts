@@ -19,8 +19,12 @@ export const SUPERVISOR_SLOT = 1;
 export const enum Global {
   NextIdent = 16,
   NextId = 32,
+  NextPrefix = 33,
   HeapTop = 48,
   HeapInUse = 49,
+  /** The page past which the heap grows only after it has reclaimed what it can. */
+  ReclaimAt = 50,
+  VaultKiB = 51,
   /** One more than the highest slot ever used. */
   SlotCount = 64,
   Deaths = 65,
@@ -37,6 +41,7 @@ export const enum Global {
   UnreadLatch = 112,
   UnreadFailures = 113,
   UnreadGrowth = 114,
+  HadUnread = 115,
   Timeline = 120,
   TimelineLength = 121,
   KeepAliveGate = 128,
@@ -47,6 +52,7 @@ export const enum Global {
   Slots = 8192,
   Dead = 8192 + 1024 * 128,
   Inboxes = 8192 + 1024 * 128 + (1 << 20),
+  Pages = 3 << 19,
   Heap = 1 << 21,
 }
 
@@ -72,10 +78,14 @@ export interface Program {
   mainBuffer: SharedArrayBuffer;
 }
 
+/**
+ * Node.js counts a plain buffer in `process.memoryUsage()`, touched or not, and a growable one not at all. A view of a
+ * growable one is as quick as any other only if it is given a length, so every view of this buffer must be.
+ */
 function reserve(): SharedArrayBuffer {
   for (let bytes = 2 ** 30; ; bytes /= 2) {
     try {
-      return new SharedArrayBuffer(bytes);
+      return new SharedArrayBuffer(bytes, { maxByteLength: bytes });
     } catch (error) {
       if (bytes <= 2 ** 24) throw error;
     }
@@ -88,8 +98,9 @@ export const boot: Boot | undefined = given?.treadleBoot;
 if (boot) delete given!.treadleBoot;
 
 export const buffer: SharedArrayBuffer = boot?.buffer ?? reserve();
-export const mem: Int32Array = new Int32Array(buffer);
-export const mem64: Float64Array = new Float64Array(buffer);
+export const mem: Int32Array = new Int32Array(buffer, 0, buffer.byteLength / 4);
+export const mem64: Float64Array = new Float64Array(buffer, 0, buffer.byteLength / 8);
+export const memBytes: Buffer = Buffer.from(buffer, 0, buffer.byteLength);
 
 // A plain Worker can be terminated with no warning, so it gets memory of its own. It shares only two
 // lock-free things with the main thread: the ident counter and the interrupt flag.
@@ -98,4 +109,4 @@ const KEY = 'treadle:1';
 const inherited = isMainThread ? undefined : (getEnvironmentData(KEY) as SharedArrayBuffer | undefined);
 export const mainBuffer: SharedArrayBuffer = boot?.program.mainBuffer ?? inherited ?? buffer;
 setEnvironmentData(KEY, mainBuffer);
-export const mainMem: Int32Array = new Int32Array(mainBuffer);
+export const mainMem: Int32Array = new Int32Array(mainBuffer, 0, mainBuffer.byteLength / 4);

@@ -1,6 +1,6 @@
 /** Strings in the shared heap. */
 import { allocate, free } from './heap.js';
-import { buffer, Global, mem } from './memory.js';
+import { Global, mem, memBytes } from './memory.js';
 
 const enum Text {
   Length = 2,
@@ -9,18 +9,17 @@ const enum Text {
 }
 
 const BUCKETS = 4096;
-const bytes = Buffer.from(buffer);
 
 export function storeText(text: string): number {
   const block = allocate(Text.Chars + Math.ceil(text.length / 2), 0);
   mem[block + Text.Length] = text.length;
-  bytes.write(text, (block + Text.Chars) * 4, text.length * 2, 'utf16le');
+  memBytes.write(text, (block + Text.Chars) * 4, text.length * 2, 'utf16le');
   return block;
 }
 
 export function loadText(block: number): string {
   const start = (block + Text.Chars) * 4;
-  return bytes.toString('utf16le', start, start + mem[block + Text.Length] * 2);
+  return memBytes.toString('utf16le', start, start + mem[block + Text.Length] * 2);
 }
 
 /** The one permanent copy of a string: equal strings have equal addresses in every thread. */

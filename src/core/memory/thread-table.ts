@@ -1,5 +1,6 @@
 /** The thread table: one slot per worker, with the words on which it sleeps. */
 import { isMainThread } from 'node:worker_threads';
+import { ThreadError } from '../base/errors.js';
 import { boot, Global, mainMem, mem, ROOT_SLOT, SLOT_WORDS } from './memory.js';
 
 export const enum Slot {
@@ -36,13 +37,20 @@ export const enum Slot {
   Helps = 24,
   /** The pool task that the worker has taken. */
   Task = 32,
+  /** The block that the thread is trying to retain. */
+  Probe = 44,
+  /** The first of the references that the supervisor drops when the worker exits. */
+  Holdings = 45,
+  /** The ident of the slot's latest thread. */
+  Ident = 46,
   /** The heap's free lists, two words a bin. They pass to the slot's next worker, so a death leaks none. */
   Caches = 48,
 }
 
 export const MAIN_IDENT = 1;
 const IDENT_MASK = (1 << 29) - 1;
-const DEAD_MASK = (1 << 20) - 1;
+/** The dead have a bit each, by the low bits of their idents. No new thread gets the bit of a dead or a running one. */
+const DEAD_MASK = (1 << 25) - 1;
 
 export function slotBase(slot: number): number {
   return Global.Slots + slot * SLOT_WORDS;
@@ -54,10 +62,21 @@ export function slotCount(): number {
 
 /** An ident fits in a lock word beside two flags, so the numbers come round after 2^29 threads. */
 export function nextIdent(): number {
-  for (;;) {
-    const ident = (Atomics.add(mainMem, Global.NextIdent, 1) + 2) & IDENT_MASK;
-    if (ident > MAIN_IDENT && !hasDied(ident)) return ident;
+  for (let tries = 0; tries <= DEAD_MASK; tries++) {
+    const count = Atomics.add(mainMem, Global.NextIdent, 1) + 2;
+    // It stays above the idents of the first round, which alone need no check.
+    if (count > IDENT_MASK) Atomics.compareExchange(mainMem, Global.NextIdent, count - 1, DEAD_MASK);
+    else if (count <= DEAD_MASK || isVacantBit(count & DEAD_MASK)) return count;
   }
+  throw new ThreadError('Over 33 million threads have been killed, and no ident is left. Restart the process');
+}
+
+function isVacantBit(bit: number): boolean {
+  if (bit <= MAIN_IDENT || hasDied(bit)) return false;
+  for (let slot = slotCount() - 1; slot >= 0; slot--) {
+    if ((mem[slotBase(slot) + Slot.Ident] & DEAD_MASK) === bit) return false;
+  }
+  return true;
 }
 
 /** A number other than 0 that differs from the last 2^32 given out. */
@@ -69,13 +88,14 @@ export const mySlot: number = boot?.slot ?? ROOT_SLOT;
 export const myBase: number = slotBase(mySlot);
 /** The ident changes when a worker is reused. */
 export const me: { ident: number } = { ident: isMainThread ? MAIN_IDENT : nextIdent() };
+if (!boot) mem[myBase + Slot.Ident] = me.ident;
 
 let idPrefix = 0;
 let idCount = 0;
 
 /** A number that is unique in the process, with no shared write in the common case. */
 export function uniqueNumber(): number {
-  if (idCount % 2 ** 20 === 0) idPrefix = (nextId() >>> 0) * 2 ** 20;
+  if (idCount % 2 ** 20 === 0) idPrefix = ((Atomics.add(mem, Global.NextPrefix, 1) >>> 0) + 1) * 2 ** 20;
   return idPrefix + (idCount++ % 2 ** 20);
 }
 
@@ -84,7 +104,7 @@ export function deathCount(): number {
 }
 
 export function hasDied(ident: number): boolean {
-  return ident !== 0 && Atomics.load(mem, Global.Dead + (ident & DEAD_MASK)) === ident;
+  return ident !== 0 && (Atomics.load(mem, Global.Dead + ((ident & DEAD_MASK) >> 5)) & (1 << ident)) !== 0;
 }
 
 /**
@@ -93,7 +113,7 @@ export function hasDied(ident: number): boolean {
  */
 export function markDied(slot: number, ident: number): void {
   for (let word = Slot.Gate; word <= Slot.AsyncHolder; word++) Atomics.store(mem, slotBase(slot) + word, 0);
-  Atomics.store(mem, Global.Dead + (ident & DEAD_MASK), ident);
+  Atomics.or(mem, Global.Dead + ((ident & DEAD_MASK) >> 5), 1 << ident);
   Atomics.add(mem, Global.Deaths, 1);
   alertAll();
 }

@@ -62,7 +62,7 @@ export function depositMoved(ticket: number, moved: TransferListItem[]): void {
 
 /** Adds a reference to a ticket, unless it has been freed since it had that serial. */
 export function retainIfSame(ticket: number, serial: number): boolean {
-  if (!tryRetain(ticket)) return false;
+  if (!tryRetain(ticket, Stable.Ticket)) return false;
   if (Atomics.load(mem, ticket + Ticket.Serial) === serial) return true;
   release(ticket);
   return false;
