@@ -3,9 +3,10 @@ import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { types } from 'node:util';
 import { Shareable } from '../../core/memory/shareable.js';
+import { computedKey } from './class-keys.js';
 import { findBuiltin, findInPackages, isPackageFile } from '../modules/catalogue.js';
 import { findDeclaredImport, importedScript } from '../modules/exports.js';
-import { type FunctionText, META, readFunctionText, SUPER, type Use } from '../source/function-text.js';
+import { type FunctionText, isMadeUp, META, readFunctionText, SUPER, type Use } from '../source/function-text.js';
 import { type Insides, lookInside, ownRequire, type Scope, type Script } from '../source/inspector.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference } from '../modules/references.js';
 import { Refusal, SHARE_IT } from '../common/refusal.js';
@@ -85,7 +86,7 @@ function scopeOf(name: string, { scopes, place }: Insides): Scope | undefined {
 
 /** The outer names that are not globals, those that a class needs at once first. */
 export function capturedNames(text: FunctionText, insides: Insides): string[] {
-  const names = [...text.uses.keys()].filter((name) => name === META || name === SUPER || scopeOf(name, insides));
+  const names = [...text.uses.keys()].filter((name) => isMadeUp(name) || scopeOf(name, insides));
   return names.sort((a, b) => Number(text.uses.get(b)!.isEager) - Number(text.uses.get(a)!.isEager));
 }
 
@@ -95,7 +96,7 @@ function variableOf({ script, line, column }: Place, name: string): ReturnType<t
 
 /** Whether the variable can ever have another value than it has now. */
 export function canChange(place: Place, name: string, value: unknown): boolean {
-  if (name === META || name === SUPER) return false;
+  if (isMadeUp(name)) return false;
   const variable = value === undefined ? undefined : variableOf(place, name);
   if (variable === undefined)
     return !(value instanceof SiteValue || name === 'exports' || /^__(file|dir)name$/.test(name));
@@ -160,6 +161,7 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   const { place } = insides;
   if (name === META) return new SiteValue(SitePart.Meta, pathOf(place?.script));
   if (name === SUPER) return Object.getPrototypeOf(fn.prototype) === null ? null : Object.getPrototypeOf(fn);
+  if (use.key) return computedKey(fn, use, readFunctionText(sourceOf(fn)).uses.values());
   const scope = scopeOf(name, insides)!;
   let value: unknown;
   try {

@@ -15,12 +15,13 @@ import {
 import { findBuiltin, findInPackages } from '../modules/catalogue.js';
 import { type Code, storeCode } from './code.js';
 import { canLoadInThread, findExport, searchExports } from '../modules/exports.js';
-import { type FunctionText, META, readFunctionText, SUPER, type Use } from '../source/function-text.js';
+import { type FunctionText, isMadeUp, META, readFunctionText, type Use } from '../source/function-text.js';
 import { hasInspector, type Insides, lookInside, whyNoInspector } from '../source/inspector.js';
 import { checkNotLoading } from '../modules/load.js';
 import { reachesShared } from './module-state.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference, resolved } from '../modules/references.js';
 import { Refusal, SHARE_IT } from '../common/refusal.js';
+import type { Reads } from '../source/member-reads.js';
 import { Repeats } from './repeats.js';
 import { isSwappable } from '../source/script-text.js';
 import { originOf, type SiteValue } from '../modules/site.js';
@@ -30,6 +31,8 @@ export interface ByValue {
   readonly how: 'value';
   readonly address: number;
   readonly code: Pick<Code, 'names' | 'eager' | 'shape'>;
+  /** What the text does with each variable. Absent for a function that was received, which has no more than it needs. */
+  readonly reads?: readonly Reads[];
   /** The captured variables as they are now. */
   read(): unknown[];
 }
@@ -99,7 +102,7 @@ function byValue(fn: Function, first: Insides): ByValue {
   const place = first.place as Place;
   let insides: Insides | undefined = first;
   let fixed: unknown[] | undefined = code.names.length === 0 ? [] : undefined;
-  let reads = 0;
+  let sends = 0;
   const read = (): unknown[] => {
     if (fixed) return fixed;
     const now = insides ?? (hasInspector() ? lookInside(fn) : first);
@@ -111,10 +114,10 @@ function byValue(fn: Function, first: Insides): ByValue {
       return value;
     });
     // Finding out takes a parse of the whole file, which pays only for a function that is sent again and again.
-    if (++reads === 4 && !code.names.some((name, i) => canChange(place, name, values[i]))) fixed = values;
+    if (++sends === 4 && !code.names.some((name, i) => canChange(place, name, values[i]))) fixed = values;
     return values;
   };
-  return { how: 'value', address, code, read };
+  return { how: 'value', address, code, read, reads: code.names.map((name) => text.uses.get(name)!.reads) };
 }
 
 function byReference(fn: Function, reference: Reference): Plan {
@@ -125,7 +128,7 @@ function withoutInspector(fn: Function): Plan {
   const reference = findBuiltin(fn) ?? findInPackages(fn);
   if (reference) return byReference(fn, reference);
   const names = isNative(fn) ? ['what it is bound to'] : [...readFunctionText(sourceOf(fn)).uses.keys()];
-  const outer = names.filter((name) => name === META || (name !== SUPER && !(name in globalThis)));
+  const outer = names.filter((name) => name === META || (!isMadeUp(name) && !(name in globalThis)));
   if (outer.length === 0) return byValue(fn, { scopes: [] });
   throw new Refusal(
     `it captures ${outer.join(', ')}, and ${whyNoInspector()} to read that`,

@@ -1,5 +1,7 @@
 /** What the text of a function or class says: which outer names it uses, and how. */
 import type { ClassExpression, Identifier, MemberExpression, Node, ObjectExpression, Property } from 'estree';
+import { type ComputedKey, computedKeysOf } from './computed-keys.js';
+import { noteReads, Reads } from './member-reads.js';
 import { isAccessor, isTested, steersLoop } from './loops.js';
 import { hiddenStaticOf } from './private-statics.js';
 import { Refusal } from '../common/refusal.js';
@@ -8,6 +10,12 @@ import { analyseScopes, contains, isWritten, parse, type Spanned, walk } from '.
 /** Names that the rebuilt text uses. The first is as long as `import.meta`, so that columns stay true. */
 export const META = '$importMeta';
 export const SUPER = '$super';
+const KEY = '$treadleKey';
+
+/** Whether the name is one of those, or a computed key's, and so no variable of the program. */
+export function isMadeUp(name: string): boolean {
+  return name === META || name === SUPER || name.startsWith(KEY);
+}
 
 export interface Use {
   isAssigned: boolean;
@@ -23,6 +31,10 @@ export interface Use {
   isEager: boolean;
   /** The members that are read, unless it is also used whole. */
   members: Set<string> | undefined;
+  /** The same, to any depth. */
+  readonly reads: Reads;
+  /** Set if it is no variable, but stands for a computed key of a class. */
+  key?: Omit<ComputedKey, 'node'>;
 }
 
 export interface FunctionText {
@@ -67,7 +79,7 @@ function parseFunction(source: string): {
   }
   throw new Refusal(
     `its text does not stand alone in strict mode (${(complaint as Error).message})`,
-    'If it is a method, or uses super or a #private name, send the object and call the method in the thread',
+    'If it uses super or a #private name, move that into a method of its class, and send `() => object.method()`',
   );
 }
 
@@ -147,6 +159,8 @@ function analyse(text: string): FunctionText {
   const edits = partsAlreadyRun(root);
   // A computed key has done its work, and what it names is not among the method's captures.
   if (method?.computed) edits.push([method.key as Spanned, '0']);
+  const textOf = ({ range }: Node): string => text.slice(range![0] - start, range![1] - start);
+  const keys = root.type === 'ClassExpression' ? computedKeysOf(root, textOf) : [];
   const members = root.type === 'ClassExpression' ? root.body.body.filter((m) => m.type !== 'StaticBlock') : [];
   const eager = members.map((m) => (m.computed ? m.key : m.type === 'PropertyDefinition' && m.static ? m.value : null));
   const uses = new Map<string, Use>();
@@ -159,10 +173,15 @@ function analyse(text: string): FunctionText {
       looksMutated: false,
       isEager: false,
       members: new Set<string>(),
+      reads: new Reads(),
     };
     return uses.get(name) ?? uses.set(name, fresh).get(name)!;
   };
   if (edits[0]?.[1] === SUPER) useOf(SUPER).isEager = true;
+  keys.forEach(({ node, ...key }, i) => {
+    edits.push([node as Spanned, KEY + i]);
+    Object.assign(useOf(KEY + i), { key, isEager: true });
+  });
 
   walk(root, (node, ancestors) => {
     if (edits.some(([part]) => part === node)) return false;
@@ -174,19 +193,28 @@ function analyse(text: string): FunctionText {
     } else if (node.type === 'ThisExpression' && isOuter(node, ancestors) && !isAsyncHelperCall(parent)) {
       throw new Refusal(
         'it is an arrow function that uses the `this` around it, which cannot be read from outside',
-        'Copy what it needs into constants first, as in `const { size } = this`, or use bind()',
+        'Write `const self = this` before it and use `self`, or send a method, as in `this.work.bind(this)`',
       );
     } else if (node.type === 'Super' && isMethod && !ancestors.some((ancestor) => ancestor.type === 'ClassBody')) {
-      throw new Refusal('it is a method that uses super', 'Send the object, and call the method in the thread');
+      throw new Refusal(
+        'it is a method that uses super, which has no meaning apart from the class or object where it was written',
+        'For a method of a class, send `object.method.bind(object)`. In an object literal, write `base.method.call(this)`',
+      );
     } else if (ref && node.type === 'Identifier') {
-      if (node.name === 'arguments')
-        throw new Refusal('it uses the `arguments` around it', 'Copy them into an array first');
+      if (node.name === 'arguments') {
+        // The scope analyser takes an `arguments` in a parameter's default for the outer one.
+        if (ancestors.some(({ type }) => /^Function(Expression|Declaration)$/.test(type))) return;
+        throw new Refusal('it uses the `arguments` around it', 'Write `const args = [...arguments]` before it');
+      }
       const use = useOf(node.name);
       use.isAssigned ||= ref.isWrite();
       use.isEager ||= eager.some((part) => contains(part, node));
       noteUse(use, node, ancestors);
+      noteReads(use.reads, node, ancestors.toReversed(), (other) => outer.has(other));
     }
   });
+  // A direct eval can read any member.
+  if (uses.has('eval')) for (const use of uses.values()) use.reads.isWhole = true;
 
   let source = text;
   for (const [node, replacement] of edits.sort(([a], [b]) => b.start - a.start)) {
