@@ -2,58 +2,93 @@
  * A function written inside a loop is a new object each time round, and asking the inspector about each is slow.
  * A text that captures nothing, and that the program's files hold only once, can be known by that text and its name.
  */
+import { readFileSync, statSync } from 'node:fs';
+import { now } from '../../core/base/deadline.js';
+import { hasPrivateLoader, preloadFlags } from '../modules/loader.js';
 import { isPackageFile } from '../modules/catalogue.js';
+import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { readFunctionText } from '../source/function-text.js';
-import { loadedScripts } from '../source/inspector.js';
+import { knownScripts, LARGE, laterFiles, type Script } from '../source/scripts.js';
 import { sourceOf } from '../source/syntax.js';
 
 /** Packages are not searched for twins, so a text may use only globals that they have no reason to shadow. */
 const STANDARD = /^(Math|Number|String|Array|Object|JSON|Map|Set|BigInt|Date|Atomics|Error|undefined|NaN|Infinity)$/;
 /** The search pays only for a text that keeps coming. */
 const SEARCH_AFTER = 16;
-const MAX_TEXTS = 10_000;
+/** The characters that can be searched in the time that one look through the inspector takes. */
+const SEARCHED_PER_LOOK = 2 ** 14;
+/** No file is found, read and run in so few milliseconds, so sends that follow each other closer need not look for one. */
+const QUICKER_THAN_A_LOAD = 0.02;
 
 interface Repeat<Plan> {
   readonly place: string;
   readonly name: unknown;
   readonly plan: Plan;
+  /** Whether a twin could mean something else. If not, taking one for it only misplaces it in a stack trace. */
+  readonly dependsOnPlace: boolean;
   count: number;
-  /** How many scripts were searched, and how often they hold the text. */
-  searched: number;
+  /** The lists that were searched last, and how often they hold the text. */
+  scripts?: readonly Script[];
+  files?: readonly string[];
   found: number;
 }
+
+let lastSend = -Infinity;
 
 function nameOf(fn: Function): unknown {
   return Object.getOwnPropertyDescriptor(fn, 'name')?.value;
 }
 
-/** Scripts are listed in order of loading, so each is searched once. */
+function isOfProgram({ path, url }: Script): boolean {
+  return path === undefined ? !url.startsWith('node:') : !isPackageFile(path);
+}
+
+/** Goes by the file on disk, because listing the scripts again would take a pass over the heap. */
+function mayHold(path: string, source: string, { dependsOnPlace }: Repeat<unknown>): boolean {
+  if (isPackageFile(path) || /\.(json|node)$/.test(path)) return false;
+  if (dependsOnPlace && (preloadFlags() !== '' || hasPrivateLoader())) return true;
+  try {
+    return statSync(path).size > 8 * LARGE || readFileSync(path, 'utf8').includes(source);
+  } catch {
+    return true;
+  }
+}
+
 function isUnique(source: string, repeat: Repeat<unknown>): boolean {
-  const scripts = loadedScripts();
-  for (; repeat.searched < scripts.length && repeat.found < 2; repeat.searched++) {
-    const script = scripts[repeat.searched];
-    if (script.path === undefined ? script.url.startsWith('node:') : isPackageFile(script.path)) continue;
-    try {
-      const first = script.source.indexOf(source);
-      if (first >= 0) repeat.found += script.source.includes(source, first + 1) ? 2 : 1;
-    } catch {
-      // V8 has collected the script, so no function comes from it.
+  if (repeat.scripts !== knownScripts()) {
+    const all = knownScripts();
+    const scripts = all.filter(isOfProgram);
+    if (repeat.count * SEARCHED_PER_LOOK < scripts.reduce((sum, { length }) => sum + length, 0)) return false;
+    Object.assign(repeat, { scripts: all, files: undefined, found: 0 });
+    for (const { source: text } of scripts) {
+      const first = text.indexOf(source);
+      if (first >= 0) repeat.found += text.includes(source, first + 1) ? 2 : 1;
     }
   }
+  if (repeat.found !== 1) return false;
+  const files = laterFiles(repeat.dependsOnPlace && now() - lastSend > QUICKER_THAN_A_LOAD);
+  if (files !== repeat.files) {
+    const searched = new Set(repeat.files);
+    if (files.some((path) => !searched.has(path) && mayHold(path, source, repeat))) repeat.found++;
+    repeat.files = files;
+  }
+  if (repeat.dependsOnPlace) lastSend = now();
   return repeat.found === 1;
 }
 
 export class Repeats<Plan> {
-  readonly #bySource = new Map<string, Repeat<Plan>>();
+  readonly #bySource = new BoundedMap<string, Repeat<Plan>>(2 ** 21);
 
   /** Call it only for a function that captures nothing. */
   note(fn: Function, place: string, plan: Plan): void {
     const [source, name] = [sourceOf(fn), nameOf(fn)];
     const last = this.#bySource.get(source);
     if (last?.place === place && last.name === name) return void last.count++;
-    if (![...readFunctionText(source).uses.keys()].every((used) => STANDARD.test(used))) return;
-    if (this.#bySource.size > MAX_TEXTS) this.#bySource.clear();
-    this.#bySource.set(source, { place, name, plan, count: 1, searched: 0, found: 0 });
+    const used = [...readFunctionText(source).uses.keys()];
+    if (!used.every((global) => STANDARD.test(global))) return;
+    const dependsOnPlace = used.length > 0 || source.includes('import');
+    const repeat = { place, name, plan, dependsOnPlace, count: 1, found: 0 };
+    this.#bySource.set(source, repeat, weightOf(source));
   }
 
   planFor(fn: Function): Plan | undefined {

@@ -6,13 +6,12 @@ import { program } from '../../core/process/link.js';
 import { isPackageFile, membersOf } from './catalogue.js';
 import { loadedScripts, ownRequire, type Scope, type Script } from '../source/inspector.js';
 import { hasPrivateLoader, preloadFlags } from './loader.js';
+import { loadedExports } from '../source/module-cache.js';
 import type { Reference } from './references.js';
 import { outlineOf } from '../source/script-text.js';
 import { sourceOf } from '../source/syntax.js';
 
-export function markOf(fn: Function): string {
-  return `${fn.name}:${sourceOf(fn).length}`;
-}
+const loadable = new WeakMap<Script, boolean>();
 
 /** The export of `script` itself that is `fn`. */
 export function findExport(fn: Function, script: Script, scopes: Scope[]): Reference | undefined {
@@ -28,6 +27,17 @@ export function findExport(fn: Function, script: Script, scopes: Scope[]): Refer
             ?.slice(0, 1);
     return path && { kind: 'require', module: script.path, path: path as string[] };
   }
+  const exports = hasPrivateLoader() ? undefined : loadedExports(script.url);
+  const name = exports ? nameAmong(exports, fn) : nameInText(fn, script, scopes);
+  return name === undefined ? undefined : { kind: 'import', module: script.url, path: [name] };
+}
+
+function nameAmong(exports: Record<string, unknown>, fn: Function): string | undefined {
+  const names = Object.keys(exports).filter((name) => exports[name] === fn);
+  return names.find((name) => name === fn.name) ?? names[0];
+}
+
+function nameInText(fn: Function, script: Script, scopes: Scope[]): string | undefined {
   const outline = outlineOf(script);
   const variables = scopes.find(({ description }) => description === 'Module')?.object ?? {};
   const holdsIt = (local: string): boolean => {
@@ -38,21 +48,14 @@ export function findExport(fn: Function, script: Script, scopes: Scope[]): Refer
     }
   };
   const name = [...outline.exports].find(([, local]) => holdsIt(local))?.[0];
-  if (name === undefined && outline.defaultText !== sourceOf(fn)) return undefined;
-  return { kind: 'import', module: script.url, path: [name ?? 'default'], mark: markOf(fn) };
+  return name ?? (outline.defaultText === sourceOf(fn) ? 'default' : undefined);
 }
 
 /** The last resort, for a function that one file made and another exports. */
 export function searchExports(fn: Function): Reference | undefined {
   const scripts = loadedScripts().filter(({ path }) => path !== undefined && path !== program().entry);
   for (const script of scripts) {
-    if (script.isModule && (script.url.includes('?') || /tsx/.test(preloadFlags()))) continue;
-    let exports: unknown;
-    try {
-      exports = script.isModule ? ownRequire(script.path!) : ownRequire.cache[script.path!]?.exports;
-    } catch {
-      continue;
-    }
+    const exports: unknown = script.isModule ? loadedExports(script.url) : ownRequire.cache[script.path!]?.exports;
     const name = Object(exports) === exports && membersOf(exports as object).find(([, member]) => member === fn)?.[0];
     if (!name || !(isPackageFile(script.path!) || canLoadInThread(script))) continue;
     return {
@@ -129,6 +132,14 @@ function loadsEntry(script: Script): boolean {
 
 /** Whether a thread may, and can, load this file of the program. */
 export function canLoadInThread(script: Script): boolean {
+  if (loadable.has(script)) return loadable.get(script)!;
+  const answer = isLoadable(script);
+  // A CommonJS file can still go on to require the entry file while its top level runs.
+  if (script.isModule || !answer || ownRequire.cache[script.path!]?.loaded) loadable.set(script, answer);
+  return answer;
+}
+
+function isLoadable(script: Script): boolean {
   const { path } = script;
   if (path === undefined || path === program().entry || !existsSync(path)) return false;
   if (hasPrivateLoader()) {

@@ -6,8 +6,8 @@ import { promisify, types } from 'node:util';
 import { checkOptional, wrongType } from '../../core/base/checks.js';
 import { SendError, ThreadError } from '../../core/base/errors.js';
 import { program } from '../../core/process/link.js';
-import { markOf } from './exports.js';
-import { allFunctions, hasInspector, loadedScripts, lookInside, ownRequire } from '../source/inspector.js';
+import { ownRequire } from '../source/inspector.js';
+import { loadedExports } from '../source/module-cache.js';
 import { preloadFlags, prepareLoader } from './loader.js';
 import { asNamespace, NAMESPACE } from './namespace.js';
 import { addressOf, bind, ownValues, PROMISIFY, type Reference, referenceAt, resolved, standIn } from './references.js';
@@ -71,16 +71,8 @@ export async function importAhead(address: number): Promise<void> {
 }
 
 /** Finds an export of a module that is loaded already, where `require` would fail or make a second copy. */
-function findLoaded({ module, mark }: Reference): Function | undefined {
-  if (mark === undefined || !hasInspector() || !loadedScripts().some(({ url }) => url === module)) return undefined;
-  const name = mark.slice(0, mark.lastIndexOf(':'));
-  return allFunctions().find(
-    (fn) =>
-      !types.isProxy(fn) &&
-      Object.getOwnPropertyDescriptor(fn, 'name')?.value === name &&
-      markOf(fn) === mark &&
-      lookInside(fn).place?.script.url === module,
-  );
+function findLoaded({ module, path }: Reference): unknown {
+  return path.length === 1 ? loadedExports(module!)?.[path[0]] : undefined;
 }
 
 function loadNow(reference: Reference): unknown {

@@ -9,8 +9,6 @@ export interface Reference {
   readonly from?: string;
   /** The members to follow. */
   readonly path: readonly string[];
-  /** The name and the length of the text of a function, to know it by if it is already loaded. */
-  readonly mark?: string;
 }
 
 /** A step of a path that stands for `util.promisify`. */

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import Module, { createRequire, isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { noteCompiled } from '../source/scripts.js';
 import { prepareLoader } from './loader.js';
 import { asNamespace } from './namespace.js';
 
@@ -39,10 +40,12 @@ function evaluate(path: string, text: string): unknown {
   return module._compile(text, path, 'commonjs');
 }
 
-/** Returns what the text returns. */
-export function runAt(path: string, text: string): unknown {
+/** Returns the function that the text returns. */
+export function runAt(path: string, text: string): Function {
   if (/\bimport\s*\(/.test(text)) prepareLoader();
-  return evaluate(path, text);
+  const fn = evaluate(path, text) as Function;
+  noteCompiled(fn, path, text);
+  return fn;
 }
 
 /** Vite names a file by its path from the project's root, which is some folder above the importer, or by `/@fs`. */
