@@ -16,7 +16,7 @@ const STANDARD = /^(Math|Number|String|Array|Object|JSON|Map|Set|BigInt|Date|Ato
 /** The search pays only for a text that keeps coming. */
 const SEARCH_AFTER = 16;
 /** The characters that can be searched in the time that one look through the inspector takes. */
-const SEARCHED_PER_LOOK = 2 ** 14;
+const SEARCHED_PER_LOOK = 2 ** 16;
 /** No file is found, read and run in so few milliseconds, so sends that follow each other closer need not look for one. */
 const QUICKER_THAN_A_LOAD = 0.02;
 
@@ -40,7 +40,7 @@ function nameOf(fn: Function): unknown {
 }
 
 function isOfProgram({ path, url }: Script): boolean {
-  return path === undefined ? !url.startsWith('node:') : !isPackageFile(path);
+  return path === undefined ? !url.startsWith('node:') : !isPackageFile(path) && url !== import.meta.url;
 }
 
 /** Goes by the file on disk, because listing the scripts again would take a pass over the heap. */

@@ -54,7 +54,8 @@ test('a worker that has sent a closure runs out of heap alone', async () => {
     };
     console.log(new Thread({ target, resourceLimits: { maxOldGenerationSizeMb: 24 } }).start().exception().name);`;
   const files = { 'make.js': 'export const make = (k) => () => k;' };
-  assert.deepEqual(await outputOf(source, { files }), ['ThreadDiedError']);
+  const { stdout, code } = await runProgram(source, { files });
+  assert.deepEqual({ stdout, code }, { stdout: 'ThreadDiedError\n', code: 0 });
 });
 
 test('a thread sends on the closures that it makes from received code without the debugger', async () => {
@@ -156,7 +157,7 @@ test('NODE_V8_COVERAGE keeps its counts of blocks', async (t) => {
   assertCounted(JSON.parse(readFileSync(join(reports, ofMain))).result.find(({ url }) => url.endsWith('/main.js')));
 });
 
-test('coverage that a session asked for keeps its counts of blocks, and the debugger goes off after it', async () => {
+test('coverage that a session asked for keeps its counts of blocks, and the next visit after it ends the debugger', async () => {
   const source = `
     import { isDebuggerOn } from './spy.js';
     import { Session } from 'node:inspector/promises';
@@ -169,10 +170,11 @@ test('coverage that a session asked for keeps its counts of blocks, and the debu
     const { result } = await session.post('Profiler.takePreciseCoverage');
     console.log(JSON.stringify(result.find(({ url }) => url.endsWith('branchy.js'))));
     await session.post('Profiler.stopPreciseCoverage');
-    const k = 1;
-    spawn(() => k).join();
+    spawn((await import('./late.js')).default).join();
     console.log(isDebuggerOn());`;
-  const [report, isOn] = await outputOf(source, { files: { 'branchy.js': BRANCHY } });
+  const [report, isOn] = await outputOf(source, {
+    files: { 'branchy.js': BRANCHY, 'late.js': 'export default () => 1;' },
+  });
   assertCounted(JSON.parse(report));
   assert.equal(isOn, 'false');
 });
