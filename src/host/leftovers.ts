@@ -1,11 +1,15 @@
 /** Whether a thread left something behind that would act during the worker's next thread. Node.js lists only ref'd things. */
+import asyncHooks from 'node:async_hooks';
+import { Channel } from 'node:diagnostics_channel';
+import type { EventEmitter } from 'node:events';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { PerformanceObserver } from 'node:perf_hooks';
 import { BroadcastChannel, MessagePort, Worker } from 'node:worker_threads';
-import { clearTimeout, setTimeout } from '../core/base/deadline.js';
+import { noteExitWork } from '../core/process/exit-work.js';
 import { isStdioPort } from './streams.js';
+import { announceTimers, type Timeout, timerListeners, timerPrototype } from './timers.js';
 
-type Timeout = NodeJS.Timeout & { _destroyed?: boolean };
-
-const EVENTS = ['exit', 'beforeExit', 'uncaughtException', 'unhandledRejection', 'warning'];
 const HANDLE_CLASSES: Record<string, string[]> = {
   net: ['Socket', 'Server'],
   dgram: ['Socket'],
@@ -16,14 +20,18 @@ const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
 
 const unrefdTimers = new Set<Timeout>();
 let sweepAt = 64;
-let listeners = 0;
 let modulesSeen = 0;
 let mayHaveHandles = false;
-let hasChannels = false;
+/** Something was left whose end cannot be seen. */
+let isSpoilt = false;
+let mayHaveOtherListeners = false;
+let hadCaptureCallback = false;
+let firstEmit: unknown;
+let firstListeners: Function[] = [];
 let firstExitListeners: Function[] = [];
 
-function countListeners(): number {
-  return EVENTS.reduce((sum, event) => sum + process.listenerCount(event), 0);
+function allListeners(): Function[] {
+  return process.eventNames().flatMap((event) => (process as EventEmitter).rawListeners(event));
 }
 
 function sweepTimers(): void {
@@ -43,28 +51,54 @@ function onUnref<T extends { unref(): unknown }>(prototype: T, note: (target: T)
   };
 }
 
-function watchTimers(): void {
-  const sample = setTimeout(() => {}, 0);
-  clearTimeout(sample);
-  const prototype = Object.getPrototypeOf(sample) as Timeout;
-  onUnref(prototype, noteTimer);
-  // `timers/promises` makes a timer unref'd from the start, which shows only as its constructor sets this field.
-  const refed = Object.getOwnPropertySymbols(sample).find(({ description }) => description === 'refed');
-  if (refed === undefined) return;
-  Object.defineProperty(prototype, refed, {
-    set(this: Timeout, value: boolean) {
-      Object.defineProperty(this, refed, { value, writable: true, enumerable: true, configurable: true });
-      if (!value) noteTimer(this);
-    },
-  });
+function onCall<T extends object>(owner: T, name: keyof T & string, note: () => void): void {
+  const original = owner[name] as Function;
+  const apply = (target: Function, self: unknown, args: unknown[]): unknown => (
+    note(),
+    Reflect.apply(target, self, args)
+  );
+  Reflect.set(owner, name, new Proxy(original, { apply }));
 }
 
-export function watchForLeftovers(): void {
-  watchTimers();
-  for (const { prototype } of [BroadcastChannel, Worker]) onUnref(prototype, () => (hasChannels = true));
-  onUnref(MessagePort.prototype, (port) => (hasChannels ||= port.listenerCount('message') > 0 && !isStdioPort(port)));
-  listeners = countListeners();
+function spoil(): void {
+  isSpoilt = true;
+}
+
+/** These subscribe to something with no handle, or with one that can be unref'd from the start. */
+function watchSubscriptions(): void {
+  const suspect = (): void => void (mayHaveHandles = true);
+  onCall(fs, 'watch', suspect);
+  onCall(fs, 'watchFile', suspect);
+  onCall(fs.promises, 'watch', spoil);
+  onCall(asyncHooks, 'createHook', spoil);
+  onCall(PerformanceObserver.prototype, 'observe', spoil);
+  onCall(Channel.prototype, 'subscribe', spoil);
+  // A preload may have imported them by name already.
+  syncBuiltinESMExports();
+}
+
+/** Call it when the library and the preloads have added their own listeners. */
+export function watchForLeftovers(ownExitListener: Function): void {
+  announceTimers();
+  onUnref(timerPrototype(), noteTimer);
+  // `timers/promises` makes a timer unref'd from the start.
+  timerListeners.add((timer) => timer.hasRef() || noteTimer(timer));
+  for (const { prototype } of [BroadcastChannel, Worker]) onUnref(prototype, spoil);
+  onUnref(MessagePort.prototype, (port) => (isSpoilt ||= port.listenerCount('message') > 0 && !isStdioPort(port)));
+  watchSubscriptions();
+  process.on('removeListener', () => (mayHaveOtherListeners = true));
+  process.on('newListener', (event: string | symbol) => {
+    mayHaveOtherListeners = true;
+    if (event === 'exit') noteExitWork();
+  });
+  firstListeners = allListeners();
   firstExitListeners = process.rawListeners('exit');
+  firstEmit = process.emit;
+  hadCaptureCallback = process.hasUncaughtExceptionCaptureCallback();
+  // Node.js has one of its own, for the streams that the library replaces.
+  const isPreloads = (listener: Function): boolean =>
+    listener !== ownExitListener && !/workerStdio/.test(`${listener}`);
+  if (Object.hasOwn(process, 'emit') || firstExitListeners.some(isPreloads)) noteExitWork();
 }
 
 /** Removes the `exit` listeners that threads have added, and returns them. */
@@ -98,7 +132,17 @@ function hasOpenHandles(): boolean {
   return (mayHaveHandles = libuv.some(({ type, is_active }) => is_active && HANDLES.test(type)));
 }
 
+function hasOtherListeners(): boolean {
+  // Packages such as signal-exit hear of the exit by replacing `emit`.
+  if (process.emit !== firstEmit) return (noteExitWork(), true);
+  if (process.hasUncaughtExceptionCaptureCallback() !== hadCaptureCallback) return true;
+  if (!mayHaveOtherListeners) return false;
+  const listeners = allListeners();
+  return (mayHaveOtherListeners =
+    listeners.length !== firstListeners.length || listeners.some((listener, i) => listener !== firstListeners[i]));
+}
+
 export function hasLeftovers(): boolean {
   if (unrefdTimers.size > 0) sweepTimers();
-  return unrefdTimers.size > 0 || hasChannels || countListeners() !== listeners || hasOpenHandles();
+  return hasOtherListeners() || unrefdTimers.size > 0 || isSpoilt || hasOpenHandles();
 }

@@ -23,6 +23,7 @@ import { Field, isTerminating, isStopping, Kind, State, Stop } from '../thread/r
 import { handleStall, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
 import { takeExitListeners } from './leftovers.js';
+import { flushLoggers, hasLoggers, loggersAtRest } from './loggers.js';
 
 const enum Phase {
   Running,
@@ -36,7 +37,10 @@ const enum Phase {
 /** What a pool puts in the place of a thread's job. */
 export interface WorkLoop {
   run(): Promise<void>;
-  uncaught(error: unknown): void;
+  /** `promise` is given for an unhandled rejection. */
+  uncaught(error: unknown, promise?: Promise<unknown>): void;
+  /** Its worker must not serve another thread. */
+  readonly isSpent?: boolean;
   /** Called once the thread shows as ended. */
   ended(): void;
 }
@@ -125,10 +129,10 @@ export class Life {
   };
 
   /** An error that nothing caught. */
-  uncaught(error: unknown): void {
+  uncaught(error: unknown, promise?: Promise<unknown>): void {
     // The library failed while it was ending this thread.
     if (this.#phase === Phase.Over) throw error;
-    if (this.workLoop) return this.workLoop.uncaught(error);
+    if (this.workLoop) return this.workLoop.uncaught(error, promise);
     // A request breaks the thread's background waits too, which must not cut its clean-up short.
     const cleansUp = this.#phase === Phase.Running && (this.#isDaemonLoop || this.#scope.isCleaningUp);
     if (!cleansUp || !this.#scope.caused(error)) this.#threw(error);
@@ -160,6 +164,7 @@ export class Life {
   /** The thread has called `process.exit()`. */
   exiting(): void {
     if (this.#phase < Phase.Ending && !isStopping(this.record)) this.#callHook(() => this.#thread[UNASKED_END]());
+    if (hasLoggers()) this.#callHook(flushLoggers);
   }
 
   #end(state: State, error: unknown, isLoopEmpty: boolean): void {
@@ -221,8 +226,14 @@ export class Life {
   /** A worker's own exit comes after its thread shows as ended, when the process need not wait for it. */
   #runLastHooks(isLoopEmpty: boolean): void {
     this.#hasRunLastHooks = true;
+    if (isLoopEmpty || !hasLoggers()) this.#callLastHooks(isLoopEmpty);
+    else void loggersAtRest().then(() => this.#callLastHooks(false));
+  }
+
+  #callLastHooks(isLoopEmpty: boolean): void {
     const listeners = takeExitListeners();
     for (const listener of listeners) this.#callHook(() => void listener.call(process, 0));
+    if (hasLoggers()) this.#callHook(flushLoggers);
     const hooks = threadEnding(this.record);
     // A hook may have put something on the event loop.
     if (hooks) void hooks.then(() => this.#over(false));

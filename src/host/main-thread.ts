@@ -1,4 +1,5 @@
 /** What the first thread does when its program is over: it waits for the others, and reports unread failures. */
+import { setImmediate } from '../core/base/deadline.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
 import { threadEnding } from '../diagnostics/events.js';
@@ -6,8 +7,10 @@ import { printUnread } from '../future/unread-failures.js';
 import { allDone } from '../thread/keep-alive.js';
 import { endRecord, State, stateOf } from '../thread/record.js';
 import { rootRecord } from '../thread/root.js';
+import { dismissWorkers } from './process-end.js';
 
 let isWaiting = false;
+let hasRunOutOfWork = false;
 
 function waitForThreads(): void {
   const record = rootRecord();
@@ -20,13 +23,27 @@ function waitForThreads(): void {
 }
 
 function holdUntilAllDone(): void {
-  if (isWaiting || allDone.ready()) return;
+  if (isWaiting) return;
+  if (allDone.ready()) return expectExit();
   isWaiting = true;
   holdLoop();
   void awaitDemand(allDone, { hidden: true }).then(() => {
     isWaiting = false;
     releaseLoop();
   });
+}
+
+/** The program's own `exit` listeners may still use a pool, so the library's comes last. */
+function expectExit(): void {
+  process.off('exit', exiting).on('exit', exiting);
+  hasRunOutOfWork = true;
+  // This runs only if a listener has given the event loop more to do.
+  setImmediate(() => (hasRunOutOfWork = false)).unref();
+}
+
+function exiting(code: number): void {
+  dismissWorkers(!hasRunOutOfWork);
+  if (printUnread() && !code && !process.exitCode) process.exitCode = 1;
 }
 
 export function adoptMainThread(): void {
@@ -36,7 +53,5 @@ export function adoptMainThread(): void {
     (stream as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(true);
   }
   process.on('beforeExit', waitForThreads);
-  process.on('exit', (code) => {
-    if (printUnread() && !code && !process.exitCode) process.exitCode = 1;
-  });
+  process.on('exit', exiting);
 }

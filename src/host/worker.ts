@@ -1,6 +1,8 @@
 /** A worker: it runs one thread after another, and exits when one leaves something behind or none comes. */
+import { AsyncResource } from 'node:async_hooks';
 import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
+import { isDismissed } from '../core/process/exit-work.js';
 import { program } from '../core/process/link.js';
 import { mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
@@ -17,6 +19,7 @@ import { ownNativeId } from '../thread/root.js';
 import { SlotState, slotState, swapState } from '../thread/slots.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
 import { type WorkLoop, Life } from './life.js';
+import { closeLoggers, watchForLoggers } from './loggers.js';
 import { installStreams } from './streams.js';
 
 const IDLE_LIFETIME = 5000;
@@ -34,7 +37,7 @@ function awaitThread(): boolean {
   for (const deadline = now() + IDLE_LIFETIME; ;) {
     const unparks = unparkCount();
     if (assignment.ready()) return true;
-    const left = deadline - now();
+    const left = isDismissed() ? 0 : deadline - now();
     if (left <= 0 && swapState(mySlot, SlotState.Idle, SlotState.Retiring)) return false;
     park(unparks, left > 0 ? left : Infinity);
   }
@@ -45,6 +48,7 @@ function retire(): never {
     for (const source of sources) source.abandon();
     dropAllHandles();
     closeDirectPorts();
+    closeLoggers();
   });
   return exit();
 }
@@ -53,7 +57,7 @@ function retire(): never {
 function publish(state: State, isLoopEmpty: boolean): void {
   const { record, workLoop } = life!;
   life = undefined;
-  const isReusable = isLoopEmpty && !hasLeftovers();
+  const isReusable = !hasLeftovers() && isLoopEmpty && !workLoop?.isSpent;
   if (!claimEnd(record, End.Own)) exit();
   Atomics.store(mem, myBase + Slot.IsWindingUp, 1);
   mem[myBase + Slot.Record] = mem[myBase + Slot.Backlog] = 0;
@@ -79,6 +83,9 @@ function guarded(action: () => void): void {
 export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   process.argv = [...program().argv];
   installStreams();
+  watchForLoggers();
+  const { exitCode } = process;
+  const firstContext = new AsyncResource('treadle');
 
   const beginNext = (): void => {
     if (!awaitThread()) retire();
@@ -88,7 +95,9 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     Atomics.store(mem, record + Field.NativeId, ownNativeId());
     wakeWatchers(record);
     life = new Life(record, mem[record + Field.Kind] === Kind.PoolWorker ? workLoopFor(record) : undefined, publish);
-    life.begin();
+    if (process.exitCode !== exitCode) process.exitCode = exitCode;
+    // `enterWith` writes to the current resource, so each thread has its own.
+    firstContext.runInAsyncScope(() => new AsyncResource('treadle')).runInAsyncScope(life.begin, life);
   };
   const turn = (): void => {
     guarded(() => {
@@ -98,17 +107,18 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     // Node.js emits `beforeExit` again only if the loop has had something to do.
     setImmediate(nothing);
   };
-  const uncaught = (event: string) => (error: unknown) => {
+  const uncaught = (event: string) => (error: unknown, origin: unknown) => {
     if (process.listenerCount(event) > 1) return;
     if (event === 'unhandledRejection' && process.listenerCount('uncaughtException') > 1) throw error;
     guarded(() => {
       if (!life) throw error;
-      life.uncaught(error);
+      life.uncaught(error, event === 'unhandledRejection' ? (origin as Promise<unknown>) : undefined);
     });
   };
   process.on('beforeExit', turn);
-  process.on('exit', () => life?.exiting());
+  const exiting = (): void => life?.exiting();
+  process.on('exit', exiting);
   for (const event of ['uncaughtException', 'unhandledRejection']) process.on(event, uncaught(event));
-  watchForLeftovers();
-  setImmediate(turn);
+  // By then Node.js has finished loading this file, and has removed its listeners for that.
+  setImmediate(() => (watchForLeftovers(exiting), turn()));
 }

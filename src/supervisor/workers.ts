@@ -5,6 +5,7 @@
 import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from 'node:worker_threads';
 import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
+import { clearExitWork } from '../core/process/exit-work.js';
 import { program } from '../core/process/link.js';
 import { startOwnWorker } from '../core/process/own-files.js';
 import { type Boot, buffer, mem } from '../core/memory/memory.js';
@@ -60,6 +61,8 @@ function startWorker(slot: number, port: MessagePort): Worker {
         workerData: { treadleBoot },
         transferList: [port],
         env: SHARE_ENV,
+        // Node.js would close what the worker opened, which other threads may still use.
+        trackUnmanagedFds: false,
         execArgv: workerFlags(),
         resourceLimits: loadLimits(mem[slotBase(slot) + Slot.Limits]),
       });
@@ -80,6 +83,7 @@ export function ensureWorker(slot: number): void {
     workers.delete(slot);
     mem[slotBase(slot) + Slot.ThreadId] = 0;
     expiries.get(slot)?.();
+    clearExitWork(slot);
     vacate(slot, code, failure);
   };
   try {

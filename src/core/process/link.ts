@@ -1,6 +1,4 @@
 /** This thread's port to the supervisor, which starts on first use. */
-import { createRequire } from 'node:module';
-import { resolve } from 'node:path';
 import {
   isMainThread,
   MessageChannel,
@@ -14,6 +12,7 @@ import { ThreadError } from '../base/errors.js';
 import { upcalls } from '../base/upcalls.js';
 import { type Boot, boot, buffer, mainBuffer, mem, type Program, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { myBase, Slot, slotBase } from '../memory/thread-table.js';
+import { findEntry } from './entry-file.js';
 import { startSupervisor } from './own-files.js';
 
 let port: MessagePort | undefined = boot?.port;
@@ -43,17 +42,6 @@ export function flagGroups(): string[][] {
   return groups;
 }
 
-function findEntry(): string | undefined {
-  const isEval = isMainThread && process.execArgv.some((flag) => /^(-e|-p|-pe|--eval|--print)(=|$)/.test(flag));
-  if (isEval || !process.argv[1]) return undefined;
-  const path = resolve(process.argv[1]);
-  try {
-    return createRequire(path).resolve(path);
-  } catch {
-    return path;
-  }
-}
-
 export function connect(): MessagePort {
   if (port) return port;
   const { port1, port2 } = new MessageChannel();
@@ -67,7 +55,13 @@ export function connect(): MessagePort {
     );
     // Node.js would repeat there what it has said about those flags.
     const execArgv = [...permissions.flat(), '--no-warnings'];
-    startSupervisor({ workerData: { treadleBoot }, transferList: [port2], env: SHARE_ENV, execArgv }).unref();
+    startSupervisor({
+      workerData: { treadleBoot },
+      transferList: [port2],
+      env: SHARE_ENV,
+      execArgv,
+      trackUnmanagedFds: false,
+    }).unref();
   } finally {
     if (NODE_OPTIONS !== undefined) process.env.NODE_OPTIONS = NODE_OPTIONS;
   }

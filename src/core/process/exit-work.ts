@@ -1,0 +1,38 @@
+/** Which workers have something to do before the process ends, such as an `exit` listener or a pool's finalizer. */
+import { mem, ROOT_SLOT } from '../memory/memory.js';
+import { mySlot, unpark } from '../memory/thread-table.js';
+import { Process } from './words.js';
+
+let hasWork = false;
+
+function has(bits: number, slot: number): boolean {
+  return (Atomics.load(mem, bits + (slot >> 5)) & (1 << slot)) !== 0;
+}
+
+/** From now on the process dismisses this worker before it exits, and waits for it. */
+export function noteExitWork(): void {
+  if (!hasWork) Atomics.or(mem, Process.ExitWork + (mySlot >> 5), 1 << mySlot);
+  hasWork = true;
+}
+
+/** Whether this worker must end now, since the process is exiting. Ask only where it can. Its waits are alerted. */
+export function isDismissed(): boolean {
+  if (!hasWork || Atomics.load(mem, Process.IsExiting) === 0) return false;
+  Atomics.or(mem, Process.ExitBegun + (mySlot >> 5), 1 << mySlot);
+  return true;
+}
+
+export function hasExitWork(slot: number): boolean {
+  return has(Process.ExitWork, slot);
+}
+
+export function hasBegunExitWork(slot: number): boolean {
+  return has(Process.ExitBegun, slot);
+}
+
+/** The slot's worker has exited. */
+export function clearExitWork(slot: number): void {
+  if (!hasExitWork(slot)) return;
+  for (const bits of [Process.ExitWork, Process.ExitBegun]) Atomics.and(mem, bits + (slot >> 5), ~(1 << slot));
+  unpark(ROOT_SLOT);
+}

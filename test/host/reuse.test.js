@@ -1,0 +1,51 @@
+// A thread finds nothing of the one that its worker ran before.
+import assert from 'node:assert/strict';
+import { createHook } from 'node:async_hooks';
+import { subscribe } from 'node:diagnostics_channel';
+import { watch, watchFile } from 'node:fs';
+import { threadId } from 'node:worker_threads';
+import { spawn } from 'treadle';
+import { SOON } from '../support/handshakes.js';
+import { runProgram, test } from '../support/harness.js';
+
+const here = import.meta.dirname;
+const nothing = () => {};
+const idAfter = (fn) => spawn(() => (fn(), threadId)).result(SOON);
+
+const LEAVERS = {
+  'a watcher that is not persistent': () => watch(here, { persistent: false }, nothing),
+  "an unref'd file watcher": () => watchFile(here, nothing).unref(),
+  'a listener for any event of the process': () => process.on('uncaughtExceptionMonitor', nothing),
+  'a capture callback': () => process.setUncaughtExceptionCaptureCallback(nothing),
+  'an async hook': () => createHook({ init() {} }).enable(),
+  'a performance observer': () => new PerformanceObserver(nothing).observe({ type: 'mark' }),
+  'a subscriber to a channel': () => subscribe('left', nothing),
+};
+for (const [name, leave] of Object.entries(LEAVERS)) {
+  test(`a worker is not reused after ${name}`, () => assert.notEqual(idAfter(leave), idAfter(nothing)));
+}
+
+test('a worker is reused after a thread that cleared up', () => {
+  const tidy = () => (watch(here, nothing).close(), process.on('x', nothing).off('x', nothing));
+  assert.equal(idAfter(tidy), idAfter(nothing));
+});
+
+test('a reused worker has neither the exit code nor the async context of its last thread', async () => {
+  const { stdout } = await runProgram(
+    `import { threadId } from 'node:worker_threads';
+     import { spawn } from 'treadle';
+     import { enter, store } from './request.js';
+     spawn(() => store()).join();
+     const first = spawn(() => (enter('first'), (process.exitCode = 3), threadId)).result();
+     console.log(spawn(async () => [threadId === first, process.exitCode, store(), (await 0, store())]).result());`,
+    {
+      files: {
+        'request.js': `import { AsyncLocalStorage } from 'node:async_hooks';
+          const request = new AsyncLocalStorage();
+          export const enter = (value) => request.enterWith(value);
+          export const store = () => request.getStore();`,
+      },
+    },
+  );
+  assert.equal(stdout, '[ true, undefined, undefined, undefined ]\n');
+});
