@@ -62,6 +62,7 @@ export {
   type ExecutorOptions,
   type InitializerOptions,
   type MapOptions,
+  type PoolOptions,
   type ShutdownOptions,
   type TaskOptions,
   ThreadPoolExecutor,

@@ -1,31 +1,19 @@
 /** One thread's use of one pool, behind both `ThreadPoolExecutor` and `ThreadPool`. */
-import { availableParallelism } from 'node:os';
 import { awaitDemand } from '../core/wait/await.js';
 import { block, WaitMode } from '../core/wait/block.js';
-import { checkArray, checkFunction, checkInteger, checkOptional, wrongType } from '../core/base/checks.js';
+import { checkFunction, wrongType } from '../core/base/checks.js';
 import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
 import { release, retain } from '../core/memory/heap.js';
-import { connect } from '../core/process/link.js';
-import { Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
+import { mem } from '../core/memory/memory.js';
 import { countSharedObject } from '../core/memory/shareable.js';
 import type { Demand } from '../core/wait/waiter.js';
-import { begin, finish, putCall, Readers } from '../send/message.js';
 import { collect, runCallbacks } from '../future/inbox.js';
-import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
-import { FIRST_WORKER, terminateRecord } from '../thread/slots.js';
+import { terminateRecord } from '../thread/slots.js';
 import { ownPool } from './state/helping.js';
 import { MapJob, type MapPlan } from './map/job.js';
-import { createPool, Health, Pool, PoolState } from './state/pool-state.js';
+import { Health, Pool, PoolState } from './state/pool-state.js';
 import { Submissions } from './submissions.js';
 import { Status } from './state/work.js';
-
-export interface PoolSettings {
-  maxWorkers?: number | undefined;
-  threadNamePrefix?: string | undefined;
-  initializer?: Function | undefined;
-  initArgs?: readonly unknown[] | undefined;
-  resourceLimits?: ResourceLimits | undefined;
-}
 
 /** Futures can outlive their pool's handle, and the block must outlive both. */
 const states = new FinalizationRegistry<number>(release);
@@ -33,28 +21,6 @@ const states = new FinalizationRegistry<number>(release);
 const handles = new FinalizationRegistry<PoolState>((pool) => {
   if (Atomics.sub(mem, pool.at + Pool.Handles, 1) === 1) pool.close();
 });
-
-export function openPool(className: string, settings: PoolSettings): number {
-  const { maxWorkers = availableParallelism(), threadNamePrefix, initializer, initArgs = [] } = settings;
-  checkInteger('maxWorkers', maxWorkers, 1, MAX_SLOTS - FIRST_WORKER);
-  checkOptional('threadNamePrefix', threadNamePrefix, 'string');
-  checkOptional('initializer', initializer, 'function');
-  checkArray('initArgs', initArgs);
-  const limits = storeLimits(checkLimits(settings.resourceLimits));
-  connect();
-  let setUp = 0;
-  if (initializer) {
-    const encoder = begin(Readers.Many);
-    putCall(encoder, initializer, initArgs);
-    setUp = finish(encoder);
-  }
-  return createPool(
-    maxWorkers,
-    threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1)}`,
-    limits,
-    setUp,
-  );
-}
 
 export class PoolClient {
   readonly pool: PoolState;
@@ -127,15 +93,36 @@ export class PoolClient {
   }
 
   terminate(): void {
+    try {
+      this.#kill();
+    } finally {
+      block(this.#endByForce(), Infinity, WaitMode.Firm);
+      this.#settle();
+    }
+  }
+
+  async terminateAsync(): Promise<void> {
+    try {
+      this.#kill();
+    } finally {
+      await awaitDemand(this.#endByForce(), { firm: true });
+      this.#settle();
+    }
+  }
+
+  #kill(): void {
     const { pool } = this;
     Atomics.compareExchange(mem, pool.at + Pool.Health, Health.Good, Health.Terminated);
     try {
       this.close(true);
     } finally {
       pool.forEachWorker(terminateRecord);
-      block(this.#end(), Infinity, WaitMode.Firm);
-      this.#settle();
     }
+  }
+
+  /** Another thread may have been starting a worker, so each look kills what has appeared. */
+  #endByForce(): Demand {
+    return { ...this.#end(), attempt: () => (this.pool.forEachWorker(terminateRecord), this.pool.isOver) };
   }
 
   join(timeout: number): boolean {

@@ -22,7 +22,8 @@ import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import type { ResourceLimits } from '../thread/limits.js';
 import type { RequiredArgs } from '../thread/thread.js';
-import { openPool, PoolClient } from './client.js';
+import { PoolClient } from './client.js';
+import { openPool } from './settings.js';
 import { type MapProgress, MapResults } from './map/results.js';
 import { type PoolStats, statsOf } from './state/stats.js';
 
@@ -34,9 +35,36 @@ export interface InitializerOptions<I extends readonly unknown[] = readonly neve
   initArgs?: readonly [...I] | undefined;
 }
 
+/** The options that a `ThreadPoolExecutor` and a `ThreadPool` share. */
+export interface PoolOptions<I extends readonly unknown[] = readonly never[]> extends InitializerOptions<I> {
+  /** Awaited in each worker that ends in good order: at shutdown, on retiring, and at the process's own end. */
+  finalizer?: (() => unknown) | undefined;
+  /** This many workers start at once, and are kept. Default: 0. */
+  minWorkers?: number | undefined;
+  /** A worker above `minWorkers` ends after this many milliseconds without work. Default: never. */
+  idleTimeout?: number | undefined;
+  /** After this many tasks or items of a map, a worker is replaced by one with fresh modules. Default: no limit. */
+  maxTasksPerWorker?: number | undefined;
+  /** While this many tasks wait, a submit throws `FullError`, and a map reads no further ahead. Default: no limit. */
+  maxPending?: number | undefined;
+}
+
+/** @internal */
+export const POOL_OPTIONS: readonly (keyof PoolOptions)[] = [
+  'initializer',
+  'initArgs',
+  'finalizer',
+  'minWorkers',
+  'idleTimeout',
+  'maxTasksPerWorker',
+  'maxPending',
+];
+
 /** The options of a `ThreadPoolExecutor`. */
-export interface ExecutorOptions<I extends readonly unknown[] = readonly never[]> extends InitializerOptions<I> {
-  /** Workers start as they are needed, up to this many. Default: one for each core. */
+export interface ExecutorOptions<I extends readonly unknown[] = readonly never[]> extends PoolOptions<I> {
+  /** How many milliseconds a task may go on after its timeout or abort, before its worker is killed. Default: 200. */
+  stopGrace?: number | undefined;
+  /** Workers start as they are needed, up to this many. Default: one for each core, or `minWorkers` if that is more. */
   maxWorkers?: number | undefined;
   /** Workers are named `prefix_N`. Default: `ThreadPoolExecutor-N`. */
   threadNamePrefix?: string | undefined;
@@ -52,7 +80,7 @@ interface TaskSettings<A extends readonly unknown[], R> {
   target: (...args: A) => R;
   /** Copied at the submit. */
   args?: readonly [...A] | undefined;
-  /** Milliseconds from the task's start. Default: forever. */
+  /** Milliseconds from the task's start, which includes loading its modules. Default: forever. */
   timeout?: number | undefined;
   /** Fails the future with its reason. */
   signal?: AbortSignal | undefined;
@@ -101,7 +129,7 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
   constructor(options?: ExecutorOptions<I>) {
     if (options instanceof PoolClient) this.#client = options;
     else {
-      checkOptions(options, ['maxWorkers', 'threadNamePrefix', 'initializer', 'initArgs', 'resourceLimits']);
+      checkOptions(options, ['maxWorkers', 'threadNamePrefix', ...POOL_OPTIONS, 'stopGrace', 'resourceLimits']);
       this.#client = new PoolClient(openPool('ThreadPoolExecutor', options ?? {}));
     }
   }
@@ -152,6 +180,16 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
     return results;
   }
 
+  /** Blocks until fewer than `maxPending` tasks wait. Returns false on timeout. Throws, as `submit` would, after a shutdown. */
+  waitForRoom(options?: WaitOptions): boolean {
+    return this.#client.submissions.room.wait(timeoutOf(options, 'zero'));
+  }
+
+  /** The async twin of `waitForRoom`. It lets only as many of this thread's waiters go as there is room for. */
+  async waitForRoomAsync(options?: AsyncWaitOptions): Promise<boolean> {
+    return this.#client.submissions.room.waitAsync(asyncTimeoutOf(options, 'zero'), options?.signal);
+  }
+
   /** Takes no more tasks, and by default blocks until those that it has are done. Throws `TimeoutError` on timeout. */
   shutdown(options?: ShutdownOptions & WaitOptions): void {
     const timeout = timeoutOf(options, 'zero', ['wait', 'cancelFutures', 'timeout']);
@@ -177,6 +215,11 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
   /** Cancels the tasks that have not started, kills those that have with `ThreadDiedError`, and returns when all are gone. */
   terminate(): void {
     this.#client.terminate();
+  }
+
+  /** The async twin of `terminate`. */
+  terminateAsync(): Promise<void> {
+    return this.#client.terminateAsync();
   }
 
   /** What it is doing now. */

@@ -10,6 +10,8 @@ import { handOver, hasIdleWorker } from './state/handover.js';
 import { ownPool, help, mustHelp, waitsForItself } from './state/helping.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
 import { Health, Pool, type PoolState } from './state/pool-state.js';
+import { fullError, hasRoom } from './state/room.js';
+import { RoomWaits } from './wait-for-room.js';
 import { call, guardService } from './worker/run-task.js';
 import { createTask, endTask, Guard, RUNNING_HERE, Status, swapStatus, Task } from './state/work.js';
 
@@ -86,8 +88,7 @@ export class Submission extends FutureState {
   }
 
   cancel(): void {
-    if (swapStatus(this.#task + Task.Status, Status.Pending, Status.Cancelled))
-      this.#list.pool.count(Pool.Cancelled, 1);
+    cancelTask(this.#list.pool, this.#task);
     this.poll();
   }
 
@@ -96,12 +97,14 @@ export class Submission extends FutureState {
     if (ownPool !== pool.at) return;
     const task = this.#task;
     const hasTimeLimit = timeout !== Infinity || mem[task + Task.Guard] !== Guard.None;
-    if (mustHelp(pool, hasTimeLimit) && swapStatus(task + Task.Status, Status.Pending, RUNNING_HERE))
+    if (mustHelp(pool, hasTimeLimit) && swapStatus(task + Task.Status, Status.Pending, RUNNING_HERE)) {
+      pool.madeRoom();
       help(
         task,
         () => call(pool, task),
         () => this.isDone,
       );
+    }
     if (!this.isDone && !isAsync && mem[task + Task.Status] === RUNNING_HERE) throw waitsForItself();
   }
 
@@ -117,7 +120,8 @@ export class Submission extends FutureState {
     while (this.outcome === Outcome.None && !endTask(task, status, Status.Dropped));
     if (this.outcome !== Outcome.None) return;
     pool.count(Pool.Failed, 1);
-    if (status !== Status.Pending) {
+    if (status === Status.Pending) pool.madeRoom();
+    else {
       Atomics.store(mem, task + Task.Stop, 1);
       alert(status - Status.Running);
       guardService.post('evict', [retain(pool.at), retain(task), status - Status.Running]);
@@ -130,6 +134,12 @@ export class Submission extends FutureState {
   abandon(): void {
     if (this.outcome === Outcome.None) release(this.#task);
   }
+}
+
+function cancelTask(pool: PoolState, task: number): void {
+  if (!swapStatus(task + Task.Status, Status.Pending, Status.Cancelled)) return;
+  pool.count(Pool.Cancelled, 1);
+  pool.madeRoom();
 }
 
 /** Takes over the reference to the message, also if it throws. */
@@ -146,6 +156,7 @@ function taskFor(message: number, timeout: number, hasSignal: boolean): number {
 
 export class Submissions implements Source {
   readonly pool: PoolState;
+  readonly room: RoomWaits;
   #first: Submission | undefined;
   #last: Submission | undefined;
   #count = 0;
@@ -153,6 +164,7 @@ export class Submissions implements Source {
 
   constructor(pool: PoolState) {
     this.pool = pool;
+    this.room = new RoomWaits(pool);
   }
 
   get hasOne(): boolean {
@@ -162,6 +174,7 @@ export class Submissions implements Source {
   submit(fn: Function, args: readonly unknown[], timeout: number, signal: AbortSignal | undefined): Submission {
     const { pool } = this;
     if (mem[pool.at + Pool.Health] !== Health.Good) throw refusalOf(pool);
+    if (pool.backlog !== undefined && !signal?.aborted) this.#checkRoom();
     if (++this.#count % COLLECT_EVERY === 0) this.collect();
     const encoder = begin(Readers.One);
     putCall(encoder, fn, args);
@@ -182,12 +195,18 @@ export class Submissions implements Source {
     return submission;
   }
 
+  /** Spares a refused task its encoding. The push decides. */
+  #checkRoom(): void {
+    this.room.usePlace();
+    if (this.pool.isOpen && !hasRoom(this.pool)) throw fullError(this.pool);
+  }
+
   /** If no worker can be had, the task is let go and never runs. */
   #wakeWorkerFor(task: number): void {
     try {
       this.pool.wakeWorker();
     } catch (error) {
-      if (swapStatus(task + Task.Status, Status.Pending, Status.Cancelled)) this.pool.count(Pool.Cancelled, 1);
+      cancelTask(this.pool, task);
       release(task);
       throw error;
     }
@@ -195,7 +214,7 @@ export class Submissions implements Source {
 
   #push(task: number, message: number, beforeCommit: (() => void) | undefined): void {
     try {
-      if (!this.pool.push(task, beforeCommit)) throw refusalOf(this.pool);
+      if (!this.pool.push(task, beforeCommit)) throw (this.pool.isOpen ? fullError : refusalOf)(this.pool);
     } catch (error) {
       mem[task + Task.Call] = 0;
       discard(message);

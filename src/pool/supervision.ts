@@ -10,10 +10,14 @@ import { End, Field, claimEnd } from '../thread/record.js';
 import { recordIn } from '../thread/slots.js';
 import { Pool, PoolState, Seat } from './state/pool-state.js';
 import type { GuardService } from './worker/run-task.js';
-import { announce, endTask, Guard, Item, itemAt, Page, Status, swapStatus, Task } from './state/work.js';
+import { announce, endTask, Guard, Item, itemAt, Job, Page, Status, swapStatus, Task } from './state/work.js';
 
-/** How long a task that was asked to stop may take, before its worker is replaced. */
-const GRACE = 200;
+/**
+ * How much longer a worker may go on loading a task's modules. If it were killed, the next would start from nothing,
+ * and a slow import might never finish. So the time doubles with each such kill, up to 32 times this.
+ */
+const LOADING_GRACE = 2000;
+const MOST_DOUBLINGS = 5;
 const SWEEP_AT = 64;
 
 const clocks = new Map<number, { slot: number; clear(): void }>();
@@ -22,10 +26,23 @@ let sweepAt = SWEEP_AT;
 function evict(pool: number, task: number, slot: number): void {
   const record = recordIn(slot);
   const isRunner = record !== 0 && mem[record + Field.Job] === pool;
-  alarm(GRACE, () => {
-    const isInside = Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Terminating) === Guard.Inside;
-    if (isInside && isRunner && claimEnd(record, End.Terminating)) terminate(slot);
-    [record, task, pool].forEach(release);
+  const letGo = (): void => [record, task, pool].forEach(release);
+  const killIf = (guard: Guard): boolean => {
+    const isDue = swapStatus(task + Task.Guard, guard, Guard.Terminating);
+    if (isDue && isRunner && claimEnd(record, End.Terminating)) terminate(slot);
+    return isDue;
+  };
+  const { stopGrace } = new PoolState(pool);
+  if (stopGrace === Infinity) return letGo();
+  alarm(stopGrace, () => {
+    for (let guard; (guard = Atomics.load(mem, task + Task.Guard)) !== Guard.Overdue;) {
+      if (guard === Guard.Loading) swapStatus(task + Task.Guard, guard, Guard.Overdue);
+      else if (guard !== Guard.Inside || killIf(guard)) return letGo();
+    }
+    alarm(LOADING_GRACE << Math.min(mem[pool + Pool.KilledLoaders], MOST_DOUBLINGS), () => {
+      if (killIf(Guard.Overdue)) mem[pool + Pool.KilledLoaders]++;
+      letGo();
+    });
   });
 }
 
@@ -74,16 +91,21 @@ function failWork(pool: PoolState, slot: number, seat: number, death: Death): bo
   };
   // A task's block is never anything else, and the seat still has its reference to the page.
   const task = mem[slotBase(slot) + Slot.Task];
-  let hasFailed = task !== 0 && fail(task + Task.Status, task + Task.SupervisorFailure);
+  const hasFailed = task !== 0 && fail(task + Task.Status, task + Task.SupervisorFailure);
   // It will never leave the task, and an eviction that is under way must not hit the slot's next worker.
-  if (task !== 0) Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left);
+  for (const guard of task === 0 ? [] : [Guard.Inside, Guard.Loading, Guard.Overdue])
+    swapStatus(task + Task.Guard, guard, Guard.Left);
+  const uncounted = Atomics.exchange(mem, seat + Seat.Uncounted, 0);
+  pool.count(Pool.Completed, uncounted);
   const page = mem[seat + Seat.Page];
   if (page === 0) return hasFailed;
+  let died = 0;
   for (let i = mem[seat + Seat.From]; i < mem[seat + Seat.To]; i++) {
-    hasFailed = fail(itemAt(page, i) + Item.Status, itemAt(page, i) + Item.Failure) || hasFailed;
+    if (fail(itemAt(page, i) + Item.Status, itemAt(page, i) + Item.Failure)) died++;
   }
+  Atomics.add(mem, mem[page + Page.Job] + Job.Completed, uncounted + died);
   announce(mem[page + Page.Job]);
-  return hasFailed;
+  return hasFailed || died > 0;
 }
 
 function workerDied(slot: number, record: number, death: Death): boolean {
@@ -92,6 +114,8 @@ function workerDied(slot: number, record: number, death: Death): boolean {
   Atomics.compareExchange(mem, pool.at + Pool.Spinner, mem[record + Field.Ident], 0);
   // Tasks that it ran for a task that waited for them have clocks too, and nobody is left to read their outcomes.
   for (const [task, clock] of clocks) if (clock.slot === slot && clocks.delete(task)) clock.clear();
+  // It had retired, and its seat may be another's.
+  if (seat === 0) return false;
   if (mem[seat + Seat.IsSetUp] || death.wasAskedFor) return failWork(pool, slot, seat, death);
   const entry = fileDeath('A worker of a pool died before it was set up:', death);
   if (!pool.markBroken(entry, 0)) release(markRead(entry));
@@ -101,15 +125,18 @@ function workerDied(slot: number, record: number, death: Death): boolean {
 function replaceWorker(dead: number): void {
   const pool = new PoolState(mem[dead + Field.Job]);
   const seat = mem[dead + Field.Seat];
-  pool.vacate(seat, mem[dead + Field.Ident]);
+  if (seat === 0) pool.exitGate.wakeAll();
+  else pool.vacate(seat, mem[dead + Field.Ident]);
   // This clears the dead worker's bit, which a later submitter would take for a worker that it has woken.
   pool.workGate.wakeAll();
-  if (pool.list.size === 0 && mem[seat + Seat.Page] === 0) return;
+  const isNeeded = (place: number): boolean =>
+    pool.list.size !== 0 || mem[place + Seat.Page] !== 0 || pool.keeps(place);
+  const seats = (seat === 0 ? pool.seats : [seat]).filter(isNeeded);
   const giveHooks = (record: number): void => {
     for (const hook of [Field.TraceHook, Field.ProfileHook])
       mem[record + hook] = mem[dead + hook] && retain(mem[dead + hook]);
   };
-  addWorker(pool, giveHooks, [seat]);
+  addWorker(pool, giveHooks, seats);
 }
 
 /** Other threads may have submitted while the dead one kept a seat for a worker that it never got to start. */

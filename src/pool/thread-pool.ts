@@ -5,8 +5,16 @@ import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } fr
 import { ThreadError } from '../core/base/errors.js';
 import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
-import { openPool, PoolClient } from './client.js';
-import { clientOf, executorFor, type InitializerOptions, type MapOptions, ThreadPoolExecutor } from './executor.js';
+import { PoolClient } from './client.js';
+import { openPool } from './settings.js';
+import {
+  clientOf,
+  executorFor,
+  type MapOptions,
+  POOL_OPTIONS,
+  type PoolOptions,
+  ThreadPoolExecutor,
+} from './executor.js';
 import { WholeMap } from './map/future.js';
 
 /** The options of a `ThreadPool`'s maps. */
@@ -19,8 +27,8 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   readonly #executor: ThreadPoolExecutor;
 
   /** @param workers Default: one for each core. */
-  constructor(workers?: number, options?: InitializerOptions<I>) {
-    checkOptions(options, ['initializer', 'initArgs']);
+  constructor(workers?: number, options?: PoolOptions<I>) {
+    checkOptions(options, POOL_OPTIONS);
     if (workers !== undefined) checkInteger('workers', workers, 1);
     this.#executor =
       adopted ?? executorFor(new PoolClient(openPool('ThreadPool', { ...options, maxWorkers: workers })));
@@ -110,6 +118,16 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     return this.#executor.map(fn, items, { ...options, ordered: false });
   }
 
+  /** Blocks until fewer than `maxPending` tasks wait. Returns false on timeout. */
+  waitForRoom(options?: WaitOptions): boolean {
+    return this.#executor.waitForRoom(options);
+  }
+
+  /** The async twin of `waitForRoom`. */
+  waitForRoomAsync(options?: AsyncWaitOptions): Promise<boolean> {
+    return this.#executor.waitForRoomAsync(options);
+  }
+
   /** Takes no more tasks. Those that it has still run. */
   close(): void {
     this.#executor.shutdown({ wait: false });
@@ -135,6 +153,11 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   /** Cancels the tasks that have not started, and kills those that have. */
   terminate(): void {
     this.#executor.terminate();
+  }
+
+  /** The async twin of `terminate`. */
+  terminateAsync(): Promise<void> {
+    return this.#executor.terminateAsync();
   }
 
   /** Waits for its tasks and shuts it down. Python's `with` would kill them instead. */

@@ -127,6 +127,7 @@ export class OwnedPage {
       if (status === Status.Value || status === Status.Error) release(blockIn(item + Item.Box));
       if (status === Status.Error || status === Status.Died) release(markRead(mem[item + Item.Failure]));
     }
+    this.#pool.madeRoom();
     release(this.at);
   }
 }

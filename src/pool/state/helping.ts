@@ -9,11 +9,13 @@ import { type PoolState, Seat } from './pool-state.js';
 
 /** The pool that this thread works for, or 0. */
 export let ownPool = 0;
+export let ownSeat = 0;
 
 const unfinished = new Set<Promise<void>>();
 
-export function setOwnPool(pool: number): void {
+export function setOwnPool(pool: number, seat: number): void {
   ownPool = pool;
+  ownSeat = seat;
   Atomics.store(mem, myBase + Slot.Helps, 0);
 }
 

@@ -3,7 +3,7 @@ import { blockIn, fillBox } from '../../core/memory/box.js';
 import { Gate, GATE_WORDS } from '../../core/wait/gate.js';
 import { allocate, Block, cleared, release, retain } from '../../core/memory/heap.js';
 import { latch, latched, unlatch } from '../../core/memory/latch.js';
-import { Global, mem } from '../../core/memory/memory.js';
+import { Global, mem, mem64 } from '../../core/memory/memory.js';
 import { alertAll, hasDied, me, myBase, Slot } from '../../core/memory/thread-table.js';
 import { loadText, storeText } from '../../core/memory/text.js';
 import { Fifo } from '../../shared/fifo.js';
@@ -11,12 +11,14 @@ import { StoreWord } from '../../shared/store.js';
 import { inheritHooks } from '../../thread/hooks.js';
 import { allDone } from '../../thread/keep-alive.js';
 import { createRecord, Field, Kind } from '../../thread/record.js';
-import { forEachRunning, launch, reserveSlot } from '../../thread/slots.js';
+import { forEachRunning, launch, reserveNewSlot, reserveSlot } from '../../thread/slots.js';
+import { Backlog } from './backlog.js';
 import { announce, endPendingItem, endTask, isTask, itemAt, Page, Status } from './work.js';
 
 export const enum Pool {
   // Blocks that it holds.
   Initializer = 2,
+  Finalizer,
   Prefix,
   /** For a broken pool: the entry among the unread failures, and the error if there is one. */
   Failure,
@@ -26,11 +28,21 @@ export const enum Pool {
   Limits,
   Health,
   Handles,
+  MinWorkers,
+  /** How many workers were killed for loading too long. */
+  KilledLoaders,
   /** The ident of the one worker that is spinning for work. While there is one, a submit wakes nobody. */
   Spinner = 16,
+  // Doubles.
+  IdleTimeout = 20,
+  MaxTasksPerWorker = 22,
+  MaxPending = 24,
+  StopGrace = 26,
+  // Counts.
   Completed = 32,
   Failed,
   Cancelled,
+  Backlog = 40,
   List = 48,
   Gates = 48 + StoreWord.Size,
 }
@@ -50,17 +62,42 @@ export const enum Seat {
   From,
   To,
   IsSetUp,
-  Words = 8,
+  /** How many waits for room in this pool the worker is in. */
+  RoomWaits,
+  /** Items that have succeeded and are not in the pool's counts yet. It has a cache line of its own. */
+  Uncounted = 16,
+  Words = 32,
 }
 
-const SEATS = Pool.Gates + 2 * GATE_WORDS;
+const SEATS = Pool.Gates + 3 * GATE_WORDS;
 
-export function createPool(maxWorkers: number, prefix: string, limits: number, initializer: number): number {
-  const words = SEATS + maxWorkers * Seat.Words;
+export interface PoolRules {
+  readonly minWorkers: number;
+  readonly maxWorkers: number;
+  readonly idleTimeout: number;
+  readonly maxTasksPerWorker: number;
+  readonly maxPending: number;
+  readonly stopGrace: number;
+}
+
+export function createPool(
+  rules: PoolRules,
+  prefix: string,
+  limits: number,
+  initializer: number,
+  finalizer: number,
+): number {
+  const words = SEATS + rules.maxWorkers * Seat.Words;
   const pool = cleared(allocate(words, Pool.MaxWorkers - Block.Holds), words);
   mem[pool + Pool.Initializer] = initializer;
+  mem[pool + Pool.Finalizer] = finalizer;
   mem[pool + Pool.Prefix] = storeText(prefix);
-  mem[pool + Pool.MaxWorkers] = maxWorkers;
+  mem[pool + Pool.MaxWorkers] = rules.maxWorkers;
+  mem[pool + Pool.MinWorkers] = rules.minWorkers;
+  mem64.set(
+    [rules.idleTimeout, rules.maxTasksPerWorker, rules.maxPending, rules.stopGrace],
+    (pool + Pool.IdleTimeout) >> 1,
+  );
   mem[pool + Pool.Limits] = limits;
   return pool;
 }
@@ -79,7 +116,12 @@ export class PoolState {
   readonly workGate: Gate;
   /** Woken when a worker leaves. */
   readonly exitGate: Gate;
+  /** Woken when fewer tasks wait. */
+  readonly roomGate: Gate;
   readonly seats: number[];
+  readonly maxPending: number;
+  /** Only a pool with `maxPending` has one. */
+  readonly backlog: Backlog | undefined;
 
   constructor(at: number) {
     this.at = at;
@@ -87,6 +129,42 @@ export class PoolState {
     this.workGate = new Gate(mem, at + Pool.Gates);
     this.exitGate = new Gate(mem, at + Pool.Gates + GATE_WORDS);
     this.seats = Array.from({ length: mem[at + Pool.MaxWorkers] }, (_, index) => at + SEATS + index * Seat.Words);
+    this.roomGate = new Gate(mem, at + Pool.Gates + 2 * GATE_WORDS);
+    this.maxPending = mem64[(at + Pool.MaxPending) >> 1];
+    const pagesInSeats = (): number[] => this.seats.map((seat) => mem[seat + Seat.Page]).filter((page) => page !== 0);
+    this.backlog = this.maxPending === Infinity ? undefined : new Backlog(at + Pool.Backlog, this.list, pagesInSeats);
+  }
+
+  get idleTimeout(): number {
+    return mem64[(this.at + Pool.IdleTimeout) >> 1];
+  }
+
+  get maxTasksPerWorker(): number {
+    return mem64[(this.at + Pool.MaxTasksPerWorker) >> 1];
+  }
+
+  get stopGrace(): number {
+    return mem64[(this.at + Pool.StopGrace) >> 1];
+  }
+
+  get isOpen(): boolean {
+    return this.health === Health.Good && !this.list.isClosed;
+  }
+
+  /** Whether the seat is to have a worker even with no work. The first seats are, and they fill first. */
+  keeps(seat: number): boolean {
+    return seat < this.at + SEATS + mem[this.at + Pool.MinWorkers] * Seat.Words && this.isOpen;
+  }
+
+  /** A worker has started a task or an item. */
+  tookWork(): void {
+    if (this.backlog !== undefined) this.roomGate.wakeAll();
+  }
+
+  /** Work has stopped waiting, though it may still be on the list. */
+  madeRoom(): void {
+    this.backlog?.markUneven();
+    this.tookWork();
   }
 
   get health(): Health {
@@ -112,12 +190,16 @@ export class PoolState {
     if (n !== 0) Atomics.add(mem, this.at + counter, n);
   }
 
-  /** Adds a task or a page, with one reference for the list. Returns false if the pool is shut down. */
+  /** Adds work, with one reference for the list. Returns false if the pool is shut down, or too full for a task. */
   push(work: number, beforeCommit?: () => void): boolean {
-    const { list } = this;
+    const { list, backlog } = this;
     latch(mem, list.putLatch);
     try {
       if (list.refusesPuts) return false;
+      if (backlog !== undefined) {
+        if (isTask(work) && backlog.count(this.maxPending) >= this.maxPending) return false;
+        backlog.add(work);
+      }
       fillBox(list.reserve(), work, 0);
       beforeCommit?.();
       list.commit();
@@ -162,9 +244,11 @@ export class PoolState {
       mem[record + Field.Job] = retain(this.at);
       mem[record + Field.Seat] = seat;
       mem[record + Field.Starter] = me.ident;
-      mem[seat + Seat.IsSetUp] = 0;
+      mem[seat + Seat.IsSetUp] = mem[seat + Seat.RoomWaits] = 0;
       start.giveHooks(record);
-      launch(reserveSlot(mem[this.at + Pool.Limits], start.ensureWorker), record, this.list.at);
+      // A worker that is used again has the modules of its earlier threads.
+      const reserve = this.maxTasksPerWorker === Infinity ? reserveSlot : reserveNewSlot;
+      launch(reserve(mem[this.at + Pool.Limits], start.ensureWorker), record, this.list.at);
       Atomics.compareExchange(mem, seat + Seat.Ident, me.ident, mem[record + Field.Ident]);
     } finally {
       release(record);
@@ -178,6 +262,7 @@ export class PoolState {
 
   close(): void {
     this.list.close();
+    this.roomGate.wakeAll();
     this.workGate.wakeAll();
   }
 

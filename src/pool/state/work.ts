@@ -54,6 +54,9 @@ export const enum Guard {
   Inside,
   Left,
   Terminating,
+  /** Inside, but still loading the task's modules. `Overdue`, once that has outlasted the pool's `stopGrace`. */
+  Loading,
+  Overdue,
 }
 
 /** What the pages of one map share. */

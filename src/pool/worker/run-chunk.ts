@@ -9,7 +9,10 @@ import { consume, encodeNow, importsFor, open, Readers } from '../../send/messag
 import { forgetCaptures, lostWrite, watchesBytes } from '../../send/closure/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
 import { follow, packFailure } from './calling.js';
-import { Pool, type PoolState } from '../state/pool-state.js';
+import { markStart } from './origins.js';
+import { started } from './retirement.js';
+import { ownSeat } from '../state/helping.js';
+import { Pool, type PoolState, Seat } from '../state/pool-state.js';
 import { beginSpan } from '../../diagnostics/marks.js';
 import { announce, Item, itemAt, Job, Page, RUNNING_HERE, Status, swapStatus } from '../state/work.js';
 
@@ -33,6 +36,7 @@ export class Chunk {
   #fn: Mapper | undefined;
   #item: number;
   #importedFor = 0;
+  #mark = 0;
   #ran = 0;
   #uncounted = 0;
   #ended: (() => void) | undefined;
@@ -51,7 +55,10 @@ export class Chunk {
   /** The first item from here on that nobody else has started, or 0. */
   #claim(from: number): number {
     for (let item = from; item < this.#end; item += Item.Words) {
-      if (swapStatus(item + Item.Status, Status.Pending, RUNNING_HERE)) return item;
+      if (!swapStatus(item + Item.Status, Status.Pending, RUNNING_HERE)) continue;
+      started.count++;
+      this.#pool.tookWork();
+      return item;
     }
     return 0;
   }
@@ -70,6 +77,7 @@ export class Chunk {
 
   /** Runs items until one is async. */
   #runOn(): Promise<void> | undefined {
+    this.#mark = markStart();
     while (this.#item !== 0) {
       const imports = blockIn(this.#item + Item.Box) === 0 ? undefined : this.#importsOfItem();
       if (imports) return imports;
@@ -93,7 +101,7 @@ export class Chunk {
   }
 
   #finishLater(result: PromiseLike<unknown>): Promise<void> {
-    return follow(result, false).then(
+    return follow(result, false, this.#mark).then(
       (value) => this.#finish(Status.Value, value),
       (error) => this.#finish(Status.Error, error),
     );
@@ -122,7 +130,10 @@ export class Chunk {
     if (status === Status.Value && !isLast && fitsInBox(value)) fillBox(item + Item.Box, 0, value);
     else status = this.#store(item, status, value, isLast);
     this.#ran++;
-    if (status === Status.Value) this.#uncounted++;
+    if (status === Status.Value) {
+      this.#uncounted++;
+      mem[ownSeat + Seat.Uncounted]++;
+    }
     if (isLast) this.#measure();
     if (!swapStatus(item + Item.Status, RUNNING_HERE, status)) {
       release(blockIn(item + Item.Box));
@@ -156,6 +167,7 @@ export class Chunk {
 
   #count(): void {
     if (this.#uncounted === 0) return;
+    mem[ownSeat + Seat.Uncounted] -= this.#uncounted;
     this.#pool.count(Pool.Completed, this.#uncounted);
     Atomics.add(mem, this.#job + Job.Completed, this.#uncounted);
     this.#uncounted = 0;

@@ -12,6 +12,8 @@ import { encodeNow, importsFor, open, readArguments } from '../../send/message.j
 import { lostWrite, watchesBytes } from '../../send/closure/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
 import { follow, packFailure } from './calling.js';
+import { markStart } from './origins.js';
+import { started } from './retirement.js';
 import { awaitHandover } from '../state/handover.js';
 import { Pool, type PoolState } from '../state/pool-state.js';
 import { endTask, Guard, RUNNING_HERE, Status, Task } from '../state/work.js';
@@ -38,7 +40,25 @@ export function runTask(pool: PoolState, task: number, beforePublishing?: () => 
   if (Atomics.load(mem, task + Task.Handover) !== 0 && !awaitHandover(task))
     return void endTask(task, RUNNING_HERE, Status.Dropped);
   const imports = importsFor(mem[task + Task.Call]);
-  return imports ? imports.then(() => call(pool, task)) : call(pool, task, beforePublishing);
+  return imports ? callAfter(imports, pool, task) : call(pool, task, beforePublishing);
+}
+
+/** A request to stop must not reach a module's top level, since a module that throws stays failed. */
+async function callAfter(imports: Promise<void>, pool: PoolState, task: number): Promise<void> {
+  const isGuarded = mem[task + Task.Guard] !== Guard.None;
+  if (isGuarded) beginLoading(pool, task);
+  try {
+    await follow(imports, false).catch((stall: unknown) => {
+      if (!isGuarded) throw stall;
+      // Nothing is left of the import that a request could break, so the task can wait for its timeout or abort.
+      running.scope = new StopScope(task + Task.Stop, explainStop);
+      return follow(imports, true);
+    });
+  } catch (error) {
+    return finish(pool, task, Status.Error, error);
+  }
+  if (Atomics.load(mem, task + Task.Status) !== RUNNING_HERE) return finish(pool, task, Status.Value, undefined);
+  return call(pool, task);
 }
 
 export function call(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
@@ -46,21 +66,26 @@ export function call(pool: PoolState, task: number, beforePublishing?: () => voi
   const isGuarded = mem[task + Task.Guard] !== Guard.None;
   let ended: (() => void) | undefined;
   let result: unknown;
-  running.scope = new StopScope(task + Task.Stop, explainStop);
+  let mark: number;
+  started.count++;
+  running.scope = undefined;
   try {
+    if (isGuarded) beginLoading(pool, task);
     const decoder = open(message);
     const fn = decoder.value() as (...args: unknown[]) => unknown;
     const args = readArguments(decoder);
     mem[task + Task.Call] = 0;
     release(message);
-    if (isGuarded) startClock(pool, task);
+    if (isGuarded && !endLoading(task)) return finish(pool, task, Status.Value, undefined);
+    running.scope = new StopScope(task + Task.Stop, explainStop);
+    mark = markStart();
     if (mem[Global.IsRecording] !== 0) ended = beginSpan('task', fn.name || 'task');
     result = fn(...args);
   } catch (error) {
     ended?.();
     return finish(pool, task, Status.Error, error, beforePublishing);
   }
-  if (isThenable(result)) return finishLater(pool, task, follow(result, isGuarded).finally(ended));
+  if (isThenable(result)) return finishLater(pool, task, follow(result, isGuarded, mark).finally(ended));
   ended?.();
   return finish(pool, task, Status.Value, result, beforePublishing);
 }
@@ -72,9 +97,16 @@ function finishLater(pool: PoolState, task: number, result: Promise<unknown>): P
   );
 }
 
-function startClock(pool: PoolState, task: number): void {
+/** Starts the task's clock, once. Reading its message counts as loading, since that may `require` a module. */
+function beginLoading(pool: PoolState, task: number): void {
+  if (Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Loading) !== Guard.Inside) return;
   const timeout = mem64[(task + Task.Timeout) >> 1];
   if (timeout !== Infinity) guardService.post('timeTask', [retain(pool.at), retain(task), mySlot, timeout]);
+}
+
+/** Returns false if the task was given up long ago. */
+function endLoading(task: number): boolean {
+  return Atomics.compareExchange(mem, task + Task.Guard, Guard.Loading, Guard.Inside) === Guard.Loading;
 }
 
 function finish(
@@ -87,7 +119,7 @@ function finish(
   // The submitter may give up on a guarded task, and then never reads its result.
   const isGuarded = mem[task + Task.Guard] !== Guard.None;
   if (isGuarded) {
-    if (Atomics.compareExchange(mem, task + Task.Guard, Guard.Inside, Guard.Left) === Guard.Terminating) process.exit();
+    if (Atomics.exchange(mem, task + Task.Guard, Guard.Left) === Guard.Terminating) process.exit();
     if (Atomics.load(mem, task + Task.Status) !== RUNNING_HERE) return;
   }
   if (status === Status.Error && value instanceof ThreadExit) [status, value] = [Status.Value, undefined];

@@ -24,7 +24,7 @@ function assignChunk(seat: number, page: number, from: number, to: number): numb
   return (mem[seat + Seat.Page] = retain(page));
 }
 
-function takeFromList({ list }: PoolState, seat: number): number {
+function takeFromList({ list }: PoolState, seat: number, most: number): number {
   for (let box; (box = list.front()) !== 0;) {
     const work = blockIn(box);
     if (isTask(work)) {
@@ -38,7 +38,7 @@ function takeFromList({ list }: PoolState, seat: number): number {
       continue;
     }
     const [from, count] = [mem[work + Page.Cursor], mem[work + Page.Count]];
-    const to = Math.min(count, from + chunkSizeOf(mem[work + Page.Job]));
+    const to = Math.min(count, from + chunkSizeOf(mem[work + Page.Job]), from + most);
     assignChunk(seat, work, from, to);
     Atomics.store(mem, work + Page.Cursor, to);
     if (to === count) {
@@ -61,10 +61,12 @@ function spareItems(seat: number): number[] {
   return pending;
 }
 
-function shareChunk(pool: PoolState, seat: number): number {
+function shareChunk(pool: PoolState, seat: number, most: number): number {
   for (const other of pool.seats) {
     const spare = mem[other + Seat.Page] === 0 ? undefined : spareItems(other);
-    if (spare?.length) return assignChunk(seat, mem[other + Seat.Page], spare[spare.length >> 1], spare.at(-1)! + 1);
+    if (!spare?.length) continue;
+    const from = spare[spare.length >> 1];
+    return assignChunk(seat, mem[other + Seat.Page], from, Math.min(spare.at(-1)! + 1, from + most));
   }
   return 0;
 }
@@ -73,12 +75,12 @@ export function hasItemsToShare(pool: PoolState): boolean {
   return latched(mem, pool.list.getLatch, () => pool.seats.some((seat) => spareItems(seat).length > 0));
 }
 
-/** A task that is now running here, or the page of a chunk that is now in the seat, or 0. */
-export function take(pool: PoolState, seat: number): number {
+/** A task that is now running here, or the page of a chunk of at most `most` items that is now in the seat, or 0. */
+export function take(pool: PoolState, seat: number, most: number): number {
   latch(mem, pool.list.getLatch);
   try {
     // A worker that died in this seat may have left a chunk.
-    return mem[seat + Seat.Page] || takeFromList(pool, seat) || shareChunk(pool, seat);
+    return mem[seat + Seat.Page] || takeFromList(pool, seat, most) || shareChunk(pool, seat, most);
   } finally {
     unlatch(mem, pool.list.getLatch);
   }

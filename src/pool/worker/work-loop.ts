@@ -1,4 +1,4 @@
-/** What a pool's worker does: set up, then take work until the pool is shut down. */
+/** What a pool's worker does: set up, then take work until the pool is shut down or the worker retires. */
 import { hasAsyncWaits, watch } from '../../core/wait/await.js';
 import { block, WaitMode } from '../../core/wait/block.js';
 import { isThenable } from '../../core/base/checks.js';
@@ -16,12 +16,14 @@ import { importsFor, open, readArguments, Readers } from '../../send/message.js'
 import { lostWrite } from '../../send/closure/read-only.js';
 import { forgetLarge } from '../../send/ports/vault.js';
 import { encodeError } from '../../future/encode-error.js';
-import { describeError, fileFailure, markRead } from '../../future/unread-failures.js';
+import { describeError, fileFailure, markRead, reportFailure } from '../../future/unread-failures.js';
 import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { Field } from '../../thread/record.js';
-import { follow, reportStray } from './calling.js';
+import { follow, handleUncaught, reportStray } from './calling.js';
 import { setOwnPool, unfinishedHelp } from '../state/helping.js';
 import { Health, Pool, PoolState, Seat } from '../state/pool-state.js';
+import { traceTimers } from './origins.js';
+import { Retirement } from './retirement.js';
 import { Chunk, forgetLastWork } from './run-chunk.js';
 import { runTask } from './run-task.js';
 import { hasItemsToShare, leaveChunk, take } from './take.js';
@@ -40,6 +42,10 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   readonly kind = 'idle';
   readonly gate;
   readonly #pool: PoolState;
+  /** It has retired or run the finalizer, so its modules must serve no other thread. */
+  isSpent = false;
+  readonly #record: number;
+  readonly #retirement: Retirement;
   readonly #seat: number;
   readonly #starter: number;
   #isSpinner = false;
@@ -53,10 +59,12 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     this.gate = this.#pool.workGate;
     this.#seat = mem[record + Field.Seat];
     this.#starter = mem[record + Field.Starter];
+    this.#record = record;
+    this.#retirement = new Retirement(this.#pool, this.#seat);
   }
 
   uncaught(error: unknown): void {
-    reportStray(error);
+    handleUncaught(error);
   }
 
   ended(): void {
@@ -71,47 +79,63 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   attempt(): boolean {
     if (this.#pool.health !== Health.Good) return !(this.#work = 0);
     const { isClosed } = this.#pool.list;
-    return (this.#work = take(this.#pool, this.#seat)) !== 0 || isClosed;
+    return (this.#work = take(this.#pool, this.#seat, this.#retirement.tasksLeft)) !== 0 || isClosed;
   }
 
   async run(): Promise<void> {
     // If the thread that started this one has died, another may have been given the seat.
     const occupant = Atomics.compareExchange(mem, this.#seat + Seat.Ident, this.#starter, me.ident);
     if (occupant !== this.#starter && occupant !== me.ident) return;
-    setOwnPool(this.#pool.at);
+    setOwnPool(this.#pool.at, this.#seat);
+    traceTimers();
     try {
-      await this.#setUp();
+      const isSetUp = await this.#setUp();
       for (let waiting; (waiting = this.#serve());) await waiting;
+      this.isSpent = this.#retirement.isDue;
+      if (this.isSpent) this.#retirement.passOnWork();
+      if (isSetUp) await this.#tearDown();
+      this.#retirement.giveUpSeat(this.#record);
     } catch (error) {
       reportStray(error);
       process.exit(1);
     }
-    setOwnPool(0);
+    setOwnPool(0, 0);
     forgetLastWork();
   }
 
-  async #setUp(): Promise<void> {
+  /** Returns whether the initializer has run and succeeded. */
+  async #setUp(): Promise<boolean> {
     const pool = this.#pool;
     const message = mem[pool.at + Pool.Initializer];
+    let isSetUp = pool.health === Health.Good;
     try {
-      if (message !== 0) {
-        await importsFor(message);
-        const decoder = open(message, Readers.Many);
-        const result = (decoder.value() as (...args: unknown[]) => unknown)(...readArguments(decoder));
-        if (isThenable(result)) await follow(result, false);
-        const lost = lostWrite();
-        if (lost) throw lost;
-      }
+      if (isSetUp && message !== 0) await callHook(message);
     } catch (error) {
+      isSetUp = false;
       const cause = encodeError(error);
       const failure = fileFailure('The initializer of a pool failed:\n', describeError(error));
       if (!pool.markBroken(failure, cause)) [markRead(failure), cause].forEach(release);
       pool.drain(Status.Broken);
     }
     mem[this.#seat + Seat.IsSetUp] = 1;
+    return isSetUp;
   }
 
-  /** Works until it must wait for the event loop, and returns that wait. Returns nothing when the pool is over. */
+  async #tearDown(): Promise<void> {
+    const message = mem[this.#pool.at + Pool.Finalizer];
+    const isTerminated = (): boolean => this.#pool.health === Health.Terminated;
+    if (message === 0 || isTerminated()) return;
+    this.isSpent = true;
+    forgetLastWork();
+    try {
+      await callHook(message);
+    } catch (error) {
+      if (!isTerminated()) reportFailure('The finalizer of a pool failed:\n', error);
+    }
+    await unfinishedHelp();
+  }
+
+  /** Works until it must wait for the event loop, and returns that wait. Returns nothing when its work is over. */
   #serve(): Promise<unknown> | undefined {
     const pool = this.#pool;
     for (;;) {
@@ -121,9 +145,11 @@ export class PoolWorkLoop implements WorkLoop, Demand {
         if (!pool.list.isEmpty) pool.wakeWorker();
         return helped ?? this.#turn();
       }
+      if (this.#retirement.isDue) return void this.#stopSpinning();
       if (!this.#find()) return this.#sleep();
       const work = this.#work;
       if (work === 0) return undefined;
+      pool.tookWork();
       if (!pool.list.isEmpty) pool.wakeWorker();
       const waiting = isTask(work) ? this.#runTask(work) : this.#runChunk(work);
       if (waiting) return waiting;
@@ -163,14 +189,18 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     await this.#turn();
     const pool = this.#pool;
     const hasNews = (): boolean => this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
+    const patience = (): number => this.#retirement.idleTimeLeft();
     const news: Demand = { kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews };
+    if (patience() === 0 && !hasNews()) return this.#retirement.idleOut();
     stopKeepingAlive(mySlot);
-    if (this.#needsLoop() || !block(news, LONG_IDLE_BLOCK, WaitMode.Hidden)) {
+    if (this.#needsLoop() || !block(news, Math.min(LONG_IDLE_BLOCK, patience()), WaitMode.Hidden)) {
       // Any wake-up ends this wait, so that the worker blocks again.
       let looks = 0;
       const attempt = (): boolean => looks++ > 0 || hasNews();
       holdLoop();
-      await new Promise((resolve, reject) => watch({ ...news, attempt }, { hidden: true }, { resolve, reject }));
+      await new Promise((resolve, reject) =>
+        watch({ ...news, attempt }, { hidden: true, timeout: patience() }, { resolve, reject }),
+      );
       releaseLoop();
     }
     keepAlive(mySlot);
@@ -196,6 +226,16 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     const waiting = chunk.run();
     return waiting ? waiting.then(() => leaveChunk(this.#pool, seat)) : void leaveChunk(this.#pool, seat);
   }
+}
+
+/** Calls the initializer or the finalizer. */
+async function callHook(message: number): Promise<void> {
+  await importsFor(message);
+  const decoder = open(message, Readers.Many);
+  const result = (decoder.value() as (...args: unknown[]) => unknown)(...readArguments(decoder));
+  if (isThenable(result)) await follow(result, false);
+  const lost = lostWrite();
+  if (lost) throw lost;
 }
 
 function leaveTask(task: number): undefined {

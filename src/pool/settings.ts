@@ -1,0 +1,95 @@
+/** Checks a pool's options, and makes the pool. */
+import { availableParallelism } from 'node:os';
+import { checkArray, checkInteger, checkNumber, checkOptional } from '../core/base/checks.js';
+import { release } from '../core/memory/heap.js';
+import { connect } from '../core/process/link.js';
+import { Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
+import { begin, finish, putCall, Readers } from '../send/message.js';
+import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
+import { FIRST_WORKER } from '../thread/slots.js';
+import { createPool, type PoolRules, PoolState } from './state/pool-state.js';
+
+export type PoolSettings = { [Name in keyof PoolRules]?: number | undefined } & {
+  threadNamePrefix?: string | undefined;
+  initializer?: Function | undefined;
+  initArgs?: readonly unknown[] | undefined;
+  finalizer?: Function | undefined;
+  resourceLimits?: ResourceLimits | undefined;
+};
+
+const MOST_WORKERS = MAX_SLOTS - FIRST_WORKER;
+
+function checkDuration(name: string, value: unknown): number {
+  const ms = checkNumber(name, value);
+  if (ms < 0) throw new RangeError(`${name} must be 0 or more milliseconds, or Infinity, but is ${ms}`);
+  return ms;
+}
+
+function checkLimit(name: string, value: unknown): number {
+  const limit = checkNumber(name, value);
+  if (limit === Infinity || (Number.isInteger(limit) && limit > 0)) return limit;
+  throw new RangeError(`${name} must be a positive integer, or Infinity for no limit, but is ${limit}`);
+}
+
+function rulesOf(settings: PoolSettings): PoolRules {
+  const { minWorkers = 0, idleTimeout = Infinity, maxTasksPerWorker = Infinity } = settings;
+  checkInteger('minWorkers', minWorkers, 0, MOST_WORKERS);
+  const {
+    maxWorkers = Math.max(minWorkers, availableParallelism()),
+    maxPending = Infinity,
+    stopGrace = 200,
+  } = settings;
+  checkInteger('maxWorkers', maxWorkers, 1, MOST_WORKERS);
+  if (minWorkers > maxWorkers)
+    throw new RangeError(
+      `minWorkers is ${minWorkers}, but the pool may have only ${maxWorkers}. Lower it, or allow more`,
+    );
+  return {
+    minWorkers,
+    maxWorkers,
+    idleTimeout: checkDuration('idleTimeout', idleTimeout),
+    maxTasksPerWorker: checkLimit('maxTasksPerWorker', maxTasksPerWorker),
+    maxPending: checkLimit('maxPending', maxPending),
+    stopGrace: checkDuration('stopGrace', stopGrace),
+  };
+}
+
+function encodeHook(hook: Function | undefined, args: readonly unknown[]): number {
+  if (!hook) return 0;
+  const encoder = begin(Readers.Many);
+  putCall(encoder, hook, args);
+  return finish(encoder);
+}
+
+function startKeptWorkers(pool: PoolState): void {
+  try {
+    for (const seat of pool.seats) if (pool.keeps(seat)) pool.addWorker(undefined, [seat]);
+  } catch (error) {
+    release(pool.at);
+    throw error;
+  }
+}
+
+/** Returns a reference to the pool's block. */
+export function openPool(className: string, settings: PoolSettings): number {
+  const { threadNamePrefix, initializer, initArgs = [], finalizer } = settings;
+  const rules = rulesOf(settings);
+  checkOptional('threadNamePrefix', threadNamePrefix, 'string');
+  checkOptional('initializer', initializer, 'function');
+  checkArray('initArgs', initArgs);
+  checkOptional('finalizer', finalizer, 'function');
+  const limits = storeLimits(checkLimits(settings.resourceLimits));
+  connect();
+  const setUp = encodeHook(initializer, initArgs);
+  let tearDown: number;
+  try {
+    tearDown = encodeHook(finalizer, []);
+  } catch (error) {
+    release(setUp);
+    throw error;
+  }
+  const prefix = threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1)}`;
+  const at = createPool(rules, prefix, limits, setUp, tearDown);
+  if (rules.minWorkers > 0) startKeptWorkers(new PoolState(at));
+  return at;
+}

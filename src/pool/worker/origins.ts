@@ -1,0 +1,71 @@
+/**
+ * Whether an uncaught error comes from the running task, or from what an earlier one left behind. Node.js numbers
+ * timers and I/O in the order of their making, and tells whose callback is running, with no async hook on.
+ */
+import { AsyncResource, executionAsyncId, triggerAsyncId } from 'node:async_hooks';
+import { types } from 'node:util';
+import { clearTimeout, setTimeout } from '../../core/base/deadline.js';
+
+interface Timer {
+  _onTimeout: (...args: unknown[]) => unknown;
+}
+
+const MOST_REMEMBERED = 4096;
+
+/** For a timer that an earlier task's callback has set during a later task: the number of that callback's origin. */
+const origins = new Map<number, number>();
+let latestMark = 0;
+/** Where the latest task was called from, which is nobody's callback. */
+let caller = 0;
+let rejection: { error: unknown; origin: number } | undefined;
+let isTracing = false;
+
+/** Call it before a task. What the task makes has a higher number than this returns. */
+export function markStart(): number {
+  caller = executionAsyncId();
+  return (latestMark = new AsyncResource('TREADLE_TASK', 0).asyncId());
+}
+
+function originOf(id: number): number {
+  return id === 0 || id === caller ? Infinity : (origins.get(id) ?? id);
+}
+
+/** In a handler of uncaught errors: the number of what the error goes back to, or 0 if that is not known. */
+export function originOfError(error: unknown): number {
+  const known = rejection;
+  rejection = undefined;
+  if (known && known.error === error) return known.origin;
+  const origin = originOf(executionAsyncId());
+  return origin === Infinity ? 0 : Math.min(origin, originOf(triggerAsyncId()));
+}
+
+function noteTimer(timer: Timer, id: number): void {
+  const origin = Math.min(id, originOf(executionAsyncId()));
+  if (origin < latestMark && origins.set(id, origin).size > MOST_REMEMBERED)
+    origins.delete(origins.keys().next().value!);
+  const callback = timer._onTimeout;
+  if (!types.isAsyncFunction(callback) || types.isGeneratorFunction(callback)) return;
+  // Its rejection is reported when the timer no longer shows as running.
+  timer._onTimeout = function (...args: unknown[]): unknown {
+    return (callback.apply(this, args) as Promise<unknown>).catch((error: unknown) => {
+      rejection = { error, origin };
+      throw error;
+    });
+  };
+}
+
+/** A timer's constructor stores its number under a symbol, which is the only sign of a new timer. */
+export function traceTimers(): void {
+  if (isTracing) return;
+  isTracing = true;
+  const sample = setTimeout(() => {}, 0);
+  clearTimeout(sample);
+  const key = Object.getOwnPropertySymbols(sample).find(({ description }) => description === 'async_id_symbol');
+  if (key === undefined) return;
+  Object.defineProperty(Object.getPrototypeOf(sample), key, {
+    set(this: Timer, id: number) {
+      Object.defineProperty(this, key, { value: id, writable: true, enumerable: true, configurable: true });
+      noteTimer(this, id);
+    },
+  });
+}
