@@ -37,6 +37,8 @@ export { AtomicInt } from './shared/atomic-int.js';
 export { LifoQueue, type PriorityOptions, PriorityQueue, Queue } from './shared/queue.js';
 export { sharedArray, type TypedArrayType } from './shared/shared-array.js';
 export { Shared } from './shared/shared.js';
+export type { SharedMapKey } from './shared/map-key.js';
+export { SharedMap } from './shared/shared-map.js';
 
 export {
   activeCount,

@@ -1,9 +1,10 @@
 /**
- * A queue or a `Shared` keeps its contents in the heap, which no garbage collector sees. So it counts its handles in
+ * A queue, a `Shared` or a `SharedMap` keeps its contents in the heap, which no garbage collector sees. So it counts its handles in
  * all threads, and whoever drops the last one frees the contents.
  */
 import { release } from '../core/memory/heap.js';
 import { Fifo } from './fifo.js';
+import { MapStore } from './map-store.js';
 import { Ranked } from './ranked.js';
 import type { Store } from './store.js';
 
@@ -12,6 +13,7 @@ export const enum Contents {
   Lifo,
   Priority,
   Value,
+  Map,
 }
 
 export const enum ContainerWord {
@@ -44,6 +46,7 @@ export function trackHandle(owner: object, words: Int32Array): void {
 export function dropHandle(words: Int32Array): void {
   if (Atomics.sub(words, ContainerWord.Handles, 1) !== 1) return;
   if (words[ContainerWord.Contents] === Contents.Value) release(words[ContainerWord.Body]);
+  else if (words[ContainerWord.Contents] === Contents.Map) new MapStore(words, ContainerWord.Body).dispose();
   else storeIn(words).dispose();
 }
 

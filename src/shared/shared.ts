@@ -8,18 +8,39 @@ import { latched } from '../core/memory/latch.js';
 import { partsOf, refuseGuesses, Shareable } from '../core/memory/shareable.js';
 import { me } from '../core/memory/thread-table.js';
 import { encode, open, Readers } from '../send/message.js';
-import { SHARED_VALUE } from '../send/closure/read-only.js';
+import { SHARED_VALUE, unfrozenCount } from '../send/closure/read-only.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
 import { Mutex, MUTEX_WORDS } from '../sync/mutex.js';
 import { addHandle, ContainerWord, Contents, trackHandle } from './container.js';
 
 const VALUE = ContainerWord.Body;
 const LATCH = VALUE + 1;
-const WRITERS = VALUE + 2;
+/** Raised under the latch before each change. */
+const VERSION = VALUE + 2;
+const WRITERS = VALUE + 3;
 
 const MAX_NESTING = 2;
 /** How many values are being described, one inside the other. */
 let nesting = 0;
+
+/** @internal A value may hold the very object that holds it, and reading makes copies in which `inspect` sees no cycle. */
+export function describeNested(stub: string, describe: () => string): string {
+  if (nesting === MAX_NESTING) return stub;
+  nesting++;
+  try {
+    return describe();
+  } finally {
+    nesting--;
+  }
+}
+
+/** @internal Calls the function given to an `update`. */
+export function newValue<Old, New>(fn: (value: Old) => New, old: Old): New {
+  const value = callSync('update() cannot wait for a promise. Await first, then update', fn, old);
+  if (value === undefined)
+    throw new TypeError('The function given to update() returned undefined. Return the new value');
+  return value;
+}
 
 /**
  * A value that all threads share, of any type that can be sent. A change takes effect whole or not at all, even if
@@ -28,6 +49,7 @@ let nesting = 0;
 export class Shared<T> extends Shareable {
   readonly #words = partsOf(this).words;
   readonly #writers = new Mutex('Shared', this.#words, WRITERS, true);
+  #lastRead: { version: number; value: unknown } | undefined;
 
   constructor(value: T) {
     super(WRITERS + MUTEX_WORDS, [], (words) => {
@@ -38,9 +60,16 @@ export class Shared<T> extends Shareable {
   }
 
   // A return type of `DeepReadonly<T>` would keep a `Shared<number>` from passing for a `Shared<unknown>`.
-  /** A read-only copy of the value. */
+  /** A read-only copy of the value. Until the value changes, it is the same copy. */
   get<V = T>(this: Shared<V>): DeepReadonly<V> {
-    return this.#read(true) as DeepReadonly<V>;
+    const version = Atomics.load(this.#words, VERSION);
+    if (this.#lastRead?.version === version) return this.#lastRead.value as DeepReadonly<V>;
+    const unfrozen = unfrozenCount();
+    // This waits out a change that has raised the version. It may see a later one too, which the next call then finds.
+    const value = this.#read(true);
+    // What one caller does to a part that cannot be frozen must not show to the next.
+    this.#lastRead = unfrozenCount() === unfrozen ? { version, value } : undefined;
+    return value as DeepReadonly<V>;
   }
 
   /** Replaces the value with a copy of `value`. */
@@ -52,9 +81,7 @@ export class Shared<T> extends Shareable {
   update(fn: (value: T) => T): T {
     checkFunction('fn', fn);
     return this.#exclusively(() => {
-      const value = callSync('update() cannot wait for a promise. Await first, then update', fn, this.#read(false));
-      if (value === undefined)
-        throw new TypeError('The function given to update() returned undefined. Return the new value');
+      const value = newValue(fn, this.#read(false));
       this.#write(value);
       return value;
     });
@@ -72,7 +99,9 @@ export class Shared<T> extends Shareable {
 
   #write(value: T): void {
     const message = encode(value, 'value', Readers.Many);
-    release(latched(this.#words, LATCH, () => Atomics.exchange(this.#words, VALUE, message)));
+    const swap = (): number => (Atomics.add(this.#words, VERSION, 1), Atomics.exchange(this.#words, VALUE, message));
+    release(latched(this.#words, LATCH, swap));
+    this.#lastRead = undefined;
   }
 
   #exclusively<R>(change: () => R): R {
@@ -94,14 +123,7 @@ export class Shared<T> extends Shareable {
 
   /** @internal */
   protected describe(): string {
-    // The value may hold this very object, and each read makes a new copy in which `inspect` sees no cycle.
-    if (nesting === MAX_NESTING) return '[Shared]';
-    nesting++;
-    try {
-      return inspect(this.get());
-    } finally {
-      nesting--;
-    }
+    return describeNested('[Shared]', () => inspect(this.get()));
   }
 }
 

@@ -4,8 +4,11 @@ import { ThreadError } from '../../core/base/errors.js';
 import { ARRAY_MUTATORS } from '../source/function-text.js';
 import { SHARE_IT } from '../common/refusal.js';
 
-/** The name given to the value of a `Shared`, which is no variable. */
+/** The names given to the values of a `Shared` and a `SharedMap`, which are no variables. */
 export const SHARED_VALUE = 'Shared#get()';
+export const SHARED_MAP_VALUE = 'SharedMap#get()';
+
+const isShared = (name: string): boolean => name === SHARED_VALUE || name === SHARED_MAP_VALUE;
 
 const DATE_MUTATORS = Object.getOwnPropertyNames(Date.prototype).filter((key) => key.startsWith('set'));
 const MAP_MUTATORS = ['set', 'delete', 'clear', 'getOrInsert', 'getOrInsertComputed'].filter(
@@ -22,9 +25,16 @@ let changed: string | undefined;
 const recent = new Map<string, boolean>();
 const stoppers = new Map<string, PropertyDescriptor>();
 
+let unfrozen = 0;
+
+/** Counts the parts of read-only copies that can change all the same: bytes, and a pattern's `lastIndex`. */
+export function unfrozenCount(): number {
+  return unfrozen;
+}
+
 function complaint(name: string): string {
-  return name === SHARED_VALUE
-    ? 'The value from Shared#get() is a read-only copy. Change it with set() or update()'
+  return isShared(name)
+    ? `The value from ${name} is a read-only copy. Change it with set() or update()`
     : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}`;
 }
 
@@ -41,7 +51,7 @@ function forbid(target: object, methods: readonly string[], name: string): void 
 }
 
 export function makeReadOnly(value: object, name: string): void {
-  if (types.isRegExp(value)) return;
+  if (types.isRegExp(value)) return void (unfrozen += Number(value.global || value.sticky));
   if (types.isMap(value)) forbid(value, MAP_MUTATORS, name);
   else if (types.isSet(value)) forbid(value, ['add', 'delete', 'clear'], name);
   else if (types.isDate(value)) forbid(value, DATE_MUTATORS, name);
@@ -60,7 +70,8 @@ export function nameMutators(array: unknown[], name: string): void {
 }
 
 export function watchBytes(bytes: Uint8Array, name: string): void {
-  if (name === SHARED_VALUE) return;
+  unfrozen++;
+  if (isShared(name)) return;
   if (watched.length >= MAX_WATCHED) changed ??= findChange(watched.splice(0, MAX_WATCHED / 2));
   watched.push({ name, bytes, original: new Uint8Array(bytes) });
 }
