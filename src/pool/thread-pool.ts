@@ -94,7 +94,9 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     const chunkSize = options?.chunkSize === undefined ? 0 : checkInteger('chunkSize', options.chunkSize, 1);
     const all = Array.isArray(items) || typeof items?.[Symbol.iterator] !== 'function' ? items : [...items];
     return futureFor(
-      new WholeMap(clientOf(this.#executor).map(fn, all, { chunkSize, bufferSize: 0, isOrdered: true, isSpread })),
+      new WholeMap(
+        clientOf(this.#executor).map(fn, all, { chunkSize, bufferSize: 0, isOrdered: true, isSpread, isWhole: true }),
+      ),
     );
   }
 

@@ -11,6 +11,7 @@ import { ownPool, help, mustHelp, waitsForItself } from '../state/helping.js';
 import { Failed, OwnedPage } from './pages.js';
 import { refusalOf } from '../state/pool-errors.js';
 import { Health, type PoolState } from '../state/pool-state.js';
+import { hasRoom, roomIn } from '../state/room.js';
 import { Chunk } from '../worker/run-chunk.js';
 import { chunkSizeOf } from '../worker/take.js';
 import { Job, Page, RUNNING_HERE, Status } from '../state/work.js';
@@ -21,6 +22,8 @@ export interface MapPlan {
   readonly bufferSize: number;
   readonly isOrdered: boolean;
   readonly isSpread: boolean;
+  /** Nobody will feed it, so it is submitted whole even past `maxPending`. */
+  readonly isWhole?: boolean;
 }
 
 /** How far ahead a lazy input is read by default: a few chunks for each worker, within this bound. */
@@ -31,6 +34,10 @@ const FIRST_PAGE = 30;
 function sizeOf(items: Iterable<unknown>): number | undefined {
   if (Array.isArray(items) || types.isTypedArray(items)) return items.length;
   return types.isSet(items) ? items.size : undefined;
+}
+
+function fits(pool: PoolState, items: number): boolean {
+  return items === 0 || hasRoom(pool, items - 1);
 }
 
 function unreadMessage(fn: Function, read: number): string {
@@ -57,6 +64,7 @@ export class MapJob implements Source {
   #finalError: Failed | undefined;
   /** The unread failure of a map that has input left, until somebody begins to read it. */
   #unreadNotice = 0;
+  #isAttended = false;
   #given = 0;
   #read = 0;
   #ahead = 0;
@@ -69,8 +77,10 @@ export class MapJob implements Source {
     this.client = client;
     if (pool.health !== Health.Good || pool.list.isClosed) throw refusalOf(pool);
     this.#pool = pool;
-    this.#plan = plan;
     this.total = sizeOf(items);
+    if (plan.bufferSize === 0 && !plan.isWhole && !fits(pool, this.total ?? 0))
+      plan = { ...plan, bufferSize: pool.maxPending + pool.seats.length * (plan.chunkSize || 1) };
+    this.#plan = plan;
     const call = encode(fn, fn, Readers.Many);
     const job = (this.#job = cleared(allocate(Job.Words, 1), Job.Words));
     mem.set([call, nextId(), mySlot, plan.chunkSize, Number(plan.isSpread)], job + Job.Call);
@@ -131,6 +141,7 @@ export class MapJob implements Source {
 
   /** Somebody is looking after it. */
   markAttended(): void {
+    this.#isAttended = true;
     release(markRead(this.#unreadNotice));
     this.#unreadNotice = 0;
   }
@@ -153,13 +164,22 @@ export class MapJob implements Source {
     const limit = bufferSize || (chunkSize ? wanted : Math.max(workers * CHUNKS_AHEAD, Math.min(wanted, MOST_AHEAD)));
     if (limit - this.#ahead < Math.max(Math.min(chunkSize, limit), limit / 4)) return;
     try {
-      while (this.#input && limit - this.#ahead >= Math.max(1, Math.min(chunkSize, limit)))
-        this.#addPage(limit - this.#ahead, false);
+      for (let count; this.#input && (count = this.#mayRead(limit)) > 0;) this.#addPage(count, false);
     } catch (error) {
       this.#closeInput();
       this.#finalError = new Failed(error, 0);
     }
     this.#finishIfDone();
+  }
+
+  /**
+   * How many items to read now: whole chunks, as far as the buffer and the pool have room. A map whose reader has
+   * nothing to wait for reads one item even with no room, so it needs no wake-up, and other submitters cannot starve it.
+   */
+  #mayRead(limit: number): number {
+    const count = Math.min(limit - this.#ahead, roomIn(this.#pool));
+    if (this.#ahead === 0) return this.#isAttended ? Math.max(1, count) : count;
+    return count < Math.min(this.#plan.chunkSize, limit, this.#pool.maxPending) ? 0 : count;
   }
 
   #addPage(wanted: number, isAllOrNothing: boolean): void {

@@ -36,6 +36,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
     const job = this.#job;
     job.markAttended();
     try {
+      job.feed();
       for (;;) {
         if (!job.hasResult) for (const [news, timeout] of this.#waits(false)) waitFor(news, timeout);
         if (!job.hasResult) return;
@@ -60,6 +61,7 @@ export class MapResults<R> implements Iterable<R>, AsyncIterable<R> {
     };
     job.markAttended();
     try {
+      job.feed();
       for (;;) {
         if (!job.hasResult)
           for (const [news, timeout] of this.#waits(true)) await waitForAsync(news, subscribe, timeout);
