@@ -4,7 +4,8 @@ import { checkArray, checkInteger, checkNumber, checkOptional } from '../core/ba
 import { release } from '../core/memory/heap.js';
 import { connect } from '../core/process/link.js';
 import { Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
-import { begin, finish, putCall, Readers } from '../send/message.js';
+import { OwnImports } from '../send/closure/own-imports.js';
+import { encodeSetUp } from '../send/message.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
 import { FIRST_WORKER } from '../thread/slots.js';
 import { createPool, type PoolRules, PoolState } from './state/pool-state.js';
@@ -54,11 +55,8 @@ function rulesOf(settings: PoolSettings): PoolRules {
   };
 }
 
-function encodeHook(hook: Function | undefined, args: readonly unknown[]): number {
-  if (!hook) return 0;
-  const encoder = begin(Readers.Many);
-  putCall(encoder, hook, args);
-  return finish(encoder);
+function encodeHook(hook: Function | undefined, args: readonly unknown[], imports: OwnImports): number {
+  return hook ? encodeSetUp(hook, args, imports) : 0;
 }
 
 function startKeptWorkers(pool: PoolState): void {
@@ -80,10 +78,10 @@ export function openPool(className: string, settings: PoolSettings): number {
   checkOptional('finalizer', finalizer, 'function');
   const limits = storeLimits(checkLimits(settings.resourceLimits));
   connect();
-  const setUp = encodeHook(initializer, initArgs);
+  const setUp = encodeHook(initializer, initArgs, OwnImports.Changed);
   let tearDown: number;
   try {
-    tearDown = encodeHook(finalizer, []);
+    tearDown = encodeHook(finalizer, [], OwnImports.All);
   } catch (error) {
     release(setUp);
     throw error;

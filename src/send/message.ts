@@ -11,6 +11,7 @@ import type { TransferListItem } from 'node:worker_threads';
 import { SendError } from '../core/base/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
 import { mem, memBytes } from '../core/memory/memory.js';
+import { type OwnImports, withOwnImports } from './closure/own-imports.js';
 import { Decoder } from './codec/decoder.js';
 import { Encoder } from './codec/encoder.js';
 import { postMoved, receiveMoved } from './ports/direct-ports.js';
@@ -78,8 +79,20 @@ export function put(encoder: Encoder, value: unknown, root: Root): void {
 /** Adds a function to call, and its arguments. */
 export function putCall(encoder: Encoder, fn: Function, args: readonly unknown[]): void {
   put(encoder, fn, fn);
+  putArguments(encoder, args);
+}
+
+function putArguments(encoder: Encoder, args: readonly unknown[]): void {
   encoder.word(args.length);
   for (let i = 0; i < args.length; i++) put(encoder, args[i], i);
+}
+
+/** The message of a call that sets workers up. */
+export function encodeSetUp(fn: Function, args: readonly unknown[], imports: OwnImports): number {
+  const encoder = begin(Readers.Many);
+  withOwnImports(imports, () => put(encoder, fn, fn));
+  putArguments(encoder, args);
+  return finish(encoder);
 }
 
 export function readArguments(decoder: Decoder): unknown[] {

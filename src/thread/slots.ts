@@ -11,6 +11,7 @@ import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
 import { client } from '../core/process/link.js';
 import { Global, MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { me, nextIdent, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
+import { checkMayStartWorker } from './everywhere.js';
 import { beginRecord, End, Field, claimEnd, State, stateOf } from './record.js';
 
 export const enum SlotState {
@@ -42,6 +43,7 @@ export function slotState(slot: number): number {
 
 /** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
 export function reserveSlot(limits: number, ensureWorker?: (slot: number) => void): number {
+  checkMayStartWorker();
   for (let slot = FIRST_WORKER, count = slotCount(); slot < count; slot++) {
     const at = slotBase(slot) + Slot.Limits;
     if (mem[at] !== limits || !swapState(slot, SlotState.Idle, -me.ident)) continue;

@@ -32,6 +32,10 @@ export const enum Global {
   SweepWanted = 67,
   IsRecording = 70,
   StackSize = 71,
+  /** The newest call of `everywhere`. */
+  SetUps = 76,
+  /** The newest of the warnings that were given. */
+  Warned = 77,
   ThreadNames = 80,
   PoolNames = 81,
   /** Counts the times that a thread stopped keeping the process alive. */

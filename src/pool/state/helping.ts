@@ -4,6 +4,7 @@ import { release, retain } from '../../core/memory/heap.js';
 import { mem } from '../../core/memory/memory.js';
 import { running } from '../../core/wait/stop.js';
 import { myBase, mySlot, Slot, slotBase, slotCount } from '../../core/memory/thread-table.js';
+import { setUpWorker } from '../../thread/everywhere.js';
 import { Field } from '../../thread/record.js';
 import { type PoolState, Seat } from './pool-state.js';
 
@@ -46,7 +47,7 @@ export function mustHelp(pool: PoolState, hasTimeLimit: boolean): boolean {
 export function help(block: number, run: () => Promise<void> | undefined, then?: () => void): void {
   const { scope } = running;
   retain(block);
-  const later = run();
+  const later = setUpWorker(false)?.then(run) ?? run();
   running.scope = scope;
   if (!later) return release(block);
   const ended: Promise<void> = later.then(() => {

@@ -8,6 +8,7 @@ import { ThreadExit } from '../../core/wait/stop.js';
 import { consume, encodeNow, importsFor, open, Readers } from '../../send/message.js';
 import { forgetCaptures, lostWrite, watchesBytes } from '../../send/closure/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
+import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { follow, packFailure } from './calling.js';
 import { markStart } from './origins.js';
 import { started } from './retirement.js';
@@ -66,7 +67,7 @@ export class Chunk {
   /** Returns a promise if it has to wait for anything. */
   run(): Promise<void> | undefined {
     if (this.#item === 0) return undefined;
-    const imports = this.#fn || this.#isNested ? undefined : importsFor(mem[this.#job + Job.Call]);
+    const imports = this.#isNested ? undefined : prepareFor(mem[this.#job + Job.Call]);
     const waiting = imports ?? this.#runOn();
     return waiting && this.#runLater(waiting);
   }
@@ -110,6 +111,7 @@ export class Chunk {
   #call(item: number): unknown {
     const message = blockIn(item + Item.Box);
     const input = message === 0 ? numberIn(item + Item.Box) : consume(message);
+    checkSetUp();
     const fn = this.#fn ?? this.#load();
     if (this.#ran === 0 && mem[Global.IsRecording] !== 0) this.#ended = beginSpan('task', `map ${fn.name}`);
     if (mem[this.#job + Job.IsSpread] === 0) return fn(input);

@@ -8,9 +8,10 @@ import { Global, mem, mem64 } from '../../core/memory/memory.js';
 import { running, StopScope, ThreadExit } from '../../core/wait/stop.js';
 import { mySlot } from '../../core/memory/thread-table.js';
 import { beginSpan } from '../../diagnostics/marks.js';
-import { encodeNow, importsFor, open, readArguments } from '../../send/message.js';
+import { encodeNow, open, readArguments } from '../../send/message.js';
 import { lostWrite, watchesBytes } from '../../send/closure/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
+import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { follow, packFailure } from './calling.js';
 import { markStart } from './origins.js';
 import { started } from './retirement.js';
@@ -39,7 +40,7 @@ function explainStop(): CancelledError {
 export function runTask(pool: PoolState, task: number, beforePublishing?: () => void): Promise<void> | undefined {
   if (Atomics.load(mem, task + Task.Handover) !== 0 && !awaitHandover(task))
     return void endTask(task, RUNNING_HERE, Status.Dropped);
-  const imports = importsFor(mem[task + Task.Call]);
+  const imports = prepareFor(mem[task + Task.Call]);
   return imports ? callAfter(imports, pool, task) : call(pool, task, beforePublishing);
 }
 
@@ -71,6 +72,7 @@ export function call(pool: PoolState, task: number, beforePublishing?: () => voi
   running.scope = undefined;
   try {
     if (isGuarded) beginLoading(pool, task);
+    checkSetUp();
     const decoder = open(message);
     const fn = decoder.value() as (...args: unknown[]) => unknown;
     const args = readArguments(decoder);

@@ -12,11 +12,12 @@ import { me, myBase, mySlot, Slot } from '../../core/memory/thread-table.js';
 import type { Demand } from '../../core/wait/waiter.js';
 import { hasLeftovers } from '../../host/leftovers.js';
 import type { WorkLoop } from '../../host/life.js';
-import { importsFor, open, readArguments, Readers } from '../../send/message.js';
+import { open, readArguments, Readers } from '../../send/message.js';
 import { lostWrite } from '../../send/closure/read-only.js';
 import { forgetLarge } from '../../send/ports/vault.js';
 import { encodeError } from '../../future/encode-error.js';
 import { describeError, fileFailure, markRead, reportFailure } from '../../future/unread-failures.js';
+import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { Field } from '../../thread/record.js';
 import { follow, handleUncaught, reportStray } from './calling.js';
@@ -230,7 +231,8 @@ export class PoolWorkLoop implements WorkLoop, Demand {
 
 /** Calls the initializer or the finalizer. */
 async function callHook(message: number): Promise<void> {
-  await importsFor(message);
+  await prepareFor(message);
+  checkSetUp();
   const decoder = open(message, Readers.Many);
   const result = (decoder.value() as (...args: unknown[]) => unknown)(...readArguments(decoder));
   if (isThenable(result)) await follow(result, false);

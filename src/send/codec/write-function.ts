@@ -5,6 +5,7 @@ import { Members, Named } from '../closure/captures.js';
 import { SUPER } from '../source/function-text.js';
 import { numberOf } from '../closure/identity.js';
 import { checkNotLoading } from '../modules/load.js';
+import { OwnImports, ownImports, withImports } from '../closure/own-imports.js';
 import { type ByValue, planFor } from '../closure/plan.js';
 import { knownAddress, referenceAt } from '../modules/references.js';
 import { Refusal } from '../common/refusal.js';
@@ -64,7 +65,7 @@ function writeVariable(sink: Sink, name: string, value: unknown): void {
 
 function writeCode(sink: Sink, fn: Function, plan: ByValue): void {
   const { names, eager, shape } = plan.code;
-  const values = plan.read();
+  const values = ownImports === OwnImports.None ? plan.read() : withImports(fn, names, plan.read());
   const hasPrototype = Object.hasOwn(fn, 'prototype') && !types.isGeneratorFunction(fn);
   const members = hasPrototype ? addedMethods(fn, shape === 'class') : [];
   const isClass = shape === 'class' || (hasPrototype && (members.length > 0 || /^[A-Z]/.test(fn.name)));

@@ -9,6 +9,8 @@ export interface Reference {
   readonly from?: string;
   /** The members to follow. */
   readonly path: readonly string[];
+  /** It names data for a function that sets a worker up. For any other function, that data is still copied. */
+  readonly isData?: true;
 }
 
 /** A step of a path that stands for `util.promisify`. */
@@ -32,7 +34,8 @@ export function referenceAt(address: number): Reference {
 /** Records that `value` is what the reference at `address` means here. */
 export function bind(value: unknown, address: number): number {
   if (!resolved.has(address)) resolved.set(address, value);
-  if (Object(value) === value && !addresses.has(value as object)) addresses.set(value as object, address);
+  if (Object(value) === value && !addresses.has(value as object) && !referenceAt(address).isData)
+    addresses.set(value as object, address);
   return address;
 }
 
