@@ -20,11 +20,17 @@ const needsNoRequire = {
   renderChunk: (code) => code.replace(/\brequire\(('node:[\w/]+')\)/g, 'process.getBuiltinModule($1)'),
 };
 
-async function bundle(input, file) {
+// A second entry shares the library's state and error classes with the first.
+const usesLibrary = {
+  name: 'uses-library',
+  resolveId: (id) => (/^\.\.\/index\.js$|\/errors\.js$/.test(id) ? { id: './index.cjs', external: true } : null),
+};
+
+async function bundle(input, file, ...plugins) {
   const build = await rollup({
     input,
     external: (id) => id.startsWith('node:'),
-    plugins: [needsNoRequire],
+    plugins: [needsNoRequire, ...plugins],
     onwarn(warning) {
       if (warning.code === 'CIRCULAR_DEPENDENCY') throw new Error(warning.message);
     },
@@ -36,6 +42,7 @@ async function bundle(input, file) {
 await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs');
 const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs')).filter((name) => name !== 'runWorker');
 await bundle('build/entry/load.js', 'dist/load.cjs');
+const clusterNames = await bundle('build/bullmq/index.js', 'dist/bullmq.cjs', usesLibrary);
 
 const hash = createHash('sha256').update(readFileSync('dist/treadle.cjs')).digest('hex').slice(0, 16);
 for (const file of ['dist/treadle.cjs', 'dist/load.cjs']) {
@@ -48,6 +55,8 @@ const files = {
   'index.js': `import library from './load.cjs';\nexport const { ${names.join(', ')} } = library;`,
   'index.cjs': `const library = require('./load.cjs');\n${names.map((n) => `exports.${n} = library.${n};`).join('\n')}`,
   'index.d.ts': "export * from './types/index.js';",
+  'bullmq.js': `import cluster from './bullmq.cjs';\nexport const { ${clusterNames.join(', ')} } = cluster;`,
+  'bullmq.d.ts': "export * from './types/bullmq/index.js';",
   'types/package.json': '{ "type": "commonjs" }',
 };
 for (const [name, text] of Object.entries(files)) writeFileSync(`dist/${name}`, `${text}\n`);

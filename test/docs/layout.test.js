@@ -28,7 +28,7 @@ test('imports point down the layers of the architecture page', () => {
   const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
   const layers = [...page.matchAll(/^([\w/]+)\/ /gm)].map(([, name]) => name);
   assert.deepEqual(layers.toSorted(), folders);
-  const depth = (file) => (file === 'index.ts' ? 0 : layers.indexOf(dirname(file)));
+  const depth = (file) => layers.indexOf(file === 'index.ts' ? 'entry' : dirname(file));
   const upward = [...importsOf].flatMap(([file, imports]) =>
     imports.filter((other) => depth(other) < depth(file)).map((other) => `${file} > ${other}`),
   );

@@ -1,0 +1,91 @@
+/** What a job and its outcome hold in Redis. Jobs wait there across upgrades, so `docs/cluster.md` fixes this format. */
+import { SendError, ThreadDiedError, ThreadError } from '../index.js';
+import { fromJson, type Json, toJson } from './data.js';
+
+export const VERSION = 1;
+export const MAX_BYTES: number = 8 * 2 ** 20;
+/** BullMQ's event stream keeps thousands of outcomes, and every submitter reads all of it. Larger ones stay out. */
+export const MAX_EVENT_BYTES: number = 16 * 2 ** 10;
+
+/** A job's data: one call, or a chunk of a map. The job's name is the task's. */
+export type Payload = { treadle: number; args: Json; timeout?: number } | { treadle: number; items: Json[] };
+
+export interface Work {
+  readonly args?: unknown[];
+  readonly timeout?: number;
+  readonly items?: unknown[];
+}
+
+/** A job's return value: its results, then the error of a chunk's first failing item, and how long it all took. */
+export interface Outcome {
+  treadle: number;
+  values: Json[];
+  error?: Json;
+  ms?: number;
+}
+
+/** Stands for an outcome that is the last line of the job's log. */
+export const IN_LOG = 'log';
+
+export function sizeOf(json: unknown): number {
+  return Buffer.byteLength(JSON.stringify(json));
+}
+
+function tooLarge(what: string, bytes: number): string {
+  return `${what} takes ${bytes} bytes as JSON, and the limit is ${MAX_BYTES}. Store the data elsewhere, and pass its key`;
+}
+
+/** The value as JSON, and its size. It leaves room for the job around it. */
+export function pack(value: unknown, root: string): [json: Json, bytes: number] {
+  const json = toJson(value, root);
+  const bytes = sizeOf(json);
+  if (bytes + 64 > MAX_BYTES) throw new SendError(tooLarge(`With its job, ${root}`, bytes + 64));
+  return [json, bytes];
+}
+
+export function readWork(data: unknown): Work {
+  const { treadle: version, args, timeout, items } = (data ?? {}) as Record<string, Json | undefined>;
+  if (typeof version === 'number' && version > VERSION) {
+    throw new ThreadError(
+      `The job has format ${version}, and this machine reads up to ${VERSION}. Upgrade treadle here`,
+    );
+  }
+  try {
+    if (version !== VERSION) throw new TypeError('it names no format');
+    const bytes = sizeOf(data);
+    if (bytes > MAX_BYTES) throw new SendError(tooLarge('The job', bytes));
+    if (Array.isArray(items)) return { items: items.map(fromJson) };
+    const list = fromJson(args ?? null);
+    if (!Array.isArray(list)) throw new TypeError('it has no list of args or items');
+    if (timeout !== undefined && !(typeof timeout === 'number' && timeout >= 0))
+      throw new TypeError('its timeout is no duration');
+    return { args: list, timeout };
+  } catch (error) {
+    if (error instanceof SendError) throw error;
+    throw new ThreadError(`The job is malformed: ${(error as Error).message}. Add jobs with a ClusterExecutor`);
+  }
+}
+
+/** What was thrown may not be data, and the `SendError` then takes its place. */
+export function packError(error: unknown): Json {
+  try {
+    return pack(error, 'what was thrown')[0];
+  } catch (refusal) {
+    return toJson(refusal, 'error');
+  }
+}
+
+/** A failed job's reason: a line for people, then the error as JSON, or `IN_LOG`. */
+export function reasonFor(error: unknown, json: string): string {
+  const summary =
+    error instanceof Error ? `${error.name}: ${error.message}` : 'The task threw a value that is no error';
+  return `${summary.slice(0, 200)}\n${json}`;
+}
+
+/** The JSON in a reason. BullMQ's own reasons, as for a job that stalled too often, have none. */
+export function jsonInReason(reason: string): string {
+  const end = reason.lastIndexOf('\n');
+  return end >= 0
+    ? reason.slice(end + 1)
+    : JSON.stringify(packError(new ThreadDiedError(`BullMQ failed the job: ${reason}`)));
+}

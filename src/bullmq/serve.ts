@@ -1,0 +1,184 @@
+/** A machine that works: a BullMQ worker that runs each job on a pool, so that its own thread only renews locks. */
+import { availableParallelism } from 'node:os';
+import type { ConnectionOptions, Job, JobJson } from 'bullmq';
+import { wrongType } from '../core/base/checks.js';
+import { now } from '../core/base/deadline.js';
+import {
+  BrokenExecutorError,
+  CancelledError,
+  type ExecutorOptions,
+  ThreadError,
+  ThreadPoolExecutor,
+} from '../index.js';
+import { abortsOf, checkPlace, checkTasks, closeEvents, Health, MAX_ABORTS, type Place } from './connection.js';
+import {
+  IN_LOG,
+  MAX_EVENT_BYTES,
+  type Outcome,
+  pack,
+  packError,
+  readWork,
+  reasonFor,
+  VERSION,
+  type Work,
+} from './payload.js';
+import { bullmq } from './peers.js';
+
+/** The options of `serve`. All others are those of the machine's `ThreadPoolExecutor`. */
+export interface ServeOptions<I extends readonly unknown[] = readonly never[]> extends ExecutorOptions<I> {
+  /** An object of functions, such as a module's namespace. Only its own members ever run. */
+  tasks: object;
+  /** The name of the BullMQ queue. */
+  queue: string;
+  /** As for BullMQ, such as `{ host, port }` or `{ url }`. */
+  connection: ConnectionOptions;
+}
+
+/** A machine that works on a queue. */
+export interface ClusterServer extends AsyncDisposable {
+  /** Takes no more jobs, finishes the running ones, and lets go of Redis and the pool. */
+  close(): Promise<void>;
+}
+
+type Task = (...args: unknown[]) => unknown;
+
+/** A submitter removes its own finished jobs. These bounds are for one that has gone. */
+const KEEP = { age: 300, count: 1000 };
+/** No task runs on the thread that renews locks, so a short lock is safe, and a death is noticed sooner. */
+const RECOVERY = { lockDuration: 10_000, stalledInterval: 5000, maxStalledCount: 10, runRetryDelay: 1000 };
+
+class Worker extends bullmq.Worker {
+  /** BullMQ would leave a job whose data is no JSON to stall for ever. */
+  protected override createJob(json: JobJson, id: string): Job {
+    try {
+      return super.createJob(json, id);
+    } catch {
+      return super.createJob({ ...json, data: 'null' }, id);
+    }
+  }
+}
+
+class Machine implements ClusterServer {
+  readonly #tasks: Map<string, Function>;
+  readonly #pool: ThreadPoolExecutor;
+  readonly #worker: Worker;
+  readonly #aborts;
+  readonly #health: Health;
+  /** An abort can come before its job does, as when the job's first machine has died. */
+  readonly #aborted = new Set<string>();
+  #running = 0;
+  #closed: Promise<void> | undefined;
+
+  constructor(tasks: Map<string, Function>, { queue, connection }: Place, options: ExecutorOptions) {
+    this.#tasks = tasks;
+    // The backlog is in Redis, and a machine takes no more jobs than it has workers.
+    this.#pool = new ThreadPoolExecutor({ ...options, maxPending: undefined } as ExecutorOptions);
+    this.#worker = new Worker(queue, (job, token, signal) => this.#process(job, token!, signal!), {
+      connection,
+      concurrency: options.maxWorkers ?? availableParallelism(),
+      removeOnComplete: KEEP,
+      removeOnFail: KEEP,
+      ...RECOVERY,
+    });
+    this.#health = new Health(queue, this.#worker);
+    this.#aborts = new bullmq.QueueEvents(abortsOf(queue), { connection, lastEventId: '0-0' });
+    this.#aborts.on('error', this.#health.report).on('removed', ({ jobId }) => this.#abort(jobId));
+  }
+
+  #abort(id: string): void {
+    if (this.#aborted.add(id).size > MAX_ABORTS) this.#aborted.delete(this.#aborted.values().next().value!);
+    this.#worker.cancelJob(id);
+  }
+
+  async #process(job: Job, token: string, signal: AbortSignal): Promise<Outcome | typeof IN_LOG> {
+    let hasBegun = false;
+    this.#running++;
+    try {
+      if (this.#aborted.has(job.id!)) throw new CancelledError('The task was aborted');
+      const work = readWork(job.data);
+      const task = this.#taskNamed(job.name);
+      hasBegun = true;
+      const outcome = await this.#run(task, work, signal);
+      const json = JSON.stringify(outcome);
+      return json.length > MAX_EVENT_BYTES ? (await job.log(json), IN_LOG) : outcome;
+    } catch (error) {
+      if (error instanceof BrokenExecutorError && this.#isBroken()) return this.#giveUp(job, token, error);
+      let json = JSON.stringify(packError(error));
+      if (json.length > MAX_EVENT_BYTES) json = (await job.log(json), IN_LOG);
+      throw new (hasBegun && !signal.aborted ? Error : bullmq.UnrecoverableError)(reasonFor(error, json));
+    } finally {
+      this.#running--;
+    }
+  }
+
+  #taskNamed(name: string): Task {
+    const task = this.#tasks.get(name);
+    if (task) return task as Task;
+    throw new ThreadError(`This machine has no task named "${name}". Add it to the tasks that serve() is given`);
+  }
+
+  async #run(task: Task, { args, timeout, items }: Work, signal: AbortSignal): Promise<Outcome> {
+    const outcome: Outcome = { treadle: VERSION, values: [] };
+    if (items === undefined) {
+      outcome.values.push(pack(await this.#pool.submit({ target: task, args: args!, timeout, signal }), 'result')[0]);
+      return outcome;
+    }
+    const began = now();
+    try {
+      for await (const value of this.#pool.map(task, items)) {
+        outcome.values.push(pack(value, 'result')[0]);
+        signal.throwIfAborted();
+      }
+    } catch (error) {
+      if (error instanceof BrokenExecutorError && this.#isBroken()) throw error;
+      outcome.error = packError(error);
+    }
+    return { ...outcome, ms: now() - began };
+  }
+
+  /** A task may throw that error about a pool of its own. */
+  #isBroken(): boolean {
+    try {
+      this.#pool.map(Number, []);
+      return false;
+    } catch (error) {
+      return error instanceof BrokenExecutorError;
+    }
+  }
+
+  /** A machine that can run nothing would fail every job in the queue. It leaves them to the others. */
+  async #giveUp(job: Job, token: string, error: Error): Promise<never> {
+    if (this.#closed === undefined) {
+      process.stderr.write(`treadle/bullmq: this machine stops serving "${job.queueName}". ${error.message}\n`);
+      process.exitCode ||= 1;
+      this.close().catch(this.#health.report);
+    }
+    await job.moveToWait(token);
+    throw new bullmq.WaitingError();
+  }
+
+  close(): Promise<void> {
+    return (this.#closed ??= this.#close());
+  }
+
+  async #close(): Promise<void> {
+    // With no result to deliver, there is no reason to wait for a Redis that is away.
+    await this.#worker.close(!this.#health.isUp && this.#running === 0);
+    await Promise.all([closeEvents(this.#aborts), this.#pool.shutdownAsync()]);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/**
+ * Makes this process work on a queue, until `close()`. Each job runs on a `ThreadPoolExecutor`.
+ * @example serve({ tasks, queue: 'thumbnails', connection: { host: 'redis.internal' } })
+ */
+export function serve<I extends readonly unknown[] = readonly never[]>(options: ServeOptions<I>): ClusterServer {
+  if (typeof options !== 'object' || options === null)
+    throw wrongType('options', '{ tasks, queue, connection }', options);
+  const { tasks, queue, connection, ...rest } = options;
+  return new Machine(checkTasks(tasks), checkPlace({ queue, connection }), rest as ExecutorOptions);
+}
