@@ -2,6 +2,7 @@
 import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { types } from 'node:util';
+import workerThreads from 'node:worker_threads';
 import { Shareable } from '../../core/memory/shareable.js';
 import { computedKey } from './class-keys.js';
 import { findBuiltin, findInPackages, isPackageFile } from '../modules/catalogue.js';
@@ -11,7 +12,8 @@ import { type Insides, lookInside, ownRequire, type Scope, type Script } from '.
 import { addressOf, bind, isOwn, knownAddress, type Reference } from '../modules/references.js';
 import { Refusal, SHARE_IT } from '../common/refusal.js';
 import { codecFor } from '../common/registry.js';
-import { isReassigned, isUninitialized, outlineOf, variableAt } from '../source/script-text.js';
+import { isReassigned, isUninitialized, outlineOf, skim, variableAt } from '../source/script-text.js';
+import { isDeclaredWithValue, mayBeWritten, takesFromWorkerThreads } from '../source/skim.js';
 import { originOf, SitePart, SiteValue } from '../modules/site.js';
 import { isNative, sourceOf } from '../source/syntax.js';
 
@@ -32,6 +34,8 @@ export class Members {
     return Object.fromEntries(present.map((key) => [key, asCaptured(this.#module[key])]));
   }
 }
+
+type Nature = 'constant' | 'variable' | 'import';
 
 const examined = new WeakSet<object>();
 
@@ -94,20 +98,44 @@ function variableOf({ script, line, column }: Place, name: string): ReturnType<t
   return variableAt(script, script.offsetOf(line, column), name);
 }
 
-/** Whether the variable can ever have another value than it has now. */
-export function canChange(place: Place, name: string, value: unknown): boolean {
+/** Undefined if the script does not declare the name. A null `place` means the top level. */
+function natureOf(script: Script, place: Place | null, name: string, isExact: boolean): Nature | undefined {
+  if (!isExact && !script.isAtHand) return 'variable';
+  if (script.isLarge) {
+    if (!skim(script, mayBeWritten, name)) return outlineOf(script).imports.has(name) ? 'import' : 'constant';
+    if (!isExact) return 'variable';
+  }
+  const variable = place ? variableOf(place, name) : variableAt(script, -1, name);
+  if (variable === undefined) return undefined;
+  return variable.defs[0]?.type === 'ImportBinding' ? 'import' : isReassigned(variable) ? 'variable' : 'constant';
+}
+
+/**
+ * Whether the variable can ever have another value than it has now.
+ * @param isExact Without it, the answer is yes wherever finding out would take long.
+ */
+export function canChange(place: Place, name: string, value: unknown, isExact: boolean): boolean {
   if (isMadeUp(name)) return false;
-  const variable = value === undefined ? undefined : variableOf(place, name);
-  if (variable === undefined)
+  const nature = value === undefined ? undefined : natureOf(place.script, place, name, isExact);
+  if (nature === undefined)
     return !(value instanceof SiteValue || name === 'exports' || /^__(file|dir)name$/.test(name));
-  const declared = variable.defs[0]?.type === 'ImportBinding' && outlineOf(place.script).imports.get(name);
-  if (!declared) return isReassigned(variable);
+  const declared = nature === 'import' && outlineOf(place.script).imports.get(name);
+  if (!declared) return nature === 'variable';
   if (declared.exported === undefined || value instanceof Named || isOwn(value)) return false;
   const source = importedScript(place.script, declared.specifier);
+  if (source && !isExact && !source.isAtHand) return true;
   const local = source && outlineOf(source).exports.get(declared.exported);
   if (!local) return typeof value !== 'function';
-  const exported = variableAt(source, -1, local);
-  return exported === undefined || isReassigned(exported);
+  return (natureOf(source, null, local, isExact) ?? 'variable') === 'variable';
+}
+
+/** Older versions of V8 show a variable that is not initialized as undefined. */
+function isTooEarly(place: Place, name: string, { description }: Scope): boolean {
+  const { script, line, column } = place;
+  if (script.url === '') return false;
+  if (script.isLarge) return description === 'Module' && skim(script, isDeclaredWithValue, name);
+  const variable = variableOf(place, name);
+  return variable !== undefined && isUninitialized(variable, script.offsetOf(line, column));
 }
 
 function isModuleOfProgram(value: object): boolean {
@@ -143,11 +171,15 @@ function toolingValue(name: string, value: unknown, path: string): SiteValue | u
 }
 
 /** `isMainThread` and `threadId` of `node:worker_threads`. A copy of either would be untrue in the other thread. */
-function threadFact(name: string, place: Place): Named | undefined {
+function threadFact(name: string, value: unknown, place: Place): Named | undefined {
   if (name !== 'isMainThread' && name !== 'threadId') return undefined;
-  const declaration = variableOf(place, name)?.defs[0]?.parent as { range: [number, number] } | undefined;
-  if (!declaration || !/\bworker_threads['"]\)?;?$/.test(place.script.source.slice(...declaration.range)))
-    return undefined;
+  const { script } = place;
+  if (script.isLarge) {
+    if (!skim(script, takesFromWorkerThreads, name) || value !== workerThreads[name]) return undefined;
+  } else {
+    const declaration = variableOf(place, name)?.defs[0]?.parent as { range: [number, number] } | undefined;
+    if (!declaration || !/\bworker_threads['"]\)?;?$/.test(script.source.slice(...declaration.range))) return undefined;
+  }
   return new Named({}, addressOf({ kind: 'require', module: 'node:worker_threads', path: [name] }));
 }
 
@@ -169,15 +201,13 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   } catch {
     throw tooEarly(name);
   }
-  // Older versions of V8 show a variable that is not initialized as undefined.
-  const variable = value === undefined ? variableOf(place!, name) : undefined;
-  if (variable && isUninitialized(variable, place!.script.offsetOf(place!.line, place!.column))) throw tooEarly(name);
-  const tooling = toolingValue(name, value, pathOf(place?.script)) ?? threadFact(name, place!);
+  if (value === undefined && isTooEarly(place!, name, scope)) throw tooEarly(name);
+  const tooling = toolingValue(name, value, pathOf(place?.script)) ?? threadFact(name, value, place!);
   if (tooling || Object(value) !== value || isOwn(value)) return tooling ?? value;
 
   const object = value as object;
   const isImport = scope.description === 'Module' && knownAddress(object) === undefined && !isShared(object);
-  const declared = isImport ? findDeclaredImport(place!.script, name) : undefined;
+  const declared = isImport ? findDeclaredImport(place!.script, name, object) : undefined;
   if (declared) return new Named(object, declared);
   if (typeof value === 'function') return value;
   // vitest puts a Proxy before a mock and before a CommonJS package.
@@ -189,9 +219,8 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
 
 function isFlag(name: string, use: Use, value: unknown, place: Place): boolean {
   const isUnset = use.isLoopFlag && (value === undefined || value === null);
-  if (!isUnset) return typeof value === 'boolean' && canChange(place, name, value);
-  const variable = variableOf(place, name);
-  return variable !== undefined && isReassigned(variable);
+  if (!isUnset) return typeof value === 'boolean' && canChange(place, name, value, true);
+  return natureOf(place.script, place, name, true) === 'variable';
 }
 
 /** The flag that a helper such as `() => running` reads. */
@@ -218,6 +247,7 @@ export function checkOwnName(fn: Function, name: string, insides: Insides): void
   const scope = scopeOf(name, insides);
   if (!scope || Object.getOwnPropertyDescriptor(scope.object, name)?.value === fn) return;
   const { script, line, column } = insides.place!;
+  if (script.isLarge && !skim(script, mayBeWritten, name)) return;
   const offset = script.offsetOf(line, column);
   const node = variableAt(script, offset, name)?.defs[0]?.node;
   if (node?.type !== 'FunctionDeclaration' || offset < node.range![0] || offset >= node.body.range![0]) return;

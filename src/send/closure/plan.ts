@@ -113,8 +113,9 @@ function byValue(fn: Function, first: Insides): ByValue {
       if (typeof value === 'function') checkNewMembers(name, text.uses.get(name)!, value);
       return value;
     });
-    // Finding out takes a parse of the whole file, which pays only for a function that is sent again and again.
-    if (++sends === 4 && !code.names.some((name, i) => canChange(place, name, values[i]))) fixed = values;
+    // Finding out takes a pass over the whole file, so it waits until the sends have cost as much.
+    const isWorthAsking = ++sends === Math.max(4, (first.place?.script.length ?? 0) >> 10);
+    if (isWorthAsking && !code.names.some((name, i) => canChange(place, name, values[i], false))) fixed = values;
     return values;
   };
   return { how: 'value', address, code, read, reads: code.names.map((name) => text.uses.get(name)!.reads) };

@@ -2,12 +2,14 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
 import { basename, join } from 'node:path';
+import { types } from 'node:util';
 import { program } from '../../core/process/link.js';
 import { isPackageFile, membersOf } from './catalogue.js';
 import { loadedScripts, ownRequire, type Scope, type Script } from '../source/inspector.js';
 import { hasPrivateLoader, preloadFlags } from './loader.js';
-import { loadedExports } from '../source/module-cache.js';
+import { isExportedAs, loadedExports } from '../source/module-cache.js';
 import type { Reference } from './references.js';
+import { knownScripts } from '../source/scripts.js';
 import { outlineOf } from '../source/script-text.js';
 import { sourceOf } from '../source/syntax.js';
 
@@ -68,11 +70,17 @@ export function searchExports(fn: Function): Reference | undefined {
 }
 
 /** How `script` got a module-level name, if it imported it from a package or a built-in module. */
-export function findDeclaredImport(script: Script, name: string): Reference | undefined {
+export function findDeclaredImport(script: Script, name: string, value: object): Reference | undefined {
   if (!script.isModule || script.path === undefined) return undefined;
   const declared = outlineOf(script).imports.get(name);
   if (!declared) return undefined;
   const { specifier: module, exported } = declared;
+  // The outline of a large file can hold a line that only looks like an import.
+  if (
+    script.isLarge &&
+    !(exported === undefined ? types.isModuleNamespaceObject(value) : isExportedAs(value, exported))
+  )
+    return undefined;
   const path = exported === undefined ? [] : [exported];
   if (isBuiltin(module)) return { kind: 'require', module, path: exported === 'default' ? [] : path };
   // A bare specifier can also be an alias, or a link to files of the program.
@@ -90,9 +98,11 @@ const withoutExtension = (path: string): string => path.replace(/\.[cm]?[jt]sx?$
 export function importedScript(from: Script, specifier: string): Script | undefined {
   if (!/^(\.{0,2}\/|file:)/.test(specifier) || !from.url.startsWith('file:')) return undefined;
   const { href } = new URL(specifier, from.url);
-  const modules = loadedScripts().filter(({ isModule }) => isModule);
   const stems = [withoutExtension(href), `${href}/index`];
-  return modules.find(({ url }) => url === href) ?? modules.find(({ url }) => stems.includes(withoutExtension(url)));
+  const among = (scripts: readonly Script[]): Script | undefined =>
+    scripts.find(({ isModule, url }) => isModule && url === href) ??
+    scripts.find(({ isModule, url }) => isModule && stems.includes(withoutExtension(url)));
+  return among(knownScripts()) ?? among(loadedScripts());
 }
 
 function reaches<T>(start: T, next: (item: T) => T[], isGoal: (item: T) => boolean): boolean {

@@ -56,3 +56,8 @@ export function loadedExports(url: string): Record<string, unknown> | undefined 
   }
   return exports;
 }
+
+/** Whether some loaded module exports `value` under this name. True if that cannot be told. */
+export function isExportedAs(value: unknown, name: string): boolean {
+  return moduleTable() === null || moduleUrls().some((url) => loadedExports(url)?.[name] === value);
+}

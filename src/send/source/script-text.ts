@@ -1,24 +1,16 @@
 /** What the text of a whole file says: its imports, its exports, and which of its variables can change. */
 import type { Scope, ScopeManager, Variable } from 'eslint-scope';
 import type { Identifier, Literal, Node, Program } from 'estree';
-import type { Script } from './inspector.js';
+import type { Script } from './scripts.js';
+import { isAssignedLet, type Outline, skimOutline } from './skim.js';
 import { analyseScopes, parse, walk } from './syntax.js';
 
 /** The function through which a rebuilt function's captured variables are set. */
 export const BINDER = '$treadleBind';
 
-export interface Outline {
-  /** By local name. An `exported` of `undefined` is the whole namespace. */
-  readonly imports: Map<string, { specifier: string; exported: string | undefined }>;
-  /** Local names, by exported name. */
-  readonly exports: Map<string, string>;
-  /** The text of a default export that has no name. */
-  defaultText?: string;
-  readonly specifiers: string[];
-}
-
 const programs = new WeakMap<Script, Program | undefined>();
 const outlines = new WeakMap<Script, Outline>();
+const skimmed = new WeakMap<Script, Map<string, boolean>>();
 const managers = new WeakMap<Script, ScopeManager>();
 
 /** Undefined if the file has syntax that is newer than the parser. */
@@ -38,6 +30,7 @@ const nameOf = (node: Identifier | Literal): string => (node.type === 'Identifie
 
 export function outlineOf(script: Script): Outline {
   if (outlines.has(script)) return outlines.get(script)!;
+  if (script.isModule && script.isLarge) return outlines.set(script, skimOutline(script.source)).get(script)!;
   const outline: Outline = { imports: new Map(), exports: new Map(), specifiers: [] };
   outlines.set(script, outline);
   const declare = (pattern: Node): void =>
@@ -72,7 +65,17 @@ export function outlineOf(script: Script): Outline {
   return outline;
 }
 
-/** The variable that `name` means around the function at an offset of the script, or undefined if that cannot be told. */
+/** Puts a question of `skim.ts` about a name to the script's text, once. */
+export function skim(script: Script, question: (source: string, name: string) => boolean, name: string): boolean {
+  const answers = skimmed.get(script) ?? skimmed.set(script, new Map()).get(script)!;
+  const key = `${question.name} ${name}`;
+  return answers.get(key) ?? answers.set(key, question(script.source, name)).get(key)!;
+}
+
+/**
+ * The variable that `name` means around the function at an offset of the script, or undefined if that cannot be told.
+ * It parses the whole script, so skim one that `isLarge` instead.
+ */
 export function variableAt(script: Script, offset: number, name: string): Variable | undefined {
   const program = programOf(script);
   if (!program) return undefined;
@@ -115,6 +118,7 @@ export function isReassigned(variable: Variable): boolean {
 /** Whether a function can give an export another value than the one that loading the file gives it. */
 export function isSwappable(script: Script, exported: string): boolean {
   const local = outlineOf(script).exports.get(exported);
+  if (script.isLarge) return local !== undefined && skim(script, isAssignedLet, local);
   const variable = local === undefined ? undefined : variableAt(script, -1, local);
   return variable?.references.some((ref) => ref.isWrite() && ref.from.variableScope.type === 'function') ?? false;
 }

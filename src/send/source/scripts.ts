@@ -21,7 +21,7 @@ export class Script {
   readonly path: string | undefined;
   readonly isModule: boolean;
   readonly sourceMap: string | undefined;
-  /** In characters. Code that was generated counts as long, since only a visit gets its text. */
+  /** In characters. Unknown, and so 0, for code that was generated. */
   readonly length: number;
   readonly #facts: Facts;
   readonly #lineStarts = new Map<number, number>();
@@ -35,14 +35,26 @@ export class Script {
     this.path = pathOfUrl(this.url);
     this.isModule = facts.isModule === true;
     this.sourceMap = facts.sourceMapURL || undefined;
-    this.length = source?.length ?? facts.length ?? 8 * LARGE;
+    this.length = source?.length ?? facts.length ?? 0;
   }
 
   /** The text as V8 ran it, after any loader. Empty if V8 has collected the script. */
   get source(): string {
-    this.#source ??= this.#readFile();
-    if (this.#source === undefined) learnScripts(this.#facts.scriptId, (source) => (this.#source = source));
-    return (this.#source ??= '');
+    if (this.isAtHand) return this.#source!;
+    const { scriptId } = this.#facts;
+    let source = '';
+    learnScripts(scriptId, (text) => (source = text));
+    if (!named.has(scriptId)) unlisted.set(scriptId, this, weightOf(source));
+    return (this.#source = source);
+  }
+
+  get isLarge(): boolean {
+    return (this.#facts.length ?? this.source.length) > LARGE;
+  }
+
+  /** Whether `source` can be had without a visit to the debugger. */
+  get isAtHand(): boolean {
+    return (this.#source ??= this.#readFile()) !== undefined;
   }
 
   offsetOf(line: number, column: number): number {
@@ -92,6 +104,7 @@ let later = { modules: NaN, files: NaN, paths: [] as readonly string[], hasModul
 
 /** What this library compiled itself. The number of each is asked for only when an unknown one turns up. */
 const unnumbered = new BoundedMap<Function, { fn: Function; path: string; text: string }>(2 ** 20);
+/** Those, once they have a number, and generated scripts whose text was fetched. */
 const unlisted = new BoundedMap<string, Script>(2 ** 20);
 
 const isInstalled = (path: string): boolean => path.includes('node_modules');
@@ -182,6 +195,6 @@ export function scriptOf(fn: Function, scriptId: string): Script {
       if (script) return script;
     }
   }
-  // It is not kept: a later visit may know better, and its text can be long.
+  // It is not kept, because a later visit may know better.
   return new Script({ scriptId, url: '' });
 }
