@@ -50,6 +50,7 @@ export {
   mainThread,
 } from './thread/current.js';
 export { DaemonThread, EventLoopThread } from './thread/daemon-thread.js';
+export { everywhere } from './thread/everywhere.js';
 export { defaultExceptHook, type ExceptHookArgs, setExceptHook } from './thread/except-hook.js';
 export { Future } from './future/future.js';
 export { type ResourceLimits, stackSize } from './thread/limits.js';

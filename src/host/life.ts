@@ -7,10 +7,11 @@ import { release } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
 import { running, StopScope, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
-import { encodeNow, importsFor } from '../send/message.js';
+import { encodeNow } from '../send/message.js';
 import { forgetCaptures, lostWrite, watchesBytes } from '../send/closure/read-only.js';
 import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
 import { setCurrentThread, threadFor } from '../thread/current.js';
+import { checkSetUp, prepareFor } from '../thread/everywhere.js';
 import type { ExceptHookArgs } from '../thread/except-hook.js';
 import { encodeError } from '../future/encode-error.js';
 import { saveFields } from '../thread/fields.js';
@@ -82,7 +83,7 @@ export class Life {
 
   begin(): void {
     threadStarted(this.record);
-    const imports = this.workLoop ? undefined : importsFor(mem[this.record + Field.Job]);
+    const imports = this.workLoop ? undefined : prepareFor(mem[this.record + Field.Job]);
     this.#follow(() => (imports ? imports.then(() => this.#run()) : this.#run()));
   }
 
@@ -90,6 +91,7 @@ export class Life {
     if (this.workLoop) return this.workLoop.run();
     const job = Atomics.exchange(mem, this.record + Field.Job, 0);
     try {
+      checkSetUp();
       this.#fields = readJob(job, this.#thread, insideOf(this.#thread).job);
     } finally {
       release(job);
