@@ -36,6 +36,8 @@ export const enum Global {
   SetUps = 76,
   /** The newest of the warnings that were given. */
   Warned = 77,
+  /** The weight of the functions' texts that are interned. */
+  CodeWeight = 79,
   ThreadNames = 80,
   PoolNames = 81,
   /** Counts the times that a thread stopped keeping the process alive. */

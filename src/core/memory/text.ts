@@ -22,8 +22,11 @@ export function loadText(block: number): string {
   return memBytes.toString('utf16le', start, start + mem[block + Text.Length] * 2);
 }
 
-/** The one permanent copy of a string: equal strings have equal addresses in every thread. */
-export function intern(text: string): number {
+/**
+ * The one permanent copy of a string: equal strings have equal addresses in every thread.
+ * @param mayAdd Asked before a new string is stored. If it says no, the address is 0.
+ */
+export function intern(text: string, mayAdd?: () => boolean): number {
   let hash = text.length;
   for (let i = 0; i < text.length; i++) hash = (Math.imul(hash, 31) + text.charCodeAt(i)) | 0;
   const bucket = Global.Interned + (hash & (BUCKETS - 1));
@@ -32,6 +35,7 @@ export function intern(text: string): number {
     for (let block = first; block !== 0; block = mem[block + Text.Next]) {
       if (mem[block + Text.Length] === text.length && loadText(block) === text) return block;
     }
+    if (mayAdd?.() === false) return 0;
     const block = storeText(text);
     mem[block + Text.Next] = first;
     if (Atomics.compareExchange(mem, bucket, first, block) === first) return block;

@@ -1,4 +1,11 @@
-/** The text of a function that travels by value. It is stored once, and compiled once in each thread. */
+/**
+ * The text of a function that travels by value. It is stored once for good, and compiled once in each thread.
+ * A program can make new functions without end, so past a budget a text travels in each message instead.
+ */
+import { runInThisContext } from 'node:vm';
+import { Global, mem } from '../../core/memory/memory.js';
+import { BoundedMap, weightOf } from '../common/bounded-map.js';
+import { noteCompiled } from '../source/scripts.js';
 import { intern, loadText } from '../../core/memory/text.js';
 import type { FunctionText } from '../source/function-text.js';
 import { BINDER } from '../source/script-text.js';
@@ -24,33 +31,59 @@ export interface Code {
 export type Closure = [define: () => Function, bind: (index: number, value: unknown) => void, read: () => unknown[]];
 
 export interface Compiled extends Code {
-  readonly address: number;
+  readonly stored: Stored;
   newClosure(): Closure;
   /** The one copy of a function that has no state. */
   constant?: Function;
 }
 
-const compiled = new Map<number, Compiled>();
+/** The address of a code's text, or else the text. */
+export type Stored = number | string;
 
-export function storeCode(code: Code): number {
-  return intern(JSON.stringify(code));
+/** Generated code stops well before the end of the budget, and so leaves room for that of the program's files. */
+const BUDGET = 2 ** 24;
+const BUDGET_FOR_GENERATED = 2 ** 18;
+/** More padding than this takes longer to compile than the function. */
+const MAX_PADDING = 2 ** 12;
+
+const compiled = new Map<number, Compiled>();
+const compiledLately = new BoundedMap<string, Compiled>(2 ** 20);
+
+export function storeCode(code: Code): Stored {
+  const text = JSON.stringify(code);
+  const budget = code.path.endsWith('[eval]') ? BUDGET_FOR_GENERATED : BUDGET;
+  const fits = (): boolean => {
+    if (Atomics.load(mem, Global.CodeWeight) + weightOf(text) > budget) return false;
+    Atomics.add(mem, Global.CodeWeight, weightOf(text));
+    return true;
+  };
+  return intern(text, fits) || text;
 }
 
-/** Pads the text to the line and column where it was written, so that stack traces and source maps stay true. */
+/** Puts the text at the line and column where it was written, so that stack traces and source maps stay true. */
+function runInPlace({ path, line, column, source, sourceMap }: Code, head: string, tail: string): Function {
+  // Only Node's own way to compile, which takes no offsets, gives `import()` a referrer and reads a source map.
+  if (line + column > MAX_PADDING && sourceMap === 0 && !/\b(import|eval)\b/.test(source)) {
+    const [lineOffset, columnOffset] = [line, column - head.length - '(()=>{'.length];
+    const text = `(()=>{${head}${source}${tail}})()`;
+    const fn = runInThisContext(text, { filename: path, lineOffset, columnOffset }) as Function;
+    noteCompiled(fn, { url: path, startLine: lineOffset, startColumn: columnOffset }, text);
+    return fn;
+  }
+  const padding = line > 0 ? '\n'.repeat(line) + ' '.repeat(column) : ' '.repeat(Math.max(0, column - head.length));
+  if (sourceMap !== 0) process.setSourceMapsEnabled(true);
+  const map = sourceMap === 0 ? '' : `\n//# source${'MappingURL'}=${loadText(sourceMap)}`;
+  return runAt(path, head + padding + source + tail + map);
+}
+
 function compile(code: Code): () => Closure {
   const key = code.shape === 'method' ? '' : `${JSON.stringify(code.name === '__proto__' ? '' : code.name)}:`;
   const head = `'use strict';return function(){return[()=>({${key}`;
-  const padding =
-    code.line > 0
-      ? '\n'.repeat(code.line) + ' '.repeat(code.column)
-      : ' '.repeat(Math.max(0, code.column - head.length));
   const cases = code.names.map((name, i) => `case ${i}:${name}=$treadleValue;return;`).join('');
   const tail =
     `\n}),function ${BINDER}($treadleIndex,$treadleValue){switch($treadleIndex){${cases}}},()=>[${code.names}]];` +
     `${code.names.length > 0 ? `var ${code.names}` : ''}}`;
-  if (code.sourceMap !== 0) process.setSourceMapsEnabled(true);
-  const map = code.sourceMap === 0 ? '' : `\n//# source${'MappingURL'}=${loadText(code.sourceMap)}`;
-  const factory = runAt(code.path, head + padding + code.source + tail + map) as () => Closure;
+  const factory = runInPlace(code, head, tail) as () => Closure;
   return () => {
     const closure = factory();
     const wrap = closure[0] as () => object;
@@ -65,11 +98,15 @@ function unwrap(holder: object, { shape, name }: Code): Function {
   return fn.name === name || typeof fn.name !== 'string' ? fn : Object.defineProperty(fn, 'name', { value: name });
 }
 
+function revive(stored: Stored): Compiled {
+  const code = JSON.parse(typeof stored === 'string' ? stored : loadText(stored)) as Code;
+  return { ...code, stored, newClosure: compile(code) };
+}
+
 export function codeAt(address: number): Compiled {
-  let entry = compiled.get(address);
-  if (entry === undefined) {
-    const code = JSON.parse(loadText(address)) as Code;
-    compiled.set(address, (entry = { ...code, address, newClosure: compile(code) }));
-  }
-  return entry;
+  return compiled.get(address) ?? compiled.set(address, revive(address)).get(address)!;
+}
+
+export function codeFrom(text: string): Compiled {
+  return compiledLately.get(text) ?? compiledLately.set(text, revive(text), weightOf(text));
 }

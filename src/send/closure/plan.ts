@@ -13,13 +13,14 @@ import {
   readCapture,
 } from './captures.js';
 import { findBuiltin, findInPackages } from '../modules/catalogue.js';
-import { type Code, storeCode } from './code.js';
+import { type Code, storeCode, type Stored } from './code.js';
 import { canLoadInThread, findExport, searchExports } from '../modules/exports.js';
 import { type FunctionText, isMadeUp, META, readFunctionText, type Use } from '../source/function-text.js';
 import { hasInspector, type Insides, lookInside, whyNoInspector } from '../source/inspector.js';
 import { checkNotLoading } from '../modules/load.js';
 import { reachesShared } from './module-state.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference, resolved } from '../modules/references.js';
+import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { Refusal, SHARE_IT } from '../common/refusal.js';
 import type { Reads } from '../source/member-reads.js';
 import { Repeats } from './repeats.js';
@@ -29,7 +30,7 @@ import { isNative, sourceOf } from '../source/syntax.js';
 
 export interface ByValue {
   readonly how: 'value';
-  readonly address: number;
+  readonly stored: Stored;
   readonly code: Pick<Code, 'names' | 'eager' | 'shape'>;
   /** What the text does with each variable. Absent for a function that was received, which has no more than it needs. */
   readonly reads?: readonly Reads[];
@@ -45,7 +46,7 @@ export type Plan =
   | { readonly how: 'site'; readonly value: SiteValue };
 
 const plans = new WeakMap<Function, Plan>();
-const codes = new Map<string, Pick<ByValue, 'address' | 'code'>>();
+const codes = new BoundedMap<string, Pick<ByValue, 'stored' | 'code'>>(2 ** 22);
 const repeats = new Repeats<Plan>();
 const promisifiedSource = sourceOf(promisify(() => {}));
 
@@ -53,16 +54,18 @@ export function setPlan(fn: Function, plan: Plan): void {
   plans.set(fn, plan);
 }
 
-function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValue, 'address' | 'code'> {
+function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValue, 'stored' | 'code'> {
   const { place } = insides;
   const name = String(Object.getOwnPropertyDescriptor(fn, 'name')?.value ?? '').slice(0, 200);
   const key = `${place?.key ?? text.source}:${name}`;
-  if (codes.has(key)) return codes.get(key)!;
+  const known = codes.get(key);
+  if (known) return known;
   const names = capturedNames(text, insides);
   const lead = sourceOf(fn)
     .slice(0, text.anchor)
     .split(/\r\n?|[\n\u2028\u2029]/);
-  const map = (process as { sourceMapsEnabled?: boolean }).sourceMapsEnabled && place?.script.sourceMap;
+  const map =
+    (process as { sourceMapsEnabled?: boolean }).sourceMapsEnabled && place?.script.path && place.script.sourceMap;
   const code: Code = {
     source: text.source,
     shape: text.shape,
@@ -75,7 +78,7 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
     column: lead.length > 1 ? 0 : Math.max(0, (place?.column ?? 0) - lead[0].length),
     sourceMap: map ? intern(map) : 0,
   };
-  return codes.set(key, { address: storeCode(code), code }).get(key)!;
+  return codes.set(key, { stored: storeCode(code), code }, weightOf(text.source));
 }
 
 /** The copy of a function has read-only members, but nothing stops it from getting new ones. */
@@ -98,7 +101,7 @@ function byValue(fn: Function, first: Insides): ByValue {
     );
   }
   if (text.ownName !== undefined) checkOwnName(fn, text.ownName, first);
-  const { address, code } = codeOf(fn, text, first);
+  const { stored, code } = codeOf(fn, text, first);
   const place = first.place as Place;
   let insides: Insides | undefined = first;
   let fixed: unknown[] | undefined = code.names.length === 0 ? [] : undefined;
@@ -118,7 +121,7 @@ function byValue(fn: Function, first: Insides): ByValue {
     if (isWorthAsking && !code.names.some((name, i) => canChange(place, name, values[i], false))) fixed = values;
     return values;
   };
-  return { how: 'value', address, code, read, reads: code.names.map((name) => text.uses.get(name)!.reads) };
+  return { how: 'value', stored, code, read, reads: code.names.map((name) => text.uses.get(name)!.reads) };
 }
 
 function byReference(fn: Function, reference: Reference): Plan {

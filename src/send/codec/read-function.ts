@@ -1,5 +1,5 @@
 /** Rebuilds functions and classes. `write-function.ts` is its mirror. */
-import { type Closure, codeAt, type Compiled } from '../closure/code.js';
+import { type Closure, codeAt, codeFrom, type Compiled } from '../closure/code.js';
 import { classNumbered, closureOf, register } from '../closure/identity.js';
 import { setPlan } from '../closure/plan.js';
 import { noteCapture } from '../closure/read-only.js';
@@ -22,12 +22,13 @@ const FEW = 32;
 
 function define(code: Compiled, closure: Closure): Function {
   const fn = closure[0]();
-  setPlan(fn, { how: 'value', address: code.address, code, read: closure[2] });
+  setPlan(fn, { how: 'value', stored: code.stored, code, read: closure[2] });
   return fn;
 }
 
 export function readCode(source: Source, flags: number): Function {
-  const code = codeAt(source.word());
+  const address = source.word();
+  const code = address === 0 ? codeFrom(source.string()) : codeAt(address);
   const { names, eager } = code;
   const place = source.objects.push(undefined) - 1;
   // Two functions with one text stay two, as keys of a Map must.

@@ -72,7 +72,9 @@ function writeCode(sink: Sink, fn: Function, plan: ByValue): void {
   const statics = isClass ? addedStatics(fn) : Object.keys(fn);
   const hasFields = isClass || statics.length > 0;
   sink.tag(Tag.Code, (isClass ? CodeFlag.IsClass : 0) | (hasFields ? CodeFlag.HasFields : 0));
-  sink.word(plan.address);
+  const { stored } = plan;
+  sink.word(typeof stored === 'number' ? stored : 0);
+  if (typeof stored === 'string') sink.string(stored);
   if (isClass) sink.double(numberOf(fn));
 
   if (eager > 0) {

@@ -44,7 +44,7 @@ function evaluate(path: string, text: string): unknown {
 export function runAt(path: string, text: string): Function {
   if (/\bimport\s*\(/.test(text)) prepareLoader();
   const fn = evaluate(path, text) as Function;
-  noteCompiled(fn, path, text);
+  noteCompiled(fn, { url: path }, text);
   return fn;
 }
 

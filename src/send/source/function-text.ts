@@ -4,6 +4,7 @@ import { type ComputedKey, computedKeysOf } from './computed-keys.js';
 import { noteReads, Reads } from './member-reads.js';
 import { isAccessor, isTested, steersLoop } from './loops.js';
 import { hiddenStaticOf } from './private-statics.js';
+import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { Refusal } from '../common/refusal.js';
 import { analyseScopes, contains, isWritten, parse, type Spanned, walk } from './syntax.js';
 
@@ -56,7 +57,7 @@ export const ARRAY_MUTATORS = ['push', 'pop', 'shift', 'unshift', 'splice', 'sor
 /** Compilers pass these helpers the `this` of an async arrow function, whether it uses it or not. */
 const ASYNC_HELPER = /^__(awaiter|async|asyncGenerator|generator)$/;
 const PREFIX = { function: "'use strict';(", method: "'use strict';({" };
-const cache = new Map<string, FunctionText>();
+const cache = new BoundedMap<string, FunctionText>(2 ** 22);
 
 function parseFunction(source: string): {
   program: ReturnType<typeof parse>;
@@ -239,6 +240,5 @@ function analyse(text: string): FunctionText {
 }
 
 export function readFunctionText(text: string): FunctionText {
-  if (cache.size > 10_000) cache.clear();
-  return cache.get(text) ?? cache.set(text, analyse(text)).get(text)!;
+  return cache.get(text) ?? cache.set(text, analyse(text), weightOf(text));
 }

@@ -103,7 +103,7 @@ let builtinsListed = 0;
 let later = { modules: NaN, files: NaN, paths: [] as readonly string[], hasModule: false };
 
 /** What this library compiled itself. The number of each is asked for only when an unknown one turns up. */
-const unnumbered = new BoundedMap<Function, { fn: Function; path: string; text: string }>(2 ** 20);
+const unnumbered = new BoundedMap<Function, { fn: Function; facts: Omit<Facts, 'scriptId'>; text: string }>(2 ** 20);
 /** Those, once they have a number, and generated scripts whose text was fetched. */
 const unlisted = new BoundedMap<string, Script>(2 ** 20);
 
@@ -158,17 +158,17 @@ export function knownScripts(): readonly Script[] {
   return inOrder;
 }
 
-/** Says that `fn` comes from `text`, which was compiled as a CommonJS file. */
-export function noteCompiled(fn: Function, path: string, text: string): void {
-  unnumbered.set(fn, { fn, path, text }, weightOf(text));
+/** Says that `fn` comes from `text`, which this library has compiled. */
+export function noteCompiled(fn: Function, facts: Omit<Facts, 'scriptId'>, text: string): void {
+  unnumbered.set(fn, { fn, facts, text }, weightOf(text));
 }
 
 function findCompiled(wantedId: string): Script | undefined {
   let found: Script | undefined;
-  for (const { fn, path, text } of unnumbered.drain()) {
+  for (const { fn, facts, text } of unnumbered.drain()) {
     const { scriptId } = slotsOf(fn).location!;
     const sourceMapURL = /\n\/\/# source(?:Mapping)URL=(.*)$/.exec(text)?.[1];
-    const script = unlisted.set(scriptId, new Script({ scriptId, url: path, sourceMapURL }, text), weightOf(text));
+    const script = unlisted.set(scriptId, new Script({ ...facts, scriptId, sourceMapURL }, text), weightOf(text));
     if (scriptId === wantedId) found = script;
   }
   return found;
