@@ -8,9 +8,9 @@ import workerpool from 'workerpool';
 const file = (name) => join(import.meta.dirname, 'workers', `${name}.js`);
 const PIPELINED = 64;
 
-function piscina(workers, concurrentTasksPerWorker) {
+function piscina(workers, concurrentTasksPerWorker, worker) {
   const sizes = { minThreads: workers, maxThreads: workers, concurrentTasksPerWorker };
-  const pool = new Piscina({ filename: file('piscina'), ...sizes, recordTiming: false, taskQueue: new FixedQueue() });
+  const pool = new Piscina({ filename: file(worker), ...sizes, recordTiming: false, taskQueue: new FixedQueue() });
   return (name, args, transferList) => pool.run([name, ...args], transferList && { transferList });
 }
 
@@ -35,8 +35,8 @@ function workerpoolOf(workers) {
 }
 
 /** By name, functions that run a task of work.js. */
-export function peerPools(workers, onlyPiscina) {
-  const pools = { piscina: piscina(workers, 1), 'piscina pipelined': piscina(workers, PIPELINED) };
+export function peerPools(workers, onlyPiscina, worker = 'piscina') {
+  const pools = { piscina: piscina(workers, 1, worker), 'piscina pipelined': piscina(workers, PIPELINED, worker) };
   if (onlyPiscina) return pools;
   return {
     ...pools,

@@ -1,5 +1,7 @@
 // Measures one row in this process, and prints it as JSON: node bench/row.js <id>
+import { clusterRows } from './cluster-rows.js';
 import { poolRows } from './pool-rows.js';
+import { realRows } from './real-rows.js';
 import { threadRows } from './thread-rows.js';
 
 /** V8 takes thousands of calls to optimize a path, so short rounds are repeated. */
@@ -8,7 +10,7 @@ const ROUNDS = 9;
 const STALLED_AFTER = 60_000;
 const STALLED = Symbol('stalled');
 
-export const rows = { ...poolRows, ...threadRows };
+export const rows = { ...realRows, ...poolRows, ...threadRows, ...clusterRows };
 
 function unlessStalled(run) {
   let timer;
@@ -17,8 +19,9 @@ function unlessStalled(run) {
 }
 
 /** The sides take turns, starting one further along each round. A side that times itself returns its milliseconds. */
-async function measure({ prepare, count }) {
-  const sides = Object.entries(await prepare());
+async function measure(row) {
+  const { count } = row;
+  const sides = Object.entries(await row.prepare());
   const times = Object.fromEntries(sides.map(([name]) => [name, []]));
   const playRound = async (round) => {
     for (const turn of sides.keys()) {

@@ -1,5 +1,5 @@
 // npm run bench -- [row ids] [--node22 <path of a Node.js 22 or later>] [--publish]
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, type } from 'node:os';
 import { join } from 'node:path';
@@ -47,9 +47,11 @@ const inChild = (node, file, ...args) =>
 const machine = `${availableParallelism()} cores of an ${cpus()[0].model}, ${type()}, Node ${process.versions.node}.`;
 console.log(`${machine}\n\n${HEADER}`);
 const results = {};
-for (const [id, { title, beside, needsNode = 0 }] of Object.entries(rows).filter(([id]) => wanted(id))) {
+for (const [id, { title, beside, needsNode = 0, needsRedis }] of Object.entries(rows).filter(([id]) => wanted(id))) {
   const node = Number.parseInt(process.versions.node) >= needsNode ? process.execPath : values.node22;
-  if (node) console.log(tableRow((results[id] = { title, beside, ...inChild(node, 'row.js', id) })));
+  if (needsRedis && spawnSync('redis-server', ['--version']).error)
+    console.log(`| ${title} | skipped: needs redis-server |`);
+  else if (node) console.log(tableRow((results[id] = { title, beside, ...inChild(node, 'row.js', id) })));
   else console.log(`| ${title} | skipped: ${beside} needs Node ${needsNode}, see --node22 |`);
 }
 

@@ -10,7 +10,7 @@ import * as tasks from './tasks.js';
 function eventsOf(t, { queue, connection }) {
   const events = new QueueEvents(queue, { connection, lastEventId: '0-0' }).on('error', () => {});
   t.after(() => (void events.close().catch(() => {}), events.getBackend().close(true)));
-  return events;
+  return events.setMaxListeners(0);
 }
 
 for (const persists of [true, false]) {

@@ -1,0 +1,102 @@
+// Rows of real packages and real data.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { Queue, ThreadPoolExecutor } from 'treadle';
+import { peerPools } from './peers.js';
+import { blocks, orderRows, readmes, sources } from './real-inputs.js';
+import { add } from './work.js';
+
+const loadWork = () => import('./real-work.js');
+
+/** Checks the answers after the clock has stopped. */
+const timed = (run, expected) => async () => {
+  const began = performance.now();
+  const results = await run();
+  const time = performance.now() - began;
+  assert.ok(JSON.stringify(results) === expected, 'wrong answer');
+  return time;
+};
+
+function poolRow(title, name, count, makeInputs) {
+  return {
+    title,
+    beside: 'piscina',
+    count,
+    async prepare() {
+      const [task, inputs, pool] = [
+        (await loadWork())[name],
+        makeInputs(count),
+        new ThreadPoolExecutor({ maxWorkers: 2 }),
+      ];
+      const expected = JSON.stringify(await Promise.all(inputs.map((input) => task(input))));
+      const runners = { treadle: (_, args) => pool.submit(task, ...args), ...peerPools(2, true, 'piscina-real') };
+      const side = (run) => timed(() => Promise.all(inputs.map((input) => run(name, [input]))), expected);
+      return Object.fromEntries(Object.entries(runners).map(([peer, run]) => [peer, side(run)]));
+    },
+  };
+}
+
+function copyRow(title, count, makeValues) {
+  return {
+    title,
+    beside: 'structuredClone',
+    count,
+    async prepare() {
+      const [values, queue] = [await makeValues(), new Queue()];
+      const side = (copy) => timed(() => values.map((value) => copy(value)), JSON.stringify(values));
+      return { treadle: side((value) => (queue.put(value), queue.get())), structuredClone: side(structuredClone) };
+    },
+  };
+}
+
+const idleCpu = {
+  title: 'One task every 10 ms: CPU for each task',
+  beside: 'piscina',
+  count: 50,
+  prepare() {
+    const pool = new ThreadPoolExecutor({ maxWorkers: 2 });
+    const runners = { treadle: (_, args) => pool.submit(add, ...args), ...peerPools(2, true) };
+    const side = (run) => async () => {
+      const before = process.cpuUsage();
+      for (let i = 0; i < this.count; i++) assert.equal(await setTimeout(10).then(() => run('add', [i, 1])), i + 1);
+      const { user, system } = process.cpuUsage(before);
+      return (user + system) / 1000;
+    };
+    return Object.fromEntries(Object.entries(runners).map(([peer, run]) => [peer, side(run)]));
+  },
+};
+
+const wordCount = {
+  title: '`npm start`',
+  beside: 'serial',
+  count: 1,
+  prepare() {
+    // One run of the example times both sides.
+    const times = [[], []];
+    const side = (which) => () => {
+      if (times[which].length === 0) {
+        const output = execFileSync(process.execPath, [join(import.meta.dirname, '../examples/word-count.js')], {
+          encoding: 'utf8',
+        });
+        [...output.matchAll(/(\d+) ms/g)].forEach(([, ms], i) => times[i].push(Number(ms)));
+      }
+      return times[which].shift();
+    };
+    return { treadle: side(0), serial: side(1) };
+  },
+};
+
+const batches = (count) => Array.from({ length: count }, () => orderRows(1000));
+
+export const realRows = {
+  marked: poolRow('Render 300 READMEs with marked', 'render', 300, readmes),
+  acorn: poolRow('Parse 150 source files with acorn, and return the trees', 'parseScript', 150, sources),
+  batches: poolRow('Batches of 1,000 rows, there and back', 'priceRows', 100, batches),
+  hash: poolRow('Hash 1 MB buffers with a WebAssembly package', 'hash', 64, blocks),
+  'copy-rows': copyRow('Put and get 20,000 rows', 20_000, () => [orderRows(20_000)]),
+  'copy-trees': copyRow('Put and get syntax trees', 150, async () => sources(150).map((await loadWork()).parseScript)),
+  'idle-cpu': idleCpu,
+  'word-count': wordCount,
+};

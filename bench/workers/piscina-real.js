@@ -1,0 +1,3 @@
+import * as work from '../real-work.js';
+
+export default ([name, input]) => work[name](input);
