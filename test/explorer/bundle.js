@@ -5,9 +5,17 @@ import { join } from 'node:path';
 
 const SOURCE = join(import.meta.dirname, '..', '..', 'src');
 const MODULES = {
-  core: ['base/errors', 'memory/memory', 'memory/pages', 'memory/thread-table', 'wait/stop', 'wait/waiter'],
+  core: [
+    'base/errors',
+    'memory/memory',
+    'memory/shareable',
+    'memory/pages',
+    'memory/thread-table',
+    'wait/stop',
+    'wait/waiter',
+  ],
   sync: ['barrier', 'condition', 'critical-section', 'event', 'lock', 'rlock', 'rwlock', 'semaphore'],
-  shared: ['queue'],
+  shared: ['container', 'map-store', 'queue', 'shared', 'shared-map'],
 };
 const ENTRY = Object.entries(MODULES)
   .flatMap(([folder, names]) => names.map((name) => `export * from './${folder}/${name}.ts';`))
@@ -30,6 +38,8 @@ export async function bundle(patch) {
   const { outputFiles } = await build({
     stdin: { contents: ENTRY, resolveDir: SOURCE, loader: 'ts' },
     plugins: [{ name: 'patch', setup: (plugin) => plugin.onLoad({ filter: /\.ts$/ }, load) }],
+    // A seed must give the same run, so a map's hash is not random here.
+    define: { 'process.getBuiltinModule': 'require' },
     bundle: true,
     write: false,
     format: 'cjs',

@@ -39,6 +39,7 @@ export class Machine {
   constructor(scheduler, program, { buffer, slot, nextBuffer }) {
     this.#scheduler = scheduler;
     const modules = {
+      'node:crypto': { ...require('node:crypto'), randomFillSync: (words) => words.fill(1) },
       'node:os': { endianness: os.endianness, availableParallelism: () => 1 },
       'node:perf_hooks': { performance: { now: () => scheduler.run.clock } },
       'node:timers': {

@@ -4,6 +4,7 @@
 import { barriers } from './barriers.js';
 import { conditions } from './conditions.js';
 import { locks } from './locks.js';
+import { maps } from './maps.js';
 import { queues } from './queues.js';
 
-export const scenarios = { ...locks, ...conditions, ...barriers, ...queues };
+export const scenarios = { ...locks, ...conditions, ...barriers, ...queues, ...maps };
