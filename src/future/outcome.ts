@@ -1,9 +1,10 @@
 /** The state behind a `Future`: the outcome of a thread or a task, as this thread knows it. */
-import { release } from '../core/memory/heap.js';
+import { retain } from '../core/memory/heap.js';
+import { keepFor, type Tie } from '../core/memory/ties.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { consume, importsFor, needsModules, Readers } from '../send/message.js';
 import type { Awaited } from './inbox.js';
-import { markRead } from './unread-failures.js';
+import { keepFailure, markRead } from './unread-failures.js';
 
 export const enum Outcome {
   None,
@@ -15,14 +16,12 @@ export const enum Outcome {
 interface Unopened {
   readonly message: number;
   readonly readers: Readers;
+  readonly tie: Tie;
 }
-
-const unopenedMessages = new FinalizationRegistry<number>(release);
 
 export abstract class FutureState implements Awaited {
   outcome: Outcome = Outcome.None;
-  /** A reference to the error's entry among the unread failures, until that is read. */
-  failure = 0;
+  #failure: { readonly entry: number; readonly tie: Tie } | undefined;
   #value: unknown;
   #unopened: Unopened | undefined;
   #listeners: Set<() => void> | undefined;
@@ -37,6 +36,16 @@ export abstract class FutureState implements Awaited {
   abstract cancel(): void;
   /** Does what only this thread can do towards the outcome, and throws if the wait could never end. */
   abstract prepareToWait(timeout: number, isAsync: boolean): void;
+
+  /** The error's entry among the unread failures, until that is read. Setting it hands over a reference. */
+  get failure(): number {
+    return this.#failure?.entry ?? 0;
+  }
+
+  set failure(entry: number) {
+    this.#failure?.tie.cut();
+    this.#failure = entry === 0 ? undefined : { entry, tie: keepFailure(this, entry) };
+  }
 
   get kind(): WaitKind {
     return 'Future';
@@ -89,8 +98,7 @@ export abstract class FutureState implements Awaited {
   /** Takes over the reference to the message. One that needs a module stays shut until somebody reads it. */
   protected settleWith(outcome: Outcome, message: number, readers: Readers): void {
     if (!needsModules(message)) return this.#open(outcome, message, readers);
-    this.#unopened = { message, readers };
-    unopenedMessages.register(this, message, this.#unopened);
+    this.#unopened = { message, readers, tie: keepFor(this, message) };
     this.settle(outcome, undefined);
   }
 
@@ -114,15 +122,18 @@ export abstract class FutureState implements Awaited {
     const unopened = this.#unopened;
     if (unopened === undefined) return this.#value;
     this.#unopened = undefined;
-    unopenedMessages.unregister(unopened);
+    retain(unopened.message);
+    unopened.tie.cut();
     this.#open(this.outcome, unopened.message, unopened.readers);
     return this.#value;
   }
 
   /** As `peek`, and a failure now counts as seen. */
   read(): unknown {
-    if (this.failure !== 0) release(markRead(this.failure));
-    this.failure = 0;
+    if (this.#failure !== undefined) {
+      markRead(this.failure);
+      this.failure = 0;
+    }
     return this.peek();
   }
 }

@@ -1,11 +1,14 @@
 /**
- * The failures that nobody has read yet. Each is filed as text when it happens, so that the exit handler can print
- * it whatever has become of its thread. Entries are pushed with no latch, since the supervisor files some too.
+ * The failures that nobody has read yet. Each is filed as text when it happens, so that it can be printed
+ * whatever has become of its thread: once only this list refers to it, or else at exit. Entries
+ * are pushed with no latch, since the supervisor files some too.
  */
 import { inspect } from 'node:util';
-import { allocate, release, retain } from '../core/memory/heap.js';
+import { allocate, Block, release, retain } from '../core/memory/heap.js';
 import { latched, tryLatch, unlatch } from '../core/memory/latch.js';
-import { Global, mem } from '../core/memory/memory.js';
+import { Global, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { mySlot } from '../core/memory/thread-table.js';
+import { keepFor, type Tie } from '../core/memory/ties.js';
 import { printError } from '../core/process/output.js';
 import { loadText, storeText } from '../core/memory/text.js';
 
@@ -19,6 +22,9 @@ const enum Entry {
 const READ = 1;
 const PRINTED = 2;
 const MAX_TEXT = 20_000;
+
+/** This thread sweeps too, since the supervisor may be the only one that files any. */
+let untilSweep = 64;
 
 export function describeError(error: unknown): string {
   try {
@@ -47,18 +53,58 @@ export function reportFailure(title: string, error: unknown): void {
   release(entry);
 }
 
-/** Unlinks what has been read. */
+/** Keeps an entry for something from which it may yet be read. It takes over the reference. */
+export function keepFailure(owner: object, entry: number): Tie {
+  if (--untilSweep < 0) sweepFailures();
+  return keepFor(owner, entry);
+}
+
+/** Unlinks what has been read, and prints and unlinks what nobody can read any more. */
 export function sweepFailures(): void {
   if (!tryLatch(mem, Global.UnreadLatch)) return;
+  try {
+    // The supervisor must not wait for a reader of stderr.
+    if (mySlot !== SUPERVISOR_SLOT) report(unreadEntries().filter((entry) => mem[entry + Block.Refs] === 1));
+    untilSweep = Math.max(64, unlinkRead());
+    Atomics.store(mem, Global.UnreadGrowth, untilSweep);
+  } finally {
+    unlatch(mem, Global.UnreadLatch);
+  }
+}
+
+function isRead(entry: number): boolean {
+  return (Atomics.load(mem, entry + Entry.Flags) & READ) !== 0;
+}
+
+/** Oldest first. */
+function unreadEntries(): number[] {
+  const unread: number[] = [];
+  for (let entry = Atomics.load(mem, Global.UnreadFailures); entry !== 0; entry = mem[entry + Entry.Next]) {
+    if (!isRead(entry)) unread.push(entry);
+  }
+  return unread.reverse();
+}
+
+function report(entries: number[]): void {
+  for (const entry of entries) {
+    // Its last holder may have read it just before letting go.
+    if (isRead(entry)) continue;
+    Atomics.store(mem, Global.HadUnread, 1);
+    printFailure(entry);
+    markRead(entry);
+  }
+}
+
+/** Returns how many entries are left. */
+function unlinkRead(): number {
   let kept = 0;
   for (let link: number = Global.UnreadFailures, entry; (entry = Atomics.load(mem, link)) !== 0;) {
-    if (!(Atomics.load(mem, entry + Entry.Flags) & READ)) {
+    if (!isRead(entry)) {
       link = entry + Entry.Next;
       kept++;
     } else if (Atomics.compareExchange(mem, link, entry, mem[entry + Entry.Next]) === entry) release(entry);
   }
-  Atomics.store(mem, Global.UnreadGrowth, Math.max(64, kept));
-  unlatch(mem, Global.UnreadLatch);
+  return kept;
 }
 
 export function failureText(entry: number): string {
@@ -79,14 +125,8 @@ export function printFailure(entry: number): void {
   printError(loadText(mem[entry + Entry.Title]) + failureText(entry));
 }
 
-/** Prints the unread failures that are not printed yet, oldest first. Returns whether any is unread. */
+/** Prints the unread failures that are not printed yet, oldest first. Returns whether any has gone unread. */
 export function printUnread(): boolean {
-  return latched(mem, Global.UnreadLatch, () => {
-    const unread: number[] = [];
-    for (let entry = Atomics.load(mem, Global.UnreadFailures); entry !== 0; entry = mem[entry + Entry.Next]) {
-      if (!(Atomics.load(mem, entry + Entry.Flags) & READ)) unread.push(entry);
-    }
-    unread.reverse().forEach(printFailure);
-    return unread.length > 0;
-  });
+  latched(mem, Global.UnreadLatch, () => report(unreadEntries()));
+  return Atomics.load(mem, Global.HadUnread) !== 0;
 }

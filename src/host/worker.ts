@@ -8,9 +8,7 @@ import { mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
 import { Spinner } from '../core/base/spin.js';
 import { me, myBase, mySlot, park, unparkCount, Slot } from '../core/memory/thread-table.js';
-import { closeDirectPorts } from '../send/ports/direct-ports.js';
 import { forgetLarge } from '../send/ports/vault.js';
-import { dropAllHandles } from '../shared/container.js';
 import { sources } from '../future/inbox.js';
 import { describeError } from '../future/unread-failures.js';
 import { stopKeepingAlive } from '../thread/keep-alive.js';
@@ -46,8 +44,6 @@ function awaitThread(): boolean {
 function retire(): never {
   process.once('exit', () => {
     for (const source of sources) source.abandon();
-    dropAllHandles();
-    closeDirectPorts();
     closeLoggers();
   });
   return exit();

@@ -3,13 +3,15 @@ import { blockIn, fillBox, numberIn } from '../core/memory/box.js';
 import { ShutDownError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { release } from '../core/memory/heap.js';
+import { hold, unhold } from '../core/memory/holdings.js';
 import { latch, unlatch } from '../core/memory/latch.js';
+import { carry, loadWide } from '../core/memory/wide-count.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { seal } from '../send/message.js';
 import { ContainerWord, storeIn } from './container.js';
 import { type Store, StoreWord } from './store.js';
 
-/** Counts the calls of `taskDone`. */
+/** Counts the calls of `taskDone`, in two words. */
 const DONE = ContainerWord.Body + StoreWord.Size;
 const GATES = DONE + 16;
 export const CHANNEL_WORDS: number = GATES + 3 * GATE_WORDS;
@@ -44,9 +46,9 @@ export class Channel {
 
   get unfinished(): number {
     for (;;) {
-      const done = Atomics.load(this.#words, DONE);
-      const { puts } = this.store;
-      if (Atomics.load(this.#words, DONE) === done) return (puts - done) | 0;
+      const done = loadWide(this.#words, DONE);
+      const puts = loadWide(this.#words, this.store.at + StoreWord.Puts);
+      if (Atomics.load(this.#words, DONE) === (done | 0)) return puts - done;
     }
   }
 
@@ -89,14 +91,26 @@ export class Channel {
     return true;
   }
 
-  putting(message: number, number: number, priority: number): Demand {
+  /** Call `end` when the wait is over. Until then, the message is freed if this thread is killed. */
+  putting(message: number, number: number, priority: number): Demand & { end(): void } {
+    let holding = 0;
+    const end = (): void => {
+      unhold(holding);
+      holding = 0;
+    };
     const ready = (): boolean => !this.isFull || this.store.refusesPuts;
     return {
       kind: 'Queue',
       gate: this.notFull,
       competes: true,
       ready,
-      attempt: () => this.tryPut(message, number, priority),
+      end,
+      attempt: () => {
+        end();
+        if (this.tryPut(message, number, priority)) return true;
+        holding = hold(message);
+        return false;
+      },
     };
   }
 
@@ -114,8 +128,9 @@ export class Channel {
   finishOne(): boolean {
     for (;;) {
       const done = Atomics.load(this.#words, DONE);
-      if (done === this.store.puts) return false;
+      if (done === this.store.puts && this.unfinished === 0) return false;
       if (Atomics.compareExchange(this.#words, DONE, done, done + 1) !== done) continue;
+      carry(this.#words, DONE, done, 1);
       if (((done + 1) | 0) === this.store.puts) this.#allDone.wakeAll();
       return true;
     }

@@ -1,8 +1,11 @@
 /**
- * A queue, a `Shared` or a `SharedMap` keeps its contents in the heap, which no garbage collector sees. So it counts its handles in
- * all threads, and whoever drops the last one frees the contents.
+ * A queue, a `Shared` or a `SharedMap` keeps its contents in the heap, which no garbage collector sees. So it counts
+ * its handles in all threads, and whoever drops the last one frees the contents.
  */
 import { release } from '../core/memory/heap.js';
+import { isSupervised } from '../core/memory/holdings.js';
+import { keepFor, Tie } from '../core/memory/ties.js';
+import { ticketFor } from '../send/ports/vault.js';
 import { Fifo } from './fifo.js';
 import { MapStore } from './map-store.js';
 import { Ranked } from './ranked.js';
@@ -23,9 +26,6 @@ export const enum ContainerWord {
   Body = 16,
 }
 
-const handles = new Set<Int32Array>();
-const collector = new FinalizationRegistry<Int32Array>((words) => handles.delete(words) && dropHandle(words));
-
 export function storeIn(words: Int32Array): Store {
   const contents: Contents = words[ContainerWord.Contents];
   if (contents === Contents.Fifo) return new Fifo(words, ContainerWord.Body);
@@ -36,11 +36,20 @@ export function addHandle(words: Int32Array): void {
   Atomics.add(words, ContainerWord.Handles, 1);
 }
 
-/** Counts `owner` as a handle for as long as it lives. */
+/**
+ * Counts `owner` as a handle for as long as it lives. A worker may be killed, and the supervisor can reach only a
+ * buffer that is in the vault. So a worker keeps the buffer there, and the vault's handle stands for its own.
+ */
 export function trackHandle(owner: object, words: Int32Array): void {
-  addHandle(words);
-  handles.add(words);
-  collector.register(owner, words);
+  if (isSupervised) {
+    keepFor(
+      owner,
+      ticketFor(words.buffer as SharedArrayBuffer, owner, () => addHandle(words)),
+    );
+  } else {
+    addHandle(words);
+    new Tie(owner, () => dropHandle(words));
+  }
 }
 
 export function dropHandle(words: Int32Array): void {
@@ -48,10 +57,4 @@ export function dropHandle(words: Int32Array): void {
   if (words[ContainerWord.Contents] === Contents.Value) release(words[ContainerWord.Body]);
   else if (words[ContainerWord.Contents] === Contents.Map) new MapStore(words, ContainerWord.Body).dispose();
   else storeIn(words).dispose();
-}
-
-/** For a worker that is about to exit, and so will run no finalizers. */
-export function dropAllHandles(): void {
-  for (const words of handles) dropHandle(words);
-  handles.clear();
 }

@@ -94,10 +94,12 @@ export class Queue<T = unknown> extends Shareable {
     const priority = this.#priority(item, options);
     const message = fitsInBox(item) ? 0 : encode(item, 'item');
     const number = message === 0 ? (item as number) : 0;
+    let demand;
     try {
       if (!channel.notFull.isClaimed && channel.tryPut(message, number, priority)) return;
-      if (!block(channel.putting(message, number, priority), timeout)) throw this.#noRoom();
+      if (!block((demand = channel.putting(message, number, priority)), timeout)) throw this.#noRoom();
     } catch (error) {
+      demand?.end();
       discard(message);
       throw error;
     }
@@ -108,10 +110,11 @@ export class Queue<T = unknown> extends Shareable {
     const timeout = asyncTimeoutOf(options, 'refuse', this.#keys.async);
     const priority = this.#priority(item, options);
     const message = fitsInBox(item) ? 0 : encode(item, 'item');
+    const demand = this.#channel.putting(message, message === 0 ? (item as number) : 0, priority);
     try {
-      const demand = this.#channel.putting(message, message === 0 ? (item as number) : 0, priority);
       if (!(await awaitDemand(demand, { timeout, signal: options?.signal }))) throw this.#noRoom();
     } catch (error) {
+      demand.end();
       discard(message);
       throw error;
     }

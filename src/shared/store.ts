@@ -5,12 +5,14 @@
 import { blockIn } from '../core/memory/box.js';
 import { release } from '../core/memory/heap.js';
 import { latched } from '../core/memory/latch.js';
+import { carry } from '../core/memory/wide-count.js';
 
 /** Each end has its own cache lines, and what the other end reads has a line to itself. */
 export const enum StoreWord {
   PutLatch = 0,
   KnownGets = 2,
   PutEnd = 4,
+  /** This and `Gets` are wide counts, of two words. */
   Puts = 16,
   GetLatch = 32,
   KnownPuts = 33,
@@ -88,7 +90,9 @@ export abstract class Store {
   }
 
   protected raise(count: StoreWord.Puts | StoreWord.Gets): void {
-    Atomics.store(this.words, this.at + count, this.words[this.at + count] + 1);
+    const old = this.words[this.at + count];
+    Atomics.store(this.words, this.at + count, old + 1);
+    carry(this.words, this.at + count, old, 1);
   }
 
   /** Frees everything. Nobody else may be able to reach the store. */

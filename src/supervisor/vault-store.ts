@@ -1,9 +1,10 @@
 /** The supervisor's side of `send/ports/vault.ts`. */
 import { types } from 'node:util';
 import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_threads';
+import { giveAllLists } from '../core/memory/free-lists.js';
 import { askForSweep, Block, free } from '../core/memory/heap.js';
-import { Global, mem } from '../core/memory/memory.js';
-import { countTowardsCollection } from '../core/memory/pressure.js';
+import { Global, mem, mem64, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { collectWhenIdle, countTowardsCollection } from '../core/memory/pressure.js';
 import { hasDied } from '../core/memory/thread-table.js';
 import { Ticket, type VaultService } from '../send/ports/vault.js';
 import { dropHandle } from '../shared/container.js';
@@ -12,16 +13,33 @@ import { movedWith, provide } from './server.js';
 interface Deposit {
   content: SharedArrayBuffer | TransferListItem[] | undefined;
   readonly isContainer: boolean;
+  /** The size of its content. */
+  kib: number;
 }
 
 /** A buffer that is sent again and again stays in the vault between messages. */
 const SWEEP_DELAY = 50;
+/** A sweep does not wait for its delay once the vault has grown by this much, and by half. */
+const SWEEP_KIB = 16384;
 
 const deposits = new Map<number, Deposit>();
 /** A withdrawal can overtake its deposit, since the two come by different ports. */
 const early = new Map<number, (() => void)[]>();
 const bin = new MessageChannel().port1;
 bin.close();
+let sweepAtKib = SWEEP_KIB;
+let cancelCollection: (() => void) | undefined;
+
+function sizeOf(content: Deposit['content']): number {
+  if (!Array.isArray(content)) return content?.byteLength ?? 0;
+  return content.reduce((sum, thing) => sum + (types.isArrayBuffer(thing) ? thing.byteLength : 0), 0);
+}
+
+function setContent(deposit: Deposit, content: Deposit['content']): void {
+  const kib = Math.ceil(sizeOf(content) / 1024);
+  mem[Global.VaultKiB] += kib - deposit.kib;
+  Object.assign(deposit, { content, kib });
+}
 
 /** A port closes itself here if its other end closes, and can then not be moved. One that is about to close stands in. */
 function movable(thing: TransferListItem): TransferListItem {
@@ -47,17 +65,23 @@ async function sweepWhenAsked(): Promise<never> {
 function sweep(): void {
   Atomics.store(mem, Global.SweepWanted, 0);
   let sharedBytes = 0;
-  for (const [ticket, { content, isContainer }] of deposits) {
+  for (const [ticket, { content, isContainer, kib }] of deposits) {
     if (Atomics.compareExchange(mem, ticket + Block.Refs, 1, 0) !== 1) continue;
     deposits.delete(ticket);
-    mem[ticket + Ticket.Serial] = 0;
+    mem[Global.VaultKiB] -= kib;
+    mem64[(ticket + Ticket.Serial) >> 1] = 0;
     free(ticket);
     // Posting to a closed port frees buffers now, and closes ports.
     if (Array.isArray(content)) bin.postMessage(undefined, content.map(movable));
     else if (content) sharedBytes += content.byteLength;
     if (isContainer) dropHandle(new Int32Array(content as SharedArrayBuffer));
   }
+  sweepAtKib = Math.max(mem[Global.VaultKiB] * 1.5, mem[Global.VaultKiB] + SWEEP_KIB);
+  giveAllLists(SUPERVISOR_SLOT);
+  if (sharedBytes === 0) return;
   countTowardsCollection(sharedBytes);
+  cancelCollection?.();
+  cancelCollection = collectWhenIdle();
 }
 
 function take(deposit: Deposit, keep: boolean, moved: TransferListItem[]): unknown {
@@ -65,7 +89,7 @@ function take(deposit: Deposit, keep: boolean, moved: TransferListItem[]): unkno
   if (content === undefined) throw new Error('What transfer() marked has already been moved to another thread');
   if (!Array.isArray(content)) return content;
   if (keep && content.every(types.isArrayBuffer)) return content;
-  deposit.content = undefined;
+  setContent(deposit, undefined);
   const things = content.map(movable);
   moved.push(...things);
   return things;
@@ -89,10 +113,13 @@ export function openVault(): void {
   void sweepWhenAsked();
   provide<VaultService>({
     deposit(ticket, content, isContainer) {
-      deposits.set(ticket, { content, isContainer });
+      const deposit: Deposit = { content, isContainer, kib: 0 };
+      setContent(deposit, content);
+      deposits.set(ticket, deposit);
       early.get(ticket)?.forEach((resume) => resume());
       early.delete(ticket);
       if (Atomics.load(mem, ticket + Block.Refs) === 1) askForSweep();
+      if (mem[Global.VaultKiB] > sweepAtKib) sweep();
     },
     async withdraw(tickets, keep) {
       for (const ticket of tickets) while (!deposits.has(ticket)) await arrivalOf(ticket);

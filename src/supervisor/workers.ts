@@ -5,6 +5,7 @@
 import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from 'node:worker_threads';
 import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
+import { clearSlot } from '../core/memory/holdings.js';
 import { clearExitWork } from '../core/process/exit-work.js';
 import { program } from '../core/process/link.js';
 import { startOwnWorker } from '../core/process/own-files.js';
@@ -84,7 +85,7 @@ export function ensureWorker(slot: number): void {
     mem[slotBase(slot) + Slot.ThreadId] = 0;
     expiries.get(slot)?.();
     clearExitWork(slot);
-    vacate(slot, code, failure);
+    clearSlot(slot, () => vacate(slot, code, failure));
   };
   try {
     const worker = startWorker(slot, port2);

@@ -5,7 +5,8 @@
 import { block, WaitMode } from '../core/wait/block.js';
 import { processClock } from '../core/base/deadline.js';
 import { CancelledError, DeadlockError, ThreadDiedError, ThreadError } from '../core/base/errors.js';
-import { release, retain } from '../core/memory/heap.js';
+import { retain } from '../core/memory/heap.js';
+import { hold, letGo } from '../core/memory/holdings.js';
 import { mem } from '../core/memory/memory.js';
 import { me, mySlot } from '../core/memory/thread-table.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
@@ -67,6 +68,7 @@ export class Handle extends FutureState {
   profile: string | undefined;
   readonly threadKind: Kind;
   #name: string;
+  #holding = 0;
   /** Copies of the record's words and times, by field, for when there is no record. */
   readonly #copies: number[] = new Array<number>(Field.StartDate + 1).fill(0);
 
@@ -83,6 +85,7 @@ export class Handle extends FutureState {
       attached.forEach((handle) => handle.poll());
       sweepAt = Math.max(16, attached.size * 2);
     }
+    this.#holding = hold(record);
     attached.set((this.record = record), this);
     return this;
   }
@@ -258,6 +261,6 @@ export class Handle extends FutureState {
   #detach(record: number): void {
     attached.delete(record);
     watched.delete(this);
-    release(record);
+    letGo(this.#holding);
   }
 }

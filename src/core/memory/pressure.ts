@@ -1,12 +1,100 @@
-/** Making shared buffers count towards garbage collection. */
-
-const LARGE = 2 ** 20;
-const ENOUGH = 2 ** 27;
-
 /**
- * V8 does not count shared buffers towards its next collection, so a thread that only ever drops those would keep
- * them all. An ordinary buffer that nobody touches does count, and costs no memory.
+ * Making shared memory count towards garbage collection. V8 sees neither a shared buffer nor the heap's blocks, so a
+ * thread that drops small handles to much memory would keep it all. The memory goes only when every thread has
+ * collected its handle, so each thread counts the growth of the whole heap and vault, whoever caused it.
  */
+import { clearTimeout, setImmediate, setTimeout } from '../base/deadline.js';
+import { collectNow, collectSoon } from './collection.js';
+import { giveAllLists } from './free-lists.js';
+import { bytesInUse } from './heap.js';
+import { Global, mem } from './memory.js';
+import { mySlot } from './thread-table.js';
+
+const LEAST_BUDGET = 32 * 2 ** 20;
+/** How long a thread must be idle before it collects, and how much its own memory must have grown for that alone. */
+const IDLE_DELAY = 1000;
+const IDLE_GROWTH = 8 * 2 ** 20;
+
+/** Something that keeps shared memory for objects of this thread. */
+export interface Keeper {
+  /** Whether a collection could free any. */
+  keepsAny?(): boolean;
+  /** A collection is coming: a cache must stop keeping things alive. */
+  loosen?(): void;
+  /** A collection has just ended, on a thread that may never run finalizers. */
+  sweep?(): void;
+}
+
+export const keepers: Keeper[] = [];
+
+let budget = LEAST_BUDGET;
+let counted = 0;
+let hasCountedSinceIdle = false;
+let lowestLevel = Infinity;
+/** What has been counted since a collection was put on the event loop, while that has not turned. */
+let overdue: number | undefined;
+/** The size of V8's heap, at a time when little of it was garbage. */
+let liveBytes = Infinity;
+let bytesWhenIdle = 0;
+
+/** Call it for each new object that stands for shared memory. The cleanups of dead ones may run inside. */
 export function countTowardsCollection(bytes: number): void {
-  if (bytes >= LARGE) void new ArrayBuffer(Math.min(bytes, ENOUGH)).byteLength;
+  const level = bytesInUse() + mem[Global.VaultKiB] * 1024;
+  hasCountedSinceIdle = true;
+  if (level < lowestLevel) lowestLevel = level;
+  const spent = (counted += bytes) + level - lowestLevel;
+  if (spent < budget) return;
+  [counted, lowestLevel] = [0, level];
+  collect(spent);
+}
+
+/** A collection's time follows the size of V8's heap, so the garbage that is allowed between two does too. */
+function collect(spent: number): void {
+  loosen();
+  const { heapUsed } = process.memoryUsage();
+  liveBytes = Math.min(liveBytes, heapUsed);
+  budget = Math.max(LEAST_BUDGET, liveBytes / 2);
+  if (overdue === undefined) {
+    overdue = 0;
+    setImmediate(() => {
+      overdue = undefined;
+      liveBytes = heapUsed;
+      collectSoon();
+    });
+  } else if ((overdue += spent) >= 3 * liveBytes) {
+    overdue = 0;
+    collectNow();
+    liveBytes = process.memoryUsage().heapUsed;
+    for (const keeper of keepers) keeper.sweep?.();
+  }
+}
+
+function loosen(): void {
+  for (const keeper of keepers) keeper.loosen?.();
+}
+
+function ownBytes(): number {
+  const { heapTotal, arrayBuffers } = process.memoryUsage();
+  return heapTotal + arrayBuffers;
+}
+
+/** Gives this thread's garbage back once, unless the returned function is called first. Its event loop must be free. */
+export function collectWhenIdle(): () => void {
+  let timer = setTimeout(() => {
+    loosen();
+    giveAllLists(mySlot);
+    // What has just been loosened is kept until this turn ends.
+    timer = setTimeout(collectIfWorthIt, 0);
+  }, IDLE_DELAY);
+  return () => clearTimeout(timer);
+}
+
+function collectIfWorthIt(): void {
+  if (ownBytes() > Math.max(bytesWhenIdle * 1.25, bytesWhenIdle + IDLE_GROWTH, LEAST_BUDGET)) {
+    // Only this kind also shrinks V8's heap.
+    collectNow();
+    bytesWhenIdle = ownBytes();
+  } else if (hasCountedSinceIdle || keepers.some((keeper) => keeper.keepsAny?.())) collectSoon();
+  counted = 0;
+  hasCountedSinceIdle = false;
 }

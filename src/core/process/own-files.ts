@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { Worker, type WorkerOptions } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
+import { startIfItFits } from '../memory/address-space.js';
 import { embeddedPath, runText, type Texts } from './from-text.js';
 
 declare const treadleTexts: Texts | undefined;
@@ -45,17 +46,24 @@ function withText(name: string, options: WorkerOptions): WorkerOptions {
   return { ...options, workerData: { ...options.workerData, treadleText } };
 }
 
+function start(source: string | URL, options: WorkerOptions): Worker {
+  return startIfItFits(
+    options.resourceLimits ?? {},
+    (resourceLimits) => new Worker(source, { ...options, resourceLimits }),
+  );
+}
+
 /**
  * Always from text. The supervisor runs no preload, so it may be unable to read what this thread can, as under Yarn's
  * Plug'n'Play. And if it failed to load, a blocked caller would never hear of it.
  */
 export function startSupervisor(options: WorkerOptions): Worker {
-  return new Worker(STARTER, withText('treadle-supervisor.cjs', { ...options, eval: true }));
+  return start(STARTER, withText('treadle-supervisor.cjs', { ...options, eval: true }));
 }
 
 export function startOwnWorker(options: WorkerOptions): Worker {
-  if (!isEmbedded) return new Worker(ownPath('treadle-worker.cjs'), options);
+  if (!isEmbedded) return start(ownPath('treadle-worker.cjs'), options);
   // With `eval`, Node.js would skip the program's `--import` preloads, and make `require` a global.
   const url = new URL(`data:text/javascript,${encodeURIComponent(`${STARTER}.runWorker()`)}`);
-  return new Worker(url, withText('treadle.cjs', options));
+  return start(url, withText('treadle.cjs', options));
 }

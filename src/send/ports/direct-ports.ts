@@ -6,9 +6,10 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, type TransferListItem } from 'node:worker_threads';
 import { ThreadError } from '../../core/base/errors.js';
 import { release, retain } from '../../core/memory/heap.js';
+import { hold, letGo } from '../../core/memory/holdings.js';
 import { mem, ROOT_SLOT } from '../../core/memory/memory.js';
 import { mySlot, Slot, slotBase } from '../../core/memory/thread-table.js';
-import { depositMoved, newTicket, withdraw, retainIfSame, Ticket } from './vault.js';
+import { depositMoved, newTicket, withdraw, retainIfSame, serialOf, Ticket } from './vault.js';
 
 interface DirectPort {
   readonly port: MessagePort;
@@ -33,7 +34,7 @@ function portTo(slot: number, worker: number): DirectPort {
   const ticket = newTicket(false);
   const { port1: port, port2 } = new MessageChannel();
   depositMoved(ticket, [port2]);
-  const direct = { port, ticket, serial: mem[ticket + Ticket.Serial], worker };
+  const direct = { port, ticket, serial: serialOf(ticket), worker };
   outbound.set(slot, direct);
   return direct;
 }
@@ -44,7 +45,7 @@ export function postMoved(ticket: number, moved: TransferListItem[], slot: numbe
   if (slot === mySlot || (worker === 0 && slot !== ROOT_SLOT)) return false;
   const direct = portTo(slot, worker);
   mem[ticket + Ticket.Port] = direct.ticket;
-  direct.port.postMessage([ticket, mem[ticket + Ticket.Serial], moved] satisfies Posting, moved);
+  direct.port.postMessage([ticket, serialOf(ticket), moved] satisfies Posting, moved);
   return true;
 }
 
@@ -61,8 +62,9 @@ function claimPort(ticket: number): MessagePort {
   // A port closes only when all that it holds has been read.
   for (const port of inbound.values()) readUpTo(port, 0);
   const [[port]] = withdraw([ticket], false) as MessagePort[][];
-  inbound.set(retain(ticket), port);
-  return port.once('close', () => inbound.delete(ticket) && release(ticket));
+  const holding = hold(retain(ticket));
+  inbound.set(ticket, port);
+  return port.once('close', () => inbound.delete(ticket) && letGo(holding));
 }
 
 function forgetUnwanted(): void {
@@ -74,16 +76,10 @@ function forgetUnwanted(): void {
 
 /** The things that were posted under the ticket. They were posted before this thread could see their message. */
 export function receiveMoved(ticket: number): TransferListItem[] {
-  const [direct, serial] = [mem[ticket + Ticket.Port], mem[ticket + Ticket.Serial]];
+  const [direct, serial] = [mem[ticket + Ticket.Port], serialOf(ticket)];
   const posting = arrived.get(serial) ?? readUpTo(inbound.get(direct) ?? claimPort(direct), serial);
   if (arrived.size > 0) arrived.delete(serial);
   if (!posting) throw new ThreadError('What transfer() marked has already been moved to another thread');
   if (arrived.size > 0 && arrived.size % 64 === 0) forgetUnwanted();
   return posting[2];
-}
-
-/** Lets go of the heap, for a worker that is about to exit. */
-export function closeDirectPorts(): void {
-  for (const ticket of inbound.keys()) release(ticket);
-  inbound.clear();
 }

@@ -4,19 +4,21 @@
  * A ticket is a counted heap block; the vault holds one reference, and drops what only it still refers to.
  */
 import type { TransferListItem } from 'node:worker_threads';
-import { setTimeout } from '../../core/base/deadline.js';
 import { allocateIn, release, retain, Stable, tryRetain } from '../../core/memory/heap.js';
 import { client } from '../../core/process/link.js';
-import { boot, mem } from '../../core/memory/memory.js';
+import { mem, mem64 } from '../../core/memory/memory.js';
 import { countTowardsCollection } from '../../core/memory/pressure.js';
 import { countSharedObject } from '../../core/memory/shareable.js';
-import { me, nextId } from '../../core/memory/thread-table.js';
+import { me, uniqueNumber } from '../../core/memory/thread-table.js';
+import { addKnown, findKnown, forgetLarge, type Known } from './known.js';
+
+export { forgetLarge, type Known };
 
 export const enum Ticket {
   /** It holds the ticket of the direct port by which its things travel, or 0 if they are in the vault. */
   Port = 2,
-  /** Tells this use of the block from earlier ones. */
-  Serial = 5,
+  /** A double that tells this use of the block from all earlier ones. */
+  Serial = 4,
   IsShared = 6,
   Depositor = 7,
 }
@@ -27,24 +29,17 @@ export type VaultService = {
   withdraw(tickets: number[], keep: boolean): Promise<unknown[]>;
 };
 
-/** A shared buffer that this thread has lately sent or received, and the object that it made of it. */
-export interface Known {
-  readonly ticket: number;
-  readonly buffer: SharedArrayBuffer;
-  handle?: object | undefined;
-}
-
-const MAX_KNOWN = 256;
-const LARGE = 2 ** 20;
-
 const vault = client<VaultService>();
 const tickets = new WeakMap<SharedArrayBuffer, { ticket: number; serial: number }>();
-const known = new Map<number, Known>();
+
+export function serialOf(ticket: number): number {
+  return mem64[(ticket + Ticket.Serial) >> 1];
+}
 
 export function newTicket(isShared: boolean): number {
   const ticket = allocateIn(Stable.Ticket, 1);
   mem[ticket + Ticket.Port] = 0;
-  mem[ticket + Ticket.Serial] = nextId();
+  mem64[(ticket + Ticket.Serial) >> 1] = uniqueNumber();
   mem[ticket + Ticket.IsShared] = Number(isShared);
   mem[ticket + Ticket.Depositor] = me.ident;
   return ticket;
@@ -63,7 +58,7 @@ export function depositMoved(ticket: number, moved: TransferListItem[]): void {
 /** Adds a reference to a ticket, unless it has been freed since it had that serial. */
 export function retainIfSame(ticket: number, serial: number): boolean {
   if (!tryRetain(ticket, Stable.Ticket)) return false;
-  if (Atomics.load(mem, ticket + Ticket.Serial) === serial) return true;
+  if (serialOf(ticket) === serial) return true;
   release(ticket);
   return false;
 }
@@ -75,35 +70,20 @@ export function ticketFor(buffer: SharedArrayBuffer, handle?: object, onDeposit?
   const ticket = retain(newTicket(true));
   onDeposit?.();
   vault.post('deposit', [ticket, buffer, onDeposit !== undefined]);
-  remember({ ticket, buffer, handle });
+  remember(ticket, { buffer, handle });
   return ticket;
 }
 
-function remember(entry: Known): Known {
-  const serial = mem[entry.ticket + Ticket.Serial];
-  tickets.set(entry.buffer, { ticket: entry.ticket, serial });
-  if (entry.buffer.byteLength >= LARGE) {
-    forgetSwept();
-    countTowardsCollection(entry.buffer.byteLength);
-    if (!boot) setTimeout(() => known.delete(serial), 100).unref();
-  }
-  known.set(serial, entry);
-  if (known.size > MAX_KNOWN) known.delete(known.keys().next().value!);
-  return entry;
-}
-
-function forgetSwept(): void {
-  for (const [serial, { ticket }] of known) if (mem[ticket + Ticket.Serial] !== serial) known.delete(serial);
-}
-
-/** Lets go of large buffers, when a worker has nothing to do. */
-export function forgetLarge(): void {
-  for (const [serial, { buffer }] of known) if (buffer.byteLength >= LARGE) known.delete(serial);
+function remember(ticket: number, entry: Known): Known {
+  const serial = serialOf(ticket);
+  tickets.set(entry.buffer, { ticket, serial });
+  countTowardsCollection(entry.buffer.byteLength);
+  return addKnown(serial, entry);
 }
 
 /** What each ticket stands for: a `Known`, or a list of moved things. It takes one request at most. */
 export function withdraw(wanted: number[], keep: boolean): unknown[] {
-  const found: unknown[] = wanted.map((ticket) => known.get(mem[ticket + Ticket.Serial]));
+  const found: unknown[] = wanted.map((ticket) => findKnown(serialOf(ticket)));
   if (!found.includes(undefined)) return found;
   const missing = wanted.filter((_, i) => found[i] === undefined);
   const contents = vault.call('withdraw', [missing, keep]).reverse();
@@ -111,6 +91,6 @@ export function withdraw(wanted: number[], keep: boolean): unknown[] {
   return wanted.map((ticket, i) => {
     if (found[i] !== undefined) return found[i];
     const content = contents.pop();
-    return mem[ticket + Ticket.IsShared] ? remember({ ticket, buffer: content as SharedArrayBuffer }) : content;
+    return mem[ticket + Ticket.IsShared] ? remember(ticket, { buffer: content as SharedArrayBuffer }) : content;
   });
 }

@@ -1,0 +1,30 @@
+/** Ways to have V8 collect garbage that need no flag, and leave nothing switched on. */
+import { type Context, createContext, Script } from 'node:vm';
+import { addressSpaceLeft } from './address-space.js';
+
+/** V8 starts a collection when buffers have grown by 64 MiB since the last. */
+const BALLAST_BYTES = 80 * 2 ** 20;
+
+let checkpoint: { script: Script; context: Context } | undefined;
+
+function tryToAllocate(bytes: number): void {
+  try {
+    void new ArrayBuffer(bytes).byteLength;
+  } catch {
+    // V8 has then collected all that it could.
+  }
+}
+
+/** Starts a collection that runs in short steps, as the event loop turns. A buffer that nobody touches costs no memory. */
+export function collectSoon(): void {
+  if (addressSpaceLeft() < 16 * BALLAST_BYTES) collectNow();
+  else tryToAllocate(BALLAST_BYTES);
+}
+
+/** Stops this thread for a full collection, which V8 makes before it refuses a buffer. */
+export function collectNow(): void {
+  // A `WeakRef` keeps its target until some queue of microtasks has been run. This context has an empty one of its own.
+  checkpoint ??= { script: new Script(''), context: createContext({}, { microtaskMode: 'afterEvaluate' }) };
+  checkpoint.script.runInContext(checkpoint.context);
+  tryToAllocate(2 ** 52);
+}
