@@ -1,5 +1,7 @@
 /** The library as it is built: the public API, wired together, and the function that a worker starts with. */
+import { markClasses } from '../core/base/copies.js';
 import { upcalls } from '../core/base/upcalls.js';
+import { Shareable } from '../core/memory/shareable.js';
 import { isEmbedded } from '../core/process/own-files.js';
 import { traceWait } from '../diagnostics/events.js';
 import { offerProfiler } from '../diagnostics/profile.js';
@@ -16,6 +18,7 @@ import { offerCopy } from './one-copy.js';
 export * from '../index.js';
 
 registerOwn({ ...api, RWLockSide, LockableBase });
+markClasses([...Object.values(api), LockableBase, Shareable], __filename);
 offerProfiler();
 offerCopy({ library: module.exports, isEmbedded });
 

@@ -1,6 +1,7 @@
 /** Variables with one value for each thread. */
 import { inspect } from 'node:util';
 import { checkOptional } from '../core/base/checks.js';
+import { markClass } from '../core/base/copies.js';
 import { countSharedObject } from '../core/memory/shareable.js';
 import { uniqueNumber } from '../core/memory/thread-table.js';
 import { registerHandle } from '../send/common/registry.js';
@@ -27,6 +28,7 @@ class ThreadLocal<T> implements Local<T> {
   }
 
   static {
+    markClass(this);
     registerHandle<ThreadLocal<unknown>>({
       name: 'local',
       matches: (value): value is ThreadLocal<unknown> => #id in value,

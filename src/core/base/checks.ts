@@ -1,5 +1,6 @@
 /** Checks of arguments, and the errors that they give. */
 import { inspect } from 'node:util';
+import { otherCopyProblem } from './copies.js';
 
 /** A short rendering of a bad argument, for an error message. */
 export function show(value: unknown): string {
@@ -7,7 +8,7 @@ export function show(value: unknown): string {
 }
 
 export function wrongType(name: string, expected: string, value: unknown): TypeError {
-  return new TypeError(`${name} must be ${expected}, but is ${show(value)}`);
+  return new TypeError(`${name} must be ${expected}, but ${otherCopyProblem(value) ?? `is ${show(value)}`}`);
 }
 
 export function checkFunction(name: string, value: unknown): void {

@@ -4,6 +4,7 @@ import { sep } from 'node:path';
 import { promisify, types } from 'node:util';
 import { program } from '../../core/process/link.js';
 import { ownRequire } from '../source/inspector.js';
+import { ownValue } from '../common/frozen.js';
 import { NAMESPACE, wrappedModule } from './namespace.js';
 import { PROMISIFY, type Reference } from './references.js';
 
@@ -36,8 +37,8 @@ export function membersOf(exports: object): [string, unknown][] {
   const isCompiled = Object.hasOwn(exports, '__esModule');
   return Object.getOwnPropertyNames(exports).map((key) => {
     try {
-      const { value, get } = Object.getOwnPropertyDescriptor(exports, key)!;
-      return [key, get && isCompiled ? get.call(exports) : value];
+      const { get } = Object.getOwnPropertyDescriptor(exports, key)!;
+      return [key, get && isCompiled ? get.call(exports) : ownValue(exports, key)];
     } catch {
       return [key, undefined];
     }

@@ -3,6 +3,8 @@ import { existsSync } from 'node:fs';
 import Module, { createRequire, isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { compileFunction, constants } from 'node:vm';
+import { isBun } from '../../core/process/runtime.js';
 import { noteCompiled } from '../source/scripts.js';
 import { prepareLoader } from './loader.js';
 import { asNamespace } from './namespace.js';
@@ -35,6 +37,11 @@ const origins = new WeakMap<object, SiteValue>();
 
 /** This is the one way to give `import()` a referrer with no flag and no warning. */
 function evaluate(path: string, text: string): unknown {
+  // Bun's `_compile` returns nothing, and rewrites the text.
+  if (isBun) {
+    const importModuleDynamically = constants.USE_MAIN_CONTEXT_DEFAULT_LOADER;
+    return compileFunction(text, [], { filename: path, importModuleDynamically } as object)();
+  }
   const module = new Module(path) as Module & { _compile(text: string, path: string, format: string): unknown };
   module.filename = path;
   return module._compile(text, path, 'commonjs');
@@ -50,6 +57,8 @@ export function runAt(path: string, text: string): Function {
 
 /** Vite names a file by its path from the project's root, which is some folder above the importer, or by `/@fs`. */
 function fromViteSpecifier(specifier: string, importer: string): string {
+  const onDrive = process.platform === 'win32' && /^(?:\/@fs)?\/?([a-z]:[/\\].*)/is.exec(specifier);
+  if (onDrive) return pathToFileURL(onDrive[1]).href;
   if (!specifier.startsWith('/')) return specifier;
   if (specifier.startsWith('/@id/')) return specifier.slice('/@id/'.length);
   if (specifier.startsWith('/@fs/')) return pathToFileURL(specifier.slice('/@fs'.length)).href;
