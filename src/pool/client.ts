@@ -3,24 +3,21 @@ import { awaitDemand } from '../core/wait/await.js';
 import { block, WaitMode } from '../core/wait/block.js';
 import { checkFunction, wrongType } from '../core/base/checks.js';
 import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
-import { release, retain } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
 import { countSharedObject } from '../core/memory/shareable.js';
+import { keepFor } from '../core/memory/ties.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { collect, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
 import { ownPool } from './state/helping.js';
+import { newHandle } from './state/lifetime.js';
 import { MapJob, type MapPlan } from './map/job.js';
 import { Health, Pool, PoolState } from './state/pool-state.js';
 import { Submissions } from './submissions.js';
 import { Status } from './state/work.js';
 
-/** Futures can outlive their pool's handle, and the block must outlive both. */
-const states = new FinalizationRegistry<number>(release);
-/** A pool that nobody can reach any more finishes its tasks and lets its workers go. */
-const handles = new FinalizationRegistry<PoolState>((pool) => {
-  if (Atomics.sub(mem, pool.at + Pool.Handles, 1) === 1) pool.close();
-});
+/** About what a worker takes, which a pool that was dropped keeps until it is collected. */
+const POOL_BYTES = 8 * 2 ** 20;
 
 export class PoolClient {
   readonly pool: PoolState;
@@ -33,15 +30,12 @@ export class PoolClient {
     countSharedObject();
     this.pool = new PoolState(at);
     this.submissions = new Submissions(this.pool);
-    states.register(this.pool, at);
-    Atomics.add(mem, at + Pool.Handles, 1);
-    handles.register(this, this.pool);
-  }
-
-  /** A message may be read at any later time, so a pool that was ever sent stays open until it is shut down. */
-  share(): number {
-    Atomics.or(mem, this.pool.at + Pool.Handles, 1 << 30);
-    return retain(this.pool.at);
+    const isNew = mem[at + Pool.Handles] === 0;
+    // Futures can outlive their pool's handle, and the block must outlive both.
+    keepFor(this.pool, at);
+    keepFor(this, newHandle(at), isNew ? POOL_BYTES : undefined);
+    // Pools that were dropped with nobody waiting are still among the sources.
+    if (isNew) collect();
   }
 
   map(fn: Function, items: Iterable<unknown>, plan: MapPlan): MapJob {

@@ -25,6 +25,7 @@ import type { RequiredArgs } from '../thread/thread.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
 import { type MapProgress, MapResults } from './map/results.js';
+import { newHandle, poolOf } from './state/lifetime.js';
 import { type PoolStats, statsOf } from './state/stats.js';
 
 /** How each worker of a pool is set up. */
@@ -259,6 +260,7 @@ function remember(executor: ThreadPoolExecutor): ThreadPoolExecutor {
 registerHandle<ThreadPoolExecutor>({
   name: 'ThreadPoolExecutor',
   matches: (value): value is ThreadPoolExecutor => value instanceof ThreadPoolExecutor,
-  pack: (executor) => ({ data: undefined, block: clientOf(remember(executor)).share() }),
-  unpack: (_, at) => executors.get(at)?.deref() ?? remember(executorFor(new PoolClient(retain(at)))),
+  pack: (executor) => ({ data: undefined, block: newHandle(clientOf(remember(executor)).pool.at) }),
+  unpack: (_, handle) =>
+    executors.get(poolOf(handle))?.deref() ?? remember(executorFor(new PoolClient(retain(poolOf(handle))))),
 });

@@ -1,6 +1,7 @@
 /** The tasks that this thread has given to one pool, until their outcomes are collected. */
 import { onAbort } from '../core/base/abort.js';
 import { release, retain } from '../core/memory/heap.js';
+import { hold, letGo } from '../core/memory/holdings.js';
 import { mem, mem64 } from '../core/memory/memory.js';
 import { alert, me } from '../core/memory/thread-table.js';
 import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
@@ -8,6 +9,7 @@ import { type Source, sources } from '../future/inbox.js';
 import { Outcome, FutureState } from '../future/outcome.js';
 import { handOver, hasIdleWorker } from './state/handover.js';
 import { ownPool, help, mustHelp, waitsForItself } from './state/helping.js';
+import { discardUnstarted } from './state/lifetime.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
 import { Health, Pool, type PoolState } from './state/pool-state.js';
 import { fullError, hasRoom } from './state/room.js';
@@ -21,12 +23,14 @@ export class Submission extends FutureState {
   next: Submission | undefined;
   readonly #list: Submissions;
   readonly #task: number;
+  readonly #holding: number;
   #isWatched = false;
 
   constructor(list: Submissions, task: number) {
     super();
     this.#list = list;
     this.#task = task;
+    this.#holding = hold(task);
   }
 
   ready(): boolean {
@@ -65,7 +69,7 @@ export class Submission extends FutureState {
     if (status === Status.Value && mem[task + Task.Result] === 0)
       this.settle(Outcome.Value, mem64[(task + Task.Number) >> 1]);
     else this.#takeOutcome(status);
-    release(task);
+    letGo(this.#holding);
     this.#list.trim();
     return status;
   }
@@ -120,19 +124,21 @@ export class Submission extends FutureState {
     while (this.outcome === Outcome.None && !endTask(task, status, Status.Dropped));
     if (this.outcome !== Outcome.None) return;
     pool.count(Pool.Failed, 1);
-    if (status === Status.Pending) pool.madeRoom();
-    else {
+    if (status === Status.Pending) {
+      pool.madeRoom();
+      discardUnstarted(pool, task);
+    } else {
       Atomics.store(mem, task + Task.Stop, 1);
       alert(status - Status.Running);
       guardService.post('evict', [retain(pool.at), retain(task), status - Status.Running]);
     }
     this.settle(Outcome.Error, reason);
-    release(task);
+    letGo(this.#holding);
     this.#list.trim();
   }
 
   abandon(): void {
-    if (this.outcome === Outcome.None) release(this.#task);
+    if (this.outcome === Outcome.None) letGo(this.#holding);
   }
 }
 
@@ -140,6 +146,7 @@ function cancelTask(pool: PoolState, task: number): void {
   if (!swapStatus(task + Task.Status, Status.Pending, Status.Cancelled)) return;
   pool.count(Pool.Cancelled, 1);
   pool.madeRoom();
+  discardUnstarted(pool, task);
 }
 
 /** Takes over the reference to the message, also if it throws. */

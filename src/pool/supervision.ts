@@ -8,6 +8,7 @@ import { type Death, type PoolRecovery, fileDeath, ensureWorker, terminate } fro
 import { fileFailure, markRead } from '../future/unread-failures.js';
 import { End, Field, claimEnd } from '../thread/record.js';
 import { recordIn } from '../thread/slots.js';
+import { releaseTaskOf } from './state/lifetime.js';
 import { Pool, PoolState, Seat } from './state/pool-state.js';
 import type { GuardService } from './worker/run-task.js';
 import { announce, endTask, Guard, Item, itemAt, Job, Page, Status, swapStatus, Task } from './state/work.js';
@@ -116,7 +117,11 @@ function workerDied(slot: number, record: number, death: Death): boolean {
   for (const [task, clock] of clocks) if (clock.slot === slot && clocks.delete(task)) clock.clear();
   // It had retired, and its seat may be another's.
   if (seat === 0) return false;
-  if (mem[seat + Seat.IsSetUp] || death.wasAskedFor) return failWork(pool, slot, seat, death);
+  if (mem[seat + Seat.IsSetUp] || death.wasAskedFor) {
+    const hasFailed = failWork(pool, slot, seat, death);
+    releaseTaskOf(slot, mem[record + Field.Ident], pool);
+    return hasFailed;
+  }
   const entry = fileDeath('A worker of a pool died before it was set up:', death);
   if (!pool.markBroken(entry, 0)) release(markRead(entry));
   return true;

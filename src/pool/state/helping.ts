@@ -1,6 +1,7 @@
 /** Work that a task runs itself while it waits for it, since every other worker of its pool may be waiting too. */
 import { DeadlockError } from '../../core/base/errors.js';
-import { release, retain } from '../../core/memory/heap.js';
+import { retain } from '../../core/memory/heap.js';
+import { hold, letGo } from '../../core/memory/holdings.js';
 import { mem } from '../../core/memory/memory.js';
 import { running } from '../../core/wait/stop.js';
 import { myBase, mySlot, Slot, slotBase, slotCount } from '../../core/memory/thread-table.js';
@@ -46,14 +47,14 @@ export function mustHelp(pool: PoolState, hasTimeLimit: boolean): boolean {
 /** Runs a task or an item, and keeps its block until it has ended, which may be after the wait for it has. */
 export function help(block: number, run: () => Promise<void> | undefined, then?: () => void): void {
   const { scope } = running;
-  retain(block);
+  const holding = hold(retain(block));
   const later = setUpWorker(false)?.then(run) ?? run();
   running.scope = scope;
-  if (!later) return release(block);
+  if (!later) return letGo(holding);
   const ended: Promise<void> = later.then(() => {
     unfinished.delete(ended);
     Atomics.store(mem, myBase + Slot.Helps, unfinished.size);
-    release(block);
+    letGo(holding);
     then?.();
   });
   Atomics.store(mem, myBase + Slot.Helps, unfinished.add(ended).size);

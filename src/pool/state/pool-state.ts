@@ -6,6 +6,7 @@ import { latch, latched, unlatch } from '../../core/memory/latch.js';
 import { Global, mem, mem64 } from '../../core/memory/memory.js';
 import { alertAll, hasDied, me, myBase, Slot } from '../../core/memory/thread-table.js';
 import { loadText, storeText } from '../../core/memory/text.js';
+import { addWide } from '../../core/memory/wide-count.js';
 import { Fifo } from '../../shared/fifo.js';
 import { StoreWord } from '../../shared/store.js';
 import { inheritHooks } from '../../thread/hooks.js';
@@ -38,10 +39,10 @@ export const enum Pool {
   MaxTasksPerWorker = 22,
   MaxPending = 24,
   StopGrace = 26,
-  // Counts.
+  // Wide counts.
   Completed = 32,
-  Failed,
-  Cancelled,
+  Failed = 34,
+  Cancelled = 36,
   Backlog = 40,
   List = 48,
   Gates = 48 + StoreWord.Size,
@@ -187,7 +188,7 @@ export class PoolState {
   }
 
   count(counter: Pool.Completed | Pool.Failed | Pool.Cancelled, n: number): void {
-    if (n !== 0) Atomics.add(mem, this.at + counter, n);
+    if (n !== 0) addWide(mem, this.at + counter, n);
   }
 
   /** Adds work, with one reference for the list. Returns false if the pool is shut down, or too full for a task. */

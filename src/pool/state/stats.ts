@@ -3,6 +3,7 @@ import { blockIn } from '../../core/memory/box.js';
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { Slot, slotBase, slotCount } from '../../core/memory/thread-table.js';
+import { loadWide } from '../../core/memory/wide-count.js';
 import { isVacant, Pool, type PoolState, Seat } from './pool-state.js';
 import { isTask, Item, itemAt, Page, Status, Task } from './work.js';
 
@@ -24,7 +25,7 @@ export interface PoolStats {
 
 /** @internal It counts the work itself, which costs a submit nothing and stays true whoever dies. */
 export function statsOf(pool: PoolState): PoolStats {
-  const total = (counter: Pool): number => Atomics.load(mem, pool.at + counter) >>> 0;
+  const total = (counter: Pool): number => loadWide(mem, pool.at + counter);
   let [pending, running] = [0, 0];
   const note = (status: Status): void => {
     if (status === Status.Pending) pending++;
