@@ -17,6 +17,7 @@ import { Encoder } from './codec/encoder.js';
 import { postMoved, receiveMoved } from './ports/direct-ports.js';
 import { importAhead, needsImport } from './modules/load.js';
 import { isStackOverflow, Refusal } from './common/refusal.js';
+import { exchange } from './common/sendables.js';
 import { depositMoved, type Known, newTicket, withdraw, Ticket } from './ports/vault.js';
 import { MAX_MESSAGE_BYTES, TooLarge } from './codec/wire.js';
 
@@ -39,6 +40,7 @@ export const enum Readers {
 
 /** Starts a message. Follow with `put` for each value, then `finish`. */
 export function begin(readers: Readers): Encoder {
+  if (exchange.unpublished.length > 0) exchange.publish();
   const encoder = spare.pop() ?? new Encoder();
   encoder.mayMove = readers === Readers.One;
   return encoder;
@@ -61,7 +63,7 @@ function labelOf(root: Root): string {
 /** Adds a value. A `SendError` ends the message. */
 export function put(encoder: Encoder, value: unknown, root: Root): void {
   try {
-    encoder.value(value);
+    encoder.root(value);
   } catch (error) {
     abandon(encoder);
     const label = labelOf(root);

@@ -65,7 +65,7 @@ test('the exports are these, and no others', () => {
     ShutDownError TaskThread Thread ThreadDiedError ThreadError ThreadPool ThreadPoolExecutor TimeoutError Timer
     activeCount asCompleted cancelSignal checkCancelled criticalSection currentThread defaultExceptHook dumpThreads
     enumerate everywhere exitThread findDeadlocks getIdent getNativeId getProfile getTrace imported interruptMain local mainThread
-    recordTimeline setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync`;
+    recordTimeline sendable setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync`;
   assert.deepEqual(Object.keys(treadle), names.split(/\s+/));
 });
 

@@ -38,6 +38,8 @@ export const enum Global {
   Warned = 77,
   /** The weight of the functions' texts that are interned. */
   CodeWeight = 79,
+  /** The newest hooks that `sendable` has published. */
+  Sendables = 78,
   ThreadNames = 80,
   PoolNames = 81,
   /** Counts the times that a thread stopped keeping the process alive. */

@@ -6,6 +6,7 @@ import workerThreads from 'node:worker_threads';
 import { Shareable } from '../../core/memory/shareable.js';
 import { computedKey } from './class-keys.js';
 import { findBuiltin, findInPackages, isPackageFile } from '../modules/catalogue.js';
+import { throughDeclaredFile, throughProgram } from '../modules/export-index.js';
 import { findDeclaredImport, importedScript } from '../modules/exports.js';
 import { type FunctionText, isMadeUp, META, readFunctionText, SUPER, type Use } from '../source/function-text.js';
 import { type Insides, lookInside, ownRequire, type Scope, type Script } from '../source/inspector.js';
@@ -38,6 +39,7 @@ export class Members {
 type Nature = 'constant' | 'variable' | 'import';
 
 const examined = new WeakSet<object>();
+const passedOn = new WeakMap<Script, Map<string, { value: object; named: Named } | undefined>>();
 
 export function pathOf(script: Script | undefined): string {
   return script?.path ?? join(process.cwd(), '[eval]');
@@ -67,7 +69,7 @@ function asCaptured(value: unknown): unknown {
   const address = knownAddress(value);
   if (address !== undefined) return new Named(value, address);
   if (examined.has(value) || types.isProxy(value) || isShared(value)) return value;
-  const reference = findBuiltin(value) ?? findInPackages(value);
+  const reference = findBuiltin(value) ?? (findInPackages(value) && (throughProgram(value) ?? findInPackages(value)));
   if (reference) return new Named(value, reference);
   examined.add(value);
   return value;
@@ -183,6 +185,16 @@ function threadFact(name: string, value: unknown, place: Place): Named | undefin
   return new Named({}, addressOf({ kind: 'require', module: 'node:worker_threads', path: [name] }));
 }
 
+/** Something of a package's that a file of the program exports again, perhaps after it has configured it. */
+function importedThroughFile(script: Script, name: string, value: object): Named | undefined {
+  const known = passedOn.get(script) ?? passedOn.set(script, new Map()).get(script)!;
+  if (!known.has(name)) {
+    const reference = types.isProxy(value) || isShared(value) ? undefined : throughDeclaredFile(script, name, value);
+    known.set(name, reference && { value, named: new Named(value, reference) });
+  }
+  return known.get(name)?.value === value ? known.get(name)!.named : undefined;
+}
+
 function tooEarly(name: string): unknown {
   const problem = 'its declaration has not run yet, so it has no value to send';
   return Refusal.under(` → ${name}`, new Refusal(problem, 'Declare it before the call that sends the function'));
@@ -206,6 +218,8 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   if (tooling || Object(value) !== value || isOwn(value)) return tooling ?? value;
 
   const object = value as object;
+  const throughFile = scope.description === 'Module' ? importedThroughFile(place!.script, name, object) : undefined;
+  if (throughFile) return throughFile;
   const isImport = scope.description === 'Module' && knownAddress(object) === undefined && !isShared(object);
   const declared = isImport ? findDeclaredImport(place!.script, name, object) : undefined;
   if (declared) return new Named(object, declared);

@@ -57,8 +57,8 @@ function partsOf(value: object): Iterable<unknown> {
 }
 
 /** `isFinal` is false if the function captures something through which it could come to reach one. */
-export function reachesShared(fn: Function): { reaches: boolean; isFinal: boolean } {
-  const seen = new Set<unknown>([fn]);
+export function reachesShared(root: object): { reaches: boolean; isFinal: boolean } {
+  const seen = new Set<unknown>([root]);
   let isFinal = true;
   for (const value of seen as Set<object>) {
     if (types.isProxy(value)) continue;

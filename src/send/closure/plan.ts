@@ -14,14 +14,25 @@ import {
 } from './captures.js';
 import { findBuiltin, findInPackages } from '../modules/catalogue.js';
 import { type Code, storeCode, type Stored } from './code.js';
-import { canLoadInThread, findExport, searchExports } from '../modules/exports.js';
+import { findInModules, findInProgram, throughProgram } from '../modules/export-index.js';
+import { findCapturer } from '../modules/inner-classes.js';
+import { canLoadInThread, findExport } from '../modules/exports.js';
 import { type FunctionText, isMadeUp, META, readFunctionText, type Use } from '../source/function-text.js';
 import { hasInspector, type Insides, lookInside, whyNoInspector } from '../source/inspector.js';
 import { checkNotLoading } from '../modules/load.js';
 import { reachesShared } from './module-state.js';
-import { addressOf, bind, isOwn, knownAddress, type Reference, resolved } from '../modules/references.js';
+import {
+  addressOf,
+  bind,
+  isOwn,
+  knownAddress,
+  type Reference,
+  referenceAt,
+  resolved,
+  VARIABLE,
+} from '../modules/references.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
-import { Refusal, SHARE_IT } from '../common/refusal.js';
+import { EXPORT_IT, Refusal, SHARE_IT } from '../common/refusal.js';
 import type { Reads } from '../source/member-reads.js';
 import { Repeats } from './repeats.js';
 import { isSwappable } from '../source/script-text.js';
@@ -38,12 +49,17 @@ export interface ByValue {
   read(): unknown[];
 }
 
-export type Plan =
+type Way =
   | ByValue
   | { readonly how: 'reference'; readonly address: number; isStale?(): boolean }
   | { readonly how: 'bound'; readonly parts: NonNullable<Insides['bound']> }
   | { readonly how: 'promisified'; readonly original: unknown }
   | { readonly how: 'site'; readonly value: SiteValue };
+
+export type Plan = Way & {
+  /** A package keeps it to itself. An export that holds it is better imported, so this way is for the second try. */
+  readonly isFallback?: true;
+};
 
 const plans = new WeakMap<Function, Plan>();
 const codes = new BoundedMap<string, Pick<ByValue, 'stored' | 'code'>>(2 ** 22);
@@ -140,6 +156,19 @@ function withoutInspector(fn: Function): Plan {
   );
 }
 
+/** The last resort, for a function that one file made and another exports. */
+function searchExports(fn: Function): Reference | undefined {
+  return findInProgram(fn) ?? findInModules(fn);
+}
+
+function asInnerClass(fn: Function, insides: Insides): Plan | undefined {
+  const found = findCapturer(fn, insides);
+  const outer = found && planFor(found.capturer);
+  if (outer?.how !== 'reference') return undefined;
+  const reference = referenceAt(outer.address);
+  return byReference(fn, { ...reference, path: [...reference.path, VARIABLE + found!.variable], sort: 'function' });
+}
+
 function ofLibrary(fn: Function, insides: Insides): Plan {
   const { place, scopes } = insides;
   if (sourceOf(fn) === promisifiedSource) {
@@ -147,15 +176,14 @@ function ofLibrary(fn: Function, insides: Insides): Plan {
   }
   const reference =
     (place?.script.path === undefined ? findBuiltin(fn) : undefined) ??
+    throughProgram(fn) ??
     findInPackages(fn) ??
     (place && findExport(fn, place.script, scopes)) ??
     searchExports(fn);
   if (reference) return byReference(fn, reference);
-  if (place?.script.path !== undefined) return byValue(fn, insides);
-  throw new Refusal(
-    `it was made by ${place?.script.url ?? 'native code'}, which does not export it`,
-    'Make it inside the thread, or export it from a file of your own',
-  );
+  if (place?.script.path !== undefined)
+    return { ...(asInnerClass(fn, insides) ?? byValue(fn, insides)), isFallback: true };
+  throw new Refusal(`it was made by ${place?.script.url ?? 'native code'}, which does not export it`, EXPORT_IT);
 }
 
 /** Undefined if the export reaches a shared object, and so must not be imported. */
@@ -180,15 +208,16 @@ function byImport(fn: Function, reference: Reference): Plan | undefined {
 
 function ofProgram(fn: Function, insides: Insides): Plan {
   const { script } = insides.place!;
-  const reference = canLoadInThread(script) ? findExport(fn, script, insides.scopes) : undefined;
+  // Generated code, such as a compiled validator, has no file of its own.
+  const generated = script.url === '' ? searchExports(fn) : undefined;
+  const reference = generated ?? (canLoadInThread(script) ? findExport(fn, script, insides.scopes) : undefined);
   if (!reference || (script.isModule && isSwappable(script, reference.path[0]))) return byValue(fn, insides);
   return byImport(fn, reference) ?? byValue(fn, insides);
 }
 
 function canTravel(fn: Function): boolean {
   try {
-    planFor(fn);
-    return true;
+    return !planFor(fn).isFallback;
   } catch (error) {
     if (error instanceof Refusal) return false;
     throw error;
@@ -197,7 +226,7 @@ function canTravel(fn: Function): boolean {
 
 /** A bound function has no place of its own. It is looked for where its target was written, before all other files. */
 function ofBound(fn: Function, parts: NonNullable<Insides['bound']>): Plan {
-  const named = findBuiltin(fn) ?? findInPackages(fn);
+  const named = findBuiltin(fn) ?? throughProgram(fn) ?? findInPackages(fn);
   if (named) return byReference(fn, named);
   const [target] = parts;
   const home = isOwn(target) || isNative(target) ? undefined : lookInside(target);

@@ -38,7 +38,7 @@ function complaint(name: string): string {
     : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}`;
 }
 
-function forbid(target: object, methods: readonly string[], name: string): void {
+export function forbid(target: object, methods: readonly string[], name: string): void {
   if (!stoppers.has(name)) {
     const value = (): never => {
       throw new TypeError(complaint(name));
@@ -95,7 +95,7 @@ export function lostWrite(): ThreadError | undefined {
 }
 
 export function noteCapture(name: string, value: unknown, isSuspect: boolean): void {
-  if (Object(value) !== value || recent.size >= MAX_WATCHED) return;
+  if (Object(value) !== value || types.isProxy(value) || recent.size >= MAX_WATCHED) return;
   if (typeof value === 'function' && !isSuspect && Object.keys(value).length === 0) return;
   if (isSuspect || !recent.has(name)) recent.set(name, isSuspect);
 }

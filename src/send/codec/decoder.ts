@@ -2,17 +2,18 @@
 import { promisify } from 'node:util';
 import { SendError } from '../../core/base/errors.js';
 import { Builder } from './builders.js';
-import { FieldFlag } from './encoder.js';
 import { adopt, partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { ERRORS, VIEWS } from './kinds.js';
 import { load } from '../modules/load.js';
-import { readBound, readCode, type Source } from './read-function.js';
+import { readExtra } from './read-extra.js';
+import { readBound, readCode } from './read-function.js';
+import { numberedAhead, type Source } from './source.js';
 import { makeReadOnly, nameMutators, watchBytes } from '../closure/read-only.js';
 import { isStackOverflow } from '../common/refusal.js';
 import { codecNamed } from '../common/registry.js';
 import { siteValue } from '../modules/site.js';
 import type { Known } from '../ports/vault.js';
-import { Base, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
+import { Base, FieldFlag, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
 
 type Constructor = (new (...args: unknown[]) => object) & { BYTES_PER_ELEMENT?: number };
 const globals = globalThis as unknown as Record<string, Constructor>;
@@ -99,11 +100,13 @@ export class Decoder extends Reader implements Source {
       case Tag.Shareable:
         return this.#shareable(this.shared![small]);
       case Tag.Handle:
-        return this.#later(() => this.#handle());
+        return numberedAhead(this, () => this.#handle());
       case Tag.Builtin:
         return this.#numbered(load(this.word()));
       case Tag.Bound:
         return readBound(this);
+      case Tag.Extra:
+        return readExtra(this, small);
       case Tag.Promisified:
         return promisify(this.value() as () => void);
       default:
@@ -111,7 +114,11 @@ export class Decoder extends Reader implements Source {
     }
   }
 
-  captured<T>(name: string, read: () => T): T {
+  get variable(): string | undefined {
+    return this.#variable;
+  }
+
+  captured<T>(name: string | undefined, read: () => T): T {
     const outer = this.#variable;
     this.#variable = name;
     const result = read();
@@ -131,12 +138,6 @@ export class Decoder extends Reader implements Source {
   #numbered<T>(object: T): T {
     this.objects.push(object);
     return object;
-  }
-
-  /** For an object that has its number before its parts have theirs, and can only be made after them. */
-  #later(make: () => unknown): unknown {
-    const place = this.objects.push(undefined) - 1;
-    return (this.objects[place] = make());
   }
 
   /** A `Buffer` may lie in a pool, with other bytes around it. */
@@ -212,8 +213,7 @@ export class Decoder extends Reader implements Source {
     }
   }
 
-  /** Gives the object its class. Returns false if it has none of its own. */
-  #type(object: object): boolean {
+  type(object: object): boolean {
     const type = this.value() as object | null | undefined;
     if (type !== undefined)
       Object.setPrototypeOf(object, typeof type === 'function' ? (type.prototype as object) : type);
@@ -230,7 +230,7 @@ export class Decoder extends Reader implements Source {
 
   #complex(base: Base): object {
     const object = this.#numbered(this.#base(base));
-    this.#type(object);
+    this.type(object);
     if (base === Base.Map)
       for (let left = this.word(); left > 0; left -= 2) Map.prototype.set.call(object, this.value(), this.value());
     if (base === Base.Set) for (let left = this.word(); left > 0; left--) Set.prototype.add.call(object, this.value());
@@ -245,7 +245,7 @@ export class Decoder extends Reader implements Source {
     const error = this.#numbered(new globals[ERRORS[base]](...args) as Error);
     // An error arrives even if this thread cannot load its class.
     this.#missingClasses++;
-    this.#type(error);
+    this.type(error);
     this.#missingClasses--;
     // Older versions of V8 would format the present stack first.
     delete error.stack;
@@ -268,11 +268,12 @@ export class Decoder extends Reader implements Source {
     else {
       const [buffer, offset, size] = [this.value() as ArrayBuffer, this.double(), this.double()];
       const View = globals[VIEWS[base]];
-      view =
-        base === 0 ? Buffer.from(buffer, offset, size) : new View(buffer, offset, size / (View.BYTES_PER_ELEMENT ?? 1));
+      // One that has no length of its own follows its buffer's.
+      const length = size < 0 ? undefined : size / (View.BYTES_PER_ELEMENT ?? 1);
+      view = base === 0 ? Buffer.from(buffer, offset, length) : new View(buffer, offset, length);
     }
     this.objects[place] = view;
-    if (this.#type(view)) this.fields(view, this.#variable === undefined);
+    if (this.type(view)) this.fields(view, this.#variable === undefined);
     return view;
   }
 

@@ -1,24 +1,23 @@
-/** Writes values. `decoder.ts` is its mirror. It never runs a getter or a trap of the user's. */
+/** Writes values. `decoder.ts` is its mirror. Only `members.ts` ever runs a getter or a trap of the user's. */
 import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { findBuiltin } from '../modules/catalogue.js';
+import { writeCustom } from './custom.js';
+import { writeFallback } from './fallback.js';
+import { type Resizable, tracksLength, writeClone, writeEqual, writeResizable } from './platform-values.js';
+import { hooksFor } from '../common/sendables.js';
 import { isError, type Kind, kindOf } from './kinds.js';
 import { addressOf, bind, knownAddress } from '../modules/references.js';
-import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
+import { EXPORT_IT, MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
 import { codecFor, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
 import { MAX_SHAPE_KEYS } from './shapes.js';
 import { Sink } from './sink.js';
 import { isMarkedToMove } from './transfer.js';
 import { ticketFor } from '../ports/vault.js';
-import { Base, MAX_DEPTH, Tag } from './wire.js';
+import { Base, Extra, FieldFlag, MAX_DEPTH, Tag } from './wire.js';
 import { writeError } from './write-error.js';
-import { writeFunction, writeReference, writeStandIn } from './write-function.js';
-
-export const enum FieldFlag {
-  IsAccessor = 1,
-  IsEnumerable = 2,
-}
+import { writeFunction, writeReference, writeStandIn, writeSubclass } from './write-function.js';
 
 const { isProxy } = types;
 const INDEX = /^(0|[1-9]\d*)$/;
@@ -49,10 +48,12 @@ export class Encoder extends Sink {
       default:
         if (value === null) return this.tag(Tag.Null);
         if (++this.depth > MAX_DEPTH) {
-          throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array');
+          throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array', true);
         }
-        if (typeof value === 'function') writeFunction(this, value);
-        else this.#object(value as object);
+        if (!this.isFallingBack || !writeFallback(this, value as object)) {
+          if (typeof value === 'function') writeFunction(this, value);
+          else this.#object(value as object);
+        }
         this.depth--;
     }
   }
@@ -61,7 +62,8 @@ export class Encoder extends Sink {
     const key = Symbol.keyFor(symbol);
     const name = symbol.description?.replace(/^Symbol\./, '') ?? '';
     if (key === undefined && Reflect.get(Symbol, name) !== symbol) {
-      throw new Refusal(`${String(symbol)} exists only in this thread`, 'Use Symbol.for(), or a string');
+      const remedy = `Use Symbol.for(), or a string. If it is part of a package's object: ${EXPORT_IT}`;
+      throw new Refusal(`${String(symbol)} exists only in this thread`, remedy);
     }
     this.tag(Tag.Symbol, Number(key === undefined));
     this.string(key ?? name);
@@ -116,7 +118,7 @@ export class Encoder extends Sink {
     const number = this.shapes.find(type, keys);
     if (number >= 0) return this.tag(Tag.Shaped, number << 1);
     this.tag(Tag.Shaped, (this.shapes.add(type, keys) << 1) | 1);
-    this.#type(type);
+    this.type(type);
     this.word(keys.length);
     for (const key of keys) this.string(key);
   }
@@ -150,16 +152,22 @@ export class Encoder extends Sink {
       const field = Object.getOwnPropertyDescriptor(object, key)!;
       try {
         this.value(key);
-        this.word(('value' in field ? 0 : FieldFlag.IsAccessor) | (field.enumerable ? FieldFlag.IsEnumerable : 0));
-        if ('value' in field) this.value(field.value);
-        else for (const accessor of [field.get, field.set]) this.value(accessor);
+        this.field(field);
       } catch (error) {
         throw Refusal.under(stepTo(key), error);
       }
     }
   }
 
+  field(field: PropertyDescriptor): void {
+    this.word(('value' in field ? 0 : FieldFlag.IsAccessor) | (field.enumerable ? FieldFlag.IsEnumerable : 0));
+    if ('value' in field) this.value(field.value);
+    else for (const accessor of [field.get, field.set]) this.value(accessor);
+  }
+
   #instance(object: object, prototype: object): void {
+    const hooks = hooksFor(prototype);
+    if (hooks) return writeCustom(this, object, hooks);
     if (isError(object)) return void (this.repeats(object) || writeError(this, object));
     const codec = codecFor(object);
     if (codec) return this.#handle(object, codec);
@@ -177,12 +185,26 @@ export class Encoder extends Sink {
     if (family === 'complex') return this.#complex(object, kind.base, kind.type);
     if (family === 'shareable') return this.#shareable(object as Shareable, kind);
     if (family === 'view') return this.#view(object as ArrayBufferView, kind);
-    if (family === 'sharedBytes')
-      return this.tag(Tag.SharedBytes, this.#ticket(ticketFor(object as SharedArrayBuffer)));
-    if (this.mayMove && isMarkedToMove(object)) return this.#move(object as TransferListItem, family === 'bytes');
-    if (family === 'port') throw new Refusal('a MessagePort can only be moved, to one thread', 'Wrap it in transfer()');
+    if (family === 'equal') return writeEqual(this, object, kind.name!);
+    if (family === 'clone') return writeClone(this, object, kind.name!);
+    if (family === 'port') {
+      if (this.mayMove && isMarkedToMove(object)) return this.#move(object as TransferListItem, false);
+      const remedy = this.mayMove
+        ? 'Wrap it in transfer()'
+        : 'Wrap it in transfer(), and pass it as an argument or a queue item';
+      throw new Refusal(`a ${kind.name} can only be moved, to one thread`, remedy);
+    }
+    if (kind.type) this.tag(Tag.Extra, Extra.Subclassed);
+    this.#buffer(object as Resizable, family === 'sharedBytes');
+    if (kind.type) writeSubclass(this, kind.type, object, enumerableKeys(object));
+  }
+
+  #buffer(buffer: Resizable, isShared: boolean): void {
+    if (isShared) return this.tag(Tag.SharedBytes, this.#ticket(ticketFor(buffer as SharedArrayBuffer)));
+    if (this.mayMove && isMarkedToMove(buffer)) return this.#move(buffer as ArrayBuffer, true);
+    if (buffer.resizable) return writeResizable(this, buffer, bytesOf(buffer as ArrayBuffer));
     this.tag(Tag.Bytes);
-    this.copy(bytesOf(object as ArrayBuffer));
+    this.copy(bytesOf(buffer as ArrayBuffer));
   }
 
   #move(thing: TransferListItem, isBytes: boolean): void {
@@ -195,7 +217,7 @@ export class Encoder extends Sink {
     return this.tickets.push(ticket) - 1;
   }
 
-  #type(type: object | null | undefined): void {
+  type(type: object | null | undefined): void {
     try {
       this.value(type);
     } catch (error) {
@@ -221,7 +243,7 @@ export class Encoder extends Sink {
       const { source, flags, lastIndex } = object as RegExp;
       for (const part of [source, flags, lastIndex]) this.value(part);
     }
-    this.#type(type);
+    this.type(type);
     if (base === Base.Object && typeof type === 'function') this.shapes.classes.set(type.prototype as object, type);
     if (base === Base.Map)
       this.#items([...Map.prototype.entries.call(object)].flat(), (i) => (i % 2 ? 'values' : 'keys'), 2);
@@ -252,9 +274,9 @@ export class Encoder extends Sink {
     else {
       this.value(buffer);
       this.double(view.byteOffset);
-      this.double(view.byteLength);
+      this.double(tracksLength(view) ? -1 : view.byteLength);
     }
-    this.#type(type);
+    this.type(type);
     if (type)
       this.fields(
         view,
@@ -269,7 +291,7 @@ export class Encoder extends Sink {
     this.value(own);
     this.word(args.length);
     for (const arg of args) this.value(arg);
-    this.#type(type);
+    this.type(type);
     this.value(callback);
     if (type) this.fields(object);
   }
@@ -281,10 +303,7 @@ export class Encoder extends Sink {
     this.tag(Tag.Handle);
     this.string(codec.name);
     this.word(block);
-    const { isCaptured } = this;
-    this.isCaptured = false;
-    this.value(data);
-    this.isCaptured = isCaptured;
+    this.uncaptured(data);
   }
 }
 

@@ -1,13 +1,14 @@
 /** What sort of thing an object is, judged once for each prototype. It works across realms. */
 import { types } from 'node:util';
-import { MessagePort } from 'node:worker_threads';
 import { Shareable } from '../../core/memory/shareable.js';
-import { findBuiltin } from '../modules/catalogue.js';
+import { findBuiltin, isPackageFile } from '../modules/catalogue.js';
 import { hasPrivateMembers } from '../source/function-text.js';
-import { hasInspector, lookInside } from '../source/inspector.js';
+import { hasInspector, lookInside, type Script } from '../source/inspector.js';
 import { isOwn } from '../modules/references.js';
-import { MAKE_IT_THERE, Refusal } from '../common/refusal.js';
+import { EXPORT_IT, MAKE_IT_THERE, Refusal } from '../common/refusal.js';
 import { isNative, sourceOf } from '../source/syntax.js';
+import { recipeFor } from './equal-values.js';
+import { hasMessagingMethod, isMovable } from './transfer.js';
 import { Base } from './wire.js';
 
 export const VIEWS = [
@@ -42,7 +43,9 @@ export const ERRORS = [
 const BASES = ['Object', 'Array', 'Map', 'Set', 'Date', 'RegExp', 'URL'];
 
 export interface Kind {
-  readonly family: 'complex' | 'view' | 'bytes' | 'sharedBytes' | 'port' | 'shareable';
+  readonly family: 'complex' | 'view' | 'bytes' | 'sharedBytes' | 'port' | 'shareable' | 'equal' | 'clone';
+  /** What an object of the platform is called. */
+  readonly name?: string;
   /** A `Base`, or an index into `VIEWS`. */
   readonly base: number;
   /** The class of the program or of a package, or a prototype with no class, if it has either. */
@@ -51,20 +54,24 @@ export interface Kind {
   readonly own?: Function;
 }
 
+const USE_MEMBERS = 'Read only its data in the function, as in `req.body`, or copy what you need into constants first';
+const SENDABLE = 'Tell sendable() how to take it apart';
+
 const REMEDIES: Record<string, string> = {
   Promise: 'Await it first, and send its value',
   Future: 'Send its result, or a Queue or an Event to wait on',
   AbortSignal: 'Use an Event, or cancelSignal() inside the thread',
   AbortController: 'Use an Event, or cancelSignal() inside the thread',
-  Stats: 'Send the fields that you need, or { ...stats }',
-  Dirent: 'Send its name or path',
-  URLSearchParams: 'Send String(params)',
-  Blob: 'Send await blob.arrayBuffer()',
+  IncomingMessage: USE_MEMBERS,
+  ServerResponse: 'Return the result from the thread, and respond with it here',
+  EventEmitter: 'Return a result or put it on a Queue, and emit the event in this thread',
   WeakMap: 'Use a Map, or make it in the thread',
   WeakSet: 'Use a Set, or make it in the thread',
 };
 
 const kinds = new WeakMap<object, Kind>();
+const platformClasses = new WeakMap<Function, boolean>();
+const scripts = new WeakMap<object, Script | undefined>();
 
 export function classOf(prototype: object): Function | undefined {
   const type: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
@@ -80,33 +87,115 @@ export function isPlatformClass(type: Function): boolean {
   if (isNative(type)) return true;
   if (isOwn(type)) return false;
   if (!hasInspector()) return findBuiltin(type) !== undefined;
-  return lookInside(type).place?.script.url.startsWith('node:') ?? true;
+  if (!platformClasses.has(type))
+    platformClasses.set(type, lookInside(type).place?.script.url.startsWith('node:') ?? true);
+  return platformClasses.get(type)!;
+}
+
+function chainOf(prototype: object | null): object[] {
+  const chain: object[] = [];
+  for (let link = prototype; link !== null && !types.isProxy(link); link = Object.getPrototypeOf(link) as object | null)
+    chain.push(link);
+  return chain;
+}
+
+/** The class of a prototype, or else its first method. */
+function codeOf(prototype: object): Function | undefined {
+  const members = Object.values(Object.getOwnPropertyDescriptors(prototype)).map(({ value }) => value as unknown);
+  return classOf(prototype) ?? members.find((member): member is Function => typeof member === 'function');
+}
+
+/** Where the nearest code of a prototype chain was written. */
+export function scriptOfClass(prototype: object): Script | undefined {
+  if (!scripts.has(prototype)) {
+    const code = chainOf(prototype).map(codeOf).find(Boolean);
+    scripts.set(prototype, code && hasInspector() ? lookInside(code).place?.script : undefined);
+  }
+  return scripts.get(prototype);
+}
+
+export function authorOf(prototype: object): 'program' | 'package' | 'platform' {
+  const type = classOf(prototype);
+  if (type && (isOwn(type) || isPlatformClass(type))) return 'platform';
+  const path = scriptOfClass(prototype)?.path;
+  return path !== undefined && isPackageFile(path) ? 'package' : 'program';
+}
+
+/** Whether other code changes the object while a thread looks at it, and that is what it is for. */
+export function isLive(object: object): boolean {
+  if (types.isProxy(object)) return false;
+  const type = classOf(Object.getPrototypeOf(object) ?? Object.prototype);
+  return type !== undefined && (isOwn(type) || /^Abort(Signal|Controller)$/.test(type.name));
+}
+
+function nameOf(link: object): string | undefined {
+  const read = (key: PropertyKey): unknown => Object.getOwnPropertyDescriptor(link, key)?.value;
+  const [type, tag] = [read('constructor'), read(Symbol.toStringTag)];
+  const name = typeof type === 'function' && typeof type.name === 'string' ? type.name : '';
+  const isPreferred = typeof tag === 'string' && (!name || tag.endsWith(`.${name}`) || name === `_${tag}`);
+  return (isPreferred ? tag : name) || undefined;
+}
+
+/** A prototype of the language's or of Node's that has no class, such as a generator's or an iterator's. */
+function isPlatformPrototype(link: object): boolean {
+  const next: unknown = Object.getOwnPropertyDescriptor(link, 'next')?.value;
+  if (typeof next === 'function' && isNative(next)) return true;
+  if (!Object.hasOwn(link, Symbol.toStringTag)) return false;
+  const code = codeOf(link);
+  return code === undefined || isPlatformClass(code);
+}
+
+function refuseInstance(prototype: object, link: object): Refusal {
+  const names = chainOf(prototype).flatMap((other) => nameOf(other) ?? []);
+  const base = nameOf(link) ?? (Object.hasOwn(link, 'next') ? 'a built-in iterator' : 'an unnamed built-in class');
+  const name = names[0] === 'Object' ? base : (names[0] ?? base);
+  const isExtended = classOf(link) !== undefined && name !== base;
+  const general = authorOf(prototype) === 'platform' ? MAKE_IT_THERE : `${EXPORT_IT}. Or: ${SENDABLE}`;
+  const known = Object.hasOwn(link, 'next') ? 'Send [...iterator]' : (REMEDIES[name] ?? REMEDIES[base]);
+  const remedy =
+    isExtended && base === 'EventEmitter' ? `Capture it in place of passing it. Or: ${general}` : (known ?? general);
+  return new Refusal(
+    `it is an instance of ${name}${isExtended ? `, which extends ${base}` : ''}, which cannot be copied`,
+    remedy,
+  );
 }
 
 /** Checks the classes from `prototype` up to the first one for which `isBase` holds, and returns that. */
 export function checkClasses(prototype: object | null, isBase: (type: Function) => boolean): Function | undefined {
-  let name: string | undefined;
   for (let link = prototype; link !== null; link = Object.getPrototypeOf(link) as object | null) {
     const type = classOf(link);
     if (type && isBase(type)) return type;
-    name ??= type?.name || (Object.getOwnPropertyDescriptor(link, Symbol.toStringTag)?.value as string | undefined);
-    if (
-      type ? isOwn(type) || isPlatformClass(type) : Object.hasOwn(link, Symbol.toStringTag) || isBuiltinIterator(link)
-    ) {
-      const what = type && type.name !== name ? `${name}, which extends ${type.name}` : name;
-      throw new Refusal(`it is an instance of ${what}, which cannot be copied`, REMEDIES[name ?? ''] ?? MAKE_IT_THERE);
-    }
+    if (type ? isOwn(type) || isPlatformClass(type) : isPlatformPrototype(link)) throw refuseInstance(prototype!, link);
     if (type && hasPrivateMembers(sourceOf(type))) {
-      const problem = `its class ${type.name} has #private members, which cannot be read from outside`;
-      throw new Refusal(problem, `${MAKE_IT_THERE}, or use ordinary fields`);
+      const own = classOf(prototype!)?.name || 'Class';
+      throw new Refusal(
+        `its class ${type.name || 'with no name'} has #private members, which cannot be read from outside`,
+        `Say how it crosses with sendable(${own}, { encode, decode }), or use ordinary fields`,
+      );
     }
   }
   return undefined;
 }
 
-function isBuiltinIterator(prototype: object): boolean {
-  const next: unknown = Object.getOwnPropertyDescriptor(prototype, 'next')?.value;
-  return typeof next === 'function' && isNative(next);
+/** The kind of an object of the platform that a port can carry, or that can be made again from its parts. */
+function platformKind(value: object, prototype: object): Kind | undefined {
+  const chain = chainOf(prototype);
+  const name = types.isBoxedPrimitive(value) ? 'boxed' : (chain.map(nameOf).find(Boolean) ?? '');
+  const isClonable =
+    /^WebAssembly\.(Module|Memory)$/.test(name) ||
+    types.isKeyObject(value) ||
+    types.isCryptoKey(value) ||
+    hasMessagingMethod(value, 'clone');
+  const family = isMovable(value) ? 'port' : recipeFor(name) ? 'equal' : isClonable ? 'clone' : undefined;
+  // A subclass of the program's would lose its class and its fields.
+  const type = family && chain.map(classOf).find(Boolean);
+  return type && isPlatformClass(type) ? { family, base: 0, name } : undefined;
+}
+
+/** A buffer goes without a class that cannot be followed. */
+function bufferKind(family: 'bytes' | 'sharedBytes', prototype: object): Kind {
+  const type = classOf(prototype);
+  return { family, base: 0, type: type && !isNative(type) && !hasPrivateMembers(sourceOf(type)) ? type : undefined };
 }
 
 function baseOf(value: object): Base {
@@ -119,9 +208,10 @@ function baseOf(value: object): Base {
 }
 
 function judge(value: object, prototype: object): Kind {
-  if (types.isSharedArrayBuffer(value)) return { family: 'sharedBytes', base: 0 };
-  if (types.isArrayBuffer(value)) return { family: 'bytes', base: 0 };
-  if (value instanceof MessagePort) return { family: 'port', base: 0 };
+  if (types.isSharedArrayBuffer(value)) return bufferKind('sharedBytes', prototype);
+  if (types.isArrayBuffer(value)) return bufferKind('bytes', prototype);
+  const ofPlatform = platformKind(value, prototype);
+  if (ofPlatform) return ofPlatform;
   const typeUnless = (base: Function | undefined): object | undefined =>
     base?.prototype === prototype ? undefined : (classOf(prototype) ?? prototype);
   if (value instanceof Shareable) {

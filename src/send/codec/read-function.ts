@@ -3,20 +3,9 @@ import { type Closure, codeAt, codeFrom, type Compiled } from '../closure/code.j
 import { classNumbered, closureOf, register } from '../closure/identity.js';
 import { setPlan } from '../closure/plan.js';
 import { noteCapture } from '../closure/read-only.js';
-import type { Reader } from './wire.js';
+import { readHooks } from './custom.js';
+import type { Source } from './source.js';
 import { CodeFlag } from './write-function.js';
-
-export interface Source extends Reader {
-  readonly objects: unknown[];
-  readonly postponed: (() => void)[];
-  /** How many classes wait for the variables that their definitions need. */
-  undefinedClasses: number;
-  value(): unknown;
-  /** Runs `read` with all that it reads made read-only, under the name of a variable. */
-  captured<T>(name: string, read: () => T): T;
-  capturedValue(name: string): unknown;
-  fields(target: object, writable?: boolean): void;
-}
 
 const FEW = 32;
 
@@ -65,6 +54,7 @@ export function readCode(source: Source, flags: number): Function {
       if (parent && !known)
         Object.setPrototypeOf(Object.setPrototypeOf(fn, parent).prototype, parent.prototype as object);
     });
+    if (flags & CodeFlag.HasHooks) readHooks(source, fn);
   };
   if (source.word()) source.postponed.push(readRest);
   else readRest();

@@ -2,12 +2,23 @@
 import type { TransferListItem } from 'node:worker_threads';
 import { release } from '../../core/memory/heap.js';
 import { Shareable } from '../../core/memory/shareable.js';
+import { Refusal } from '../common/refusal.js';
+import { refreshExports } from '../modules/export-index.js';
 import { Shapes } from './shapes.js';
 import { MAX_DEPTH, MAX_MESSAGE_BYTES, Tag, TooLarge, Writer } from './wire.js';
 
 const FEW = 16;
 /** From this size on, bytes are copied once, into a buffer that is then moved. */
 const MOVED_BYTES = 2 ** 16;
+
+const LISTS = ['imports', 'moved', 'undefinedClasses', 'postponed'] as const;
+
+/** How far a message had got. */
+type Mark = Record<
+  'length' | 'depth' | 'count' | 'movedBytes' | 'tickets' | 'blocks' | (typeof LISTS)[number],
+  number
+> &
+  Record<'isCaptured' | 'isFallingBack', boolean>;
 
 /** The numbers of objects, in a list while they are few, since a small message should not pay for a Map. */
 class Numbers {
@@ -45,6 +56,8 @@ export abstract class Sink extends Writer {
   mayMove = true;
   /** Inside a captured variable. One object that is both captured and passed arrives as two, one of them frozen. */
   isCaptured = false;
+  /** In the second try at a value: see `fallback.ts`. */
+  isFallingBack = false;
   depth = 0;
   /** Classes that the receiver cannot define yet, and the writes that wait until it can. */
   readonly undefinedClasses: Function[] = [];
@@ -59,6 +72,34 @@ export abstract class Sink extends Writer {
 
   abstract value(value: unknown): void;
   abstract fields(object: object, keys?: PropertyKey[]): void;
+  /** Writes what follows a field's key. */
+  abstract field(field: PropertyDescriptor): void;
+  /** Writes an object's class, or its prototype if it has no class. */
+  abstract type(type: object | null | undefined): void;
+
+  /** Writes a value exactly if that can be done, and else falls back. */
+  root(value: unknown): void {
+    if (typeof value !== 'function' && typeof value !== 'object') return this.value(value);
+    const mark = this.#mark();
+    try {
+      this.value(value);
+    } catch (error) {
+      if (!(error instanceof Refusal) || error.isFinal || mark.isFallingBack) throw error;
+      this.#rewind(mark);
+      refreshExports();
+      this.isFallingBack = true;
+      this.value(value);
+      this.isFallingBack = false;
+    }
+  }
+
+  /** Writes a value that is not to be read-only, even inside a captured variable. */
+  uncaptured(value: unknown): void {
+    const { isCaptured } = this;
+    this.isCaptured = false;
+    this.value(value);
+    this.isCaptured = isCaptured;
+  }
 
   /** Whether the message is large enough for shapes to pay. */
   get usesShapes(): boolean {
@@ -93,23 +134,68 @@ export abstract class Sink extends Writer {
     return this.#open.lastIndexOf(number, this.depth - 1) > 0 ? number : undefined;
   }
 
+  isOwner(object: object): boolean {
+    return this.#owner(object) !== undefined;
+  }
+
   /** Runs `write`. If it throws, the message is as it was before. */
   tentatively(write: () => void): boolean {
-    const { length, depth, isCaptured } = this;
-    const [count, movedBytes] = [this.#count, this.#movedBytes];
-    const lists = [this.imports, this.moved, this.undefinedClasses, this.postponed];
-    const [tickets, blocks, ...lengths] = [this.tickets, this.blocks, ...lists].map((list) => list.length);
+    const mark = this.#mark();
     try {
       write();
       return true;
     } catch {
-      Object.assign(this, { length, depth, isCaptured });
-      this.#forget(count);
-      this.#movedBytes = movedBytes;
-      [...this.tickets.splice(tickets), ...this.blocks.splice(blocks)].forEach(release);
-      lists.forEach((list, i) => (list.length = lengths[i]));
+      this.#rewind(mark);
       return false;
     }
+  }
+
+  /** The same for a refusal, which it returns. Any other error passes. */
+  attempt(write: () => void): Refusal | undefined {
+    const mark = this.#mark();
+    try {
+      write();
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.#rewind(mark);
+      return error;
+    }
+  }
+
+  /** The same, with no falling back. */
+  attemptExactly(write: () => void): Refusal | undefined {
+    const { isFallingBack } = this;
+    this.isFallingBack = false;
+    const refusal = this.attempt(write);
+    this.isFallingBack = isFallingBack;
+    return refusal;
+  }
+
+  #mark(): Mark {
+    return {
+      length: this.length,
+      depth: this.depth,
+      isCaptured: this.isCaptured,
+      isFallingBack: this.isFallingBack,
+      count: this.#count,
+      movedBytes: this.#movedBytes,
+      tickets: this.tickets.length,
+      blocks: this.blocks.length,
+      imports: this.imports.length,
+      moved: this.moved.length,
+      undefinedClasses: this.undefinedClasses.length,
+      postponed: this.postponed.length,
+    };
+  }
+
+  #rewind(mark: Mark): void {
+    const { length, depth, isCaptured, isFallingBack } = mark;
+    Object.assign(this, { length, depth, isCaptured, isFallingBack });
+    this.#forget(mark.count);
+    this.#movedBytes = mark.movedBytes;
+    [...this.tickets.splice(mark.tickets), ...this.blocks.splice(mark.blocks)].forEach(release);
+    for (const list of LISTS) this[list].length = mark[list];
   }
 
   #forget(from: number): void {
@@ -123,7 +209,7 @@ export abstract class Sink extends Writer {
     super.reset();
     this.#forget(0);
     this.depth = this.#movedBytes = 0;
-    this.isCaptured = false;
+    this.isCaptured = this.isFallingBack = false;
     empty(this.imports);
     empty(this.tickets);
     empty(this.blocks);

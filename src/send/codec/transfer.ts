@@ -1,4 +1,5 @@
 /** Marking the things that a send moves instead of copying. */
+import type { FileHandle } from 'node:fs/promises';
 import { types } from 'node:util';
 import { MessagePort } from 'node:worker_threads';
 import { checkArray, wrongType } from '../../core/base/checks.js';
@@ -9,11 +10,31 @@ export function isMarkedToMove(thing: object): boolean {
   return marked.has(thing);
 }
 
+/** Node.js gives each of its classes that a port can clone or move a method under a symbol of its own. */
+export function hasMessagingMethod(value: object, kind: 'clone' | 'transfer'): boolean {
+  const description = `messaging_${kind}_symbol`;
+  for (
+    let link = Object.getPrototypeOf(value) as object | null;
+    link;
+    link = Object.getPrototypeOf(link) as object | null
+  ) {
+    if (link === Object.prototype || types.isProxy(link)) return false;
+    if (Object.getOwnPropertySymbols(link).some((symbol) => symbol.description === description)) return true;
+  }
+  return false;
+}
+
+/** A port, a `FileHandle` or a web stream. Every `AbortSignal` has the method, and hardly any can be moved. */
+export function isMovable(value: object): boolean {
+  if (value instanceof MessagePort) return true;
+  return !Array.isArray(value) && hasMessagingMethod(value, 'transfer') && !(value instanceof AbortSignal);
+}
+
 function markInside(root: unknown): void {
   const seen = new Set([root]);
   for (const value of seen) {
     if (typeof value !== 'object' || value === null || types.isProxy(value)) continue;
-    if (types.isArrayBuffer(value) || value instanceof MessagePort) marked.add(value);
+    if (types.isArrayBuffer(value) || (!ArrayBuffer.isView(value) && isMovable(value))) marked.add(value);
     else if (ArrayBuffer.isView(value)) {
       // A small Buffer lies in a pool with others, which must stay.
       if (!Buffer.isBuffer(value) || value.byteLength === value.buffer.byteLength) seen.add(value.buffer);
@@ -24,16 +45,19 @@ function markInside(root: unknown): void {
 }
 
 /**
- * Marks buffers and ports to be moved, not copied, when they are next sent. The sender's are then detached.
- * @param buffers What to move. Default: every `ArrayBuffer` and `MessagePort` in `value`.
+ * Marks buffers, ports, file handles and web streams to be moved, not copied, when they are next sent. The sender's are then detached.
+ * @param buffers What to move. Default: all such things in `value`.
  * @returns `value`
  */
-export function transfer<T>(value: T, buffers?: readonly (ArrayBufferLike | MessagePort)[]): T {
+export function transfer<T>(
+  value: T,
+  buffers?: readonly (ArrayBufferLike | MessagePort | FileHandle | ReadableStream | WritableStream | TransformStream)[],
+): T {
   if (buffers === undefined) markInside(value);
   else checkArray('buffers', buffers);
   for (const thing of buffers ?? []) {
-    if (!types.isArrayBuffer(thing) && !(thing instanceof MessagePort)) {
-      throw wrongType('Each thing to move', 'an ArrayBuffer or a MessagePort', thing);
+    if (!types.isArrayBuffer(thing) && !(Object(thing) === thing && isMovable(thing))) {
+      throw wrongType('Each thing to move', 'an ArrayBuffer, a MessagePort, a FileHandle or a web stream', thing);
     }
   }
   for (const thing of buffers ?? []) marked.add(thing);

@@ -34,6 +34,33 @@ export const enum Tag {
   Promisified,
   /** Something of the file where a function was written: its `require` or `import.meta`. */
   Site,
+  /** One of `Extra`. */
+  Extra,
+}
+
+export const enum Extra {
+  /** Some members of a captured object. */
+  Members,
+  /** An instance that may lack fields. */
+  Partial,
+  /** What stands for something that could not be sent. */
+  Absent,
+  /** An instance with `sendable` hooks. */
+  Custom,
+  /** An object of the platform, by its parts. */
+  Equal,
+  /** An object of the platform, cloned by a port. */
+  Clone,
+  Resizable,
+  /** A buffer or a function, and then its class and fields. */
+  Subclassed,
+  /** A method, by its class and its key. */
+  Method,
+}
+
+export const enum FieldFlag {
+  IsAccessor = 1,
+  IsEnumerable = 2,
 }
 
 export const enum Base {

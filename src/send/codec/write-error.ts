@@ -33,7 +33,7 @@ export function writeError(sink: Sink, error: Error): void {
     const value = attempt(() => (error as NodeJS.ErrnoException)[key]);
     sink.value(typeof value === 'string' ? value : undefined);
   }
-  if (!types.some((type) => sink.tentatively(() => sink.value(type)))) sink.value(undefined);
+  if (!types.some((type) => sink.tentatively(() => sink.root(type)))) sink.value(undefined);
   const countAt = sink.length;
   let count = 0;
   sink.word(0);

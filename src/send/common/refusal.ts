@@ -6,16 +6,28 @@ export class Refusal {
   #path = '';
   readonly #problem: string;
   readonly #remedy: string;
+  /** It is about the whole value, so leaving out the field where it was met would not be fair. */
+  readonly isFinal: boolean;
 
-  constructor(problem: string, remedy: string) {
+  constructor(problem: string, remedy: string, isFinal: boolean = false) {
+    this.isFinal = isFinal;
     this.#problem = problem;
     this.#remedy = remedy;
   }
 
-  toError(root: string): SendError {
+  describe(root: string): string {
     let path = root + this.#path;
     if (path.length > 300) path = `${path.slice(0, 150)}…${path.slice(-150)}`;
-    return new SendError(`Cannot send ${path}: ${this.#problem}. ${this.#remedy}`);
+    return `Cannot send ${path}: ${this.#problem}. ${this.#remedy}`;
+  }
+
+  toError(root: string): SendError {
+    return new SendError(this.describe(root));
+  }
+
+  /** The same, with another remedy in place of `old`. */
+  advising(old: string, remedy: string): Refusal {
+    return this.#remedy === old ? (Refusal.under(this.#path, new Refusal(this.#problem, remedy)) as Refusal) : this;
   }
 
   /** Puts a step in front of the path if `error` is a refusal, and returns it for throwing again. */
@@ -35,5 +47,9 @@ export function stepTo(key: PropertyKey): string {
 }
 
 export const MAKE_IT_THERE = 'Send the data that it is made from, and make it in the thread';
+export const EXPORT_IT =
+  'Make it inside the thread, or capture it as an export of a file of your own, which each thread then imports';
+export const CALL_THE_METHOD =
+  'If it uses super or a #private name, move that into a method of its class, and send `() => object.method()`';
 export const SHARE_IT =
   'Use an AtomicInt, a Shared or an Event for state that threads share, local() for state per thread, or return the value';

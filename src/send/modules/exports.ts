@@ -53,22 +53,6 @@ function nameInText(fn: Function, script: Script, scopes: Scope[]): string | und
   return name ?? (outline.defaultText === sourceOf(fn) ? 'default' : undefined);
 }
 
-/** The last resort, for a function that one file made and another exports. */
-export function searchExports(fn: Function): Reference | undefined {
-  const scripts = loadedScripts().filter(({ path }) => path !== undefined && path !== program().entry);
-  for (const script of scripts) {
-    const exports: unknown = script.isModule ? loadedExports(script.url) : ownRequire.cache[script.path!]?.exports;
-    const name = Object(exports) === exports && membersOf(exports as object).find(([, member]) => member === fn)?.[0];
-    if (!name || !(isPackageFile(script.path!) || canLoadInThread(script))) continue;
-    return {
-      kind: script.isModule ? 'import' : 'require',
-      module: script.isModule ? script.url : script.path!,
-      path: [name],
-    };
-  }
-  return undefined;
-}
-
 /** How `script` got a module-level name, if it imported it from a package or a built-in module. */
 export function findDeclaredImport(script: Script, name: string, value: object): Reference | undefined {
   if (!script.isModule || script.path === undefined) return undefined;

@@ -6,11 +6,22 @@ import { promisify, types } from 'node:util';
 import { checkOptional, wrongType } from '../../core/base/checks.js';
 import { SendError, ThreadError } from '../../core/base/errors.js';
 import { program } from '../../core/process/link.js';
-import { ownRequire } from '../source/inspector.js';
+import { ownRequire, requireInspector, slotsOf } from '../source/session.js';
 import { loadedExports } from '../source/module-cache.js';
 import { preloadFlags, prepareLoader } from './loader.js';
 import { asNamespace, NAMESPACE } from './namespace.js';
-import { addressOf, bind, ownValues, PROMISIFY, type Reference, referenceAt, resolved, standIn } from './references.js';
+import {
+  addressOf,
+  bind,
+  ownValues,
+  PROMISIFY,
+  type Reference,
+  referenceAt,
+  resolved,
+  sortOf,
+  standIn,
+  VARIABLE,
+} from './references.js';
 import { SitePart, siteValue } from './site.js';
 
 /** The modules that this thread is loading for a message. */
@@ -28,11 +39,12 @@ export function checkNotLoading(address: number): void {
   );
 }
 
-function follow(root: unknown, { module, path }: Reference): unknown {
+function follow(root: unknown, { module, path, sort }: Reference): unknown {
   let value = root;
   for (const key of path) {
     if (key === PROMISIFY) value = promisify(value as () => void);
     else if (key === NAMESPACE) value = asNamespace(value);
+    else if (key.startsWith(VARIABLE)) value = variableOf(value as Function, key.slice(VARIABLE.length));
     else if (key in Object(value)) value = (value as Record<string, unknown>)[key];
     // A CommonJS file's exports are its default export when it is imported, and not when it is required.
     else if (key in Object((value as { default?: unknown } | undefined)?.default)) {
@@ -43,7 +55,16 @@ function follow(root: unknown, { module, path }: Reference): unknown {
       );
     }
   }
-  return value;
+  if (sort === undefined || sortOf(value) === sort) return value;
+  throw new SendError(
+    `"${path.join('.')}" of ${module} cannot be copied, so this thread imported its own, which is ${sortOf(value)} ` +
+      `and not ${sort}. Give it its value at the top level of that file, or in everywhere()`,
+  );
+}
+
+function variableOf(fn: Function, name: string): unknown {
+  requireInspector('Receiving a class that its package does not export');
+  return slotsOf(fn).scopes.find(({ object }) => name in object)?.object[name];
 }
 
 export function importFrom(path: string, specifier: string): Promise<unknown> {
@@ -71,8 +92,9 @@ export async function importAhead(address: number): Promise<void> {
 }
 
 /** Finds an export of a module that is loaded already, where `require` would fail or make a second copy. */
-function findLoaded({ module, path }: Reference): unknown {
-  return path.length === 1 ? loadedExports(module!)?.[path[0]] : undefined;
+function findLoaded(reference: Reference): unknown {
+  const exports = loadedExports(reference.module!);
+  return exports && reference.path[0] in exports ? follow(exports, reference) : undefined;
 }
 
 function loadNow(reference: Reference): unknown {

@@ -1,4 +1,5 @@
 /** Values that travel by name, because the other thread can load its own. */
+import { types } from 'node:util';
 import { intern, loadText } from '../../core/memory/text.js';
 
 export interface Reference {
@@ -11,10 +12,15 @@ export interface Reference {
   readonly path: readonly string[];
   /** It names data for a function that sets a worker up. For any other function, that data is still copied. */
   readonly isData?: true;
+  /** What sort of value the sender has. The program may have put it there, after the module had loaded. */
+  readonly sort?: string;
 }
 
 /** A step of a path that stands for `util.promisify`. */
 export const PROMISIFY = '[[promisify]]';
+
+/** Begins a step that goes from a function to one of the variables that it captures. */
+export const VARIABLE = '[[variable]]';
 
 const addresses = new WeakMap<object, number>();
 const ownNames = new Map<unknown, string[]>();
@@ -22,6 +28,13 @@ const parsed = new Map<number, Reference>();
 /** What each reference means in this thread. What was sent from here stays what it was. */
 export const resolved: Map<number, unknown> = new Map();
 export const ownValues: Record<string, unknown> = {};
+
+export function sortOf(value: unknown): string {
+  if (typeof value !== 'object' || value === null) return value === null ? 'null' : typeof value;
+  const prototype = types.isProxy(value) ? null : (Object.getPrototypeOf(value) as object | null);
+  const type: unknown = prototype && Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  return (typeof type === 'function' && String(type.name)) || 'object';
+}
 
 export function addressOf(reference: Reference): number {
   return intern(JSON.stringify(reference));
@@ -34,8 +47,10 @@ export function referenceAt(address: number): Reference {
 /** Records that `value` is what the reference at `address` means here. */
 export function bind(value: unknown, address: number): number {
   if (!resolved.has(address)) resolved.set(address, value);
-  if (Object(value) === value && !addresses.has(value as object) && !referenceAt(address).isData)
-    addresses.set(value as object, address);
+  if (Object(value) !== value || addresses.has(value as object)) return address;
+  // These two go by name only where a copy will not do, which the next send has to find out again.
+  const { isData, path } = referenceAt(address);
+  if (!isData && !path.at(-1)?.startsWith(VARIABLE)) addresses.set(value as object, address);
   return address;
 }
 

@@ -5,7 +5,7 @@ import { noteReads, Reads } from './member-reads.js';
 import { isAccessor, isTested, steersLoop } from './loops.js';
 import { hiddenStaticOf } from './private-statics.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
-import { Refusal } from '../common/refusal.js';
+import { CALL_THE_METHOD, Refusal } from '../common/refusal.js';
 import { analyseScopes, contains, isWritten, parse, type Spanned, walk } from './syntax.js';
 
 /** Names that the rebuilt text uses. The first is as long as `import.meta`, so that columns stay true. */
@@ -78,10 +78,7 @@ function parseFunction(source: string): {
       if (at(error) > at(complaint) + 1 || complaint === undefined) complaint = error;
     }
   }
-  throw new Refusal(
-    `its text does not stand alone in strict mode (${(complaint as Error).message})`,
-    'If it uses super or a #private name, move that into a method of its class, and send `() => object.method()`',
-  );
+  throw new Refusal(`its text does not stand alone in strict mode (${(complaint as Error).message})`, CALL_THE_METHOD);
 }
 
 export function hasPrivateMembers(source: string): boolean {

@@ -1,5 +1,6 @@
 /** Which members of an outer variable a function's text reads, so that the rest need not be sent. */
 import type { Node, ObjectPattern } from 'estree';
+import { steersLoop } from './loops.js';
 import { isWritten } from './syntax.js';
 
 /** What a function does with one value. If it is not used whole, nothing can tell it from a copy of these members. */
@@ -7,6 +8,8 @@ export class Reads {
   isWhole = false;
   /** It is called as a method, so it gets its holder as `this`. */
   isMethod = false;
+  /** It decides when a loop ends. */
+  steersLoop = false;
   readonly byKey: Map<string, Reads> = new Map();
   /** By the outer variable that holds the key, as in `rows[i]`. */
   readonly byVariable: Map<string, Reads> = new Map();
@@ -34,7 +37,7 @@ function isTarget(node: Node, [parent, ...around]: Node[]): boolean {
 
 /** Whether any object would do in the node's place, as in `if (user)` and `user && user.name`. */
 function isOnlyTested(node: Node, [parent, ...around]: Node[], isOuter: IsOuter): boolean {
-  if (parent.type === 'UnaryExpression') return parent.operator === '!' || parent.operator === 'typeof';
+  if (parent.type === 'UnaryExpression') return parent.operator === '!';
   if (parent.type === 'LogicalExpression')
     return (parent.operator === '&&' && parent.left === node) || isOnlyTested(parent, around, isOuter);
   if (parent.type === 'BinaryExpression' && /^[!=]==?$/.test(parent.operator) && parent.left === node) {
@@ -64,6 +67,7 @@ export function noteReads(reads: Reads, node: Node, around: Node[], isOuter: IsO
   }
   if (parent.type === 'VariableDeclarator' && parent.init === node && parent.id.type === 'ObjectPattern')
     return notePattern(reads, parent.id, isOuter);
+  reads.steersLoop ||= steersLoop(node, around.toReversed());
   if (isOnlyTested(node, around, isOuter)) return;
   reads.isWhole = true;
   reads.isMethod ||=

@@ -5,7 +5,8 @@
 import { types } from 'node:util';
 import { hasInspector, ownRequire, slotsOf } from './session.js';
 
-type Table = Map<string, { javascript?: { module?: { getStatus(): number; getNamespace(): object } } }>;
+type Module = { getStatus(): number; getNamespace(): object };
+type Table = Map<string, { javascript?: { module?: Module } }>;
 type Loader = { getOrInitializeCascadedLoader(): { loadCache: Table } };
 
 const EVALUATING = 3;
@@ -39,10 +40,19 @@ export function moduleUrls(): string[] {
   return [...Map.prototype.keys.call(moduleTable() ?? new Map())] as string[];
 }
 
+function moduleAt(url: string): Module | undefined {
+  const modules = moduleTable();
+  return modules ? (Map.prototype.get.call(modules, url) as ReturnType<Table['get']>)?.javascript?.module : undefined;
+}
+
+/** Whether the module's top level has returned. It may still be waiting, if it has an `await`. */
+export function hasRun(url: string): boolean {
+  return moduleAt(url)?.getStatus() === EVALUATED;
+}
+
 /** The exports of a module that has begun to run, without those whose declarations have not run yet. */
 export function loadedExports(url: string): Record<string, unknown> | undefined {
-  const modules = moduleTable();
-  const module = modules && (Map.prototype.get.call(modules, url) as ReturnType<Table['get']>)?.javascript?.module;
+  const module = moduleAt(url);
   const status = module?.getStatus();
   if (status !== EVALUATING && status !== EVALUATED) return undefined;
   const namespace = module!.getNamespace() as Record<string, unknown>;

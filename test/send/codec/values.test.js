@@ -207,11 +207,7 @@ test('what cannot be copied is refused at the sending call, with its path and a 
     [Symbol('mine'), /Symbol\.for/],
     [(function* () {})(), /Generator/],
     [new Map().keys(), /Map Iterator/],
-    [new URLSearchParams('a=1'), /URLSearchParams/],
-    [new Intl.NumberFormat(), /NumberFormat/],
     [new TextEncoder(), /TextEncoder/],
-    [new Blob(['a']), /Blob/],
-    [new Headers(), /Headers/],
   ];
   const queue = new Queue();
   for (const [socket, pattern] of unsendable) {

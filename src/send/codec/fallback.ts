@@ -1,0 +1,59 @@
+/**
+ * The second try at a value that cannot be copied exactly. What can be copied still is, so a send that works the first
+ * time pays nothing for this. Of the rest, what a module exports is imported, a captured instance leaves fields behind,
+ * and a package's own functions and classes go as the program's would.
+ */
+import { types } from 'node:util';
+import { reachesShared } from '../closure/module-state.js';
+import { codecFor } from '../common/registry.js';
+import { hooksFor } from '../common/sendables.js';
+import { findBuiltin } from '../modules/catalogue.js';
+import { type Export, exportOf } from '../modules/export-index.js';
+import { bind, knownAddress, resolved } from '../modules/references.js';
+import { absenceOf, writeAbsent } from './absent.js';
+import { authorOf, isError, isLive } from './kinds.js';
+import { writePartial } from './partial.js';
+import type { Sink } from './sink.js';
+import { writeReference, writeStandIn } from './write-function.js';
+
+/** For each export, whether it reaches a shared object, of which an import would give the worker its own. */
+const sharing = new WeakMap<Export, boolean>();
+
+function mayImport(sink: Sink, value: object, exported: Export, prototype: object | null): boolean {
+  if (isLive(value)) return false;
+  // Passed data that holds a socket or a WeakMap is refused. The worker's own would be other data.
+  const isTool =
+    typeof value === 'function' || exported.isOfPackage || (prototype && authorOf(prototype) === 'package');
+  if (!sink.isCaptured && !isTool) return false;
+  const reach = typeof value === 'function' && exported.holder ? [value, exported.holder] : [value];
+  if (!sharing.has(exported)) sharing.set(exported, reachesShared(reach).reaches);
+  return !sharing.get(exported);
+}
+
+function tryPartial(sink: Sink, value: object, prototype: object | null): boolean {
+  if (!sink.isCaptured || typeof value === 'function' || !prototype || prototype === Object.prototype) return false;
+  if (isError(value) || codecFor(value) || knownAddress(value) !== undefined) return false;
+  return (authorOf(prototype) !== 'platform' || !findBuiltin(value)) && writePartial(sink, value, prototype);
+}
+
+/** Writes nothing, and returns false, if the usual way is the best that there is. */
+export function writeFallback(sink: Sink, value: object): boolean {
+  const absence = absenceOf(value);
+  if (absence) return (writeAbsent(sink, absence), true);
+  const isProxy = types.isProxy(value);
+  if (!isProxy && writeStandIn(sink, value)) return true;
+  const prototype = isProxy ? null : (Object.getPrototypeOf(value) as object | null);
+  if (prototype && hooksFor(prototype)) return false;
+  const exported = exportOf(value);
+  if (!exported || !mayImport(sink, value, exported, prototype)) return tryPartial(sink, value, prototype);
+
+  if (!sink.attemptExactly(() => sink.value(value))) return true;
+  // An instance of the program's has state that the program changes, so only what cannot be copied is imported.
+  if (typeof value !== 'function' && prototype && authorOf(prototype) === 'program') {
+    let isWritten = false;
+    if (!sink.attempt(() => (isWritten = tryPartial(sink, value, prototype))) && isWritten) return true;
+  } else if (prototype && authorOf(prototype) === 'package') bind(value, exported.address);
+  if (!resolved.has(exported.address)) resolved.set(exported.address, value);
+  writeReference(sink, exported.address);
+  return true;
+}

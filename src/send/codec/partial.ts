@@ -1,0 +1,122 @@
+/** A captured instance that goes without the fields that cannot be sent, such as a logger or a connection. */
+import { EventEmitter } from 'node:events';
+import { Refusal, stepTo } from '../common/refusal.js';
+import { exportOf, noteMember } from '../modules/export-index.js';
+import { atPath, forgivenClasses, leftBehind, pathOf, writeAbsentField } from './absent.js';
+import { authorOf, checkClasses, classOf, kindOf, scriptOfClass } from './kinds.js';
+import type { Sink } from './sink.js';
+import type { Source } from './source.js';
+import { Base, Extra, Tag } from './wire.js';
+
+const cacheFields = new WeakMap<object, Map<string, boolean>>();
+/** How many instances are being written, one inside the other. */
+let nesting = 0;
+
+/** Whether the object is nothing but its class and its fields. */
+function isRecord(object: object, prototype: object): boolean {
+  try {
+    if (object instanceof EventEmitter)
+      return authorOf(prototype) === 'program' && !!checkClasses(prototype, (type) => type === EventEmitter);
+    const { family, base, type } = kindOf(object, prototype);
+    return family === 'complex' && base === Base.Object && type !== undefined;
+  } catch (error) {
+    if (error instanceof Refusal) return false;
+    throw error;
+  }
+}
+
+/** Whether a package keeps in this field what it works out on first use. A read-only copy could not even be read. */
+function isCache(object: object, prototype: object, key: PropertyKey): boolean {
+  const field = Object.getOwnPropertyDescriptor(object, key)!;
+  if (typeof key !== 'string' || !/^\w+$/.test(key) || !('value' in field) || !field.enumerable) return false;
+  if (/cached?$/i.test(key)) return true;
+  if (field.value !== null && field.value !== undefined) return false;
+  const known = cacheFields.get(prototype) ?? cacheFields.set(prototype, new Map()).get(prototype)!;
+  if (!known.has(key)) {
+    const filling = new RegExp(`\\.${key} *(\\?\\?=|===? *(null|undefined)\\)[\\s{]*\\w+\\.${key} *=[^=])`);
+    known.set(key, filling.test(scriptOfClass(prototype)?.source ?? ''));
+  }
+  return known.get(key)!;
+}
+
+/** Writes what follows a field's key. */
+function writeField(sink: Sink, object: object, key: PropertyKey, path: string, mayLeave: boolean): void {
+  const field = Object.getOwnPropertyDescriptor(object, key)!;
+  const value: unknown = field.value;
+  const isEnumerable = field.enumerable!;
+  const write = (): void => {
+    if (key === '_events' && object instanceof EventEmitter && object.eventNames().length > 0)
+      throw new Refusal(
+        'its listeners belong to the thread that added them',
+        'Return a result, and emit the event there',
+      );
+    atPath(path, value, () => sink.field(field));
+  };
+  if (!mayLeave) return write();
+  noteMember(object, key, value);
+  const exported = Object(value) === value && key !== '_events' ? exportOf(value as object) : undefined;
+  const refusal = exported?.holder ? sink.attemptExactly(write) : sink.attempt(write);
+  if (!refusal) return;
+  // The worker's own function would work on the worker's own instance, and not on this copy.
+  if (refusal.isFinal || (exported?.holder && typeof value === 'function' && exportOf(object))) throw refusal;
+  writeAbsentField(sink, exported?.holder ? { address: exported.address } : leftBehind(path, refusal), isEnumerable);
+}
+
+/** Writes nothing, and returns false, for an object that is more than its class and its fields. */
+export function writePartial(sink: Sink, object: object, prototype: object): boolean {
+  if (!isRecord(object, prototype)) return false;
+  if (sink.repeats(object)) return true;
+  const isOfPackage = authorOf(prototype) === 'package';
+  // Half of a package's object is of no use. It is better that its holder goes without it.
+  const mayLeave = !isOfPackage || nesting === 0;
+  const path = pathOf(object);
+  // An emitter's symbols have their defaults on its prototype.
+  const isDefault = (key: PropertyKey): boolean =>
+    typeof key === 'symbol' && Object.hasOwn(EventEmitter.prototype, key);
+  const isInternal = (key: PropertyKey): boolean => isDefault(key) || String(key) === 'Symbol(shapeMode)';
+  const keys = Reflect.ownKeys(object).filter((key) => !(object instanceof EventEmitter && isInternal(key)));
+  const type = classOf(prototype) ?? prototype;
+  for (let link: object | null = type; link; link = Object.getPrototypeOf(link) as object | null)
+    forgivenClasses.add(link);
+
+  sink.tag(Tag.Extra, Extra.Partial);
+  sink.type(type);
+  sink.word(keys.length);
+  nesting++;
+  try {
+    for (const key of keys) {
+      try {
+        const isWritable = isOfPackage && isCache(object, prototype, key);
+        sink.word(Number(isWritable));
+        if (isWritable) {
+          sink.value(key);
+          sink.uncaptured(Reflect.get(object, key));
+        } else {
+          sink.word(1);
+          sink.value(key);
+          writeField(sink, object, key, path + stepTo(key), mayLeave);
+        }
+      } catch (error) {
+        throw Refusal.under(stepTo(key), error);
+      }
+    }
+  } finally {
+    nesting--;
+  }
+  return true;
+}
+
+export function readPartial(source: Source): object {
+  const object = {};
+  source.objects.push(object);
+  source.type(object);
+  for (let left = source.word(); left > 0; left--) {
+    if (!source.word()) source.fields(object, false);
+    else {
+      const key = source.value() as string;
+      const value = source.captured(undefined, () => source.value());
+      Object.defineProperty(object, key, { value, enumerable: true, writable: true });
+    }
+  }
+  return Object.seal(object);
+}
