@@ -18,8 +18,13 @@ export function noteExitWork(): void {
 /** Whether this worker must end now, since the process is exiting. Ask only where it can. Its waits are alerted. */
 export function isDismissed(): boolean {
   if (!hasWork || Atomics.load(mem, Process.IsExiting) === 0) return false;
-  Atomics.or(mem, Process.ExitBegun + (mySlot >> 5), 1 << mySlot);
+  beginExitWork();
   return true;
+}
+
+/** This worker is on its way out, so a process that exits waits for as long as that takes. */
+export function beginExitWork(): void {
+  Atomics.or(mem, Process.ExitBegun + (mySlot >> 5), 1 << mySlot);
 }
 
 export function hasExitWork(slot: number): boolean {

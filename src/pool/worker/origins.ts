@@ -59,8 +59,9 @@ export function traceTimers(): void {
   if (isTracing) return;
   isTracing = true;
   const sample = setTimeout(() => {}, 0);
+  const number = Number(sample);
   clearTimeout(sample);
-  const key = Object.getOwnPropertySymbols(sample).find(({ description }) => description === 'async_id_symbol');
+  const key = Object.getOwnPropertySymbols(sample).find((symbol) => Reflect.get(sample, symbol) === number);
   if (key === undefined) return;
   Object.defineProperty(Object.getPrototypeOf(sample), key, {
     set(this: Timer, id: number) {

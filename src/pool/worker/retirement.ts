@@ -2,6 +2,7 @@
 import { now, timeLeft } from '../../core/base/deadline.js';
 import { mem } from '../../core/memory/memory.js';
 import { me } from '../../core/memory/thread-table.js';
+import { isDismissed } from '../../core/process/exit-work.js';
 import { Field } from '../../thread/record.js';
 import type { PoolState } from '../state/pool-state.js';
 import { hasItemsToShare } from './take.js';
@@ -29,7 +30,7 @@ export class Retirement {
   }
 
   get isDue(): boolean {
-    return this.#hasIdledOut || started.count >= this.#maxTasks;
+    return this.#hasIdledOut || started.count >= this.#maxTasks || isDismissed();
   }
 
   /** For a worker that has just found no work: how much longer it may wait for some. */
@@ -46,6 +47,7 @@ export class Retirement {
 
   /** It may have used up a wake-up that was meant for whoever can work. */
   passOnWork(): void {
+    if (isDismissed()) return;
     if (!this.#pool.list.isEmpty || hasItemsToShare(this.#pool)) this.#pool.wakeWorker();
   }
 
@@ -57,7 +59,7 @@ export class Retirement {
     const pool = this.#pool;
     const seat = Atomics.exchange(mem, record + Field.Seat, 0);
     pool.vacate(seat, me.ident);
-    if (this.isDue && pool.keeps(seat)) pool.addWorker(undefined, [seat]);
+    if (this.isDue && pool.keeps(seat) && !isDismissed()) pool.addWorker(undefined, [seat]);
     this.passOnWork();
   }
 }

@@ -68,7 +68,7 @@ export class Chunk {
   run(): Promise<void> | undefined {
     if (this.#item === 0) return undefined;
     const imports = this.#isNested ? undefined : prepareFor(mem[this.#job + Job.Call]);
-    const waiting = imports ?? this.#runOn();
+    const waiting = imports ? this.#awaitImports(imports) : this.#runOn();
     return waiting && this.#runLater(waiting);
   }
 
@@ -81,7 +81,7 @@ export class Chunk {
     this.#mark = markStart();
     while (this.#item !== 0) {
       const imports = blockIn(this.#item + Item.Box) === 0 ? undefined : this.#importsOfItem();
-      if (imports) return imports;
+      if (imports) return this.#awaitImports(imports);
       let result: unknown;
       try {
         result = this.#call(this.#item);
@@ -93,6 +93,11 @@ export class Chunk {
       this.#finish(Status.Value, result);
     }
     return undefined;
+  }
+
+  /** An import that nothing is left to finish fails the item. */
+  #awaitImports(imports: Promise<void>): Promise<void> {
+    return (follow(imports, false) as Promise<void>).catch((error: unknown) => this.#finish(Status.Error, error));
   }
 
   /** An import that fails is not tried again: reading the item then throws its error. */

@@ -6,6 +6,8 @@ import { now, setImmediate } from '../../core/base/deadline.js';
 import { release } from '../../core/memory/heap.js';
 import { holdLoop, releaseLoop } from '../../core/wait/loop.js';
 import { mem } from '../../core/memory/memory.js';
+import { beginExitWork, isDismissed, noteExitWork } from '../../core/process/exit-work.js';
+import { collectWhenIdle } from '../../core/memory/pressure.js';
 import { Spinner } from '../../core/base/spin.js';
 import { running } from '../../core/wait/stop.js';
 import { me, myBase, mySlot, Slot } from '../../core/memory/thread-table.js';
@@ -89,6 +91,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     if (occupant !== this.#starter && occupant !== me.ident) return;
     setOwnPool(this.#pool.at, this.#seat);
     traceTimers();
+    if (mem[this.#pool.at + Pool.Finalizer] !== 0) noteExitWork();
     try {
       const isSetUp = await this.#setUp();
       for (let waiting; (waiting = this.#serve());) await waiting;
@@ -127,6 +130,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     const isTerminated = (): boolean => this.#pool.health === Health.Terminated;
     if (message === 0 || isTerminated()) return;
     this.isSpent = true;
+    beginExitWork();
     forgetLastWork();
     try {
       await callHook(message);
@@ -189,7 +193,8 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     forgetLarge();
     await this.#turn();
     const pool = this.#pool;
-    const hasNews = (): boolean => this.ready() || pool.health !== Health.Good || hasItemsToShare(pool);
+    const hasNews = (): boolean =>
+      this.ready() || pool.health !== Health.Good || isDismissed() || hasItemsToShare(pool);
     const patience = (): number => this.#retirement.idleTimeLeft();
     const news: Demand = { kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews };
     if (patience() === 0 && !hasNews()) return this.#retirement.idleOut();
@@ -198,11 +203,13 @@ export class PoolWorkLoop implements WorkLoop, Demand {
       // Any wake-up ends this wait, so that the worker blocks again.
       let looks = 0;
       const attempt = (): boolean => looks++ > 0 || hasNews();
+      const cancelCollection = collectWhenIdle();
       holdLoop();
       await new Promise((resolve, reject) =>
         watch({ ...news, attempt }, { hidden: true, timeout: patience() }, { resolve, reject }),
       );
       releaseLoop();
+      cancelCollection();
     }
     keepAlive(mySlot);
     // Its event loop must not come between a wake-up and the task.
