@@ -9,6 +9,7 @@ import {
   setEnvironmentData,
   workerData,
 } from 'node:worker_threads';
+import { addressSpaceLeft } from './address-space.js';
 
 export const MAX_SLOTS = 1024;
 export const SLOT_WORDS = 128;
@@ -91,7 +92,9 @@ export interface Program {
  * growable one is as quick as any other only if it is given a length, so every view of this buffer must be.
  */
 function reserve(): SharedArrayBuffer {
-  for (let bytes = 2 ** 30; ; bytes /= 2) {
+  // Under a limit on address space, most of it is for the workers.
+  const share = 2 ** Math.floor(Math.log2(Math.max(2 ** 24, addressSpaceLeft() / 6)));
+  for (let bytes = Math.min(2 ** 30, share); ; bytes /= 2) {
     try {
       return new SharedArrayBuffer(bytes, { maxByteLength: bytes });
     } catch (error) {

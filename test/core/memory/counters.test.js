@@ -1,0 +1,55 @@
+import assert from 'node:assert/strict';
+import { Queue } from 'treadle';
+import { test } from '../../support/harness.js';
+import { bufferOf, threadOn } from './alone.js';
+
+test('no death is forgotten, and no new thread gets the ident of a dead or a running one', () => {
+  const { mem, Global, Slot, slotBase, markDied, hasDied, nextIdent } = threadOn(bufferOf(0), 3);
+  const [dead, running] = [nextIdent(), nextIdent()];
+  mem[slotBase(3) + Slot.Ident] = running;
+  markDied(2, dead);
+  markDied(2, dead + 2 ** 20);
+  assert.deepEqual([dead, dead + 2 ** 20, running].map(hasDied), [true, true, false]);
+  for (const lap of [2 ** 25, 2 ** 29]) {
+    mem[Global.NextIdent] = lap - 6;
+    const idents = Array.from({ length: 12 }, nextIdent);
+    assert.equal(new Set(idents).size, idents.length);
+    for (const ident of idents) {
+      assert.ok(ident > running && ident < 2 ** 29 && !hasDied(ident), String(ident));
+      markDied(2, ident);
+    }
+    assert.deepEqual([1, running].map(hasDied), [false, false]);
+  }
+});
+
+test('a wide count is exact past 2^32, also with a carry lost', () => {
+  const { addWide, loadWide } = threadOn(bufferOf(0), 0);
+  const words = new Int32Array(2);
+  let total = 0;
+  for (let i = 0; i < 10_000; i++) {
+    for (const n of [2 ** 22, -1, 1]) {
+      addWide(words, 0, n);
+      assert.equal(loadWide(words, 0), (total += n));
+    }
+    if (i === 5000) words[1]--;
+  }
+  assert.ok(total > 2 ** 35);
+});
+
+test('a queue counts its unfinished items past 2^32', (t) => {
+  // Its words show only in the call that takes its latch.
+  const queue = new Queue();
+  const spy = t.mock.method(Atomics, 'compareExchange');
+  queue.put(1);
+  const [words] = spy.mock.calls[0].arguments;
+  spy.mock.restore();
+  queue.get();
+  const [puts, knownPuts, gets] = [32, 49, 64];
+  assert.deepEqual([words[puts], words[knownPuts], words[gets]], [1, 1, 1]);
+  words[puts] = words[knownPuts] = words[gets] = -1;
+  words[puts + 1] = 3;
+  queue.put(2);
+  assert.deepEqual([queue.get(), queue.unfinished, queue.join({ timeout: 0 })], [2, 2 ** 32, false]);
+  queue.taskDone();
+  assert.equal(queue.unfinished, 2 ** 32 - 1);
+});
