@@ -1,5 +1,6 @@
 /** What the first thread does when its program is over: it waits for the others, and reports unread failures. */
-import { setImmediate } from '../core/base/deadline.js';
+import { setImmediate, setTimeout } from '../core/base/deadline.js';
+import { isBun } from '../core/process/runtime.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
 import { threadEnding } from '../diagnostics/events.js';
@@ -38,7 +39,9 @@ function expectExit(): void {
   process.off('exit', exiting).on('exit', exiting);
   hasRunOutOfWork = true;
   // This runs only if a listener has given the event loop more to do.
-  setImmediate(() => (hasRunOutOfWork = false)).unref();
+  // Bun counts an immediate as work, and would never exit.
+  const soon: (callback: () => void) => { unref(): unknown } = isBun ? setTimeout : setImmediate;
+  soon(() => (hasRunOutOfWork = false)).unref();
 }
 
 function exiting(code: number): void {

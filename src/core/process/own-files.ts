@@ -6,6 +6,7 @@ import { Worker, type WorkerOptions } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
 import { startIfItFits } from '../memory/address-space.js';
 import { embeddedPath, runText, type Texts } from './from-text.js';
+import { checkCanStartThreads } from './runtime.js';
 
 declare const treadleTexts: Texts | undefined;
 
@@ -58,6 +59,7 @@ function start(source: string | URL, options: WorkerOptions): Worker {
  * Plug'n'Play. And if it failed to load, a blocked caller would never hear of it.
  */
 export function startSupervisor(options: WorkerOptions): Worker {
+  checkCanStartThreads();
   return start(STARTER, withText('treadle-supervisor.cjs', { ...options, eval: true }));
 }
 
