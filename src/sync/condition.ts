@@ -19,7 +19,7 @@ import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { mem } from '../core/memory/memory.js';
 import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
 import { partsOf } from '../core/memory/shareable.js';
-import { mySlot } from '../core/memory/thread-table.js';
+import { deathCount, mySlot } from '../core/memory/thread-table.js';
 import { ASYNC_GRACE, type Demand } from '../core/wait/waiter.js';
 import { Lock, mutexOfLock } from './lock.js';
 import { LockableBase } from './lockable.js';
@@ -45,6 +45,18 @@ function notifyEntry(gate: Gate, entry: number, horizon: number): void {
   else gate.nudge(mem[entry + Entry.Slot], false);
 }
 
+/**
+ * Frees the entries of dead waiters, but for one whose mark a living waiter may still take over. Call it inside the
+ * thread list's guard.
+ */
+function removeDead(list: ThreadList): void {
+  if (deathCount() === 0) return;
+  for (const dead of list.filter(isDead)) {
+    const isOwed = stateOf(dead) === NOTIFIED && list.find((entry) => mayTake(entry, mem[dead + HORIZON])) !== 0;
+    if (!isOwed) list.remove(dead);
+  }
+}
+
 /** One thread's wait for a notification. */
 class Notification implements Demand {
   readonly kind = 'Condition';
@@ -59,7 +71,7 @@ class Notification implements Demand {
   constructor(gate: Gate, list: ThreadList, words: Int32Array, isAsync: boolean) {
     this.gate = gate;
     this.#list = list;
-    this.#entry = list.guard(() => list.add(isAsync, WAITING, words[ARRIVALS]++));
+    this.#entry = list.guard(() => (removeDead(list), list.add(isAsync, WAITING, words[ARRIVALS]++)));
   }
 
   ready(): boolean {
@@ -209,6 +221,7 @@ export class Condition extends LockableBase {
     this.#checkHeld('notify');
     if (this.#list.isEmpty) return;
     this.#list.guard(() => {
+      removeDead(this.#list);
       const horizon = this.#words[ARRIVALS];
       const chosen = this.#list.filter((entry) => n > 0 && mayTake(entry, horizon) && n-- > 0);
       for (const entry of chosen) notifyEntry(this.#gate, entry, horizon);

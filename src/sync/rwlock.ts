@@ -2,11 +2,13 @@
  * The holders are the entries of a thread list: any number of readers, or one writer. Both sides wait at one gate, so a
  * waiting writer's claim holds back new readers, and a starving reader's claim holds back writers.
  */
-import { awaitDemand } from '../core/wait/await.js';
+import { checkFunction } from '../core/base/checks.js';
+import { awaitDemand, hasQueue } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { DeadlockError, ThreadError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
+import { turnIfDue } from '../core/wait/loop.js';
 import { mem } from '../core/memory/memory.js';
 import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, stateOf } from '../core/memory/thread-list.js';
 import { adopt, partsOf, Shareable } from '../core/memory/shareable.js';
@@ -14,6 +16,7 @@ import { deathCount, me } from '../core/memory/thread-table.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { type Lockable, LockableBase } from './lockable.js';
 import { heldByOwnTask, ownerDied } from './mutex.js';
+import { awaitUnlessStuck, isInsideAsyncRead, scopes } from './nested-reads.js';
 
 const READ = 0;
 const WRITE = 1;
@@ -26,6 +29,8 @@ export class RWLockSide extends LockableBase {
   readonly #list = new ThreadList(partsOf(this).words, 0);
   readonly #gate = new Gate(partsOf(this).words, THREAD_LIST_WORDS);
   readonly #side: number;
+  /** Counts this thread's releases. */
+  #releases = 1;
 
   constructor(side: number) {
     super(WORDS, [side]);
@@ -47,7 +52,24 @@ export class RWLockSide extends LockableBase {
   }
 
   async acquireAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    return awaitDemand(this.#demand(true), { timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal });
+    const settings = { timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal };
+    const demand = this.#demand(true);
+    if (this.#side === WRITE || settings.timeout === 0) return awaitDemand(demand, settings);
+    if (!this.#gate.isClaimed && !hasQueue(this.#gate) && demand.attempt()) return turnIfDue()?.then(() => true) ?? true;
+    if (!this.#isReading()) return awaitDemand(demand, settings);
+    if (isInsideAsyncRead() && demand.attempt()) return true;
+    return awaitUnlessStuck(demand, settings, () => (this.#isReading() ? this.#releases : 0));
+  }
+
+  override async withAsync<T>(fn: () => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
+    checkFunction('fn', fn);
+    return this.#side === READ
+      ? super.withAsync(() => scopes.insideAsyncRead(fn), options)
+      : super.withAsync(fn, options);
+  }
+
+  #isReading(): boolean {
+    return this.#list.guard(() => this.#list.find((held) => isMine(held) && stateOf(held) === READ)) !== 0;
   }
 
   tryAcquire(): boolean {
@@ -61,6 +83,7 @@ export class RWLockSide extends LockableBase {
       this.#list.remove(entry);
       return this.#list.isEmpty;
     });
+    this.#releases++;
     if (isFree) this.#gate.wakeAll();
   }
 

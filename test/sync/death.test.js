@@ -13,6 +13,7 @@ import {
   TaskThread,
 } from 'treadle';
 import { test } from '../support/harness.js';
+import { heapUse } from '../support/heap.js';
 import { call, FORMS, isFree, LONG, outcome, parked, results, start, until, visit, waiter } from './support.js';
 
 /** `held` is what the dying thread takes, `wanted` what the others ask for, and `owner` has `recover`. */
@@ -121,6 +122,23 @@ test('Condition: a dead waiter uses up no notification', async () => {
   assert.equal(victim.exception(LONG).name, 'ThreadDiedError');
   condition.with(() => condition.notify());
   assert.equal(survivor.result(LONG), true);
+});
+
+test("Condition: dead waiters' entries are freed by the next wait or notify", async () => {
+  const condition = new Condition();
+  const entries = () => heapUse().blocksByBin[4] ?? 0;
+  const killWaiter = async () => {
+    const victim = start(() => condition.with(() => condition.wait()));
+    await parked('Condition', victim);
+    victim.terminate();
+    victim.exception(LONG);
+  };
+  for (const use of [() => condition.notify(), () => condition.wait({ timeout: 0 })]) {
+    await killWaiter();
+    const before = entries();
+    condition.with(use);
+    assert.ok(entries() < before);
+  }
 });
 
 test('Lock: a dead waiter uses up no release', async () => {

@@ -85,6 +85,32 @@ for (const form of FORMS) {
   }
 }
 
+test('an async read passes a waiting writer if it is nested in a read, and not if it only overlaps one', async () => {
+  const [lock, order] = [new RWLock(), []];
+  let go;
+  const outer = lock.read.withAsync(async () => {
+    await new Promise((resolve) => (go = resolve));
+    // Far less than the standstill that lets any read pass.
+    for (const n of [1, 2]) await lock.read.withAsync(() => order.push(`nested ${n}`), { timeout: 100 });
+  });
+  await until(() => go);
+  const writing = lock.write.withAsync(() => order.push('writer'));
+  const overlapping = lock.read.withAsync(() => order.push('overlapping'));
+  go();
+  await Promise.all([outer, writing, overlapping]);
+  assert.deepEqual(order, ['nested 1', 'nested 2', 'writer', 'overlapping']);
+});
+
+test('an async read inside a hold does not deadlock behind a waiting writer', async () => {
+  const lock = new RWLock();
+  const hold = await lock.read.holdAsync();
+  const writer = start(visit, 'blocking', lock.write);
+  await parked('RWLock', writer);
+  assert.equal(await lock.read.withAsync(() => 'inner', LONG), 'inner');
+  hold[Symbol.dispose]();
+  assert.equal(writer.result(LONG), true);
+});
+
 test('each side crosses as itself, whichever came before it', () => {
   const lock = new RWLock();
   const queue = new Queue();

@@ -96,6 +96,31 @@ export const conditions = {
     return { threads: [notifier, busy, () => waitOnce(condition, count, t.either)] };
   },
 
+  "Condition: a dead waiter's entry goes, and its notification does not"({ Condition, Lock }, t) {
+    const lock = new Lock();
+    const condition = new Condition(lock);
+    const count = t.counters('waiting', 'woken', 'isDoomed');
+    const doomed = () => {
+      void waitOnce(condition, count, () => condition.waitAsync());
+      t.until(() => count.waiting === 2);
+      count.isDoomed = 1;
+      t.dieWithin(100);
+      for (;;) t.dawdle();
+    };
+    const notifier = () => {
+      t.until(() => count.isDoomed);
+      condition.with(() => condition.notify());
+      t.until(t.isDeathKnown);
+      // Each of these clears the dead away, and wakes nobody.
+      while (count.woken === 0) (condition.with(() => condition.notify(0)), t.pause());
+    };
+    const living = t.when(
+      () => count.waiting === 1 && !lock.locked,
+      () => waitOnce(condition, count, t.either),
+    );
+    return { threads: [notifier, doomed, living] };
+  },
+
   'Condition: wait restores a nested RLock'({ Condition, RLock }, t) {
     const lock = new RLock();
     const condition = new Condition(lock);

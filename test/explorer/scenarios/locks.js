@@ -191,6 +191,21 @@ export const locks = {
     return { threads: [holder, writer, reader] };
   },
 
+  'RWLock: nested async reads pass a waiting writer'({ RWLock }, t) {
+    const lock = new RWLock();
+    const count = t.counters('write');
+    const inner = () => (t.dawdle(), lock.read.withAsync(() => assert.equal(count.write, 0, 'Exclusion')));
+    const scoped = () => lock.read.withAsync(inner);
+    const byHand = async () => {
+      await lock.read.acquireAsync();
+      await inner();
+      lock.read.release();
+    };
+    const write = () => t.either(lock.write, 'with', () => (count.write++, t.dawdle(), count.write--));
+    const both = () => Promise.all([scoped(), lock.write.withAsync(() => {})]);
+    return { threads: [scoped, byHand, t.later(write), both], after: () => assert.ok(lock.write.tryAcquire()) };
+  },
+
   'RWLock: readers and writers'({ RWLock }, t) {
     const lock = new RWLock();
     const count = t.counters('read', 'write');

@@ -1,0 +1,62 @@
+/**
+ * An async read by a thread that already reads. If it is nested in that read, it must pass a waiting writer, who
+ * waits for the outer one. If it is another task's, it must not, or overlapping tasks would starve the writer.
+ * An `AsyncLocalStorage` could tell the two apart, but would slow every promise of the thread on Node.js 20 and 22.
+ */
+import { alarm } from '../core/base/deadline.js';
+import { type AwaitSettings, watch } from '../core/wait/await.js';
+import type { Demand } from '../core/wait/waiter.js';
+
+/** How long all of the thread's reads must stand still before they are taken to wait for the new one. */
+const STANDSTILL = 500;
+
+/** A method, since minifiers keep those names. */
+export const scopes = {
+  /** Runs the function of a `read.withAsync`. It shows in the async stack of all that the function awaits. */
+  async insideAsyncRead<T>(fn: () => T): Promise<Awaited<T>> {
+    return await fn();
+  },
+};
+
+export function isInsideAsyncRead(): boolean {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const trace: { stack?: unknown } = {};
+  // These fail quietly where `Error` is frozen.
+  Reflect.set(Error, 'stackTraceLimit', Infinity);
+  Reflect.set(Error, 'prepareStackTrace', (_: unknown, sites: NodeJS.CallSite[]) =>
+    sites.map((s) => s.getFunctionName()),
+  );
+  try {
+    Error.captureStackTrace(trace);
+    return String(trace.stack).includes('insideAsyncRead');
+  } finally {
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+    Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+  }
+}
+
+/**
+ * Waits its turn, for a read whose nesting the stack does not show, but no longer than the thread's reads make progress.
+ * @param progress A number that changes when this thread lets go of a read. 0 when it has none.
+ */
+export function awaitUnlessStuck(demand: Demand, settings: AwaitSettings, progress: () => number): Promise<boolean> {
+  let stopAlarm: (() => void) | undefined;
+  let isOver = false;
+  return new Promise<boolean>((resolve, reject) => {
+    const withdraw = watch(demand, settings, {
+      resolve: (won) => ((isOver = true), resolve(won)),
+      reject: (error) => ((isOver = true), reject(error)),
+    });
+    const check = (last: number): void => {
+      const current = progress();
+      if (isOver || current === 0) return;
+      try {
+        if (current === last && demand.attempt()) return (withdraw(), resolve(true));
+      } catch (error) {
+        return (withdraw(), reject(error));
+      }
+      stopAlarm = alarm(STANDSTILL, () => check(current));
+    };
+    check(0);
+  }).finally(() => stopAlarm?.());
+}
