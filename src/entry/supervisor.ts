@@ -2,6 +2,7 @@
 import { boot, ROOT_SLOT } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
 import { guardTasks, poolRecovery } from '../pool/supervision.js';
+import { keepOutputBacklogs } from '../supervisor/output-backlog.js';
 import { offerProbes } from '../supervisor/probe.js';
 import { serve } from '../supervisor/server.js';
 import { openVault } from '../supervisor/vault-store.js';
@@ -14,6 +15,7 @@ process.on('uncaughtException', (error) => {
   process.kill(process.pid, 'SIGABRT');
 });
 
+keepOutputBacklogs();
 superviseWorkers(poolRecovery);
 guardTasks();
 openVault();

@@ -7,7 +7,8 @@ import { syncBuiltinESMExports } from 'node:module';
 import { PerformanceObserver } from 'node:perf_hooks';
 import { BroadcastChannel, MessagePort, Worker } from 'node:worker_threads';
 import { noteExitWork } from '../core/process/exit-work.js';
-import { isStdioPort } from './streams.js';
+import { wasStdinUsed } from './stdin.js';
+import { areStreamsInUse, isStdioPort } from './streams.js';
 import { announceTimers, type Timeout, timerListeners, timerPrototype } from './timers.js';
 
 const HANDLE_CLASSES: Record<string, string[]> = {
@@ -144,5 +145,7 @@ function hasOtherListeners(): boolean {
 
 export function hasLeftovers(): boolean {
   if (unrefdTimers.size > 0) sweepTimers();
-  return hasOtherListeners() || unrefdTimers.size > 0 || isSpoilt || hasOpenHandles();
+  return (
+    hasOtherListeners() || unrefdTimers.size > 0 || isSpoilt || areStreamsInUse() || wasStdinUsed() || hasOpenHandles()
+  );
 }

@@ -8,6 +8,8 @@ import { printUnread } from '../future/unread-failures.js';
 import { allDone } from '../thread/keep-alive.js';
 import { endRecord, State, stateOf } from '../thread/record.js';
 import { rootRecord } from '../thread/root.js';
+import { adoptStreams, flushStreams } from './main-streams.js';
+import { followNews } from './news.js';
 import { dismissWorkers } from './process-end.js';
 
 let isWaiting = false;
@@ -47,14 +49,13 @@ function expectExit(): void {
 function exiting(code: number): void {
   dismissWorkers(!hasRunOutOfWork);
   if (printUnread() && !code && !process.exitCode) process.exitCode = 1;
+  flushStreams();
 }
 
 export function adoptMainThread(): void {
   rootRecord();
-  // Node.js would queue this thread's output behind a full pipe, and other threads' output would overtake it.
-  for (const stream of [process.stdout, process.stderr]) {
-    (stream as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(true);
-  }
+  adoptStreams();
+  followNews();
   process.on('beforeExit', waitForThreads);
   process.on('exit', exiting);
 }

@@ -1,41 +1,63 @@
 /** A worker's stdout and stderr. Node's own go through the parent's event loop, and are lost while that is blocked. */
 import { Writable } from 'node:stream';
-import { WaitMode } from '../core/wait/block.js';
 import { program } from '../core/process/link.js';
-import { Global, mem } from '../core/memory/memory.js';
+import { mem } from '../core/memory/memory.js';
 import { writeFully } from '../core/process/output.js';
-import { Mutex, MUTEX_WORDS } from '../sync/mutex.js';
+import { Process, tellFirstThread } from '../core/process/words.js';
+
+const TERMINAL_METHODS = ['clearLine', 'clearScreenDown', 'cursorTo', 'moveCursor', 'getWindowSize'] as const;
+
+function isBrokenPipe(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException | null | undefined)?.code === 'EPIPE';
+}
+
+/** A closed pipe that this thread does not listen for is the main thread's to handle, or to end the process with. */
+class OutputStream extends Writable {
+  readonly _isStdio = true;
+  readonly fd: number;
+
+  constructor(fd: number) {
+    super({ highWaterMark: Number.MAX_SAFE_INTEGER });
+    this.fd = fd;
+  }
+
+  override _write(chunk: Buffer, _: string, done: (error?: Error) => void): void {
+    try {
+      writeFully(this.fd, chunk);
+    } catch (error) {
+      if (!isBrokenPipe(error)) throw error;
+      // The console listens during each of its writes, only to ignore what it hears.
+      if (this.listeners('error').some(({ name }) => name !== 'noop')) return done(error as Error);
+      tellFirstThread(this.fd);
+    }
+    done();
+  }
+
+  /** As with Node's own, a failed write leaves it open. */
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    done(error);
+    if (isBrokenPipe(error)) (this as unknown as { _undestroy(): void })._undestroy();
+  }
+
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event !== 'error' || !isBrokenPipe(args[0]) || this.listenerCount(event) > 0) return super.emit(event, ...args);
+    tellFirstThread(this.fd);
+    return false;
+  }
+}
 
 function openStream(fd: number): Writable {
-  // A large write to a pipe is not atomic, and two threads' lines must not be mixed.
-  const mutex = new Mutex('Lock', mem, Global.OutputLocks + (fd - 1) * MUTEX_WORDS, true);
-  const stream = new Writable({
-    highWaterMark: Number.MAX_SAFE_INTEGER,
-    write(chunk: Buffer, _, done): void {
-      mutex.lock(Infinity, WaitMode.Hidden);
-      try {
-        writeFully(fd, chunk);
-      } finally {
-        mutex.unlock();
-      }
-      done();
-    },
-  });
+  const stream = new OutputStream(fd);
   const terminal = program().terminals[fd - 1];
-  const write = (text: string): boolean => stream.write(text);
-  return Object.assign(
-    stream,
-    { fd, _isStdio: true },
-    terminal && {
-      isTTY: true,
-      columns: terminal.columns,
-      rows: terminal.rows,
-      getColorDepth: () => terminal.colorDepth,
-      hasColors: (count: number = 16) => count <= 2 ** terminal.colorDepth,
-      clearLine: (side: number) => write(`\x1b[${side < 0 ? 1 : side > 0 ? 0 : 2}K`),
-      cursorTo: (x: number, y?: number) => write(y === undefined ? `\x1b[${x + 1}G` : `\x1b[${y + 1};${x + 1}H`),
-    },
-  );
+  if (!terminal) return stream;
+  const { prototype } = process.getBuiltinModule('node:tty').WriteStream;
+  for (const name of TERMINAL_METHODS) Reflect.set(stream, name, prototype[name]);
+  for (const [index, name] of ['columns', 'rows'].entries()) {
+    const set = (value: unknown): unknown => Object.defineProperty(stream, name, { value, writable: true });
+    const get = (): number => mem[Process.Sizes + 2 * (fd - 1) + index];
+    Object.defineProperty(stream, name, { get, set, enumerable: true, configurable: true });
+  }
+  return Object.assign(stream, { isTTY: true, getColorDepth: prototype.getColorDepth, hasColors: prototype.hasColors });
 }
 
 /** Node.js goes on telling `process.stdout` about its own stream, through a method with a private symbol. */
@@ -56,21 +78,26 @@ export function isStdioPort(port: object): boolean {
   );
 }
 
+const streams: (Writable | undefined)[] = [];
+
+/** Whether a thread has left a listener on one of them, or has left it corked. */
+export function areStreamsInUse(): boolean {
+  return streams.some((stream) => stream?.writable && (stream.writableCorked > 0 || stream.eventNames().length > 0));
+}
+
 export function installStreams(): void {
-  for (const [name, fd] of [
-    ['stdout', 1],
-    ['stderr', 2],
-  ] as const) {
+  for (const [index, name] of (['stdout', 'stderr'] as const).entries()) {
     const original = process[name];
     originals.push(original);
-    let stream: Writable | undefined;
     // A worker that is reused may find that its last thread ended or destroyed the stream.
-    const get = (): Writable => (stream?.writable ? stream : (stream = standInFor(original, openStream(fd))));
-    for (const [owner, key] of [
-      [process, name],
-      [console, `_${name}`],
-    ] as const) {
-      Object.defineProperty(owner, key, { get, configurable: true });
-    }
+    const get = (): Writable => {
+      const stream = streams[index];
+      const isOpen = stream && (stream.writable || isBrokenPipe(stream.errored));
+      return isOpen ? stream : (streams[index] = standInFor(original, openStream(index + 1)));
+    };
+    Object.defineProperty(process, name, { get, configurable: true });
+    // Under `--frozen-intrinsics` only the console's own setter works.
+    if (!Reflect.defineProperty(console, `_${name}`, { get, configurable: true }))
+      Reflect.set(console, `_${name}`, get());
   }
 }

@@ -18,6 +18,7 @@ import { SlotState, slotState, swapState } from '../thread/slots.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
 import { type WorkLoop, Life } from './life.js';
 import { closeLoggers, watchForLoggers } from './loggers.js';
+import { installStdin } from './stdin.js';
 import { installStreams } from './streams.js';
 
 const IDLE_LIFETIME = 5000;
@@ -79,6 +80,7 @@ function guarded(action: () => void): void {
 export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   process.argv = [...program().argv];
   installStreams();
+  installStdin();
   watchForLoggers();
   const { exitCode } = process;
   const firstContext = new AsyncResource('treadle');

@@ -3,11 +3,17 @@ import { type MessagePort, receiveMessageOnPort, type TransferListItem } from 'n
 import { announceReply, type Request, type Service } from '../core/process/link.js';
 
 const handlers: Service = {};
+const drains = new Set<() => void>();
 /** The things that an answer moves. */
 export const movedWith: WeakMap<object, TransferListItem[]> = new WeakMap();
 
 export function provide<S extends Service>(service: S): void {
   Object.assign(handlers, service);
+}
+
+/** Serves every request that has been sent, without waiting for its event. */
+export function serveAllSent(): void {
+  for (const drain of drains) drain();
 }
 
 /** Returns a function that serves what a dead thread had already sent, and closes the port. */
@@ -29,9 +35,14 @@ export function serve(port: MessagePort, slot: number): () => void {
     if (wantsReply) new Promise((resolve) => resolve(run())).then(answer, refuse);
     else run();
   };
-  port.on('message', handle);
-  return () => {
+  const drain = (): void => {
     for (let received; (received = receiveMessageOnPort(port));) handle(received.message as Request);
+  };
+  port.on('message', handle);
+  drains.add(drain);
+  return () => {
+    drain();
+    drains.delete(drain);
     port.close();
   };
 }

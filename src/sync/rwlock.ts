@@ -55,7 +55,8 @@ export class RWLockSide extends LockableBase {
     const settings = { timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal };
     const demand = this.#demand(true);
     if (this.#side === WRITE || settings.timeout === 0) return awaitDemand(demand, settings);
-    if (!this.#gate.isClaimed && !hasQueue(this.#gate) && demand.attempt()) return turnIfDue()?.then(() => true) ?? true;
+    if (!this.#gate.isClaimed && !hasQueue(this.#gate) && demand.attempt())
+      return turnIfDue()?.then(() => true) ?? true;
     if (!this.#isReading()) return awaitDemand(demand, settings);
     if (isInsideAsyncRead() && demand.attempt()) return true;
     return awaitUnlessStuck(demand, settings, () => (this.#isReading() ? this.#releases : 0));

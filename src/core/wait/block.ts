@@ -18,6 +18,9 @@ export const enum WaitMode {
   Hidden,
 }
 
+/** Called before each sleep of a blocking wait. Where `mayThrow`, an error from one ends the wait. */
+export const sleepListeners: Set<(mayThrow: boolean) => void> = new Set();
+
 const spinner = new Spinner(30);
 
 /** Blocks until the demand is met. Returns false if `timeout` milliseconds pass first. */
@@ -49,6 +52,7 @@ function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
       if ((won = waiter.look())) return true;
       const request = mode === WaitMode.Normal ? takeRequest() : undefined;
       if (request) throw request;
+      for (const listener of sleepListeners) listener(mode === WaitMode.Normal);
       const left = timeLeft(deadline);
       if (left === 0) return (won = demand.attempt());
       mem[myBase + Slot.WaitKind] = WAIT_KINDS.indexOf(demand.kind) + 1;
