@@ -8,8 +8,10 @@ import { offerProfiler } from '../diagnostics/profile.js';
 import { adoptMainThread } from '../host/main-thread.js';
 import { serveThreads } from '../host/worker.js';
 import * as api from '../index.js';
+import { poolRecovery } from '../pool/supervision.js';
 import { PoolWorkLoop } from '../pool/worker/work-loop.js';
 import { registerOwn } from '../send/modules/references.js';
+import { failAllThreads, markAllDied } from '../supervisor/loss.js';
 import { suspendSections } from '../sync/critical-section.js';
 import { RWLockSide } from '../sync/rwlock.js';
 import { LockableBase } from '../sync/lockable.js';
@@ -25,6 +27,8 @@ offerCopy({ library: module.exports, isEmbedded });
 upcalls.traceWait = traceWait;
 upcalls.suspendSections = suspendSections;
 upcalls.supervisorStarted = adoptMainThread;
+upcalls.supervisorGone = markAllDied;
+upcalls.supervisorLost = (reason) => failAllThreads(reason, poolRecovery);
 
 export function runWorker(): void {
   serveThreads((record) => new PoolWorkLoop(record));

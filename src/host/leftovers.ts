@@ -7,6 +7,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { PerformanceObserver } from 'node:perf_hooks';
 import { BroadcastChannel, MessagePort, Worker } from 'node:worker_threads';
 import { noteExitWork } from '../core/process/exit-work.js';
+import { hasLostModule } from '../core/process/shortage.js';
 import { wasStdinUsed } from './stdin.js';
 import { areStreamsInUse, isStdioPort } from './streams.js';
 import { announceTimers, type Timeout, timerListeners, timerPrototype } from './timers.js';
@@ -146,6 +147,12 @@ function hasOtherListeners(): boolean {
 export function hasLeftovers(): boolean {
   if (unrefdTimers.size > 0) sweepTimers();
   return (
-    hasOtherListeners() || unrefdTimers.size > 0 || isSpoilt || areStreamsInUse() || wasStdinUsed() || hasOpenHandles()
+    hasOtherListeners() ||
+    unrefdTimers.size > 0 ||
+    isSpoilt ||
+    hasLostModule() ||
+    areStreamsInUse() ||
+    wasStdinUsed() ||
+    hasOpenHandles()
   );
 }

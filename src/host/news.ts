@@ -1,5 +1,6 @@
 /** What the first thread hears from the others, on its event loop and in its blocking waits alike. */
 import { mem } from '../core/memory/memory.js';
+import { recoverIfLost } from '../core/process/lifeline.js';
 import { brokenPipe } from '../core/process/output.js';
 import { News, Process } from '../core/process/words.js';
 import { sleepListeners } from '../core/wait/block.js';
@@ -22,6 +23,6 @@ function listenForNews(): void {
 }
 
 export function followNews(): void {
-  sleepListeners.add(readNews);
+  sleepListeners.add(recoverIfLost).add(readNews);
   listenForNews();
 }

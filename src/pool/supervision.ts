@@ -1,14 +1,17 @@
 /** The supervisor's part in pools: timeouts, and what a worker's death leaves behind. It takes no latch. */
 import { alarm } from '../core/base/deadline.js';
 import { release, retain } from '../core/memory/heap.js';
-import { mem } from '../core/memory/memory.js';
-import { alert, Slot, slotBase } from '../core/memory/thread-table.js';
+import { mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { alert, mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
+import { shortageBehind } from '../core/process/shortage.js';
 import { provide } from '../supervisor/server.js';
-import { type Death, type PoolRecovery, fileDeath, ensureWorker, terminate } from '../supervisor/workers.js';
+import { type Death, fileDeath, type PoolRecovery } from '../supervisor/death.js';
+import { ensureWorker, terminate } from '../supervisor/workers.js';
 import { fileFailure, markRead } from '../future/unread-failures.js';
 import { End, Field, claimEnd } from '../thread/record.js';
 import { recordIn } from '../thread/slots.js';
 import { releaseTaskOf } from './state/lifetime.js';
+import { goOnWithout } from './no-worker.js';
 import { Pool, PoolState, Seat } from './state/pool-state.js';
 import type { GuardService } from './worker/run-task.js';
 import { announce, endTask, Guard, Item, itemAt, Job, Page, Status, swapStatus, Task } from './state/work.js';
@@ -117,23 +120,24 @@ function workerDied(slot: number, record: number, death: Death): boolean {
   for (const [task, clock] of clocks) if (clock.slot === slot && clocks.delete(task)) clock.clear();
   // It had retired, and its seat may be another's.
   if (seat === 0) return false;
-  if (mem[seat + Seat.IsSetUp] || death.wasAskedFor) {
+  if (mem[seat + Seat.IsSetUp] || death.wasAskedFor || death.isPassing) {
     const hasFailed = failWork(pool, slot, seat, death);
     releaseTaskOf(slot, mem[record + Field.Ident], pool);
-    return hasFailed;
+    return hasFailed || death.isPassing === true;
   }
   const entry = fileDeath('A worker of a pool died before it was set up:', death);
   if (!pool.markBroken(entry, 0)) release(markRead(entry));
   return true;
 }
 
-function replaceWorker(dead: number): void {
+function replaceWorker(dead: number, death: Death): void {
   const pool = new PoolState(mem[dead + Field.Job]);
   const seat = mem[dead + Field.Seat];
   if (seat === 0) pool.exitGate.wakeAll();
   else pool.vacate(seat, mem[dead + Field.Ident]);
   // This clears the dead worker's bit, which a later submitter would take for a worker that it has woken.
   pool.workGate.wakeAll();
+  if (death.isPassing) return startAgainOrFail(pool, dead, death);
   const isNeeded = (place: number): boolean =>
     pool.list.size !== 0 || mem[place + Seat.Page] !== 0 || pool.keeps(place);
   const seats = (seat === 0 ? pool.seats : [seat]).filter(isNeeded);
@@ -142,6 +146,14 @@ function replaceWorker(dead: number): void {
       mem[record + hook] = mem[dead + hook] && retain(mem[dead + hook]);
   };
   addWorker(pool, giveHooks, seats);
+}
+
+/** Work that was submitted after a shortage must not fail with a worker that was started during it. */
+function startAgainOrFail(pool: PoolState, dead: number, death: Death): void {
+  const retry = (): void => addWorker(pool, (record) => (mem[record + Field.IsRetry] = 1), pool.seats);
+  const mayRetry = mySlot === SUPERVISOR_SLOT && !mem[dead + Field.IsRetry] && pool.list.size !== 0;
+  if (mayRetry && shortageBehind(undefined) === undefined) retry();
+  else goOnWithout(pool, death, retry);
 }
 
 /** Other threads may have submitted while the dead one kept a seat for a worker that it never got to start. */
@@ -153,12 +165,12 @@ function finishStart(slot: number): void {
 
 function addWorker(pool: PoolState, giveHooks: (record: number) => void, seats: number[]): void {
   try {
+    // The first thread comes here too, when it has lost the supervisor.
+    if (mySlot !== SUPERVISOR_SLOT) throw new Error("treadle's supervisor has died");
     pool.addWorker({ ensureWorker, giveHooks }, seats);
   } catch (error) {
-    pool.markBroken(
-      fileDeath('A pool lost its last worker:', { text: (error as Error).message, wasAskedFor: false }),
-      0,
-    );
+    const text = `A pool lost its last worker: ${(error as Error).message}`;
+    goOnWithout(pool, { text, wasAskedFor: false }, () => {});
   }
 }
 

@@ -6,7 +6,7 @@ import { askForSweep, Block, free } from '../core/memory/heap.js';
 import { Global, mem, mem64, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { collectWhenIdle, countTowardsCollection } from '../core/memory/pressure.js';
 import { hasDied } from '../core/memory/thread-table.js';
-import { Ticket, type VaultService } from '../send/ports/vault.js';
+import { isLost, Ticket, type VaultService } from '../send/ports/vault.js';
 import { dropHandle } from '../shared/container.js';
 import { movedWith, provide } from './server.js';
 
@@ -25,8 +25,7 @@ const SWEEP_KIB = 16384;
 const deposits = new Map<number, Deposit>();
 /** A withdrawal can overtake its deposit, since the two come by different ports. */
 const early = new Map<number, (() => void)[]>();
-const bin = new MessageChannel().port1;
-bin.close();
+let bin: MessagePort;
 let sweepAtKib = SWEEP_KIB;
 let cancelCollection: (() => void) | undefined;
 
@@ -96,6 +95,7 @@ function take(deposit: Deposit, keep: boolean, moved: TransferListItem[]): unkno
 }
 
 function arrivalOf(ticket: number): Promise<void> {
+  if (isLost(ticket)) throw new Error("This value was lost with treadle's supervisor, which kept it. Send it again");
   // All that a dead thread had sent is served before its death is known.
   if (hasDied(mem[ticket + Ticket.Depositor]))
     throw new Error('The thread that sent this value died before all of it had left');
@@ -110,6 +110,8 @@ export function recheckVault(): void {
 }
 
 export function openVault(): void {
+  bin = new MessageChannel().port1;
+  bin.close();
   void sweepWhenAsked();
   provide<VaultService>({
     deposit(ticket, content, isContainer) {

@@ -10,45 +10,18 @@ import { clearExitWork } from '../core/process/exit-work.js';
 import { program } from '../core/process/link.js';
 import { startOwnWorker } from '../core/process/own-files.js';
 import { type Boot, buffer, mem } from '../core/memory/memory.js';
-import { printError } from '../core/process/output.js';
-import { hasDied, markDied, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
-import { describeError, fileFailure, markRead, printFailure } from '../future/unread-failures.js';
+import { shortageBehind } from '../core/process/shortage.js';
+import { hasDied, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
+import { describeError } from '../future/unread-failures.js';
 import { loadLimits } from '../thread/limits.js';
-import { stopKeepingAlive } from '../thread/keep-alive.js';
-import {
-  endRecord,
-  Field,
-  peekName,
-  isTerminating,
-  Kind,
-  requestStop,
-  State,
-  stateOf,
-  Stop,
-} from '../thread/record.js';
+import { Field, peekName, isTerminating, requestStop, Stop } from '../thread/record.js';
 import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
+import { type Death, type PoolRecovery, recordDeath } from './death.js';
 import { dropRefusedFlags, workerFlags } from './flags.js';
 import { provide, serve } from './server.js';
-import { recheckVault } from './vault-store.js';
-
-export interface Death {
-  /** A sentence about it. */
-  readonly text: string;
-  /** Somebody called `terminate()`, and so knows. */
-  readonly wasAskedFor: boolean;
-}
-
-/** What a death means to pools, in the order of the calls. */
-export interface PoolRecovery {
-  /** A pool's worker has died. Returns whether a task or the pool now carries the failure. */
-  failWork(slot: number, record: number, death: Death): boolean;
-  /** The record of a pool's worker now shows its death. */
-  replaceWorker(record: number): void;
-  /** Any thread has died, perhaps while it was starting a pool's worker. */
-  finishStart(slot: number): void;
-}
 
 const KILL_AGAIN_AFTER = 500;
+const NO_DESCRIPTOR = { code: 'EMFILE', message: 'The process had too many open files (EMFILE)' };
 
 let pools: PoolRecovery;
 const workers = new Map<number, Worker>();
@@ -100,6 +73,9 @@ export function ensureWorker(slot: number): void {
 function explain(record: number, code: number, failure: unknown): Death {
   const name = `Thread "${peekName(record)}"`;
   if (isTerminating(record)) return { text: `${name} was terminated`, wasAskedFor: true };
+  const hasNotRun = mem[record + Field.NativeId] === 0 || mem[record + Field.LostModule] !== 0;
+  const shortage = hasNotRun && shortageBehind(mem[record + Field.LostModule] ? NO_DESCRIPTOR : failure);
+  if (shortage) return { text: `${name} could not start. ${shortage}`, wasAskedFor: false, isPassing: true };
   let text = `${name} called process.exit(${code})`;
   if ((failure as NodeJS.ErrnoException | undefined)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
     text = `${name} ran out of heap memory. Raise resourceLimits.maxOldGenerationSizeMb, or have it keep less`;
@@ -115,46 +91,11 @@ function vacate(slot: number, code: number, failure: unknown): void {
     if (state < 0) return ensureWorker(slot);
     if (state === SlotState.Running) {
       const record = mem[slotBase(slot) + Slot.Record];
-      recordDeath(slot, record, explain(record, code, failure));
+      recordDeath(slot, record, explain(record, code, failure), pools);
     }
     if (swapState(slot, state, SlotState.Free)) break;
   }
   takeBackReservations();
-}
-
-/** Never throws: with no memory left for the text, the death must still be told. */
-export function fileDeath(title: string, { text, wasAskedFor }: Death): number {
-  try {
-    const entry = fileFailure(`${title}\nThreadDiedError: `, text);
-    return wasAskedFor ? markRead(entry) : entry;
-  } catch {
-    printError(text);
-    return 0;
-  }
-}
-
-function recordDeath(slot: number, record: number, death: Death): void {
-  const kind: Kind = mem[record + Field.Kind];
-  // Until the death is known, nobody takes over the thread's latches or its seat, so its work stands still.
-  const isCarried = kind === Kind.PoolWorker && pools.failWork(slot, record, death);
-  markDied(slot, mem[record + Field.Ident]);
-  recheckVault();
-  if (stateOf(record) <= State.Running) {
-    const entry = fileDeath('A thread died:', { ...death, wasAskedFor: death.wasAskedFor || isCarried });
-    const isTask = kind >= Kind.TaskThread && kind <= Kind.ExpiringTaskThread;
-    const isLoop = kind === Kind.DaemonThread || kind === Kind.EventLoopThread;
-    if (entry !== 0 && (isLoop || !(isTask || isCarried || death.wasAskedFor))) printFailure(entry);
-    // It may have died half-way through leaving an outcome.
-    release(Atomics.exchange(mem, record + Field.Outcome, 0));
-    release(Atomics.exchange(mem, record + Field.Failure, entry));
-    endRecord(record, State.Died);
-  }
-  if (kind === Kind.PoolWorker) pools.replaceWorker(record);
-  pools.finishStart(slot);
-  const base = slotBase(slot);
-  mem[base + Slot.Record] = mem[base + Slot.Backlog] = mem[base + Slot.Task] = mem[base + Slot.IsWindingUp] = 0;
-  stopKeepingAlive(slot);
-  release(record);
 }
 
 function takeBackReservations(): void {
@@ -163,10 +104,8 @@ function takeBackReservations(): void {
     if (state >= 0 || !hasDied(-state)) continue;
     const record = mem[slotBase(slot) + Slot.Record];
     if (record !== 0) {
-      recordDeath(slot, record, {
-        text: `Thread "${peekName(record)}" never ran: the thread that was starting it died`,
-        wasAskedFor: true,
-      });
+      const text = `Thread "${peekName(record)}" never ran: the thread that was starting it died`;
+      recordDeath(slot, record, { text, wasAskedFor: true }, pools);
     }
     swapState(slot, state, workers.has(slot) ? SlotState.Idle : SlotState.Free);
     unpark(slot);

@@ -40,6 +40,10 @@ export const enum Field {
   /** For a pool's worker: its seat, and the ident of the thread that keeps the seat for it. */
   Seat,
   Starter,
+  /** For a pool's worker: it gave up, since its initializer's modules could not be read for lack of descriptors. */
+  LostModule,
+  /** It takes the place of one that met a shortage which had passed by then. */
+  IsRetry,
   // Doubles.
   StartClock = 32,
   EndClock = 34,

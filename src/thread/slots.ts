@@ -60,7 +60,12 @@ export function reserveNewSlot(limits: number, ensureWorker: (slot: number) => v
     }
     if (!swapState(slot, SlotState.Free, -me.ident)) continue;
     mem[slotBase(slot) + Slot.Limits] = limits;
-    ensureWorker(slot);
+    try {
+      ensureWorker(slot);
+    } catch (error) {
+      swapState(slot, -me.ident, SlotState.Free);
+      throw error;
+    }
     return slot;
   }
   throw new ThreadError(

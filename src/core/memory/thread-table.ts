@@ -123,8 +123,12 @@ export function unparkCount(): number {
   return Atomics.load(mem, myBase + Slot.Park);
 }
 
+/** What the first thread checks when a sleep has lasted `every` milliseconds. See `core/process/lifeline.ts`. */
+export const vigil: { every: number; look(): void } = { every: Infinity, look() {} };
+
+/** It may return early. */
 export function park(unparks: number, timeout: number): void {
-  Atomics.wait(mem, myBase + Slot.Park, unparks, timeout);
+  if (Atomics.wait(mem, myBase + Slot.Park, unparks, Math.min(timeout, vigil.every)) === 'timed-out') vigil.look();
 }
 
 /** Makes a thread's blocking wait look again. */

@@ -7,15 +7,19 @@ import {
   SHARE_ENV,
   threadId,
   type TransferListItem,
+  type Worker,
 } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
 import { upcalls } from '../base/upcalls.js';
 import { type Boot, boot, buffer, mainBuffer, mem, type Program, SUPERVISOR_SLOT } from '../memory/memory.js';
-import { myBase, Slot, slotBase } from '../memory/thread-table.js';
+import { myBase, Slot, slotBase, vigil } from '../memory/thread-table.js';
 import { findEntry } from './entry-file.js';
+import { recoverIfLost, watchSupervisor } from './lifeline.js';
 import { startSupervisor } from './own-files.js';
+import { lackOfDescriptors } from './shortage.js';
 
 let port: MessagePort | undefined = boot?.port;
+let hasStarted = false;
 let facts: Program | undefined = boot?.program;
 
 export function program(): Program {
@@ -44,7 +48,21 @@ export function flagGroups(): string[][] {
 
 export function connect(): MessagePort {
   if (port) return port;
+  const shortage = lackOfDescriptors();
+  if (shortage) throw new ThreadError(`No thread can start. ${shortage}`);
   const { port1, port2 } = new MessageChannel();
+  watchSupervisor(
+    () => launchSupervisor(port2),
+    port1,
+    () => (port = undefined),
+  );
+  port = port1;
+  if (!hasStarted) upcalls.supervisorStarted();
+  hasStarted = true;
+  return port;
+}
+
+function launchSupervisor(port2: MessagePort): Worker {
   const treadleBoot: Boot = { buffer, slot: SUPERVISOR_SLOT, port: port2, program: program() };
   // The program's preloads must not run in the supervisor: one that throws there would leave every waiter hanging.
   const { NODE_OPTIONS } = process.env;
@@ -55,19 +73,18 @@ export function connect(): MessagePort {
     );
     // Node.js would repeat there what it has said about those flags.
     const execArgv = [...permissions.flat(), '--no-warnings'];
-    startSupervisor({
+    const worker = startSupervisor({
       workerData: { treadleBoot },
       transferList: [port2],
       env: SHARE_ENV,
       execArgv,
       trackUnmanagedFds: false,
-    }).unref();
+    });
+    worker.unref();
+    return worker;
   } finally {
     if (NODE_OPTIONS !== undefined) process.env.NODE_OPTIONS = NODE_OPTIONS;
   }
-  port = port1;
-  upcalls.supervisorStarted();
-  return port;
 }
 
 /** A set of requests that the supervisor serves, by name. Each layer declares its own. */
@@ -89,7 +106,10 @@ function nextReply(link: MessagePort): Reply {
     // In a thread that is being terminated, Node.js gives a message of `undefined`. The wait then ends the thread.
     const reply = receiveMessageOnPort(link)?.message as Reply | undefined;
     if (reply) return reply;
-    Atomics.wait(mem, myBase + Slot.Reply, replies);
+    if (Atomics.wait(mem, myBase + Slot.Reply, replies, vigil.every) !== 'timed-out') continue;
+    vigil.look();
+    const loss = recoverIfLost();
+    if (loss) return { error: loss };
   }
 }
 

@@ -11,6 +11,10 @@ export const enum Process {
   Sizes = Global.OutputLocks + 20,
   /** The bits of `News` that the first thread has not read. */
   News = Global.OutputLocks + 32,
+  /** 0 until the supervisor has started. */
+  SupervisorIdent = Global.OutputLocks + 40,
+  /** How many supervisors have been lost. */
+  Era,
   /** Set while the first thread, in its `exit` event, waits for workers. */
   IsExiting = Global.OutputLocks + 48,
   /** A bit for each slot whose worker has work to do at exit. */

@@ -1,6 +1,7 @@
 /** Calling the user's function in a worker, for a task and for an item alike. */
 import { DeadlockError } from '../../core/base/errors.js';
 import { release } from '../../core/memory/heap.js';
+import { noteFailedLoad } from '../../core/process/shortage.js';
 import { ThreadExit } from '../../core/wait/stop.js';
 import { currentThread } from '../../thread/current.js';
 import { encodeError } from '../../future/encode-error.js';
@@ -57,6 +58,7 @@ export function follow(result: PromiseLike<unknown>, isGuarded: boolean, mark: n
 
 /** The error's message and its entry among the unread failures. */
 export function packFailure(error: unknown): [message: number, entry: number] {
+  noteFailedLoad(error);
   const message = encodeError(error);
   const entry = fileFailure(
     `A task in pool thread "${currentThread().name}" failed, and nobody read the error:\n`,

@@ -6,6 +6,7 @@
 import type { TransferListItem } from 'node:worker_threads';
 import { allocateIn, release, retain, Stable, tryRetain } from '../../core/memory/heap.js';
 import { client } from '../../core/process/link.js';
+import { Process } from '../../core/process/words.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
 import { countTowardsCollection } from '../../core/memory/pressure.js';
 import { countSharedObject } from '../../core/memory/shareable.js';
@@ -17,6 +18,8 @@ export { forgetLarge, type Known };
 export const enum Ticket {
   /** It holds the ticket of the direct port by which its things travel, or 0 if they are in the vault. */
   Port = 2,
+  /** How many supervisors had been lost when it was made. */
+  Era = 3,
   /** A double that tells this use of the block from all earlier ones. */
   Serial = 4,
   IsShared = 6,
@@ -36,9 +39,15 @@ export function serialOf(ticket: number): number {
   return mem64[(ticket + Ticket.Serial) >> 1];
 }
 
+/** Whether its things were with a supervisor that has died. */
+export function isLost(ticket: number): boolean {
+  return mem[ticket + Ticket.Era] !== mem[Process.Era];
+}
+
 export function newTicket(isShared: boolean): number {
   const ticket = allocateIn(Stable.Ticket, 1);
   mem[ticket + Ticket.Port] = 0;
+  mem[ticket + Ticket.Era] = mem[Process.Era];
   mem64[(ticket + Ticket.Serial) >> 1] = uniqueNumber();
   mem[ticket + Ticket.IsShared] = Number(isShared);
   mem[ticket + Ticket.Depositor] = me.ident;
@@ -58,7 +67,7 @@ export function depositMoved(ticket: number, moved: TransferListItem[]): void {
 /** Adds a reference to a ticket, unless it has been freed since it had that serial. */
 export function retainIfSame(ticket: number, serial: number): boolean {
   if (!tryRetain(ticket, Stable.Ticket)) return false;
-  if (serialOf(ticket) === serial) return true;
+  if (serialOf(ticket) === serial && !isLost(ticket)) return true;
   release(ticket);
   return false;
 }

@@ -1,0 +1,70 @@
+/**
+ * A pool whose worker could not be had, for a reason that passes. The pool stays good. Its work waits if another
+ * worker is left, and otherwise fails, so that nobody waits for as long as the trouble lasts. It takes no latch.
+ */
+import { alarm } from '../core/base/deadline.js';
+import { blockIn } from '../core/memory/box.js';
+import { release, retain } from '../core/memory/heap.js';
+import { tryLatch, unlatch } from '../core/memory/latch.js';
+import { mem } from '../core/memory/memory.js';
+import { markRead } from '../future/unread-failures.js';
+import { type Death, fileDeath } from '../supervisor/death.js';
+import { allDone } from '../thread/keep-alive.js';
+import { isVacant, Pool, type PoolState, Seat } from './state/pool-state.js';
+import { announce, endPendingItem, endTask, isTask, Item, itemAt, Page, Status, Task } from './state/work.js';
+
+/** The work that waits may be what a running task waits for, so the start is tried again. */
+const RETRY_AFTER = 250;
+
+/** Under the list's get latch, with no worker in the pool. */
+function failWaitingWork(pool: PoolState, death: Death): void {
+  const entry = fileDeath('A task failed, and nobody read the error:', death);
+  let failed = 0;
+  const fail = (statusAt: number, entryAt: number, end: () => boolean): void => {
+    if (Atomics.load(mem, statusAt) !== Status.Pending) return;
+    mem[entryAt] = entry && retain(entry);
+    if (end()) failed++;
+    else release(Atomics.exchange(mem, entryAt, 0));
+  };
+  const end = (work: number): void => {
+    if (isTask(work)) {
+      fail(work + Task.Status, work + Task.SupervisorFailure, () => endTask(work, Status.Pending, Status.Died));
+    } else {
+      const count = (mem[work + Page.Cursor] = mem[work + Page.Count]);
+      for (let i = 0; i < count; i++) {
+        const item = itemAt(work, i);
+        fail(item + Item.Status, item + Item.Failure, () => endPendingItem(item, Status.Died));
+      }
+      announce(mem[work + Page.Job]);
+    }
+    release(work);
+  };
+  for (const seat of pool.seats) if (mem[seat + Seat.Page] !== 0) end(Atomics.exchange(mem, seat + Seat.Page, 0));
+  for (let box; (box = pool.list.front()) !== 0;) {
+    const work = blockIn(box);
+    pool.list.drop();
+    end(work);
+  }
+  pool.count(Pool.Failed, failed);
+  release(failed === 0 ? markRead(entry) : entry);
+}
+
+/** Call it once the worker's seat is vacant. `retry` starts another worker. */
+export function goOnWithout(pool: PoolState, death: Death, retry: () => void): void {
+  const later = (delay: number, action: () => void): void => {
+    retain(pool.at);
+    alarm(delay, () => (action(), release(pool.at)));
+  };
+  const hasWork = (): boolean => pool.list.size !== 0;
+  if (!pool.seats.every(isVacant)) return void (hasWork() && later(RETRY_AFTER, () => hasWork() && retry()));
+  // Its holder may be dead, which only this thread's event loop can find out.
+  if (!tryLatch(mem, pool.list.getLatch)) return later(1, () => goOnWithout(pool, death, retry));
+  try {
+    if (pool.seats.every(isVacant)) failWaitingWork(pool, death);
+  } finally {
+    unlatch(mem, pool.list.getLatch);
+  }
+  pool.madeRoom();
+  pool.exitGate.wakeAll();
+  allDone.gate.wakeAll();
+}
