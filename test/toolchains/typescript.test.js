@@ -80,3 +80,40 @@ for (const [major, type] of [
     assertPrinted(await node(major, project(LOADED_LATE, type), ['--import', 'tsx', 'main.ts']), [2, 4, 6]);
   });
 }
+
+const TS_NODE_CONFIG = JSON.stringify({
+  compilerOptions: {
+    target: 'ES2022',
+    module: 'CommonJS',
+    esModuleInterop: true,
+    lib: ['ES2022', 'ESNext.Disposable'],
+  },
+  'ts-node': { transpileOnly: true },
+});
+
+for (const major of [20, 24]) {
+  for (const [name, args] of [
+    ['ts-node', [installed('ts-node/dist/bin.js')]],
+    ['--require ts-node/register', ['--require', 'ts-node/register']],
+  ]) {
+    test(`Node.js ${major}: ${name}, with an imported file that has an enum`, async () => {
+      const folder = project({ ...typedFiles({ extension: '' }), 'tsconfig.json': TS_NODE_CONFIG }, 'commonjs');
+      assertPrinted(await node(major, folder, [...args, 'main.ts']), TYPED_EXPECTED);
+    });
+  }
+
+  for (const entry of ['main.cts', 'main.mts']) {
+    test(`Node.js ${major}: tsx, with CommonJS packages that export a function (${entry})`, async () => {
+      const main = `
+        import { spawn } from 'treadle';
+        import debug from 'debug';
+        import ms from 'ms';
+        debug('app')('start');
+        console.log(JSON.stringify([spawn(() => ms('2s')).result(), spawn(() => debug('thread').namespace).result()]));`;
+      assertPrinted(await node(major, project({ [entry]: main }), [installed('tsx/dist/cli.mjs'), entry]), [
+        2000,
+        'thread',
+      ]);
+    });
+  }
+}

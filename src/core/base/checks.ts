@@ -1,6 +1,6 @@
 /** Checks of arguments, and the errors that they give. */
 import { inspect } from 'node:util';
-import { otherCopyProblem } from './copies.js';
+import { KEEP_ONE_COPY, otherCopyProblem } from './copies.js';
 
 /** A short rendering of a bad argument, for an error message. */
 export function show(value: unknown): string {
@@ -8,7 +8,9 @@ export function show(value: unknown): string {
 }
 
 export function wrongType(name: string, expected: string, value: unknown): TypeError {
-  return new TypeError(`${name} must be ${expected}, but ${otherCopyProblem(value) ?? `is ${show(value)}`}`);
+  const foreign = otherCopyProblem(value);
+  if (foreign) return new TypeError(`${name} must be ${expected}, but ${foreign}. ${KEEP_ONE_COPY}`);
+  return new TypeError(`${name} must be ${expected}, but is ${show(value)}`);
 }
 
 export function checkFunction(name: string, value: unknown): void {

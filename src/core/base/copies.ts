@@ -20,8 +20,7 @@ export function markClass({ prototype }: Function): void {
 export function otherCopyProblem(value: unknown): string | undefined {
   const maker = (value as { [MAKER]?: typeof thisCopy } | null | undefined)?.[MAKER];
   if (typeof maker?.path !== 'string' || maker === thisCopy) return undefined;
-  return (
-    `it was made by another copy of treadle (${maker.path}), and this one is ${thisCopy.path}. ` +
-    'Two copies share nothing. Keep one: `npm ls treadle` shows who needs each, and `npm dedupe` merges them'
-  );
+  return `it was made by another copy of treadle (${maker.path}), which shares nothing with this one (${thisCopy.path})`;
 }
+
+export const KEEP_ONE_COPY = 'Keep one copy: `npm ls treadle` shows who needs each, and `npm dedupe` merges them';

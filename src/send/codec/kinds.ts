@@ -1,5 +1,6 @@
 /** What sort of thing an object is, judged once for each prototype. It works across realms. */
 import { types } from 'node:util';
+import { KEEP_ONE_COPY, otherCopyProblem } from '../../core/base/copies.js';
 import { Shareable } from '../../core/memory/shareable.js';
 import { findBuiltin, isPackageFile } from '../modules/catalogue.js';
 import { hasPrivateMembers } from '../source/function-text.js';
@@ -9,6 +10,7 @@ import { EXPORT_IT, MAKE_IT_THERE, Refusal } from '../common/refusal.js';
 import { isNative, sourceOf } from '../source/syntax.js';
 import { recipeFor } from './equal-values.js';
 import { hasMessagingMethod, isMovable } from './transfer.js';
+import { ownValue } from '../common/frozen.js';
 import { Base } from './wire.js';
 
 export const VIEWS = [
@@ -74,7 +76,7 @@ const platformClasses = new WeakMap<Function, boolean>();
 const scripts = new WeakMap<object, Script | undefined>();
 
 export function classOf(prototype: object): Function | undefined {
-  const type: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  const type: unknown = ownValue(prototype, 'constructor');
   return typeof type === 'function' && type.prototype === prototype ? type : undefined;
 }
 
@@ -210,6 +212,9 @@ function baseOf(value: object): Base {
 function judge(value: object, prototype: object): Kind {
   if (types.isSharedArrayBuffer(value)) return bufferKind('sharedBytes', prototype);
   if (types.isArrayBuffer(value)) return bufferKind('bytes', prototype);
+  const foreign = otherCopyProblem(prototype);
+  // Final, since a lock that each thread imported anew would guard nothing.
+  if (foreign) throw new Refusal(foreign, KEEP_ONE_COPY, true);
   const ofPlatform = platformKind(value, prototype);
   if (ofPlatform) return ofPlatform;
   const typeUnless = (base: Function | undefined): object | undefined =>

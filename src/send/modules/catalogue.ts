@@ -104,7 +104,8 @@ export function findBuiltin(value: object): Reference | undefined {
 function moduleReference(exports: object): Reference | undefined {
   if (exports === process) return builtins.get(exports);
   const reference = builtins.get(exports) ?? packages.get(exports);
-  return reference?.kind === 'require' && reference.path.length === 0 ? reference : undefined;
+  // A package's exports may be known by a member of another package, as those of `ms` are by `debug.humanize`.
+  return reference?.kind === 'require' ? reference : undefined;
 }
 
 /** What `import * as fs from 'node:fs'` has become in a file that was compiled to CommonJS. */

@@ -6,7 +6,7 @@ import { types } from 'node:util';
 import { program } from '../../core/process/link.js';
 import { isPackageFile, membersOf } from './catalogue.js';
 import { loadedScripts, ownRequire, type Scope, type Script } from '../source/inspector.js';
-import { hasPrivateLoader, preloadFlags } from './loader.js';
+import { hasPrivateCompiler, hasPrivateLoader, preloadFlags } from './loader.js';
 import { isExportedAs, loadedExports } from '../source/module-cache.js';
 import type { Reference } from './references.js';
 import { knownScripts } from '../source/scripts.js';
@@ -135,7 +135,7 @@ export function canLoadInThread(script: Script): boolean {
 
 function isLoadable(script: Script): boolean {
   const { path } = script;
-  if (path === undefined || path === program().entry || !existsSync(path)) return false;
+  if (path === undefined || path === program().entry || !existsSync(path) || hasPrivateCompiler(path)) return false;
   if (hasPrivateLoader()) {
     // Only JavaScript that was not compiled from another module format is the same file to Node.js.
     const isCompiled = !script.isModule && Object.hasOwn(Object(ownRequire.cache[path]?.exports), '__esModule');

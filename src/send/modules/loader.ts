@@ -19,6 +19,15 @@ export function hasPrivateLoader(): boolean {
   return types.isProxy(ownRequire.cache);
 }
 
+/** Whether the program has set up a compiler for the file by itself, as `ts-node` does. No worker has that one. */
+export function hasPrivateCompiler(path: string): boolean {
+  if (!/\.[cm]?tsx?$/.test(path)) return false;
+  if (Symbol.for('ts-node.register.instance') in process) return !preloadFlags().includes('ts-node');
+  // Some versions of Node.js list their own type stripping here.
+  const handler = ownRequire.extensions?.['.ts'];
+  return handler !== undefined && !/^load[CM]?TS$/.test(handler.name) && preloadFlags() === '';
+}
+
 /** Call it before importing a file of the program. On Node.js 20, tsx does not hook into a worker by itself. */
 export function prepareLoader(): void {
   if (isPrepared || !boot || Number.parseInt(process.versions.node) > 20) return;
