@@ -1,0 +1,21 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { PATIENCE, runCommand, test } from '../../support/harness.js';
+
+const { MODEL_SEED = 1, MODEL_SEEDS = 6 } = process.env;
+const timeout = PATIENCE + MODEL_SEEDS * 10_000;
+
+// In a process of its own, since it measures the whole heap, and a failure that nobody read shows only at the exit.
+test(
+  'random programs of tasks, maps and threads get the outcomes that the model allows, and give their memory back',
+  async () => {
+    const script = join(import.meta.dirname, 'run.js');
+    const { stdout, stderr, code } = await runCommand(process.execPath, [script], {
+      env: { MODEL_SEED, MODEL_SEEDS },
+      timeout,
+    });
+    const story = `${stdout}\n${stderr}\nTo replay a seed: MODEL_SEED=… MODEL_VERBOSE=1 node ${script}`;
+    assert.deepEqual([stdout.match(/: ok$/gm)?.length, code], [Number(MODEL_SEEDS), 0], story);
+  },
+  { timeout: 2 * timeout },
+);
