@@ -8,6 +8,7 @@ import { PerformanceObserver } from 'node:perf_hooks';
 import { BroadcastChannel, MessagePort, Worker } from 'node:worker_threads';
 import { noteExitWork } from '../core/process/exit-work.js';
 import { hasLostModule } from '../core/process/shortage.js';
+import { isPreloads } from './preloads.js';
 import { wasStdinUsed } from './stdin.js';
 import { areStreamsInUse, isStdioPort } from './streams.js';
 import { announceTimers, type Timeout, timerListeners, timerPrototype } from './timers.js';
@@ -42,7 +43,7 @@ function sweepTimers(): void {
 }
 
 function noteTimer(timer: Timeout): void {
-  if (unrefdTimers.add(timer).size > sweepAt) sweepTimers();
+  if (!isPreloads(timer) && unrefdTimers.add(timer).size > sweepAt) sweepTimers();
 }
 
 function onUnref<T extends { unref(): unknown }>(prototype: T, note: (target: T) => unknown): void {
@@ -98,9 +99,8 @@ export function watchForLeftovers(ownExitListener: Function): void {
   firstEmit = process.emit;
   hadCaptureCallback = process.hasUncaughtExceptionCaptureCallback();
   // Node.js has one of its own, for the streams that the library replaces.
-  const isPreloads = (listener: Function): boolean =>
-    listener !== ownExitListener && !/workerStdio/.test(`${listener}`);
-  if (Object.hasOwn(process, 'emit') || firstExitListeners.some(isPreloads)) noteExitWork();
+  const isForeign = (listener: Function): boolean => listener !== ownExitListener && !/workerStdio/.test(`${listener}`);
+  if (Object.hasOwn(process, 'emit') || firstExitListeners.some(isForeign)) noteExitWork();
 }
 
 /** Removes the `exit` listeners that threads have added, and returns them. */

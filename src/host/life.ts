@@ -5,6 +5,7 @@ import { setImmediate } from '../core/base/deadline.js';
 import { CancelledError } from '../core/base/errors.js';
 import { release } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
+import { noteFailedLoad } from '../core/process/shortage.js';
 import { running, StopScope, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeNow } from '../send/message.js';
@@ -25,6 +26,7 @@ import { handleStall, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
 import { takeExitListeners } from './leftovers.js';
 import { flushLoggers, hasLoggers, loggersAtRest } from './loggers.js';
+import { holdPreloads } from './preloads.js';
 
 const enum Phase {
   Running,
@@ -38,8 +40,7 @@ const enum Phase {
 /** What a pool puts in the place of a thread's job. */
 export interface WorkLoop {
   run(): Promise<void>;
-  /** `promise` is given for an unhandled rejection. */
-  uncaught(error: unknown, promise?: Promise<unknown>): void;
+  uncaught(error: unknown): void;
   /** Its worker must not serve another thread. */
   readonly isSpent?: boolean;
   /** Called once the thread shows as ended. */
@@ -82,6 +83,7 @@ export class Life {
   }
 
   begin(): void {
+    holdPreloads(true);
     threadStarted(this.record);
     const imports = this.workLoop ? undefined : prepareFor(mem[this.record + Field.Job]);
     this.#follow(() => (imports ? imports.then(() => this.#run()) : this.#run()));
@@ -117,6 +119,7 @@ export class Life {
     if (this.#phase !== Phase.Running) return;
     this.#phase = Phase.Draining;
     this.#result = result;
+    holdPreloads(false);
     // A pool's worker leaves its tasks' leftovers behind, and a daemon's loop is over.
     if (this.#isDaemonLoop || (this.workLoop && process.getActiveResourcesInfo().length > 0))
       return this.#endSoon(State.Finished);
@@ -131,10 +134,10 @@ export class Life {
   };
 
   /** An error that nothing caught. */
-  uncaught(error: unknown, promise?: Promise<unknown>): void {
+  uncaught(error: unknown): void {
     // The library failed while it was ending this thread.
     if (this.#phase === Phase.Over) throw error;
-    if (this.workLoop) return this.workLoop.uncaught(error, promise);
+    if (this.workLoop) return this.workLoop.uncaught(error);
     // A request breaks the thread's background waits too, which must not cut its clean-up short.
     const cleansUp = this.#phase === Phase.Running && (this.#isDaemonLoop || this.#scope.isCleaningUp);
     if (!cleansUp || !this.#scope.caused(error)) this.#threw(error);
@@ -195,6 +198,7 @@ export class Life {
 
   #fail(error: unknown): unknown {
     const thread = this.#thread;
+    noteFailedLoad(error);
     mem[this.record + Field.Outcome] = encodeError(error);
     const failure = fileFailure(`Uncaught error in thread "${thread.name}":\n`, describeError(error));
     mem[this.record + Field.Failure] = failure;

@@ -18,6 +18,7 @@ import { SlotState, slotState, swapState } from '../thread/slots.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
 import { type WorkLoop, Life } from './life.js';
 import { closeLoggers, watchForLoggers } from './loggers.js';
+import { adoptPreloads } from './preloads.js';
 import { installStdin } from './stdin.js';
 import { installStreams } from './streams.js';
 
@@ -105,12 +106,12 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     // Node.js emits `beforeExit` again only if the loop has had something to do.
     setImmediate(nothing);
   };
-  const uncaught = (event: string) => (error: unknown, origin: unknown) => {
+  const uncaught = (event: string) => (error: unknown) => {
     if (process.listenerCount(event) > 1) return;
     if (event === 'unhandledRejection' && process.listenerCount('uncaughtException') > 1) throw error;
     guarded(() => {
       if (!life) throw error;
-      life.uncaught(error, event === 'unhandledRejection' ? (origin as Promise<unknown>) : undefined);
+      life.uncaught(error);
     });
   };
   process.on('beforeExit', turn);
@@ -118,5 +119,5 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   process.on('exit', exiting);
   for (const event of ['uncaughtException', 'unhandledRejection']) process.on(event, uncaught(event));
   // By then Node.js has finished loading this file, and has removed its listeners for that.
-  setImmediate(() => (watchForLeftovers(exiting), turn()));
+  setImmediate(() => adoptPreloads(() => (watchForLeftovers(exiting), turn())));
 }

@@ -7,6 +7,7 @@ import { blockIn } from '../core/memory/box.js';
 import { release, retain } from '../core/memory/heap.js';
 import { tryLatch, unlatch } from '../core/memory/latch.js';
 import { mem } from '../core/memory/memory.js';
+import { shortageBehind } from '../core/process/shortage.js';
 import { markRead } from '../future/unread-failures.js';
 import { type Death, fileDeath } from '../supervisor/death.js';
 import { allDone } from '../thread/keep-alive.js';
@@ -17,7 +18,7 @@ import { announce, endPendingItem, endTask, isTask, Item, itemAt, Page, Status, 
 const RETRY_AFTER = 250;
 
 /** Under the list's get latch, with no worker in the pool. */
-function failWaitingWork(pool: PoolState, death: Death): void {
+function failWaitingWork(pool: PoolState, death: Death, waiting: number): void {
   const entry = fileDeath('A task failed, and nobody read the error:', death);
   let failed = 0;
   const fail = (statusAt: number, entryAt: number, end: () => boolean): void => {
@@ -40,7 +41,7 @@ function failWaitingWork(pool: PoolState, death: Death): void {
     release(work);
   };
   for (const seat of pool.seats) if (mem[seat + Seat.Page] !== 0) end(Atomics.exchange(mem, seat + Seat.Page, 0));
-  for (let box; (box = pool.list.front()) !== 0;) {
+  for (let box; waiting-- > 0 && (box = pool.list.front()) !== 0;) {
     const work = blockIn(box);
     pool.list.drop();
     end(work);
@@ -49,8 +50,14 @@ function failWaitingWork(pool: PoolState, death: Death): void {
   release(failed === 0 ? markRead(entry) : entry);
 }
 
-/** Call it once the worker's seat is vacant. `retry` starts another worker. */
-export function goOnWithout(pool: PoolState, death: Death, retry: () => void): void {
+/**
+ * Call it once the worker's seat is vacant. Work that comes after that starts a worker for itself, and is spared.
+ * @param retry Starts another worker.
+ * @param mayRetryNow Work that was submitted after a shortage must not fail with a worker that was started during it.
+ */
+export function goOnWithout(pool: PoolState, death: Death, retry: () => void, mayRetryNow: boolean): void {
+  const waiting = pool.list.size;
+  if (mayRetryNow && waiting !== 0 && shortageBehind(undefined) === undefined) return retry();
   const later = (delay: number, action: () => void): void => {
     retain(pool.at);
     alarm(delay, () => (action(), release(pool.at)));
@@ -58,9 +65,9 @@ export function goOnWithout(pool: PoolState, death: Death, retry: () => void): v
   const hasWork = (): boolean => pool.list.size !== 0;
   if (!pool.seats.every(isVacant)) return void (hasWork() && later(RETRY_AFTER, () => hasWork() && retry()));
   // Its holder may be dead, which only this thread's event loop can find out.
-  if (!tryLatch(mem, pool.list.getLatch)) return later(1, () => goOnWithout(pool, death, retry));
+  if (!tryLatch(mem, pool.list.getLatch)) return later(1, () => goOnWithout(pool, death, retry, mayRetryNow));
   try {
-    if (pool.seats.every(isVacant)) failWaitingWork(pool, death);
+    if (pool.seats.every(isVacant)) failWaitingWork(pool, death, waiting);
   } finally {
     unlatch(mem, pool.list.getLatch);
   }

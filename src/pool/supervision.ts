@@ -3,7 +3,6 @@ import { alarm } from '../core/base/deadline.js';
 import { release, retain } from '../core/memory/heap.js';
 import { mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { alert, mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
-import { shortageBehind } from '../core/process/shortage.js';
 import { provide } from '../supervisor/server.js';
 import { type Death, fileDeath, type PoolRecovery } from '../supervisor/death.js';
 import { ensureWorker, terminate } from '../supervisor/workers.js';
@@ -137,7 +136,8 @@ function replaceWorker(dead: number, death: Death): void {
   else pool.vacate(seat, mem[dead + Field.Ident]);
   // This clears the dead worker's bit, which a later submitter would take for a worker that it has woken.
   pool.workGate.wakeAll();
-  if (death.isPassing) return startAgainOrFail(pool, dead, death);
+  const retry = (): void => addWorker(pool, (record) => (mem[record + Field.IsRetry] = 1), pool.seats);
+  if (death.isPassing) return goOnWithout(pool, death, retry, mySlot === SUPERVISOR_SLOT && !mem[dead + Field.IsRetry]);
   const isNeeded = (place: number): boolean =>
     pool.list.size !== 0 || mem[place + Seat.Page] !== 0 || pool.keeps(place);
   const seats = (seat === 0 ? pool.seats : [seat]).filter(isNeeded);
@@ -146,14 +146,6 @@ function replaceWorker(dead: number, death: Death): void {
       mem[record + hook] = mem[dead + hook] && retain(mem[dead + hook]);
   };
   addWorker(pool, giveHooks, seats);
-}
-
-/** Work that was submitted after a shortage must not fail with a worker that was started during it. */
-function startAgainOrFail(pool: PoolState, dead: number, death: Death): void {
-  const retry = (): void => addWorker(pool, (record) => (mem[record + Field.IsRetry] = 1), pool.seats);
-  const mayRetry = mySlot === SUPERVISOR_SLOT && !mem[dead + Field.IsRetry] && pool.list.size !== 0;
-  if (mayRetry && shortageBehind(undefined) === undefined) retry();
-  else goOnWithout(pool, death, retry);
 }
 
 /** Other threads may have submitted while the dead one kept a seat for a worker that it never got to start. */
@@ -170,7 +162,7 @@ function addWorker(pool: PoolState, giveHooks: (record: number) => void, seats: 
     pool.addWorker({ ensureWorker, giveHooks }, seats);
   } catch (error) {
     const text = `A pool lost its last worker: ${(error as Error).message}`;
-    goOnWithout(pool, { text, wasAskedFor: false }, () => {});
+    goOnWithout(pool, { text, wasAskedFor: false }, () => {}, false);
   }
 }
 

@@ -19,6 +19,58 @@ test("a preload's exit listener runs in a worker that waits to be reused", () =>
     flags: ['--import', './metrics.js'],
   }));
 
+const POOL = 'const pool = new ThreadPoolExecutor({ maxWorkers: 1 });';
+const ENDINGS = {
+  'runs out of work': '',
+  'calls process.exit()': 'process.exit();',
+  'shuts it down': 'pool.shutdown();',
+};
+for (const [name, ending] of Object.entries(ENDINGS)) {
+  test(`an idle pool's worker runs its exit listeners when the program ${name}`, () =>
+    expectOutput(
+      `import { add } from './metrics.js'; ${POOL} await pool.submit(add); await pool.submit(add); ${ending}`,
+      'flushed 2\n',
+    ));
+}
+
+test("the program's own exit listener finds its pool's worker as it left it", () =>
+  expectOutput(
+    `import { add } from './metrics.js'; ${POOL} await pool.submit(add); process.on('exit', () => pool.submit(add).result());`,
+    'flushed 2\n',
+  ));
+
+test('process.exit() does not wait for a task that never ends', () =>
+  expectOutput(
+    `import { add } from './metrics.js'; ${POOL} const ready = new Event();
+     pool.submit(() => { add(); ready.set(); for (;;); }); ready.wait(); process.exit();`,
+    '',
+  ));
+
+const DESTINATIONS = { default: '', buffered: 'pino.destination({ sync: false, minLength: 4096 })' };
+for (const [name, destination] of Object.entries(DESTINATIONS)) {
+  test(`pino's ${name} destination loses no line in threads and tasks`, async () => {
+    const files = {
+      'log.js': `import pino from 'pino'; const log = pino(${destination}); export const say = (n) => log.info({ n });`,
+    };
+    const { stdout, stderr } = await runProgram(
+      `${IMPORTS}import { say } from './log.js'; ${POOL}
+       for (const n of [0, 1]) spawn(say, n).join();
+       await Promise.all(Array.from({ length: 98 }, (_, n) => pool.submit(say, n + 2)));`,
+      { files },
+    );
+    assert.deepEqual(
+      [
+        stdout
+          .trim()
+          .split('\n')
+          .map((line) => JSON.parse(line).n),
+        stderr,
+      ],
+      [[...Array(100).keys()], ''],
+    );
+  });
+}
+
 test('a daemon with an exit listener does not hold the process', () =>
   expectOutput(
     `const ready = new Event();

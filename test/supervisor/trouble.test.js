@@ -82,6 +82,23 @@ test(
 );
 
 test(
+  'a module that a task could not read during a shortage loads after it',
+  () =>
+    expectWithFewDescriptors(
+      `const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+       const load = () => pool.submit(imported(new URL('./late.js', import.meta.url), 'answer'));
+       await pool.submit(imported(new URL('./early.js', import.meta.url), 'answer'));
+       useUpDescriptors(0);
+       await load().catch(() => console.log('failed'));
+       freeDescriptors();
+       await tell(load);`,
+      ['failed', '42'],
+      { 'early.js': 'export const answer = () => 0;', 'late.js': 'export const answer = () => 42;' },
+    ),
+  POSIX,
+);
+
+test(
   'a removed working folder gives an error that names it, and threads run after a chdir',
   async () => {
     const source = `const home = process.cwd();

@@ -3,6 +3,7 @@ import { now, timeLeft } from '../../core/base/deadline.js';
 import { mem } from '../../core/memory/memory.js';
 import { me } from '../../core/memory/thread-table.js';
 import { isDismissed } from '../../core/process/exit-work.js';
+import { hasLostModule } from '../../core/process/shortage.js';
 import { Field } from '../../thread/record.js';
 import type { PoolState } from '../state/pool-state.js';
 import { hasItemsToShare } from './take.js';
@@ -30,7 +31,7 @@ export class Retirement {
   }
 
   get isDue(): boolean {
-    return this.#hasIdledOut || started.count >= this.#maxTasks || isDismissed();
+    return this.#hasIdledOut || started.count >= this.#maxTasks || isDismissed() || hasLostModule();
   }
 
   /** For a worker that has just found no work: how much longer it may wait for some. */

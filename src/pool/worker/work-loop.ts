@@ -7,6 +7,7 @@ import { release } from '../../core/memory/heap.js';
 import { holdLoop, releaseLoop } from '../../core/wait/loop.js';
 import { mem } from '../../core/memory/memory.js';
 import { beginExitWork, isDismissed, noteExitWork } from '../../core/process/exit-work.js';
+import { noteFailedLoad } from '../../core/process/shortage.js';
 import { collectWhenIdle } from '../../core/memory/pressure.js';
 import { Spinner } from '../../core/base/spin.js';
 import { running } from '../../core/wait/stop.js';
@@ -115,6 +116,8 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     try {
       if (isSetUp && message !== 0) await callHook(message);
     } catch (error) {
+      // That is no fault of the initializer's, so a later worker tries again.
+      if (noteFailedLoad(error)) process.exit((mem[this.#record + Field.LostModule] = 1));
       isSetUp = false;
       const cause = encodeError(error);
       const failure = fileFailure('The initializer of a pool failed:\n', describeError(error));
