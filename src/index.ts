@@ -65,13 +65,13 @@ export { asCompleted, type DoneAndNotDone, type ReturnWhenOptions, wait, waitAsy
 export {
   type ExecutorOptions,
   type InitializerOptions,
-  type MapOptions,
   type PoolOptions,
   type ShutdownOptions,
   type TaskOptions,
   ThreadPoolExecutor,
 } from './pool/executor.js';
-export type { MapProgress } from './pool/map/results.js';
+export type { MapOptions, MapReduceOptions, StreamOptions, StreamSource } from './pool/data-calls.js';
+export type { MapProgress, MapResults } from './pool/map/results.js';
 export type { PoolStats } from './pool/state/stats.js';
 export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
 

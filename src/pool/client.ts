@@ -1,7 +1,8 @@
 /** One thread's use of one pool, behind both `ThreadPoolExecutor` and `ThreadPool`. */
 import { awaitDemand } from '../core/wait/await.js';
 import { block, WaitMode } from '../core/wait/block.js';
-import { checkFunction, wrongType } from '../core/base/checks.js';
+import { checkFunction } from '../core/base/checks.js';
+import { setImmediate } from '../core/base/deadline.js';
 import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
 import { mem } from '../core/memory/memory.js';
 import { countSharedObject } from '../core/memory/shareable.js';
@@ -11,8 +12,10 @@ import { collect, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
 import { ownPool } from './state/helping.js';
 import { newHandle } from './state/lifetime.js';
+import type { Items } from './map/input.js';
 import { MapJob, type MapPlan } from './map/job.js';
 import { Health, Pool, PoolState } from './state/pool-state.js';
+import { OpenStream, type StreamPlan } from './stream.js';
 import { Submissions } from './submissions.js';
 import { Status } from './state/work.js';
 
@@ -24,6 +27,7 @@ export class PoolClient {
   readonly submissions: Submissions;
   /** The maps that are not complete, each with what reports its progress. */
   readonly #maps = new Map<MapJob, (() => void) | undefined>();
+  readonly #streams = new Set<OpenStream>();
 
   /** Takes over a reference to the pool's block. */
   constructor(at: number) {
@@ -38,14 +42,8 @@ export class PoolClient {
     if (isNew) collect();
   }
 
-  map(fn: Function, items: Iterable<unknown>, plan: MapPlan): MapJob {
+  map(fn: Function, items: Items, plan: MapPlan): MapJob {
     checkFunction('fn', fn);
-    if (typeof items?.[Symbol.iterator] !== 'function') {
-      if (!(Symbol.asyncIterator in Object(items))) throw wrongType('items', 'an iterable', items);
-      throw new TypeError(
-        'map cannot read an async iterable. Collect its items first, or submit each in a for await loop',
-      );
-    }
     for (const job of this.#maps.keys()) {
       job.collect();
       if (job.isComplete) this.#maps.delete(job);
@@ -53,6 +51,10 @@ export class PoolClient {
     const job = new MapJob(this.pool, fn, items, plan, this);
     this.#maps.set(job, undefined);
     return job;
+  }
+
+  stream(plan: StreamPlan): OpenStream {
+    return new OpenStream(this.submissions, plan, this.#streams);
   }
 
   reportAtShutdown(job: MapJob, report: () => void): void {
@@ -83,7 +85,7 @@ export class PoolClient {
     }
     this.#settle();
     if (thrown.length > 0) throw thrown[0];
-    return unfinished.length > 0 && !cancels ? error : undefined;
+    return unfinished.some((job) => !job.isGivenUp) && !cancels ? error : undefined;
   }
 
   terminate(): void {
@@ -121,6 +123,8 @@ export class PoolClient {
 
   join(timeout: number): boolean {
     this.#checkNotWorker();
+    // This thread will read no more, so a generator that pauses would do so for ever.
+    if (timeout === Infinity) for (const stream of this.#streams) stream.forsake();
     const isOver = block(this.#end(), timeout);
     this.#settle();
     return isOver;
@@ -128,6 +132,7 @@ export class PoolClient {
 
   async joinAsync(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
     this.#checkNotWorker();
+    if (timeout === Infinity) setImmediate(() => this.#streams.forEach((each) => each.isAttended || each.forsake()));
     const isOver = await awaitDemand(this.#end(), { timeout, signal });
     this.#settle();
     return isOver;

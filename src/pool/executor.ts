@@ -1,13 +1,6 @@
 /** `ThreadPoolExecutor`: its options, and their checks. */
 import { inspect } from 'node:util';
-import {
-  checkArray,
-  checkFunction,
-  checkInteger,
-  checkOptional,
-  checkOptions,
-  wrongType,
-} from '../core/base/checks.js';
+import { checkArray, checkFunction, checkOptional, checkOptions, wrongType } from '../core/base/checks.js';
 import {
   asyncTimeoutOf,
   type AsyncWaitOptions,
@@ -24,7 +17,16 @@ import type { ResourceLimits } from '../thread/limits.js';
 import type { RequiredArgs } from '../thread/thread.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
-import { type MapProgress, MapResults } from './map/results.js';
+import {
+  type MapOptions,
+  type MapReduceOptions,
+  startMap,
+  startMapReduce,
+  startStream,
+  type StreamOptions,
+  type StreamSource,
+} from './data-calls.js';
+import type { MapResults } from './map/results.js';
 import { newHandle, poolOf } from './state/lifetime.js';
 import { type PoolStats, statsOf } from './state/stats.js';
 
@@ -87,20 +89,6 @@ interface TaskSettings<A extends readonly unknown[], R> {
   signal?: AbortSignal | undefined;
 }
 
-/** The options of `map`. */
-export interface MapOptions {
-  /** How many items a worker takes at a time. Default: chosen from the time that they take. */
-  chunkSize?: number | undefined;
-  /** The most items that are read ahead of the results. Default: all of an array, typed array or `Set`; a few chunks otherwise. */
-  bufferSize?: number | undefined;
-  /** With false, results come as they finish. Default: true. */
-  ordered?: boolean | undefined;
-  /** Milliseconds from the call, after which a wait for a result throws `TimeoutError`. Default: forever. */
-  timeout?: number | undefined;
-  /** Called on this thread while it reads the results, whenever more items have finished. */
-  onProgress?: ((progress: MapProgress) => void) | undefined;
-}
-
 /** The options of `shutdown`. */
 export interface ShutdownOptions {
   /** Waits until the tasks are done and the workers gone. Default: true. */
@@ -161,24 +149,33 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
    * Runs `fn` on each item, starting now, and gives the results to `for` or `for await`. A failing item throws at its
    * own position. Leaving the loop early cancels the rest.
    */
-  map<T, R>(
-    fn: (item: T) => R,
-    items: Iterable<T>,
-    options?: MapOptions,
-  ): Iterable<Awaited<R>> & AsyncIterable<Awaited<R>> {
-    const timeout = timeoutOf(options, 'zero', ['chunkSize', 'bufferSize', 'ordered', 'timeout', 'onProgress']);
-    const { chunkSize, bufferSize, ordered, onProgress } = options ?? {};
-    checkOptional('ordered', ordered, 'boolean');
-    checkOptional('onProgress', onProgress, 'function');
-    const job = this.#client.map(fn, items, {
-      chunkSize: chunkSize === undefined ? 0 : checkInteger('chunkSize', chunkSize, 1),
-      bufferSize: bufferSize === undefined ? 0 : checkInteger('bufferSize', bufferSize, 1),
-      isOrdered: ordered !== false,
-      isSpread: false,
-    });
-    const results = new MapResults<Awaited<R>>(job, timeout, onProgress);
-    if (onProgress) this.#client.reportAtShutdown(job, () => results.report());
-    return results;
+  map<T, R>(fn: (item: T) => R, items: Iterable<T> | AsyncIterable<T>, options?: MapOptions): MapResults<Awaited<R>> {
+    return startMap(this.#client, fn, items, options);
+  }
+
+  /**
+   * Runs `fn` on each item, and joins the results in order with `combine`, mostly in the workers. `combine` must be
+   * associative, and may change and return its first argument. Any failure stops the rest.
+   * @example const total = await pool.mapReduce((n) => n * n, (a, b) => a + b, [1, 2, 3]);
+   */
+  mapReduce<T, R>(
+    fn: (item: T) => R | PromiseLike<R>,
+    combine: (a: R, b: R) => R,
+    items: Iterable<T> | AsyncIterable<T>,
+    options?: MapReduceOptions<R>,
+  ): Future<R> {
+    return startMapReduce(this.#client, fn, combine, items, options);
+  }
+
+  /**
+   * Runs a generator, plain or async, as one task, and gives what it yields to `for` or `for await`. It pauses 16 items
+   * ahead of the reader. Leaving the loop stops it, and runs its `finally`.
+   */
+  stream<A extends unknown[], T>(fn: StreamSource<A, T>, ...args: A): Iterable<T> & AsyncIterable<T>;
+  /** Runs a generator that has a buffer size, a timeout or a signal. */
+  stream<T, A extends readonly unknown[] = []>(options: StreamOptions<A, T>): Iterable<T> & AsyncIterable<T>;
+  stream(task: Function | StreamOptions<unknown[], unknown>, ...rest: unknown[]): Iterable<unknown> {
+    return startStream(this.#client, task, rest);
   }
 
   /** Blocks until fewer than `maxPending` tasks wait. Returns false on timeout. Throws, as `submit` would, after a shutdown. */

@@ -113,10 +113,17 @@ export class Submission extends FutureState {
   }
 
   abortOn(signal: AbortSignal): void {
-    this.subscribe(onAbort(signal, () => this.#abort(signal.reason)));
+    this.subscribe(onAbort(signal, () => this.abort(signal.reason)));
   }
 
-  #abort(reason: unknown): void {
+  /** Asks a task that is running to stop. Its outcome is still its own. */
+  askToStop(): void {
+    const status = Atomics.load(mem, this.#task + Task.Status);
+    Atomics.store(mem, this.#task + Task.Stop, 1);
+    if (status >= Status.Running) alert(status - Status.Running);
+  }
+
+  abort(reason: unknown): void {
     const task = this.#task;
     const { pool } = this.#list;
     let status: Status;

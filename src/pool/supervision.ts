@@ -11,6 +11,7 @@ import { End, Field, claimEnd } from '../thread/record.js';
 import { recordIn } from '../thread/slots.js';
 import { releaseTaskOf } from './state/lifetime.js';
 import { goOnWithout } from './no-worker.js';
+import { timeFolds } from './fold-clocks.js';
 import { Pool, PoolState, Seat } from './state/pool-state.js';
 import type { GuardService } from './worker/run-task.js';
 import { announce, endTask, Guard, Item, itemAt, Job, Page, Status, swapStatus, Task } from './state/work.js';
@@ -167,6 +168,7 @@ function addWorker(pool: PoolState, giveHooks: (record: number) => void, seats: 
 }
 
 export function guardTasks(): void {
+  timeFolds(evict);
   provide<GuardService>({ timeTask, evict });
 }
 

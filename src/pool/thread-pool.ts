@@ -7,14 +7,17 @@ import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
+import { clientOf, executorFor, POOL_OPTIONS, type PoolOptions, ThreadPoolExecutor } from './executor.js';
 import {
-  clientOf,
-  executorFor,
   type MapOptions,
-  POOL_OPTIONS,
-  type PoolOptions,
-  ThreadPoolExecutor,
-} from './executor.js';
+  type MapReduceOptions,
+  sizeOption,
+  startStream,
+  type StreamOptions,
+  type StreamSource,
+} from './data-calls.js';
+import type { Items } from './map/input.js';
+import type { MapResults } from './map/results.js';
 import { WholeMap } from './map/future.js';
 
 /** The options of a `ThreadPool`'s maps. */
@@ -61,8 +64,12 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     return this.mapAsync(fn, items, options).result();
   }
 
-  /** As `map`, with a future of the results. */
-  mapAsync<T, R>(fn: (item: T) => R, items: Iterable<T>, options?: ChunkOptions): Future<Awaited<R>[]> {
+  /** As `map`, with a future of the results. An async input is read to its end, however far ahead that is. */
+  mapAsync<T, R>(
+    fn: (item: T) => R,
+    items: Iterable<T> | AsyncIterable<T>,
+    options?: ChunkOptions,
+  ): Future<Awaited<R>[]> {
     return this.#mapWhole(fn, items, options, false);
   }
 
@@ -84,18 +91,15 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     return this.#mapWhole(fn, argLists, options, true);
   }
 
-  #mapWhole<R>(
-    fn: Function,
-    items: Iterable<unknown>,
-    options: ChunkOptions | undefined,
-    isSpread: boolean,
-  ): Future<R> {
+  #mapWhole<R>(fn: Function, items: Items, options: ChunkOptions | undefined, isSpread: boolean): Future<R> {
     checkOptions(options, ['chunkSize']);
-    const chunkSize = options?.chunkSize === undefined ? 0 : checkInteger('chunkSize', options.chunkSize, 1);
-    const all = Array.isArray(items) || typeof items?.[Symbol.iterator] !== 'function' ? items : [...items];
+    const chunkSize = sizeOption('chunkSize', options?.chunkSize);
+    const isBlocking = Symbol.iterator in Object(items);
+    const all = isBlocking && !Array.isArray(items) ? [...(items as Iterable<unknown>)] : items;
+    const bufferSize = isBlocking ? 0 : 2 ** 30;
     return futureFor(
       new WholeMap(
-        clientOf(this.#executor).map(fn, all, { chunkSize, bufferSize: 0, isOrdered: true, isSpread, isWhole: true }),
+        clientOf(this.#executor).map(fn, all, { chunkSize, bufferSize, isOrdered: true, isSpread, isWhole: true }),
       ),
     );
   }
@@ -103,9 +107,9 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   /** Gives the results in order, as they are ready, as `ThreadPoolExecutor#map` does. */
   imap<T, R>(
     fn: (item: T) => R,
-    items: Iterable<T>,
+    items: Iterable<T> | AsyncIterable<T>,
     options?: ChunkOptions,
-  ): Iterable<Awaited<R>> & AsyncIterable<Awaited<R>> {
+  ): MapResults<Awaited<R>> {
     checkOptions(options, ['chunkSize']);
     return this.#executor.map(fn, items, options);
   }
@@ -113,9 +117,9 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   /** Gives the results as they finish. */
   imapUnordered<T, R>(
     fn: (item: T) => R,
-    items: Iterable<T>,
+    items: Iterable<T> | AsyncIterable<T>,
     options?: ChunkOptions,
-  ): Iterable<Awaited<R>> & AsyncIterable<Awaited<R>> {
+  ): MapResults<Awaited<R>> {
     checkOptions(options, ['chunkSize']);
     return this.#executor.map(fn, items, { ...options, ordered: false });
   }
@@ -128,6 +132,24 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   /** The async twin of `waitForRoom`. */
   waitForRoomAsync(options?: AsyncWaitOptions): Promise<boolean> {
     return this.#executor.waitForRoomAsync(options);
+  }
+
+  /** As `ThreadPoolExecutor#mapReduce`. */
+  mapReduce<T, R>(
+    fn: (item: T) => R | PromiseLike<R>,
+    combine: (a: R, b: R) => R,
+    items: Iterable<T> | AsyncIterable<T>,
+    options?: MapReduceOptions<R>,
+  ): Future<R> {
+    return this.#executor.mapReduce(fn, combine, items, options);
+  }
+
+  /** As `ThreadPoolExecutor#stream`. */
+  stream<A extends unknown[], T>(fn: StreamSource<A, T>, ...args: A): Iterable<T> & AsyncIterable<T>;
+  /** Runs a generator that has a buffer size, a timeout or a signal. */
+  stream<T, A extends readonly unknown[] = []>(options: StreamOptions<A, T>): Iterable<T> & AsyncIterable<T>;
+  stream(task: Function | StreamOptions<unknown[], unknown>, ...rest: unknown[]): Iterable<unknown> {
+    return startStream(clientOf(this.#executor), task, rest);
   }
 
   /** Takes no more tasks. Those that it has still run. */

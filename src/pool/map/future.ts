@@ -12,6 +12,7 @@ export class WholeMap extends FutureState {
   constructor(job: MapJob) {
     super();
     this.#job = job;
+    job.markAttended();
     job.onNews = () => this.#review();
   }
 
@@ -54,6 +55,7 @@ export class WholeMap extends FutureState {
   }
 
   prepareToWait(timeout: number, isAsync: boolean): void {
+    this.#job.beginReading(isAsync);
     while (!this.isDone && this.#job.help(timeout, isAsync));
     if (isAsync) this.#job.onNews = () => (this.#review(), queueMicrotask(() => this.prepareToWait(timeout, true)));
   }

@@ -1,18 +1,24 @@
 /** One map, on the thread that called it: it feeds the input to the pool, and gathers the results. */
 import { types } from 'node:util';
-import { allocate, cleared, release } from '../../core/memory/heap.js';
+import { onAbort } from '../../core/base/abort.js';
+import { DeadlockError } from '../../core/base/errors.js';
+import { allocate, cleared, release, retain } from '../../core/memory/heap.js';
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
-import { encode, Readers } from '../../send/message.js';
+import { begin, finish, put, Readers } from '../../send/message.js';
 import { type Source, sources } from '../../future/inbox.js';
-import { describeError, fileFailure, markRead } from '../../future/unread-failures.js';
+import { describeError, fileFailure, markRead, reportFailure } from '../../future/unread-failures.js';
 import { ownPool, help, mustHelp, waitsForItself } from '../state/helping.js';
+import { createGuards, foldService, stopFold } from '../state/fold.js';
+import { type Items, openAsync, openUndecided, Reading, readingOf, type SyncInput } from './input.js';
 import { Failed, OwnedPage } from './pages.js';
+import { Pump } from './pump.js';
 import { refusalOf } from '../state/pool-errors.js';
 import { Health, type PoolState } from '../state/pool-state.js';
 import { hasRoom, roomIn } from '../state/room.js';
 import { Chunk } from '../worker/run-chunk.js';
+import { guardService } from '../worker/run-task.js';
 import { chunkSizeOf } from '../worker/take.js';
 import { Job, Page, RUNNING_HERE, Status } from '../state/work.js';
 
@@ -24,14 +30,21 @@ export interface MapPlan {
   readonly isSpread: boolean;
   /** Nobody will feed it, so it is submitted whole even past `maxPending`. */
   readonly isWhole?: boolean;
+  readonly signal?: AbortSignal | undefined;
+  /** For a `mapReduce`. */
+  readonly fold?: { combine: Function; timeout: number; reportsProgress: boolean };
 }
 
 /** How far ahead a lazy input is read by default: a few chunks for each worker, within this bound. */
 const CHUNKS_AHEAD = 4;
 const MOST_AHEAD = 4096;
+/** The same for a `mapReduce`, whose workers fold only what is read. */
+const FOLDED_CHUNKS_AHEAD = 64;
+/** A stream's chunks are large, and quick to handle. */
+const MOST_BYTES_AHEAD = 2 ** 24;
 const FIRST_PAGE = 30;
 
-function sizeOf(items: Iterable<unknown>): number | undefined {
+function sizeOf(items: Items): number | undefined {
   if (Array.isArray(items) || types.isTypedArray(items)) return items.length;
   return types.isSet(items) ? items.size : undefined;
 }
@@ -40,9 +53,16 @@ function fits(pool: PoolState, items: number): boolean {
   return items === 0 || hasRoom(pool, items - 1);
 }
 
+function encodeCall(fn: Function, { fold }: MapPlan): number {
+  const encoder = begin(Readers.Many);
+  put(encoder, fn, fn);
+  if (fold) put(encoder, fold.combine, 'combine');
+  return finish(encoder);
+}
+
 function unreadMessage(fn: Function, read: number): string {
   return (
-    `Nobody read the results of map(${fn.name || '…'}), so only the first ${read} items of its input were run. ` +
+    `Nobody read the results of map(${fn.name || '…'}), so only the first ${read || 'few'} items of its input were run. ` +
     'Loop over them with for or for await: awaiting the map itself reads nothing'
   );
 }
@@ -55,11 +75,18 @@ export class MapJob implements Source {
   results: unknown[] = [];
   /** Called after a collection that had news. */
   onNews: (() => void) | undefined;
+  /** Its last reader got an error and left it running, so a shutdown that ends it is no news. */
+  isGivenUp = false;
   readonly #pool: PoolState;
   readonly #plan: MapPlan;
   readonly #pages: OwnedPage[] = [];
   #job: number;
-  #input: Iterator<unknown> | undefined;
+  /** Kept while it may still be opened another way. */
+  #items: Items | undefined;
+  #reading: Reading;
+  #input: SyncInput | undefined;
+  #pump: Pump | undefined;
+  #ignoreSignal: (() => void) | undefined;
   /** An error of the input, which comes after all the results. */
   #finalError: Failed | undefined;
   /** The unread failure of a map that has input left, until somebody begins to read it. */
@@ -73,21 +100,27 @@ export class MapJob implements Source {
   /** Whether the pool is broken, and all the pages so far have been failed for that. */
   #isDrained = false;
 
-  constructor(pool: PoolState, fn: Function, items: Iterable<unknown>, plan: MapPlan, client: object) {
+  constructor(pool: PoolState, fn: Function, items: Items, plan: MapPlan, client: object) {
     this.client = client;
+    this.#reading = readingOf(items);
     if (pool.health !== Health.Good || pool.list.isClosed) throw refusalOf(pool);
     this.#pool = pool;
     this.total = sizeOf(items);
     if (plan.bufferSize === 0 && !plan.isWhole && !fits(pool, this.total ?? 0))
       plan = { ...plan, bufferSize: pool.maxPending + pool.seats.length * (plan.chunkSize || 1) };
     this.#plan = plan;
-    const call = encode(fn, fn, Readers.Many);
-    const job = (this.#job = cleared(allocate(Job.Words, 1), Job.Words));
-    mem.set([call, nextId(), mySlot, plan.chunkSize, Number(plan.isSpread)], job + Job.Call);
+    const { fold, signal } = plan;
+    const call = encodeCall(fn, plan);
+    const guards = fold ? createGuards(pool.seats.length) : 0;
+    const job = (this.#job = cleared(allocate(Job.Words, 2), Job.Words));
+    mem.set([call, guards, nextId(), mySlot, plan.chunkSize, Number(plan.isSpread)], job + Job.Call);
+    if (fold?.reportsProgress) this.isEager = true;
+    if (fold && fold.timeout !== Infinity) foldService.post('timeFold', [retain(pool.at), retain(job), fold.timeout]);
     sources.add(this);
     try {
-      this.#input = items[Symbol.iterator]();
-      if (this.total === undefined || plan.bufferSize !== 0) this.feed();
+      this.#open(items);
+      if (signal?.aborted) this.#abort();
+      else if (this.total === undefined || plan.bufferSize !== 0) this.feed();
       else
         for (let size = FIRST_PAGE; this.#input; size *= 4)
           this.#addPage(Math.min(size, this.total - this.#read + 1), true);
@@ -97,7 +130,56 @@ export class MapJob implements Source {
       this.cancel();
       throw error;
     }
+    if (signal && !signal.aborted && !this.isComplete) this.#ignoreSignal = onAbort(signal, () => this.#abort());
     this.#finishIfDone();
+  }
+
+  #open(items: Items): void {
+    const reading = this.#reading;
+    this.#items = reading === Reading.Either || reading === Reading.BlockingFirst ? items : undefined;
+    if (reading === Reading.Either) this.#input = openUndecided(items);
+    else if (reading !== Reading.Async) this.#input = (items as Iterable<unknown>)[Symbol.iterator]();
+    else {
+      const consumer = { allowance: () => this.#allowance(), take: () => this.#takeFromPump() };
+      this.#input = this.#pump = new Pump(openAsync(items as AsyncIterable<unknown>), consumer, this.#read);
+    }
+  }
+
+  /** Decides how an input that has both ways is read. Call `feed` next. */
+  beginReading(isAsync: boolean): void {
+    this.markAttended();
+    if ((this.isGivenUp = !isAsync && this.isAsync)) {
+      throw new DeadlockError(
+        "The input is async, and cannot be read while this thread blocks. Use for await or toArrayAsync() on a map's " +
+          'results, and await on a future',
+      );
+    }
+    const items = this.#items;
+    if (items === undefined || this.#input === undefined || (!isAsync && !this.isUndecided)) return;
+    this.#reading = isAsync ? Reading.Async : Reading.Blocking;
+    this.#open(items);
+  }
+
+  get isAsync(): boolean {
+    return this.#reading === Reading.Async;
+  }
+
+  get isUndecided(): boolean {
+    return this.#reading === Reading.Either && this.hasUnreadInput;
+  }
+
+  /** How another map should read this one's results. */
+  get readingOfResults(): Reading {
+    return this.isAsync || this.isUndecided ? this.#reading : Reading.BlockingFirst;
+  }
+
+  get mayNeedHelp(): boolean {
+    return ownPool === this.#pool.at;
+  }
+
+  /** Changes whenever results or items have passed. */
+  get epoch(): number {
+    return this.#epoch + this.#read;
   }
 
   /** Whether some of the input has not been read, so that the map cannot finish without its reader. */
@@ -142,11 +224,20 @@ export class MapJob implements Source {
   /** Somebody is looking after it. */
   markAttended(): void {
     this.#isAttended = true;
+    this.#dropNotice();
+  }
+
+  #dropNotice(): void {
     release(markRead(this.#unreadNotice));
     this.#unreadNotice = 0;
   }
 
   nextResult(): unknown {
+    const { signal } = this.#plan;
+    if (signal?.aborted) {
+      this.cancel();
+      throw signal.reason;
+    }
     const result = this.results[this.#given];
     this.results[this.#given++] = undefined;
     if (this.#given === this.results.length) this.#given = this.results.length = 0;
@@ -155,16 +246,32 @@ export class MapJob implements Source {
     return result;
   }
 
+  /** Returns the results of a wait that was given up. They count as read ahead, and the next reader gets them first. */
+  putBack(results: unknown[]): void {
+    this.results = results.concat(this.results.slice(this.#given));
+    this.#given = 0;
+    this.#ahead += results.length;
+    this.isGivenUp = true;
+  }
+
+  /** Any failure so far, in or out of its turn. */
+  takeFailure(): Failed | undefined {
+    let failed = this.results.find((result) => result instanceof Failed);
+    for (let i = 0; !failed && this.#pages[i]?.isUntouched === false; i++) failed = this.#pages[i].takeFailure();
+    return failed;
+  }
+
   /** Tops up a lazy input, in batches of a quarter of the buffer or more. */
   feed(): void {
     if (this.#input === undefined) return;
-    const { bufferSize, chunkSize } = this.#plan;
-    const workers = this.#pool.seats.length;
-    const wanted = chunkSizeOf(this.#job) * workers * CHUNKS_AHEAD;
-    const limit = bufferSize || (chunkSize ? wanted : Math.max(workers * CHUNKS_AHEAD, Math.min(wanted, MOST_AHEAD)));
-    if (limit - this.#ahead < Math.max(Math.min(chunkSize, limit), limit / 4)) return;
+    if (this.#pump) return this.#pump.resume();
+    const limit = this.#limit();
+    if (this.#isLow(limit)) this.#addPages(() => this.#mayRead(limit));
+  }
+
+  #addPages(wanted: () => number): void {
     try {
-      for (let count; this.#input && (count = this.#mayRead(limit)) > 0;) this.#addPage(count, false);
+      for (let count; this.#input && (count = wanted()) > 0 && this.#addPage(count, false););
     } catch (error) {
       this.#closeInput();
       this.#finalError = new Failed(error, 0);
@@ -172,17 +279,47 @@ export class MapJob implements Source {
     this.#finishIfDone();
   }
 
+  /** The most items to be ahead. */
+  #limit(): number {
+    const { bufferSize, chunkSize, fold } = this.#plan;
+    if (bufferSize !== 0) return bufferSize;
+    const workers = this.#pool.seats.length;
+    if (chunkSize !== 0) return chunkSize * workers * CHUNKS_AHEAD;
+    const wanted = chunkSizeOf(this.#job) * workers * (fold ? FOLDED_CHUNKS_AHEAD : CHUNKS_AHEAD);
+    const bytes = this.#pump?.itemBytes ?? 0;
+    const most = bytes === 0 ? MOST_AHEAD : Math.min(MOST_AHEAD, Math.floor(MOST_BYTES_AHEAD / bytes));
+    // Nothing is known of the size of an async input's first items.
+    return Math.max(workers * CHUNKS_AHEAD, this.#pump && this.#read === 0 ? 0 : Math.min(wanted, most));
+  }
+
+  #isLow(limit: number): boolean {
+    return limit - this.#ahead >= Math.max(Math.min(this.#plan.chunkSize, limit), limit / 4);
+  }
+
+  #allowance(): number {
+    const limit = this.#limit();
+    return this.#isLow(limit) ? this.#mayRead(limit) : 0;
+  }
+
+  #takeFromPump(): void {
+    const pump = this.#pump!;
+    this.#addPages(() => (pump.hasNews ? Math.max(1, pump.size) : 0));
+    if (this.#input === undefined) this.#dropNotice();
+    if (this.isComplete || this.mayNeedHelp) this.onNews?.();
+  }
+
   /**
    * How many items to read now: whole chunks, as far as the buffer and the pool have room. A map whose reader has
    * nothing to wait for reads one item even with no room, so it needs no wake-up, and other submitters cannot starve it.
    */
   #mayRead(limit: number): number {
-    const count = Math.min(limit - this.#ahead, roomIn(this.#pool));
+    const count = Math.min(limit - this.#ahead, this.#plan.isWhole ? Infinity : roomIn(this.#pool));
     if (this.#ahead === 0) return this.#isAttended ? Math.max(1, count) : count;
     return count < Math.min(this.#plan.chunkSize, limit, this.#pool.maxPending) ? 0 : count;
   }
 
-  #addPage(wanted: number, isAllOrNothing: boolean): void {
+  /** Returns whether the input had any item. */
+  #addPage(wanted: number, isAllOrNothing: boolean): boolean {
     const { chunkSize } = this.#plan;
     // A chunk lies in one page.
     const whole = Math.min(Math.max(wanted, 1), Math.max(Page.Capacity, chunkSize));
@@ -196,8 +333,7 @@ export class MapJob implements Source {
     const page = new OwnedPage(this.#pool, this.#job, Math.max(capacity, 1));
     this.#pages.push(page);
     try {
-      do this.#readInto(page);
-      while (this.#input && page.count < capacity);
+      while (this.#readInto(page) && page.count < capacity);
     } catch (error) {
       if (isAllOrNothing) throw error;
       this.#closeInput();
@@ -209,29 +345,39 @@ export class MapJob implements Source {
     this.#ahead += page.count;
     this.#isDrained = false;
     try {
-      if (page.count > 0) return page.submit();
+      if (page.count > 0) return (page.submit(), true);
     } catch (error) {
       this.#pages.pop()!.cancel();
       throw error;
     }
     this.#pages.pop()!.cancel();
+    return false;
   }
 
-  #readInto(page: OwnedPage): void {
+  /** Returns whether the input may have another item now. */
+  #readInto(page: OwnedPage): boolean {
     const input = this.#input!;
     // An iterator that throws has closed itself.
     this.#input = undefined;
     const step = input.next();
-    if (step.done) return;
+    if (step === undefined && !this.#items && !this.#pump) throw new TypeError("The input's next() returned undefined");
+    if (step?.done) return false;
     this.#input = input;
+    if (step === undefined) return false;
     page.add(step.value, this.#read++);
     if (this.#read === this.total && this.#plan.bufferSize !== 0) this.#input = undefined;
+    return this.#input !== undefined;
   }
 
   #closeInput(): void {
     const input = this.#input;
     this.#input = undefined;
     input?.return?.();
+  }
+
+  /** Settles once an async input that was closed has done so. */
+  inputClosed(): Promise<void> | undefined {
+    return this.#pump?.closed();
   }
 
   collect(): void {
@@ -275,20 +421,35 @@ export class MapJob implements Source {
     if (this.isComplete || this.#input !== undefined || this.#pages.length > 0) return;
     if (this.#finalError) this.results.push(this.#finalError);
     this.#completed = Atomics.load(mem, this.#job + Job.Completed);
+    if ((this.#plan.fold?.timeout ?? Infinity) !== Infinity) foldService.post('endFold', [this.#job]);
+    this.#ignoreSignal?.();
+    this.#items = undefined;
     release(this.#job);
     this.#job = 0;
     sources.delete(this);
   }
 
   /** Reads no more of the input. The results so far are followed by `error`. */
-  cutOffInput(error: Error): void {
+  cutOffInput(error: unknown): void {
     this.markAttended();
-    this.#finalError = new Failed(error, 0);
+    if (this.#pool.isOpen) this.#pump?.flush();
+    if (this.hasUnreadInput) this.#finalError = new Failed(error, 0);
     try {
       this.#closeInput();
     } finally {
       this.#finishIfDone();
+      this.onNews?.();
     }
+  }
+
+  #abort(): void {
+    try {
+      this.cancel();
+    } catch (error) {
+      reportFailure('Closing the input of a map failed:\n', error);
+    }
+    this.results.push(new Failed(this.#plan.signal!.reason, 0));
+    this.onNews?.();
   }
 
   /** Returns whether it did. Workers take chunks under the same latch. */
@@ -298,6 +459,9 @@ export class MapJob implements Source {
 
   /** The reader has left. What it did not get to counts as cancelled, failures included. */
   cancel(): void {
+    this.#dropNotice();
+    if (this.#plan.fold && !this.isComplete)
+      stopFold(this.#pool.at, this.#job, (...args) => guardService.post('evict', args));
     for (const page of this.#pages.splice(0)) page.cancel();
     try {
       this.#closeInput();

@@ -36,6 +36,18 @@ export class Failed {
   }
 }
 
+/** An item that was copied before it had a page. */
+export class Encoded {
+  readonly message: number;
+
+  constructor(message: number) {
+    this.message = message;
+  }
+}
+
+/** Stands among the results of a `mapReduce` for one that went into the next. In its box it is a NaN. */
+export const FOLDED: unique symbol = Symbol('folded');
+
 const isEnded = (status: Status): boolean => status !== Status.Pending && status < Status.Dropped;
 
 export class OwnedPage {
@@ -45,6 +57,8 @@ export class OwnedPage {
   first = 0;
   /** How far the owner has started items itself. */
   helped = 0;
+  /** Every item before this one has succeeded. */
+  #good = 0;
   readonly #pool: PoolState;
 
   constructor(pool: PoolState, job: number, capacity: number) {
@@ -57,7 +71,7 @@ export class OwnedPage {
   add(value: unknown, index: number): void {
     const item = itemAt(this.at, this.count);
     if (fitsInBox(value)) fillBox(item + Item.Box, 0, value);
-    else fillBox(item + Item.Box, encodeNow(value, ~index), 0);
+    else fillBox(item + Item.Box, value instanceof Encoded ? value.message : encodeNow(value, ~index), 0);
     mem[item + Item.Status] = Status.Pending;
     this.count++;
   }
@@ -84,15 +98,28 @@ export class OwnedPage {
       const status = Atomics.load(mem, item + Item.Status);
       if (isEnded(status)) {
         mem[item + Item.Status] = Status.Dropped;
-        results.push(
-          status === Status.Value && blockIn(item + Item.Box) === 0
-            ? numberIn(item + Item.Box)
-            : this.#open(item, status),
-        );
+        if (status !== Status.Value || blockIn(item + Item.Box) !== 0) results.push(this.#open(item, status));
+        else {
+          const number = numberIn(item + Item.Box);
+          results.push(number === number ? number : FOLDED);
+        }
       } else if (isOrdered) return;
       else if (status !== Status.Dropped) continue;
       if (index === this.first) this.first++;
     }
+  }
+
+  /** Takes out the first item that has failed, even if some before it are not done. */
+  takeFailure(): Failed | undefined {
+    for (let index = (this.#good = Math.max(this.#good, this.first)); index < this.count; index++) {
+      const item = itemAt(this.at, index);
+      const status = Atomics.load(mem, item + Item.Status);
+      if (status === Status.Value && index === this.#good) this.#good++;
+      if (status === Status.Value || !isEnded(status)) continue;
+      mem[item + Item.Status] = Status.Dropped;
+      return this.#open(item, status) as Failed;
+    }
+    return undefined;
   }
 
   #open(item: number, status: Status): unknown {

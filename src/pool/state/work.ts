@@ -62,6 +62,8 @@ export const enum Guard {
 /** What the pages of one map share. */
 export const enum Job {
   Call = 2,
+  /** 0 unless it is a `mapReduce`. See `fold.ts`, also for `Stop`. */
+  Guards,
   Id,
   Owner,
   /** 0 to choose by `Cost`. */
@@ -69,6 +71,7 @@ export const enum Job {
   IsSpread,
   /** The owner wants to hear of the next item, and not only of the next chunk. */
   IsEager,
+  Stop,
   /** Nanoseconds an item, as last measured; 0 before that. */
   Cost = 16,
   /** Counts the times that there was news for the owner. */

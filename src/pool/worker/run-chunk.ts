@@ -10,6 +10,7 @@ import { forgetCaptures, lostWrite, watchesBytes } from '../../send/closure/read
 import { markRead } from '../../future/unread-failures.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { follow, packFailure } from './calling.js';
+import { type Combine, Folding } from './folding.js';
 import { markStart } from './origins.js';
 import { started } from './retirement.js';
 import { ownSeat } from '../state/helping.js';
@@ -20,7 +21,7 @@ import { announce, Item, itemAt, Job, Page, RUNNING_HERE, Status, swapStatus } f
 type Mapper = (...args: unknown[]) => unknown;
 
 /** The function of the map that this worker ran last, with its captures. */
-let last: { id: number; fn: Mapper } | undefined;
+let last: { id: number; fn: Mapper; combine: Combine | undefined } | undefined;
 
 /** Starts afresh for a task, or for another map. */
 export function forgetLastWork(): void {
@@ -34,6 +35,7 @@ export class Chunk {
   readonly #end: number;
   readonly #isNested: boolean;
   readonly #began = now();
+  readonly #folding: Folding | undefined;
   #fn: Mapper | undefined;
   #item: number;
   #importedFor = 0;
@@ -48,14 +50,23 @@ export class Chunk {
     this.#job = mem[page + Page.Job];
     this.#end = itemAt(page, to);
     this.#isNested = isNested;
-    if (last?.id === mem[this.#job + Job.Id]) this.#fn = last.fn;
+    if (mem[this.#job + Job.Guards] !== 0)
+      this.#folding = new Folding(pool, this.#job, itemAt(page, from), this.#end, isNested);
+    if (last?.id === mem[this.#job + Job.Id]) this.#use(last.fn, last.combine);
     else if (!isNested) forgetLastWork();
     this.#item = this.#claim(itemAt(page, from));
+    if (this.#item === 0) this.#folding?.leave();
+  }
+
+  #use(fn: Mapper, combine: Combine | undefined): Mapper {
+    if (this.#folding) this.#folding.combine = combine;
+    return (this.#fn = fn);
   }
 
   /** The first item from here on that nobody else has started, or 0. */
   #claim(from: number): number {
-    for (let item = from; item < this.#end; item += Item.Words) {
+    const folding = this.#folding;
+    for (let item = from; (item = folding ? folding.next(item) : item) < this.#end; item += Item.Words) {
       if (!swapStatus(item + Item.Status, Status.Pending, RUNNING_HERE)) continue;
       started.count++;
       this.#pool.tookWork();
@@ -118,6 +129,7 @@ export class Chunk {
     const input = message === 0 ? numberIn(item + Item.Box) : consume(message);
     checkSetUp();
     const fn = this.#fn ?? this.#load();
+    this.#folding?.beginItem();
     if (this.#ran === 0 && mem[Global.IsRecording] !== 0) this.#ended = beginSpan('task', `map ${fn.name}`);
     if (mem[this.#job + Job.IsSpread] === 0) return fn(input);
     if (!Array.isArray(input)) throw wrongType('Each item of starmap', 'an array of arguments', input);
@@ -125,17 +137,29 @@ export class Chunk {
   }
 
   #load(): Mapper {
-    const fn = (this.#fn = open(mem[this.#job + Job.Call], Readers.Many).value() as Mapper);
-    if (!this.#isNested) last = { id: mem[this.#job + Job.Id], fn };
-    return fn;
+    const decoder = open(mem[this.#job + Job.Call], Readers.Many);
+    const fn = decoder.value() as Mapper;
+    const combine = this.#folding && (decoder.value() as Combine);
+    if (!this.#isNested) last = { id: mem[this.#job + Job.Id], fn, combine };
+    return this.#use(fn, combine);
   }
 
   /** The next item is claimed first, so that what is done once a chunk is done before its last result shows. */
   #finish(status: Status, value: unknown): void {
     const item = this.#item;
+    const folding = this.#folding;
+    if (status === Status.Error && value instanceof ThreadExit) [status, value] = [Status.Value, undefined];
+    try {
+      if (folding && status === Status.Value) value = folding.add(value);
+    } catch (error) {
+      [status, value] = [Status.Error, error];
+    }
     const isLast = (this.#item = this.#claim(item + Item.Words)) === 0;
-    if (status === Status.Value && !isLast && fitsInBox(value)) fillBox(item + Item.Box, 0, value);
+    if (folding?.keep(value, status === Status.Value && this.#item === item + Item.Words))
+      fillBox(item + Item.Box, 0, NaN);
+    else if (status === Status.Value && !isLast && fitsInBox(value)) fillBox(item + Item.Box, 0, value);
     else status = this.#store(item, status, value, isLast);
+    if (isLast) folding?.leave();
     this.#ran++;
     if (status === Status.Value) {
       this.#uncounted++;
@@ -146,13 +170,13 @@ export class Chunk {
       release(blockIn(item + Item.Box));
       if (status === Status.Error) release(markRead(mem[item + Item.Failure]));
     }
-    if (!isLast && Atomics.load(mem, this.#job + Job.IsEager) === 0) return;
+    const isWanted = Atomics.load(mem, this.#job + Job.IsEager) !== 0 && folding?.isReportDue() !== false;
+    if (!isLast && !isWanted && !(folding && status === Status.Error)) return;
     this.#count();
     announce(this.#job);
   }
 
   #store(item: number, status: Status, value: unknown, isLast: boolean): Status {
-    if (status === Status.Error && value instanceof ThreadExit) [status, value] = [Status.Value, undefined];
     if (status === Status.Value) {
       try {
         const lost = isLast && watchesBytes() ? lostWrite() : undefined;

@@ -15,6 +15,8 @@ import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { follow, packFailure } from './calling.js';
 import { markStart } from './origins.js';
 import { started } from './retirement.js';
+import { runGenerator } from './run-generator.js';
+import { StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
 import { awaitHandover } from '../state/handover.js';
 import { Pool, type PoolState } from '../state/pool-state.js';
 import { endTask, Guard, RUNNING_HERE, Status, Task } from '../state/work.js';
@@ -68,6 +70,7 @@ export function call(pool: PoolState, task: number, beforePublishing?: () => voi
   let ended: (() => void) | undefined;
   let result: unknown;
   let mark: number;
+  let isStopDue = isGuarded;
   started.count++;
   running.scope = undefined;
   try {
@@ -82,12 +85,14 @@ export function call(pool: PoolState, task: number, beforePublishing?: () => voi
     running.scope = new StopScope(task + Task.Stop, explainStop);
     mark = markStart();
     if (mem[Global.IsRecording] !== 0) ended = beginSpan('task', fn.name || 'task');
-    result = fn(...args);
+    const buffer = isGuarded && args.at(-1) instanceof StreamBuffer ? (args.pop() as StreamBuffer) : undefined;
+    if (buffer) isStopDue = buffer.has(StreamFlag.HasLimit);
+    result = buffer ? runGenerator(buffer, fn, args) : fn(...args);
   } catch (error) {
     ended?.();
     return finish(pool, task, Status.Error, error, beforePublishing);
   }
-  if (isThenable(result)) return finishLater(pool, task, follow(result, isGuarded, mark).finally(ended));
+  if (isThenable(result)) return finishLater(pool, task, follow(result, isStopDue, mark).finally(ended));
   ended?.();
   return finish(pool, task, Status.Value, result, beforePublishing);
 }

@@ -38,7 +38,10 @@ function takeFromList({ list }: PoolState, seat: number, most: number): number {
       continue;
     }
     const [from, count] = [mem[work + Page.Cursor], mem[work + Page.Count]];
-    const to = Math.min(count, from + chunkSizeOf(mem[work + Page.Job]), from + most);
+    const job = mem[work + Page.Job];
+    // The longer a run, the fewer partial results cross. Idle workers share it.
+    const isOneRun = mem[job + Job.Guards] !== 0 && mem[job + Job.ChunkSize] === 0;
+    const to = Math.min(count, isOneRun ? count : from + chunkSizeOf(job), from + most);
     assignChunk(seat, work, from, to);
     Atomics.store(mem, work + Page.Cursor, to);
     if (to === count) {

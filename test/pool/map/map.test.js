@@ -258,9 +258,8 @@ test('a lazy map that nobody reads is reported at exit, unless it was cancelled 
   for (const args of quietly) assert.deepEqual(await run(...args), { stdout: '', stderr: '', code: 0, signal: null });
 });
 
-test('an async input, or a second one, is refused with what to do', (t) => {
+test('a second input is refused with what to do', (t) => {
   const pool = poolFor(t, 1);
-  assert.throws(() => pool.map(double, (async function* () {})()), { name: 'TypeError', message: /for await/ });
   assert.throws(() => pool.map(double, [1], [2]), { name: 'TypeError', message: /options must be an object/ });
 });
 

@@ -1,0 +1,143 @@
+/** `map`, `mapReduce` and `stream`: their options, and the checks that come before they start. */
+import {
+  checkArray,
+  checkFunction,
+  checkInteger,
+  checkOptional,
+  checkOptions,
+  wrongType,
+} from '../core/base/checks.js';
+import { checkSignal, checkTimeout, now, timeoutOf } from '../core/base/deadline.js';
+import { consume, encode, Readers } from '../send/message.js';
+import { type Future, futureFor } from '../future/future.js';
+import type { RequiredArgs } from '../thread/thread.js';
+import type { PoolClient } from './client.js';
+import type { Items } from './map/input.js';
+import { Reduction } from './map/reduction.js';
+import { type MapProgress, MapReader, type MapResults, reporterFor } from './map/results.js';
+import { StreamReader } from './stream.js';
+import { type Combine, COMBINE_IS_ASYNC } from './worker/folding.js';
+
+/** The options of `map`. */
+export interface MapOptions {
+  /** How many items a worker takes at a time. Default: chosen from the time that they take. */
+  chunkSize?: number | undefined;
+  /** The most items that are read ahead of the results. Default: all of an array, typed array or `Set`; a few chunks otherwise. */
+  bufferSize?: number | undefined;
+  /** With false, results come as they finish. Default: true. */
+  ordered?: boolean | undefined;
+  /** Milliseconds from the call, after which a wait for a result throws `TimeoutError`. Default: forever. */
+  timeout?: number | undefined;
+  /** Cancels the map and closes its input. Reading it then throws the signal's reason. */
+  signal?: AbortSignal | undefined;
+  /** Called on this thread while it reads the results, whenever more items have finished. */
+  onProgress?: ((progress: MapProgress) => void) | undefined;
+}
+
+/** The options of `mapReduce`. */
+export interface MapReduceOptions<R> {
+  /** A copy of it comes before the first result, once. Without it, having no items is a `TypeError`. */
+  initial?: R | undefined;
+  /** How many items a worker takes and combines at a time. Default: as many as it can, shared with idle workers. */
+  chunkSize?: number | undefined;
+  /** Milliseconds from the call, after which it stops and fails with `TimeoutError`. Default: forever. */
+  timeout?: number | undefined;
+  /** Stops it, and fails the future with its reason. */
+  signal?: AbortSignal | undefined;
+  /** Called on this thread whenever more items have finished. */
+  onProgress?: ((progress: MapProgress) => void) | undefined;
+}
+
+/** A generator function, plain or async, or any function that gives an iterable. */
+export type StreamSource<A extends readonly unknown[], T> = (
+  ...args: A
+) => Iterable<T> | AsyncIterable<T> | PromiseLike<Iterable<T> | AsyncIterable<T>>;
+
+/** A stream with a buffer size, a timeout or a signal. */
+export type StreamOptions<A extends readonly unknown[], T> = StreamSettings<A, T> & RequiredArgs<A>;
+
+interface StreamSettings<A extends readonly unknown[], T> {
+  /** The generator function. */
+  target: StreamSource<A, T>;
+  /** Copied at the call. */
+  args?: readonly [...A] | undefined;
+  /** The generator pauses this many items ahead of the reader. Default: 16. */
+  bufferSize?: number | undefined;
+  /** Milliseconds from the generator's start, pauses included. Default: forever. */
+  timeout?: number | undefined;
+  /** Stops the generator. The loop then throws the signal's reason. */
+  signal?: AbortSignal | undefined;
+}
+
+/** @internal 0 stands for the default. */
+export function sizeOption(name: string, size: number | undefined): number {
+  return size === undefined ? 0 : checkInteger(name, size, 1);
+}
+
+/** @internal */
+export function startMap<R>(client: PoolClient, fn: Function, items: Items, options?: MapOptions): MapResults<R> {
+  const timeout = timeoutOf(options, 'zero', ['chunkSize', 'bufferSize', 'ordered', 'timeout', 'signal', 'onProgress']);
+  const { chunkSize, bufferSize, ordered, signal, onProgress } = options ?? {};
+  checkOptional('ordered', ordered, 'boolean');
+  checkOptional('onProgress', onProgress, 'function');
+  checkSignal(signal);
+  const job = client.map(fn, items, {
+    chunkSize: sizeOption('chunkSize', chunkSize),
+    bufferSize: sizeOption('bufferSize', bufferSize),
+    isOrdered: ordered !== false,
+    isSpread: false,
+    signal,
+  });
+  const report = reporterFor(job, onProgress);
+  if (onProgress) client.reportAtShutdown(job, report);
+  return new MapReader(job, timeout, report);
+}
+
+/** @internal */
+export function startMapReduce<R>(
+  client: PoolClient,
+  fn: Function,
+  combine: Function,
+  items: Items,
+  options?: MapReduceOptions<R>,
+): Future<R> {
+  const timeout = timeoutOf(options, 'zero', ['initial', 'chunkSize', 'timeout', 'signal', 'onProgress']);
+  const deadline = now() + timeout;
+  const { chunkSize, signal, onProgress } = options ?? {};
+  checkFunction('combine', combine);
+  if (Reflect.get(combine, Symbol.toStringTag) === 'AsyncFunction') throw new TypeError(COMBINE_IS_ASYNC);
+  checkOptional('onProgress', onProgress, 'function');
+  checkSignal(signal);
+  // `combine` may change it, and the caller may use it again.
+  const initial = consume(encode(options?.initial, 'initial', Readers.Many), Readers.Many);
+  const job = client.map(fn, items, {
+    chunkSize: sizeOption('chunkSize', chunkSize),
+    bufferSize: 0,
+    isOrdered: true,
+    isSpread: false,
+    signal,
+    fold: { combine, timeout, reportsProgress: onProgress !== undefined },
+  });
+  const report = reporterFor(job, onProgress);
+  return futureFor(new Reduction(job, { combine: combine as Combine, initial, timeout, deadline, report }));
+}
+
+/** @internal */
+export function startStream(
+  client: PoolClient,
+  task: Function | StreamOptions<unknown[], unknown>,
+  rest: unknown[],
+): StreamReader<unknown> {
+  const isPlain = typeof task === 'function';
+  if (!isPlain && (typeof task !== 'object' || task === null || rest.length > 0 || 'next' in task))
+    throw wrongType('fn', 'a generator function, not yet called, or { target, args } alone', task);
+  const options = (isPlain ? { target: task, args: rest } : task) as StreamOptions<unknown[], unknown>;
+  checkOptions(options, ['target', 'args', 'bufferSize', 'timeout', 'signal']);
+  const { target, args = [], signal } = options;
+  checkFunction('target', target);
+  checkArray('args', args);
+  checkSignal(signal);
+  const bufferSize = sizeOption('bufferSize', options.bufferSize) || 16;
+  const timeout = checkTimeout(options.timeout, 'zero');
+  return new StreamReader(client.stream({ target, args, bufferSize, timeout, signal }));
+}

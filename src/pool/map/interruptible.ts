@@ -1,0 +1,34 @@
+/** Generators that can be left at any time. */
+
+/**
+ * A generator that has not started skips its `finally`, so `leave` is called too. It must bear being called twice.
+ */
+export function leavable<T>(generator: Generator<T, void, undefined>, leave: () => void): typeof generator {
+  for (const name of ['return', 'throw'] as const) {
+    const original = generator[name].bind(generator);
+    generator[name] = (value: never) => {
+      try {
+        return original(value);
+      } finally {
+        leave();
+      }
+    };
+  }
+  return generator;
+}
+
+/**
+ * As `leavable`. An async generator's `return` and `throw` also wait behind a pending `next`, which `interrupt` must
+ * end. That is how `Readable.from` and an aborted `pipeline` leave.
+ */
+export function interruptible<T>(
+  generator: AsyncGenerator<T, void, undefined>,
+  interrupt: () => void,
+  leave: () => Promise<void>,
+): typeof generator {
+  for (const name of ['return', 'throw'] as const) {
+    const original = generator[name].bind(generator);
+    generator[name] = (value: never) => (interrupt(), original(value).finally(leave));
+  }
+  return generator;
+}

@@ -1,0 +1,116 @@
+/** What the two ends of a `stream` share: a queue in a heap block. The reader waits in its inbox, as for any result. */
+import { fitsInBox } from '../../core/memory/box.js';
+import { allocate, cleared, retain } from '../../core/memory/heap.js';
+import { hold, letGo } from '../../core/memory/holdings.js';
+import { mem } from '../../core/memory/memory.js';
+import { hasDied, me, mySlot } from '../../core/memory/thread-table.js';
+import { registerHandle } from '../../send/common/registry.js';
+import { discard, encode } from '../../send/message.js';
+import { Channel, CHANNEL_WORDS } from '../../shared/channel.js';
+import { wakeInbox } from '../../future/inbox-gate.js';
+import { markRead } from '../../future/unread-failures.js';
+
+const enum Word {
+  /** It holds the unread failure of a stream that nobody has begun to read. */
+  Notice = 2,
+  ReaderSlot,
+  ReaderIdent,
+  Limit,
+  Flags,
+  Channel = 16,
+}
+
+export const enum StreamFlag {
+  /** The stream has a timeout or a signal. */
+  HasLimit = 1,
+  /** The reader waits for the pool's end, so it will make no more room. */
+  IsForsaken = 2,
+  /** The reader has left, and the generator's `finally` has been reached. */
+  IsCleaningUp = 4,
+  /** The reader is a task of the same pool, and runs the generator itself. */
+  IsLocal = 8,
+}
+
+export class StreamBuffer {
+  readonly at: number;
+  readonly channel: Channel;
+  readonly #holding: number;
+  readonly #limit: number;
+  readonly #readerSlot: number;
+
+  /** Takes over a reference to the block. */
+  constructor(at: number) {
+    this.at = at;
+    this.#holding = hold(at);
+    this.#limit = mem[at + Word.Limit];
+    this.#readerSlot = mem[at + Word.ReaderSlot];
+    this.channel = new Channel(mem.subarray(at + Word.Channel, at + Word.Channel + CHANNEL_WORDS), this.#limit);
+  }
+
+  /** Takes over the reference to `notice`. */
+  static create(limit: number, notice: number): StreamBuffer {
+    const at = cleared(allocate(Word.Channel + CHANNEL_WORDS, 1), Word.Channel + CHANNEL_WORDS);
+    mem.set([notice, mySlot, me.ident, limit], at + Word.Notice);
+    return new StreamBuffer(at);
+  }
+
+  has(flag: StreamFlag): boolean {
+    return (Atomics.load(mem, this.at + Word.Flags) & flag) !== 0;
+  }
+
+  raise(flag: StreamFlag): void {
+    Atomics.or(mem, this.at + Word.Flags, flag);
+    this.channel.notFull.wakeAll();
+  }
+
+  dropNotice(): void {
+    markRead(mem[this.at + Word.Notice]);
+  }
+
+  get isReadHere(): boolean {
+    return this.#readerSlot === mySlot;
+  }
+
+  get isReaderDead(): boolean {
+    return hasDied(mem[this.at + Word.ReaderIdent]);
+  }
+
+  get isClosed(): boolean {
+    return this.channel.store.isClosed;
+  }
+
+  /** For the one writer, who therefore needs no latch. */
+  get hasRoom(): boolean {
+    return this.channel.store.hasRoom(this.#limit);
+  }
+
+  /** There must be room. Throws `ShutDownError` if the reader has left. */
+  put(item: unknown): void {
+    const message = fitsInBox(item) ? 0 : encode(item, 'the yielded value');
+    try {
+      this.channel.tryPut(message, message === 0 ? (item as number) : 0, 0);
+    } catch (error) {
+      discard(message);
+      throw error;
+    }
+    wakeInbox(this.#readerSlot);
+  }
+
+  /** For the reader, or for the writer once the reader is dead: drops the items, and wakes the writer. */
+  close(dropsNotice: boolean = true): void {
+    if (dropsNotice) this.dropNotice();
+    this.channel.shutdown(true);
+    this.channel.store.dispose();
+  }
+
+  release(): void {
+    letGo(this.#holding);
+  }
+}
+
+registerHandle<StreamBuffer>({
+  name: 'StreamBuffer',
+  matches: (value): value is StreamBuffer => value instanceof StreamBuffer,
+  pack: ({ at }) => ({ data: undefined, block: retain(at) }),
+  unpack: (_, at) => new StreamBuffer(retain(at)),
+});

@@ -1,0 +1,93 @@
+/** A worker's side of `stream`: it runs the generator, and pauses it while the buffer is full. */
+import { isThenable, wrongType } from '../../core/base/checks.js';
+import { ThreadError } from '../../core/base/errors.js';
+import { mySlot } from '../../core/memory/thread-table.js';
+import { awaitDemand } from '../../core/wait/await.js';
+import { block } from '../../core/wait/block.js';
+import { Spinner } from '../../core/base/spin.js';
+import { running, type StopScope } from '../../core/wait/stop.js';
+import type { Demand } from '../../core/wait/waiter.js';
+import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
+import { type StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
+
+type Source = Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
+
+/** A generator that is paused for longer lets the process exit: a reader that still wants it keeps that alive. */
+const LONG_PAUSE = 50;
+
+const spinner = new Spinner(30);
+
+function roomIn(buffer: StreamBuffer): Demand {
+  const ready = (): boolean => buffer.hasRoom || buffer.isClosed;
+  const attempt = (): boolean => {
+    if (ready()) return true;
+    if (buffer.isReaderDead) return (buffer.close(), true);
+    if (!buffer.has(StreamFlag.IsForsaken)) return false;
+    throw new ThreadError(
+      'The pool was shut down before this stream was read. Read it to its end first, or leave its loop',
+    );
+  };
+  return { kind: 'Queue', gate: buffer.channel.notFull, ready, attempt };
+}
+
+function pause(room: Demand): void {
+  if (block(room, LONG_PAUSE)) return;
+  stopKeepingAlive(mySlot);
+  try {
+    block(room, Infinity);
+  } finally {
+    keepAlive(mySlot);
+  }
+}
+
+/** An async generator's timers and I/O go on while it is paused. */
+async function pauseAsync(room: Demand, isLocal: boolean): Promise<void> {
+  if (await awaitDemand(room, { timeout: isLocal ? Infinity : LONG_PAUSE })) return;
+  stopKeepingAlive(mySlot);
+  await awaitDemand(room, {}).finally(() => keepAlive(mySlot));
+}
+
+async function fill(buffer: StreamBuffer, source: Source, scope: StopScope): Promise<void> {
+  const isAsync = typeof source?.[Symbol.iterator] !== 'function';
+  if (isAsync && typeof source?.[Symbol.asyncIterator] !== 'function')
+    throw wrongType('What the function of a stream returns', 'a generator, or another iterable', source);
+  const iterator = isAsync ? source![Symbol.asyncIterator]!() : source![Symbol.iterator]!();
+  const [room, isLocal] = [roomIn(buffer), buffer.isReadHere];
+  let isSuspended = true;
+  try {
+    for (;;) {
+      if (!buffer.hasRoom) {
+        if (!isAsync && !isLocal) pause(room);
+        else if (isLocal || !spinner.until(room)) await pauseAsync(room, isLocal);
+      }
+      if (buffer.isClosed || scope.isRequested) return;
+      isSuspended = false;
+      const step = (isAsync ? await iterator.next() : iterator.next()) as IteratorResult<unknown>;
+      if (step.done) return;
+      isSuspended = true;
+      buffer.put(step.value);
+    }
+  } catch (error) {
+    if (!buffer.isClosed || !(isSuspended || scope.caused(error))) throw error;
+  } finally {
+    if (isSuspended) {
+      // Its `finally` may wait.
+      scope.isSpent = scope.isCleaningUp = true;
+      if (buffer.isClosed) buffer.raise(StreamFlag.IsCleaningUp);
+      await iterator.return?.();
+    }
+  }
+}
+
+/** Takes over the reference to the buffer. */
+export async function runGenerator(buffer: StreamBuffer, fn: Function, args: unknown[]): Promise<void> {
+  const scope = running.scope!;
+  if (buffer.isReadHere) buffer.raise(StreamFlag.IsLocal);
+  try {
+    const source = Reflect.apply(fn, undefined, args) as unknown;
+    await fill(buffer, (isThenable(source) ? await source : source) as Source, scope);
+  } finally {
+    if (!buffer.isClosed) buffer.dropNotice();
+    buffer.release();
+  }
+}
