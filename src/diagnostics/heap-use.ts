@@ -2,10 +2,12 @@
 import { Block, wordsIn } from '../core/memory/block.js';
 import { mem } from '../core/memory/memory.js';
 import { PAGE_WORDS, PageUse, startOf, topPage, useOf } from '../core/memory/pages.js';
+import { collect } from '../future/inbox.js';
 import { sweepFailures } from '../future/unread-failures.js';
 
 /** It counts the blocks that have references, so it is exact while no other thread allocates or frees. */
 export function heapUse(): { bytes: number; blocksByBin: Record<number, number> } {
+  collect();
   sweepFailures();
   const use = { bytes: 0, blocksByBin: {} as Record<number, number> };
   for (let page = topPage() - 1; page >= 0; page--) {

@@ -1,0 +1,25 @@
+// With no flag and no call of gc(), V8 must learn of shared memory from the library.
+import assert from 'node:assert/strict';
+import { runProgram, test } from '../support/harness.js';
+
+const REQUESTS = {
+  Queue: 'pool.submit((queue) => { for (let i = 0; i < 4; i++) queue.put(Buffer.alloc(2 ** 18, 1)); }, new T.Queue())',
+  Shared: 'pool.submit((value) => value.set(Buffer.alloc(2 ** 20, 1)), new T.Shared(0))',
+  sharedArray: 'pool.submit((bytes) => void bytes.fill(1), T.sharedArray(Uint8Array, 2 ** 20 - 1))',
+};
+
+for (const [name, request] of Object.entries(REQUESTS)) {
+  for (const [way, wait] of Object.entries({ awaits: `await ${request}`, blocks: `${request}.result()` })) {
+    test(`a ${name} of 1 MiB for each of 1,000 requests does not pile up in a thread that ${way}`, async (t) => {
+      const { stdout, stderr, code } = await runProgram(`
+        import * as T from 'treadle';
+        const pool = new T.ThreadPoolExecutor({ maxWorkers: 2 });
+        for (let i = 0; i < 1000; i++) ${wait};
+        console.log(JSON.stringify(process.resourceUsage().maxRSS >> 10));`);
+      assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
+      const peak = JSON.parse(stdout);
+      t.diagnostic(`${peak} MiB`);
+      assert.ok(peak < 600, `${peak} MiB`);
+    });
+  }
+}

@@ -1,0 +1,155 @@
+// What the server does for each kind of request, and the answer that a client must get. `n` numbers the request.
+import assert from 'node:assert/strict';
+import * as T from 'treadle';
+
+export const UNREAD = 'A failure that the soak test leaves unread';
+
+const range = (length) => Array.from({ length }, (_, i) => i);
+const nameOf = (error) => error?.name;
+
+function* from(n) {
+  for (;;) yield n++;
+}
+
+/** `share` is how many of each hundred requests are of this kind. */
+export const routes = {
+  closure: {
+    share: 20,
+    answer: (n) => ({ n, words: 300 }),
+    serve(pool, n) {
+      const text = `${n} `.repeat(300);
+      return pool.submit(() => ({ n: parseInt(text), words: text.trim().split(' ').length }));
+    },
+  },
+  queue: {
+    share: 15,
+    answer: (n) => [`${n}`.padEnd(3000), 49],
+    async serve(pool, n) {
+      const hits = new T.Queue();
+      await pool.submit(() => range(50).forEach((i) => hits.put(`${n + i}`.padEnd(3000))));
+      return [hits.getNowait(), hits.size];
+    },
+  },
+  shared: {
+    share: 12,
+    answer: (n) => [n + 2, 2, n],
+    async serve(pool, n) {
+      const [state, map, lock] = [new T.Shared({ n, padding: 'x'.repeat(5000) }), new T.SharedMap(), new T.Lock()];
+      const add = (key) => {
+        lock.with(() => state.update((old) => ({ ...old, n: old.n + 1 })));
+        map.set(key, [n]);
+      };
+      await Promise.all([pool.submit(add, 'a'), pool.submit(add, 'b')]);
+      return [state.get().n, map.size, map.get('b')[0]];
+    },
+  },
+  array: {
+    share: 10,
+    answer: (n) => [n, n],
+    async serve(pool, n) {
+      const numbers = T.sharedArray(Int32Array, 2 ** 17);
+      await pool.submit(() => void numbers.fill(n));
+      return [numbers[0], numbers.at(-1)];
+    },
+  },
+  moved: {
+    share: 5,
+    answer: (n) => [n % 256, 2 ** 17],
+    async serve(pool, n) {
+      const bytes = await pool.submit((own) => T.transfer(own.fill(n)), T.transfer(new Uint8Array(2 ** 17)));
+      return [bytes.at(-1), bytes.length];
+    },
+  },
+  map: {
+    share: 8,
+    answer: (n) => range(40).map((i) => `${i * n}`),
+    async serve(pool, n) {
+      const results = [];
+      for await (const result of pool.map((i) => `${i * n}`, range(40))) results.push(result);
+      return results;
+    },
+  },
+  'abandoned-map': {
+    share: 4,
+    answer: (n) => `${n}`,
+    serve: async (pool, n) => (await pool.map(String, from(n))[Symbol.asyncIterator]().next()).value,
+  },
+  failure: {
+    share: 6,
+    answer: (n) => `RangeError: ${n}`,
+    serve: async (pool, n) => String(await pool.submit(() => Promise.reject(new RangeError(n))).exceptionAsync()),
+  },
+  unread: {
+    share: 3,
+    answer: () => 'done',
+    async serve(pool) {
+      await T.waitAsync([pool.submit((message) => Promise.reject(message), UNREAD)]);
+      return 'done';
+    },
+  },
+  cancel: {
+    share: 4,
+    answer: () => true,
+    async serve(pool) {
+      const futures = range(10).map(() => pool.submit((text) => text.length, 'x'.repeat(10_000)));
+      const late = futures.filter((future) => !future.cancel());
+      return (await Promise.all(late)).every((length) => length === 10_000);
+    },
+  },
+  timeout: {
+    share: 4,
+    answer: () => 'TimeoutError',
+    serve: async (pool) =>
+      nameOf(await pool.submit({ target: T.sleep, args: [Infinity], timeout: 10 }).exceptionAsync()),
+  },
+  abort: {
+    share: 4,
+    hangsUp: true,
+    async serve(pool, n, response) {
+      const [controller, started] = [new AbortController(), new T.Event()];
+      response.on('close', () => controller.abort());
+      const future = pool.submit({ target: () => (started.set(), T.sleep(Infinity)), signal: controller.signal });
+      await started.waitAsync();
+      response.flushHeaders();
+      assert.equal(nameOf(await future.exceptionAsync()), 'AbortError');
+    },
+  },
+  thread: {
+    share: 2,
+    answer: (n) => n + 1,
+    serve: (_, n) => T.spawn(() => n + 1).future,
+  },
+  'abandoned-pool': {
+    share: 1,
+    answer: (n) => `${n}`,
+    serve: (_, n) => new T.ThreadPoolExecutor({ maxWorkers: 1 }).submit(String, n),
+  },
+  'killed-worker': {
+    share: 1,
+    answer: () => 'TimeoutError',
+    async serve(pool) {
+      const queue = new T.Queue();
+      queue.put('x'.repeat(3000));
+      // No request to stop reaches this wait, and it takes no processor time.
+      const target = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0) + queue.size;
+      return nameOf(await pool.submit({ target, timeout: 50 }).exceptionAsync());
+    },
+  },
+  'killed-submitter': {
+    share: 1,
+    answer: () => 'ThreadDiedError',
+    async serve(pool) {
+      const ready = new T.Event();
+      const thread = T.spawn(() => {
+        const queue = new T.Queue();
+        const futures = range(10).map(() => pool.submit(() => (queue.put('x'.repeat(3000)), 'y'.repeat(3000))));
+        ready.set();
+        T.sleep(Infinity);
+        return futures;
+      });
+      await ready.waitAsync();
+      thread.terminate();
+      return nameOf(await thread.future.exceptionAsync());
+    },
+  },
+};
