@@ -20,6 +20,8 @@ export interface Code {
   readonly eager: number;
   /** Those that the text seems to change the inside of. */
   readonly suspects: readonly string[];
+  /** It was generated, and keeps notes on itself, as a compiled validator does with its errors. */
+  readonly keepsNotes: boolean;
   readonly path: string;
   readonly line: number;
   readonly column: number;

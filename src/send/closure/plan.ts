@@ -89,6 +89,7 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
     names,
     eager: text.shape === 'class' ? names.filter((n) => text.uses.get(n)!.isEager).length : 0,
     suspects: names.filter((n) => text.uses.get(n)!.looksMutated),
+    keepsNotes: place?.script.url === '' && text.ownName !== undefined,
     path: pathOf(place?.script),
     line: Math.max(0, (place?.line ?? 0) - (lead.length - 1)),
     column: lead.length > 1 ? 0 : Math.max(0, (place?.column ?? 0) - lead[0].length),

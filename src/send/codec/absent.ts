@@ -76,8 +76,7 @@ export function writeAbsentField(sink: Sink, absence: Absence, isEnumerable: boo
 }
 
 /** A Proxy, so that it serves as a variable's value, and as a field's getter and setter. */
-export function readAbsent(source: Source): object {
-  const absence = source.captured(undefined, () => source.value()) as Absence;
+export function standInFor(absence: Absence): object {
   const use = (): unknown => {
     if ('address' in absence) return load(absence.address);
     throw 'thrown' in absence ? absence.thrown : new SendError(absence.message);
@@ -86,4 +85,8 @@ export function readAbsent(source: Source): object {
   const standIn = new Proxy(target, Object.fromEntries(TRAPS.map((trap) => [trap, use])));
   absences.set(standIn, absence);
   return standIn;
+}
+
+export function readAbsent(source: Source): object {
+  return standInFor(source.captured(undefined, () => source.value()) as Absence);
 }

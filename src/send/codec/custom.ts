@@ -18,9 +18,10 @@ export function writeHooks(sink: Sink, hooks: Hooks): void {
     if (!sink.isFallingBack) write();
     const refusal = sink.isFallingBack ? sink.attempt(write) : undefined;
     if (!refusal) continue;
+    if (refusal.remedy === CALL_THE_METHOD) refusal.remedy = STATIC_HOOKS;
+    if (planFor(hooks.type).how !== 'reference') throw Refusal.under(` → ${name}`, refusal);
     // The module of the class may call `sendable` in each thread that loads it.
-    if (planFor(hooks.type).how === 'reference') sink.value(undefined);
-    else throw Refusal.under(` → ${name}`, refusal.advising(CALL_THE_METHOD, STATIC_HOOKS));
+    sink.value(undefined);
   }
 }
 

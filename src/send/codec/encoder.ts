@@ -4,12 +4,12 @@ import type { TransferListItem } from 'node:worker_threads';
 import { partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { findBuiltin } from '../modules/catalogue.js';
 import { writeCustom } from './custom.js';
-import { writeFallback } from './fallback.js';
+import { fitRemedy, writeFallback } from './fallback.js';
 import { type Resizable, tracksLength, writeClone, writeEqual, writeResizable } from './platform-values.js';
 import { hooksFor } from '../common/sendables.js';
 import { isError, type Kind, kindOf } from './kinds.js';
 import { addressOf, bind, knownAddress } from '../modules/references.js';
-import { EXPORT_IT, MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
+import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
 import { codecFor, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
 import { MAX_SHAPE_KEYS } from './shapes.js';
 import { Sink } from './sink.js';
@@ -50,11 +50,20 @@ export class Encoder extends Sink {
         if (++this.depth > MAX_DEPTH) {
           throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array', true);
         }
-        if (!this.isFallingBack || !writeFallback(this, value as object)) {
-          if (typeof value === 'function') writeFunction(this, value);
-          else this.#object(value as object);
-        }
+        if (this.isFallingBack) this.#fallBack(value as object);
+        else if (typeof value === 'function') writeFunction(this, value);
+        else this.#object(value as object);
         this.depth--;
+    }
+  }
+
+  #fallBack(value: object): void {
+    try {
+      if (writeFallback(this, value)) return;
+      if (typeof value === 'function') writeFunction(this, value);
+      else this.#object(value);
+    } catch (error) {
+      throw error instanceof Refusal ? fitRemedy(error, value, this.depth === 1) : error;
     }
   }
 
@@ -62,8 +71,7 @@ export class Encoder extends Sink {
     const key = Symbol.keyFor(symbol);
     const name = symbol.description?.replace(/^Symbol\./, '') ?? '';
     if (key === undefined && Reflect.get(Symbol, name) !== symbol) {
-      const remedy = `Use Symbol.for(), or a string. If it is part of a package's object: ${EXPORT_IT}`;
-      throw new Refusal(`${String(symbol)} exists only in this thread`, remedy);
+      throw new Refusal(`${String(symbol)} exists only in this thread`, 'Use Symbol.for(), or a string');
     }
     this.tag(Tag.Symbol, Number(key === undefined));
     this.string(key ?? name);

@@ -5,13 +5,15 @@
  */
 import { types } from 'node:util';
 import { reachesShared } from '../closure/module-state.js';
+import { EXPORT_IT, type Refusal } from '../common/refusal.js';
 import { codecFor } from '../common/registry.js';
 import { hooksFor } from '../common/sendables.js';
-import { findBuiltin } from '../modules/catalogue.js';
+import { findBuiltin, isPackageFile } from '../modules/catalogue.js';
 import { type Export, exportOf } from '../modules/export-index.js';
 import { bind, knownAddress, resolved } from '../modules/references.js';
+import { hasInspector, lookInside } from '../source/inspector.js';
 import { absenceOf, writeAbsent } from './absent.js';
-import { authorOf, isError, isLive } from './kinds.js';
+import { authorOf, classOf, isError, isLive } from './kinds.js';
 import { writePartial } from './partial.js';
 import type { Sink } from './sink.js';
 import { writeReference, writeStandIn } from './write-function.js';
@@ -31,7 +33,8 @@ function mayImport(sink: Sink, value: object, exported: Export, prototype: objec
 }
 
 function tryPartial(sink: Sink, value: object, prototype: object | null): boolean {
-  if (!sink.isCaptured || typeof value === 'function' || !prototype || prototype === Object.prototype) return false;
+  if (typeof value === 'function' || !prototype || prototype === Object.prototype) return false;
+  if (!sink.isCaptured && authorOf(prototype) !== 'package') return false;
   if (isError(value) || codecFor(value) || knownAddress(value) !== undefined) return false;
   return (authorOf(prototype) !== 'platform' || !findBuiltin(value)) && writePartial(sink, value, prototype);
 }
@@ -56,4 +59,28 @@ export function writeFallback(sink: Sink, value: object): boolean {
   if (!resolved.has(exported.address)) resolved.set(exported.address, value);
   writeReference(sink, exported.address);
   return true;
+}
+
+function authorOfValue(value: object): Refusal['author'] {
+  if (types.isProxy(value) || !hasInspector()) return undefined;
+  if (typeof value !== 'function') {
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const author = prototype && authorOf(prototype);
+    return author === 'package' || (author === 'program' && classOf(prototype!)) ? author : undefined;
+  }
+  const script = lookInside(value).place?.script;
+  if (!script || script.url.startsWith('node:')) return undefined;
+  // Code with no file was generated, unless it came from the command line, as `[eval]`.
+  return (script.path === undefined ? !script.url.startsWith('[') : isPackageFile(script.path)) ? 'package' : 'program';
+}
+
+/** Advice to change a package's code is of no use to its user. `refusal` is on its way out of `value`. */
+export function fitRemedy(refusal: Refusal, value: object, isRoot: boolean): Refusal {
+  if (refusal.author !== undefined || refusal.isFinal) return refusal;
+  refusal.author = authorOfValue(value);
+  if (refusal.author !== 'package' || refusal.remedy.includes(EXPORT_IT)) return refusal;
+  // A package that sends its own function may well be the reader's.
+  const own = isRoot && typeof value === 'function' ? `. If you wrote it: ${refusal.remedy}` : '';
+  refusal.remedy = `A package made it. ${EXPORT_IT}${own}`;
+  return refusal;
 }

@@ -1,14 +1,20 @@
-/** A captured instance that goes without the fields that cannot be sent, such as a logger or a connection. */
+/**
+ * A captured instance that goes without the fields that cannot be sent, such as a logger or a connection.
+ * A package's instance comes this way even if it is passed, but then whole.
+ */
 import { EventEmitter } from 'node:events';
-import { Refusal, stepTo } from '../common/refusal.js';
+import { intern, loadText } from '../../core/memory/text.js';
+import { EXPORT_IT, Refusal, stepTo } from '../common/refusal.js';
 import { exportOf, noteMember } from '../modules/export-index.js';
-import { atPath, forgivenClasses, leftBehind, pathOf, writeAbsentField } from './absent.js';
+import { atPath, forgivenClasses, leftBehind, pathOf, standInFor, writeAbsentField } from './absent.js';
 import { authorOf, checkClasses, classOf, kindOf, scriptOfClass } from './kinds.js';
 import type { Sink } from './sink.js';
 import type { Source } from './source.js';
 import { Base, Extra, Tag } from './wire.js';
 
 const cacheFields = new WeakMap<object, Map<string, boolean>>();
+const methodNames = new WeakMap<object, { count: number; address: number }>();
+const methodLists = new Map<number, string[]>();
 /** How many instances are being written, one inside the other. */
 let nesting = 0;
 
@@ -37,6 +43,23 @@ function isCache(object: object, prototype: object, key: PropertyKey): boolean {
     known.set(key, filling.test(scriptOfClass(prototype)?.source ?? ''));
   }
   return known.get(key)!;
+}
+
+/** The address of their list. A package may add methods as it is used, which another thread's copy has not been. */
+function methodNamesOf(prototype: object): number {
+  const names = Object.getOwnPropertyNames(prototype);
+  if (methodNames.get(prototype)?.count !== names.length)
+    methodNames.set(prototype, { count: names.length, address: intern(JSON.stringify(names)) });
+  return methodNames.get(prototype)!.address;
+}
+
+function explainMissingMethods(object: object, address: number, variable: string | undefined): void {
+  if (!methodLists.has(address)) methodLists.set(address, JSON.parse(loadText(address)) as string[]);
+  for (const name of methodLists.get(address)!) {
+    if (name in object) continue;
+    const message = `${variable === undefined ? 'An object' : `\`${variable}\``} came without .${name}, which was added to its class after the package had loaded. ${EXPORT_IT}`;
+    Object.defineProperty(object, name, { get: standInFor({ message }) as () => unknown, configurable: true });
+  }
 }
 
 /** Writes what follows a field's key. */
@@ -68,8 +91,8 @@ export function writePartial(sink: Sink, object: object, prototype: object): boo
   if (sink.repeats(object)) return true;
   const isOfPackage = authorOf(prototype) === 'package';
   // Half of a package's object is of no use. It is better that its holder goes without it.
-  const mayLeave = !isOfPackage || nesting === 0;
-  const path = pathOf(object);
+  const mayLeave = sink.isCaptured && (!isOfPackage || nesting === 0);
+  const path = sink.isCaptured ? pathOf(object) : '';
   // An emitter's symbols have their defaults on its prototype.
   const isDefault = (key: PropertyKey): boolean =>
     typeof key === 'symbol' && Object.hasOwn(EventEmitter.prototype, key);
@@ -81,6 +104,7 @@ export function writePartial(sink: Sink, object: object, prototype: object): boo
 
   sink.tag(Tag.Extra, Extra.Partial);
   sink.type(type);
+  sink.word(isOfPackage ? methodNamesOf(prototype) : 0);
   sink.word(keys.length);
   nesting++;
   try {
@@ -110,13 +134,15 @@ export function readPartial(source: Source): object {
   const object = {};
   source.objects.push(object);
   source.type(object);
+  const methods = source.word();
   for (let left = source.word(); left > 0; left--) {
-    if (!source.word()) source.fields(object, false);
+    if (!source.word()) source.fields(object, source.variable === undefined);
     else {
       const key = source.value() as string;
       const value = source.captured(undefined, () => source.value());
-      Object.defineProperty(object, key, { value, enumerable: true, writable: true });
+      Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
     }
   }
-  return Object.seal(object);
+  if (methods !== 0) explainMissingMethods(object, methods, source.variable);
+  return source.variable === undefined ? object : Object.seal(object);
 }

@@ -47,7 +47,7 @@ export function readCode(source: Source, flags: number): Function {
     bind(eager, names.length);
     if (!(flags & CodeFlag.HasFields)) return;
     source.captured(fn.name, () => {
-      source.fields(closure ? fn : {}, false);
+      source.fields(closure ? fn : {}, code.keepsNotes);
       if (number === undefined) return;
       source.fields(closure ? (fn.prototype as object) : {});
       const parent = source.value() as Function | undefined;

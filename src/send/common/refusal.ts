@@ -4,30 +4,27 @@ import { SendError } from '../../core/base/errors.js';
 /** Thrown inside the encoder. It gathers the path on its way out, so a send that works pays nothing for paths. */
 export class Refusal {
   #path = '';
+  /** Whose code it lies in. Undefined until it has passed through a function or an instance. */
+  author: 'program' | 'package' | undefined;
   readonly #problem: string;
-  readonly #remedy: string;
+  remedy: string;
   /** It is about the whole value, so leaving out the field where it was met would not be fair. */
   readonly isFinal: boolean;
 
   constructor(problem: string, remedy: string, isFinal: boolean = false) {
     this.isFinal = isFinal;
     this.#problem = problem;
-    this.#remedy = remedy;
+    this.remedy = remedy;
   }
 
   describe(root: string): string {
     let path = root + this.#path;
     if (path.length > 300) path = `${path.slice(0, 150)}…${path.slice(-150)}`;
-    return `Cannot send ${path}: ${this.#problem}. ${this.#remedy}`;
+    return `Cannot send ${path}: ${this.#problem}. ${this.remedy}`;
   }
 
   toError(root: string): SendError {
     return new SendError(this.describe(root));
-  }
-
-  /** The same, with another remedy in place of `old`. */
-  advising(old: string, remedy: string): Refusal {
-    return this.#remedy === old ? (Refusal.under(this.#path, new Refusal(this.#problem, remedy)) as Refusal) : this;
   }
 
   /** Puts a step in front of the path if `error` is a refusal, and returns it for throwing again. */
@@ -48,7 +45,7 @@ export function stepTo(key: PropertyKey): string {
 
 export const MAKE_IT_THERE = 'Send the data that it is made from, and make it in the thread';
 export const EXPORT_IT =
-  'Make it inside the thread, or capture it as an export of a file of your own, which each thread then imports';
+  'Make it inside the thread, or export it from a file other than the entry file, so that each thread imports its own';
 export const CALL_THE_METHOD =
   'If it uses super or a #private name, move that into a method of its class, and send `() => object.method()`';
 export const SHARE_IT =
