@@ -11,6 +11,8 @@ import type { TransferListItem } from 'node:worker_threads';
 import { SendError } from '../core/base/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
 import { mem, memBytes } from '../core/memory/memory.js';
+import { beginCall, calledCode, checkCall, dropCall } from './checks/check-call.js';
+import { endTiming, startTiming, timed } from './checks/slow.js';
 import { type OwnImports, withOwnImports } from './closure/own-imports.js';
 import { Decoder } from './codec/decoder.js';
 import { Encoder } from './codec/encoder.js';
@@ -47,6 +49,7 @@ export function begin(readers: Readers): Encoder {
 }
 
 function abandon(encoder: Encoder): void {
+  dropCall();
   [...encoder.tickets, ...encoder.blocks].forEach(release);
   encoder.reset();
   spare.push(encoder);
@@ -80,8 +83,34 @@ export function put(encoder: Encoder, value: unknown, root: Root): void {
 
 /** Adds a function to call, and its arguments. */
 export function putCall(encoder: Encoder, fn: Function, args: readonly unknown[]): void {
+  const began = startTiming();
+  beginCall(false);
   put(encoder, fn, fn);
   putArguments(encoder, args);
+  const isFirst = check(encoder, fn, args);
+  encoder.word(began === 0 ? 0 : endTiming(began, calledCode(), fn, args, encoder.length, isFirst));
+}
+
+/** Adds a function whose arguments travel apart, or a class of thread. `sample` is like the arguments that it gets. */
+export function putCallee(encoder: Encoder, fn: Function, sample: readonly unknown[]): void {
+  beginCall(false);
+  put(encoder, fn, fn);
+  check(encoder, fn, sample);
+}
+
+export function encodeCallee(fn: Function, sample: readonly unknown[]): number {
+  const encoder = begin(Readers.Many);
+  putCallee(encoder, fn, sample);
+  return finish(encoder);
+}
+
+function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolean {
+  try {
+    return checkCall(fn, args);
+  } catch (error) {
+    abandon(encoder);
+    throw error;
+  }
 }
 
 function putArguments(encoder: Encoder, args: readonly unknown[]): void {
@@ -92,8 +121,10 @@ function putArguments(encoder: Encoder, args: readonly unknown[]): void {
 /** The message of a call that sets workers up. */
 export function encodeSetUp(fn: Function, args: readonly unknown[], imports: OwnImports): number {
   const encoder = begin(Readers.Many);
+  beginCall(true);
   withOwnImports(imports, () => put(encoder, fn, fn));
   putArguments(encoder, args);
+  check(encoder, fn, args);
   return finish(encoder);
 }
 
@@ -101,6 +132,12 @@ export function readArguments(decoder: Decoder): unknown[] {
   const args: unknown[] = [];
   for (let left = decoder.word(); left > 0; left--) args.push(decoder.value());
   return args;
+}
+
+/** Reads the end of what `putCall` wrote, and returns the function to call. */
+export function readTiming<F extends Function>(decoder: Decoder, fn: F): F {
+  const account = decoder.word();
+  return account === 0 ? fn : (timed(fn, account) as Function as F);
 }
 
 /** Stores the message. Nothing is moved until `seal`, so one that is then not delivered costs the sender nothing. */

@@ -1,7 +1,19 @@
 /** The message that tells a worker what thread to be: its class, its target, and its fields. */
 import { ThreadError } from '../core/base/errors.js';
 import { checkClasses } from '../send/codec/kinds.js';
-import { begin, discard, finish, open, put, putCall, readArguments, Readers, seal } from '../send/message.js';
+import {
+  begin,
+  discard,
+  finish,
+  open,
+  put,
+  putCall,
+  putCallee,
+  readArguments,
+  Readers,
+  readTiming,
+  seal,
+} from '../send/message.js';
 import { isOwn } from '../send/modules/references.js';
 import { Refusal } from '../send/common/refusal.js';
 import { putFields, readFields } from './fields.js';
@@ -44,7 +56,8 @@ export function encodeJob(thread: object, { target, args, setting }: Job): numbe
   const { error } = hidingFields(thread, baseOf(thread));
   if (error) throw error;
   const encoder = begin(Readers.One);
-  put(encoder, thread.constructor, thread.constructor);
+  if (target) put(encoder, thread.constructor, thread.constructor);
+  else putCallee(encoder, thread.constructor, []);
   put(encoder, setting, 'setting');
   encoder.word(Number(target !== undefined));
   if (target) putCall(encoder, target, args);
@@ -67,6 +80,9 @@ export function readJob(message: number, thread: object, job: Job): Map<Property
   if (decoder.word()) {
     job.target = decoder.value() as Function;
     job.args = readArguments(decoder);
+    const timed = readTiming(decoder, job.target);
+    // A daemon's target runs many times for one send.
+    if (!('iterate' in thread)) job.target = timed;
   }
   return readFields(decoder, thread);
 }

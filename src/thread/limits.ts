@@ -2,6 +2,8 @@
 import { checkInteger, checkNumber, checkOptions } from '../core/base/checks.js';
 import { Global, mem } from '../core/memory/memory.js';
 import { intern, loadText } from '../core/memory/text.js';
+import { allFlags, warn } from '../core/process/warnings.js';
+import { placeOfCaller } from '../send/checks/place.js';
 
 /** Limits on a thread's memory, in megabytes, as for a `Worker`. */
 export interface ResourceLimits {
@@ -16,6 +18,11 @@ export interface ResourceLimits {
 }
 
 const KEYS = ['maxYoungGenerationSizeMb', 'maxOldGenerationSizeMb', 'codeRangeSizeMb', 'stackSizeMb'] as const;
+/** The young generation is three semi-spaces. */
+const HEAP_FLAGS = [
+  ['maxOldGenerationSizeMb', /^--max-(old-space-size(-percentage)?|heap-size)=/, 1],
+  ['maxYoungGenerationSizeMb', /^--max-(semi-space|heap)-size=/, 3],
+] as const;
 const MB = 2 ** 20;
 const MAX_STACK = 2 ** 30;
 /** A worker cannot boot on much less. */
@@ -34,6 +41,21 @@ export function stackSize(bytes?: number): number {
   return Atomics.exchange(mem, Global.StackSize, checkStackSize(bytes));
 }
 
+/** V8's heap flags hold for every thread of the process, and win over a worker's own limits. */
+function checkOverrides(limits: ResourceLimits): void {
+  for (const [key, names, scale] of HEAP_FLAGS) {
+    const flag = limits[key] === undefined ? undefined : allFlags().findLast((each) => names.test(each));
+    const size = Number(flag?.split('=')[1]);
+    if (!(size > 0) || size * scale === limits[key]) continue;
+    warn(
+      'TREADLE_LIMIT',
+      placeOfCaller(),
+      `${key}: ${limits[key]} will have no effect, because ${flag} sets the heap of every thread of the process. ` +
+        'Take that flag out of the command line and NODE_OPTIONS.',
+    );
+  }
+}
+
 export function checkLimits(given: ResourceLimits | undefined, stackBytes?: number): ResourceLimits | undefined {
   if (given === undefined && stackBytes === undefined) return undefined;
   checkOptions(given, KEYS);
@@ -44,6 +66,7 @@ export function checkLimits(given: ResourceLimits | undefined, stackBytes?: numb
     const most = key === 'stackSizeMb' ? MAX_STACK / MB : 2 ** 24;
     if (size <= 0 || size > most) throw new RangeError(`${key} must be above 0 and at most ${most}, but is ${size}`);
   }
+  checkOverrides(limits);
   if (stackBytes !== undefined) limits.stackSizeMb = checkStackSize(stackBytes) / MB;
   return limits;
 }

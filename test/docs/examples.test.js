@@ -3,7 +3,11 @@ import { readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { makeProject, ROOT, runCommand, test } from '../support/harness.js';
 
-const run = (name, ...args) => runCommand(process.execPath, [join(ROOT, 'examples', name), ...args]);
+async function run(name, ...args) {
+  const result = await runCommand(process.execPath, [join(ROOT, 'examples', name), ...args]);
+  assert.doesNotMatch(result.stderr, /\[TREADLE_/);
+  return result;
+}
 
 function folderOf(t, files) {
   const folder = makeProject(files);

@@ -24,7 +24,7 @@ for (const { page, i, language, source } of samples) {
     const { stderr, code } = await runProgram(source, {
       entry: `main.${language}`,
       flags: language === 'ts' ? ['--import', 'tsx'] : [],
-      env: { NODE_NO_WARNINGS: '1' },
+      env: { NODE_OPTIONS: '--disable-warning=ExperimentalWarning --disable-warning=DeprecationWarning' },
     });
     assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
   });

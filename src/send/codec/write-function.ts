@@ -1,5 +1,6 @@
 /** Writes functions and classes. `read-function.ts` is its mirror. */
 import { types } from 'node:util';
+import { noteSent } from '../checks/check-call.js';
 import { addedMethods, addedStatics } from '../closure/added-members.js';
 import { Members, Named } from '../closure/captures.js';
 import { SUPER } from '../source/function-text.js';
@@ -30,7 +31,8 @@ export const enum CodeFlag {
   IsSubclassed = 8,
 }
 
-export function writeReference(sink: Sink, address: number): void {
+export function writeReference(sink: Sink, address: number, fn?: Function): void {
+  noteSent(address, fn);
   checkNotLoading(address);
   sink.tag(Tag.Reference);
   sink.word(address);
@@ -102,6 +104,7 @@ function subclassOf(fn: Function): Function | undefined {
 
 function writeCode(sink: Sink, fn: Function, plan: ByValue, isSubclassed: boolean): void {
   const { names, eager, shape } = plan.code;
+  if (typeof plan.stored === 'number') noteSent(plan.stored, fn);
   const values = ownImports === OwnImports.None ? plan.read() : withImports(fn, names, plan.read());
   const hasPrototype = Object.hasOwn(fn, 'prototype') && !types.isGeneratorFunction(fn);
   const members = hasPrototype ? addedMethods(fn, shape === 'class') : [];
@@ -175,7 +178,7 @@ function writeBound(sink: Sink, [target, self, args]: NonNullable<Insides['bound
 export function writeFunction(sink: Sink, fn: Function): void {
   const plan = planFor(fn);
   if (plan.isFallback && !sink.isFallingBack) throw new Refusal('its package does not export it', EXPORT_IT);
-  if (plan.how === 'reference') return writeReference(sink, plan.address);
+  if (plan.how === 'reference') return writeReference(sink, plan.address, fn);
   if (plan.how === 'site') return writeSite(sink, plan.value);
   if (plan.how === 'promisified') {
     sink.tag(Tag.Promisified);

@@ -29,7 +29,15 @@ test('an export runs by import with its own module state, and the entry file run
     console.log(pool.submit(fail).exception() instanceof Failure, spawn(() => Row.make()).result());
     console.log(spawn(own).result());
     spawn(console.log, 'by name').join();`;
-  assert.deepEqual(await outputOf(source, { files }), ['top level', '1 2 3', '3', 'true 1', 'entry export', 'by name']);
+  const flags = ['--disable-warning=TREADLE_MODULE_STATE'];
+  assert.deepEqual(await outputOf(source, { files, flags }), [
+    'top level',
+    '1 2 3',
+    '3',
+    'true 1',
+    'entry export',
+    'by name',
+  ]);
 });
 
 test('an export that reaches a shared object at module level shares it', async () => {

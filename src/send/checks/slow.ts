@@ -1,0 +1,150 @@
+/**
+ * `TREADLE_SLOW`: sending a function and its arguments costs more than running it.
+ *
+ * The sender times a sample of its sends, and all of them while they are slow. A function whose sends add up gets an
+ * account in the shared heap, to which workers add the time of its runs. A worker gives the warning, since only the
+ * end of a run can show that it is due.
+ */
+import { types } from 'node:util';
+import { isThenable } from '../../core/base/checks.js';
+import { now } from '../../core/base/deadline.js';
+import { allocate, cleared } from '../../core/memory/heap.js';
+import { mem } from '../../core/memory/memory.js';
+import { intern, loadText } from '../../core/memory/text.js';
+import { warn } from '../../core/process/warnings.js';
+import { planFor } from '../closure/plan.js';
+import { hasInspector } from '../source/inspector.js';
+import { Callee, isCopied } from './callee.js';
+import { placeOfCaller } from './place.js';
+
+/** Times are in microseconds. */
+const enum Account {
+  MeanSend = 2,
+  Runs = 3,
+  RunTime = 4,
+  /** The place and the text of the warning, once the sends have cost enough. */
+  Complaint = 5,
+  IsClosed = 6,
+  Words = 7,
+}
+
+/** In milliseconds. A quicker send is as quick as a send gets. */
+const SLOW_SEND = 0.05;
+const OPEN_AFTER = 50;
+const WARN_AFTER = 1000;
+/** In microseconds. Runs that have taken so long are worth their sends, and their sum must not overflow. */
+const LONGEST_RUNS = 1e8;
+const SAMPLE_EVERY = 61;
+const TIMED_AFTER_SLOW = 64;
+const LARGE_WORDS = 4096;
+const MOST_ACCOUNTS = 256;
+const MOST_WEIGHT = 10_000;
+
+const tallies = new Map<number, { time: number; sends: number; wasSlow: boolean; account: number }>();
+/** At 0 or less, sends are timed. */
+let untimed = -TIMED_AFTER_SLOW;
+
+/** The time, if this send is to be timed, and otherwise 0. */
+export function startTiming(): number {
+  return --untimed > 0 ? 0 : now();
+}
+
+/** Roughly how many values a copy has, up to a bound. */
+function weightOf(root: unknown): number {
+  let weight = 0;
+  const seen = new Set([root]);
+  for (const value of seen) {
+    if (typeof value === 'string') weight += value.length / 16;
+    if (weight > MOST_WEIGHT || !isCopied(value)) continue;
+    const isBytes = ArrayBuffer.isView(value) || types.isArrayBuffer(value);
+    const isList = Array.isArray(value) || types.isMap(value) || types.isSet(value);
+    const size = isBytes
+      ? value.byteLength / 16
+      : Array.isArray(value)
+        ? value.length
+        : isList
+          ? Number(value.size)
+          : 0;
+    if ((weight += size) > MOST_WEIGHT || isBytes) continue;
+    const fields = isList ? [] : Object.values(Object.getOwnPropertyDescriptors(value));
+    for (const part of isList ? value.values() : fields.map((field): unknown => field.value)) seen.add(part);
+    weight += fields.length;
+  }
+  return weight;
+}
+
+function complaintAbout(fn: Function, args: readonly unknown[], isLarge: boolean): string {
+  const plan = planFor(fn);
+  const callee = hasInspector() && plan.how === 'value' ? Callee.of(fn, { isImported: false }) : undefined;
+  const parts = [
+    ...args.map((value, i) => ({ name: `args[${i}]`, value })),
+    ...(callee?.subjects ?? []).map(({ name, value }) => ({ name: `the captured variable \`${name}\``, value })),
+    ...(plan.how === 'bound' ? [{ name: 'what it is bound to', value: plan.parts }] : []),
+  ].map(({ name, value }) => ({ name, weight: weightOf(value) }));
+  const [heaviest] = parts.sort((a, b) => b.weight - a.weight);
+  const advice =
+    heaviest && (isLarge || (heaviest.weight > 100 && !callee?.subjects.length))
+      ? `Most of it goes to copying ${heaviest.name}. Wrap data that does not change in constant(), keep numbers in a ` +
+        'sharedArray(), move a buffer with transfer(), or send the work at once with map().'
+      : 'Most of it goes to reading the closure anew for each send. Make the function once and pass what varies as ' +
+        'arguments, or send the work at once with map().';
+  const name = fn.name ? `\`${fn.name}\`` : 'this function';
+  return `${placeOfCaller()}\nSending ${name} has taken over a second in all, and longer than running it. ${advice}`;
+}
+
+/**
+ * Returns the account to which the run is to add its time, or 0.
+ * @param code The address of the function's code.
+ * @param isFirst The send has paid for learning about the function, which no later one will.
+ */
+export function endTiming(
+  began: number,
+  code: number,
+  fn: Function,
+  args: readonly unknown[],
+  words: number,
+  isFirst: boolean,
+): number {
+  const time = now() - began;
+  const isLarge = words >= LARGE_WORDS;
+  const isSlow = time > SLOW_SEND && (!isFirst || words >= 64 * LARGE_WORDS);
+  if (isSlow) untimed = -TIMED_AFTER_SLOW;
+  else if ((untimed += 2) > 0) untimed = SAMPLE_EVERY;
+  if (isSlow && !tallies.has(code) && tallies.size < MOST_ACCOUNTS)
+    tallies.set(code, { time: 0, sends: 0, wasSlow: false, account: 0 });
+  const tally = tallies.get(code);
+  if (!tally) return 0;
+  // One slow send of a small message among quick ones has only met the garbage collector, or a busy machine.
+  const counts = isSlow && (isLarge || tally.wasSlow);
+  tally.wasSlow = isSlow;
+  tally.sends++;
+  if (!counts || (tally.time += time) < OPEN_AFTER) return 0;
+  const account = (tally.account ||= cleared(allocate(Account.Words, 0), Account.Words));
+  if (mem[account + Account.IsClosed] !== 0) return 0;
+  mem[account + Account.MeanSend] = (1000 * tally.time) / tally.sends;
+  if (tally.time > WARN_AFTER) mem[account + Account.Complaint] ||= intern(complaintAbout(fn, args, isLarge));
+  return account;
+}
+
+function addRun(account: number, began: number): void {
+  const time = Math.min(1000 * (now() - began), LONGEST_RUNS);
+  if (mem[account + Account.IsClosed] !== 0) return;
+  const total = Atomics.add(mem, account + Account.RunTime, time) + time;
+  const runs = Atomics.add(mem, account + Account.Runs, 1) + 1;
+  const complaint = mem[account + Account.Complaint];
+  const isDue = complaint !== 0 && total / runs < mem[account + Account.MeanSend];
+  if (isDue || total >= LONGEST_RUNS) mem[account + Account.IsClosed] = 1;
+  if (isDue) warn('TREADLE_SLOW', ...(loadText(complaint).split('\n') as [string, string]));
+}
+
+/** A function that does what `fn` does, and adds its time to the account. */
+export function timed(fn: Function, account: number): (...args: unknown[]) => unknown {
+  const run = (...args: unknown[]): unknown => {
+    const began = now();
+    const result = (fn as typeof run)(...args);
+    if (types.isPromise(result)) return result.then((value) => (addRun(account, began), value));
+    if (!isThenable(result) && !types.isGeneratorObject(result)) addRun(account, began);
+    return result;
+  };
+  return Object.defineProperty(run, 'name', { value: fn.name });
+}

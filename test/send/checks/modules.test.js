@@ -1,0 +1,194 @@
+import assert from 'node:assert/strict';
+import { test } from '../../support/harness.js';
+import { warnsAsMarked } from './support.js';
+
+const PACKAGES = {
+  'node_modules/styler/package.json': '{ "type": "module", "exports": "./index.js" }',
+  'node_modules/styler/index.js': `
+    export const Settings = { zone: 'utc' };
+    const plugins = [];
+    export const styler = { use: (name) => (plugins.push(name), styler), run: () => [Settings.zone, ...plugins].join() };
+    export const render = () => styler.run();
+    export const setOutput = () => {};`,
+  'node_modules/dash/index.js': `
+    exports.precision = 1;
+    exports.set = (object, key, value) => { object[key] = value; };
+    exports.registerHelper = () => {};
+    exports.round = (n) => n.toFixed(exports.precision);`,
+};
+
+const SHOP = `
+  let locale = 'en';
+  export const config = { rate: 1 };
+  export const other = { unused: 0 };
+  const names = new Map();
+  export function setLocale(next) { if (next !== locale) locale = next; }
+  export const register = (key, name) => void names.set(key, name);
+  export const label = (key) => [locale, names.get(key), config.rate].join();`;
+
+const inProject = (source, files, options) =>
+  warnsAsMarked(source, { files: { ...PACKAGES, 'shop.js': SHOP, ...files }, ...options });
+
+test('SETUP: a package that the entry file, or a file that only it imports, has configured', async () => {
+  const stderr = await inProject(
+    `import { render, Settings, styler } from 'styler';
+    import './boot.js';
+    import { round } from './round.js';
+    styler.use('a').use('b'); // SETUP
+    async function main() {
+      Settings.zone = 'cet'; // SETUP
+      send(() => render());
+      send(round, 1);
+    }
+    await main();`,
+    {
+      'boot.js': "import dash from 'dash';\ndash.precision = 3; // SETUP\ndash.registerHelper('x', () => {}); // SETUP",
+      'round.js': "import dash from 'dash'; export const round = (n) => dash.round(n);",
+    },
+  );
+  assert.match(stderr, /the package styler .*everywhere/);
+});
+
+test("SETUP: the program's own module, through a setter, an assignment or a re-export", () =>
+  inProject(
+    `import { config, other, setLocale } from './shop.js';
+    import * as all from './all.js';
+    import { Tax, gross } from './tax.js';
+    setLocale('de'); // SETUP
+    config.rate = 2; // SETUP
+    all.register('a', 'b'); // SETUP
+    other.unused = 1;
+    Tax.rate = 2; // SETUP
+    send(() => all.label('a'));
+    send(gross, 1);`,
+    {
+      'all.js': "export * from './shop.js';",
+      'tax.js': 'export class Tax { static rate = 1; }\nexport const gross = (n) => n * Tax.rate;',
+    },
+  ));
+
+test('SETUP: CommonJS', () =>
+  inProject(
+    `const dash = require('dash'), { setRate, price } = require('./price.cjs'), limits = require('./limits.cjs');
+    dash.precision = 2; // SETUP
+    require('dash').registerHelper('x', () => {}); // SETUP
+    setRate(2); // SETUP
+    limits.most = 3; // SETUP
+    send(dash.round, 1);
+    send(price, 1);`,
+    {
+      'limits.cjs': 'module.exports = { most: 1 };',
+      'price.cjs': `const limits = require('./limits.cjs');
+        let rate = 1;
+        module.exports = { setRate(next) { rate = next; }, price: (n) => Math.min(n * rate, limits.most) };`,
+    },
+    { entry: 'main.cjs' },
+  ));
+
+test('SETUP: it is not due before it has run', () =>
+  inProject(`import { label, setLocale } from './shop.js';
+    import { render, styler } from 'styler';
+    send(render);
+    styler.use('too late to matter');
+    send(label);
+    setLocale('de'); // SETUP
+    send(label);`));
+
+test('SETUP: what threads repeat, do not use, or get as a copy gets no warning', () =>
+  inProject(
+    `import dash from 'dash';
+    import { render, setOutput, Settings } from 'styler';
+    import { config, label, register, setLocale } from './shop.js';
+    import { styled } from './styled.js';
+    import { fib, warm } from './fib.js';
+    const own = {};
+    dash.set(own, 'a', 1);
+    setOutput('a', 1);
+    if (process.argv.length > 9) Settings.zone = 'cet';
+    const unused = () => setLocale('fr');
+    config.rate = 2;
+    register('a', 'b');
+    warm();
+    send(() => [dash.round(config.rate), render(), styled(), fib(3)]);`,
+    {
+      'styled.js': "import { styler } from 'styler'; styler.use('a'); export const styled = () => styler.run();",
+      'fib.js': `const memo = new Map();
+        export const fib = (n) => n < 2 ? n : memo.get(n) ?? memo.set(n, fib(n - 1) + fib(n - 2)).get(n);
+        export const warm = () => void fib(9);`,
+    },
+  ));
+
+test('SETUP: the remedies, everywhere and an initializer, give the same answer as a direct call', () =>
+  inProject(`import { render, Settings, styler } from 'styler';
+    import { config, label, register, setLocale } from './shop.js';
+    T.everywhere(() => { styler.use('a'); Settings.zone = 'cet'; config.rate = 2; });
+    T.everywhere(register, 'k', 'name');
+    setLocale('de');
+    const pool = new T.ThreadPoolExecutor({ initializer: setLocale, initArgs: ['de'] });
+    const both = () => [render(), label('k')];
+    assert.deepEqual([both(), await pool.submit(both)], Array(2).fill(['cet,a', 'de,name,2']));`));
+
+test('MODULE_STATE: a counter or a list that the sender uses too', () =>
+  inProject(
+    `import { count, counts, getTotal, add, hit, Order, record, results, stats } from './state.js';
+    import { make } from './make.js';
+    make();
+    send(make);
+    send(record, 1);
+    send(() => add(2));
+    send(count, 'a');
+    send(() => new Order());
+    send(hit);
+    process.on('exit', () => [results.length, getTotal(), counts.size, new Order(), stats.hits]);`,
+    {
+      'make.js': "import ids from './ids.cjs'; export const make = () => ({ id: ids.next() });",
+      'ids.cjs': 'let last = 0;\nexports.next = () => (last = last + 1); // MODULE_STATE',
+      'state.js': `export const results = [], counts = new Map();
+        let total = 0;
+        export function record(item) { results.push(item); } // MODULE_STATE
+        export function add(n) { total += n; } // MODULE_STATE
+        export const getTotal = () => total;
+        export const count = (key) => void counts.set(key, (counts.get(key) ?? 0) + 1); // MODULE_STATE
+        export class Order { static made = 0; id = ++Order.made; } // MODULE_STATE
+        export const hit = () => stats.hit();
+        export const stats = { hits: 0, hit() { this.hits++; } }; // MODULE_STATE`,
+    },
+  ));
+
+test('MODULE_STATE: caches, scratch state, and state that only workers use get no warning', () =>
+  inProject(
+    `import { bump, depthOf, Item, lookUp, nthSquare, parse, read } from './state.js';
+    for (const use of [0]) nthSquare(3), lookUp('a'), depthOf([[]]), parse('ab');
+    for (const fn of [nthSquare, lookUp, depthOf, parse, bump, read]) send(fn);
+    send((item) => item.double(), new Item());`,
+    {
+      'state.js': `const squares = [], cache = new Map(), order = [];
+        let calls = 0, depth = 0, position = 0, bumps = 0, items = 0;
+        export function nthSquare(n) { calls++; while (squares.length <= n) squares.push(squares.length ** 2); return squares[n]; }
+        export function lookUp(key) {
+          const hit = cache.get(key);
+          if (hit) return hit;
+          order.push(key);
+          cache.set(key, order.length);
+          return key;
+        }
+        export function depthOf(list) { depth++; const most = Math.max(depth, ...list.map(depthOf)); depth--; return most; }
+        export function parse(text) { position = 0; return [text[position++], text[position++]]; }
+        export const bump = () => ++bumps;
+        export const read = () => bumps;
+        export class Item { id = ++items; double() { return this.id * 2; } }`,
+    },
+  ));
+
+test('MODULE_STATE: the remedy, an AtomicInt, counts across threads', () =>
+  inProject(
+    "import { nextId } from './ids.js'; assert.deepEqual([nextId(), T.spawn(nextId).result(), nextId()], [1, 2, 3]);",
+    {
+      'ids.js': `import { AtomicInt } from 'treadle';
+      const last = new AtomicInt();
+      export const nextId = () => (last.add(1), last.load());`,
+    },
+  ));
+
+test('a large entry file is not examined', () =>
+  inProject(`import { label, setLocale } from './shop.js'; setLocale('de'); send(label); /*${' '.repeat(2 ** 18)}*/`));
