@@ -7,6 +7,7 @@ import { alert, me } from '../core/memory/thread-table.js';
 import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { type Source, sources } from '../future/inbox.js';
 import { Outcome, FutureState } from '../future/outcome.js';
+import { giveHeadStart } from './head-start.js';
 import { handOver, hasIdleWorker } from './state/handover.js';
 import { ownPool, help, mustHelp, waitsForItself } from './state/helping.js';
 import { discardUnstarted } from './state/lifetime.js';
@@ -189,6 +190,7 @@ export class Submissions implements Source {
     const { pool } = this;
     if (mem[pool.at + Pool.Health] !== Health.Good) throw refusalOf(pool);
     if (pool.backlog !== undefined && !signal?.aborted) this.#checkRoom();
+    if (this.#count === 0) giveHeadStart(pool);
     if (++this.#count % COLLECT_EVERY === 0) this.collect();
     const encoder = begin(Readers.One);
     putCall(encoder, fn, args);
