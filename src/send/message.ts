@@ -225,6 +225,11 @@ function importsAt(message: number): number {
   return message + Block.Holds + holdCount(message) + 1;
 }
 
+export function importsOf(message: number): number[] {
+  const at = importsAt(message);
+  return [...mem.subarray(at + 1, at + 1 + mem[at])];
+}
+
 /** Whether reading the message would load a module. */
 export function needsModules(message: number): boolean {
   const at = importsAt(message);
@@ -235,7 +240,7 @@ export function needsModules(message: number): boolean {
 export function importsFor(message: number): Promise<void> | undefined {
   const at = importsAt(message);
   if (mem[at] === 0) return undefined;
-  const missing = [...mem.subarray(at + 1, at + 1 + mem[at])].filter(needsImport);
+  const missing = importsOf(message).filter(needsImport);
   return missing.length === 0
     ? undefined
     : missing.reduce((last, next) => last.then(() => importAhead(next)), Promise.resolve());

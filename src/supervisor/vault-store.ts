@@ -69,6 +69,8 @@ function sweep(): void {
     deposits.delete(ticket);
     mem[Global.VaultKiB] -= kib;
     mem64[(ticket + Ticket.Serial) >> 1] = 0;
+    // Threads that keep a constant wait for this.
+    Atomics.notify(mem, ticket + Ticket.Serial);
     free(ticket);
     // Posting to a closed port frees buffers now, and closes ports.
     if (Array.isArray(content)) bin.postMessage(undefined, content.map(movable));

@@ -63,7 +63,7 @@ test('the exports are these, and no others', () => {
     DaemonThread DeadlockError EmptyError Event EventLoopThread ExpiringTaskThread FullError FunctionThread Future
     InterruptedError LifoQueue Lock OwnerDiedError PriorityQueue Queue RLock RWLock Semaphore SendError Shared SharedMap
     ShutDownError TaskThread Thread ThreadDiedError ThreadError ThreadPool ThreadPoolExecutor TimeoutError Timer
-    activeCount asCompleted cancelSignal checkCancelled criticalSection currentThread defaultExceptHook dumpThreads
+    activeCount asCompleted cancelSignal checkCancelled constant criticalSection currentThread defaultExceptHook dumpThreads
     enumerate everywhere exitThread findDeadlocks getIdent getNativeId getProfile getTrace imported interruptMain local mainThread
     recordTimeline sendable setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync`;
   assert.deepEqual(Object.keys(treadle), names.split(/\s+/));

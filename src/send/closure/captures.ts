@@ -11,6 +11,7 @@ import { findDeclaredImport, importedScript } from '../modules/exports.js';
 import { type FunctionText, isMadeUp, META, readFunctionText, SUPER, type Use } from '../source/function-text.js';
 import { type Insides, lookInside, ownRequire, type Scope, type Script } from '../source/inspector.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference } from '../modules/references.js';
+import { constantPart } from '../common/constants.js';
 import { Refusal, SHARE_IT } from '../common/refusal.js';
 import { codecFor } from '../common/registry.js';
 import { isReassigned, isUninitialized, outlineOf, skim, variableAt } from '../source/script-text.js';
@@ -215,7 +216,7 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   }
   if (value === undefined && isTooEarly(place!, name, scope)) throw tooEarly(name);
   const tooling = toolingValue(name, value, pathOf(place?.script)) ?? threadFact(name, value, place!);
-  if (tooling || Object(value) !== value || isOwn(value)) return tooling ?? value;
+  if (tooling || Object(value) !== value || isOwn(value) || constantPart(value as object)) return tooling ?? value;
 
   const object = value as object;
   const throughFile = scope.description === 'Module' ? importedThroughFile(place!.script, name, object) : undefined;

@@ -2,11 +2,15 @@
 import { types } from 'node:util';
 import { ThreadError } from '../../core/base/errors.js';
 import { ARRAY_MUTATORS } from '../source/function-text.js';
+import { BoundedMap } from '../common/bounded-map.js';
+import { constantPart } from '../common/constants.js';
 import { SHARE_IT } from '../common/refusal.js';
 
 /** The names given to the values of a `Shared` and a `SharedMap`, which are no variables. */
 export const SHARED_VALUE = 'Shared#get()';
 export const SHARED_MAP_VALUE = 'SharedMap#get()';
+/** The name given to what `constant` has made, in whatever variable it is. */
+export const CONSTANT_VALUE = 'constant()';
 
 const isShared = (name: string): boolean => name === SHARED_VALUE || name === SHARED_MAP_VALUE;
 
@@ -23,7 +27,7 @@ let watched: { name: string; bytes: Uint8Array; original: Uint8Array }[] = [];
 let changed: string | undefined;
 /** The variables received lately that hold read-only copies, and whether some text seems to change each. */
 const recent = new Map<string, boolean>();
-const stoppers = new Map<string, PropertyDescriptor>();
+const stoppers = new BoundedMap<string, PropertyDescriptor>(1024);
 
 let unfrozen = 0;
 
@@ -33,17 +37,19 @@ export function unfrozenCount(): number {
 }
 
 function complaint(name: string): string {
+  if (name === CONSTANT_VALUE)
+    return 'The value from constant() is a read-only copy. Change a copy of it, such as [...list] or { ...object }';
   return isShared(name)
     ? `The value from ${name} is a read-only copy. Change it with set() or update()`
     : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}`;
 }
 
 export function forbid(target: object, methods: readonly string[], name: string): void {
-  if (!stoppers.has(name)) {
+  if (!stoppers.get(name)) {
     const value = (): never => {
       throw new TypeError(complaint(name));
     };
-    stoppers.set(name, { value });
+    stoppers.set(name, { value }, 1);
   }
   // A subclass's own version of a method may be harmless, or reach the original through `super`.
   for (const method of methods)
@@ -71,7 +77,7 @@ export function nameMutators(array: unknown[], name: string): void {
 
 export function watchBytes(bytes: Uint8Array, name: string): void {
   unfrozen++;
-  if (isShared(name)) return;
+  if (isShared(name) || name === CONSTANT_VALUE) return;
   if (watched.length >= MAX_WATCHED) changed ??= findChange(watched.splice(0, MAX_WATCHED / 2));
   watched.push({ name, bytes, original: new Uint8Array(bytes) });
 }
@@ -97,7 +103,8 @@ export function lostWrite(): ThreadError | undefined {
 export function noteCapture(name: string, value: unknown, isSuspect: boolean): void {
   if (Object(value) !== value || types.isProxy(value) || recent.size >= MAX_WATCHED) return;
   if (typeof value === 'function' && !isSuspect && Object.keys(value).length === 0) return;
-  if (isSuspect || !recent.has(name)) recent.set(name, isSuspect);
+  const label = constantPart(value as object) ? CONSTANT_VALUE : name;
+  if (isSuspect || !recent.has(label)) recent.set(label, isSuspect);
 }
 
 /** Forgets the last thread's or task's captures. */
@@ -114,7 +121,11 @@ export function explainFrozenWrite(error: unknown): void {
   const suspects = [...recent.keys()].filter((name) => recent.get(name));
   const names = suspects.length > 0 ? suspects : [...recent.keys()];
   if (names.length === 0 || Object.isFrozen(error)) return;
-  const message = `${error.message}. ${complaint(names.join('` or `'))}`;
+  const variables = names.filter((name) => name !== CONSTANT_VALUE).join('` or `');
+  const complaints = [variables, names.includes(CONSTANT_VALUE) && CONSTANT_VALUE].flatMap((name) =>
+    name ? complaint(name) : [],
+  );
+  const message = [error.message, ...complaints].join('. ');
   error.stack = error.stack?.replace(error.message, () => message);
   error.message = message;
 }

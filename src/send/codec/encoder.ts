@@ -10,7 +10,8 @@ import { hooksFor } from '../common/sendables.js';
 import { isError, type Kind, kindOf } from './kinds.js';
 import { addressOf, bind, knownAddress } from '../modules/references.js';
 import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
-import { codecFor, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
+import { CONSTANT_CODEC, constantPart } from '../common/constants.js';
+import { codecFor, codecNamed, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
 import { MAX_SHAPE_KEYS } from './shapes.js';
 import { Sink } from './sink.js';
 import { isMarkedToMove } from './transfer.js';
@@ -50,7 +51,8 @@ export class Encoder extends Sink {
         if (++this.depth > MAX_DEPTH) {
           throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array', true);
         }
-        if (this.isFallingBack) this.#fallBack(value as object);
+        if (constantPart(value as object) !== undefined) this.#constant(value as object);
+        else if (this.isFallingBack) this.#fallBack(value as object);
         else if (typeof value === 'function') writeFunction(this, value);
         else this.#object(value as object);
         this.depth--;
@@ -302,6 +304,12 @@ export class Encoder extends Sink {
     this.type(type);
     this.value(callback);
     if (type) this.fields(object);
+  }
+
+  #constant(object: object): void {
+    const part = constantPart(object)!;
+    for (const address of part.imports) if (!this.imports.includes(address)) this.imports.push(address);
+    this.#handle(part, codecNamed(CONSTANT_CODEC));
   }
 
   #handle(object: object, codec: HandleCodec): void {

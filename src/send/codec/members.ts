@@ -4,6 +4,7 @@
  */
 import { types } from 'node:util';
 import { isShared, Members, Named } from '../closure/captures.js';
+import { constantPart } from '../common/constants.js';
 import { Refusal, SHARE_IT, stepTo } from '../common/refusal.js';
 import { findBuiltin } from '../modules/catalogue.js';
 import { exportOf, noteMember } from '../modules/export-index.js';
@@ -90,7 +91,7 @@ class Division {
     const object = !types.isProxy(value) && value instanceof Members ? value.read() : (value as object);
     const whole = (): void =>
       sink.isFallingBack ? atPath(path, object, () => sink.value(object)) : sink.value(object);
-    const wanted = wantedOf(uses, this.#variables);
+    const wanted = constantPart(object) ? undefined : wantedOf(uses, this.#variables);
     if (!wanted || !isCopied(sink, object)) return whole();
 
     let isPlain = typeof object !== 'function';
