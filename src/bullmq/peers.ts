@@ -17,3 +17,8 @@ function load(): typeof BullMQ {
 }
 
 export const bullmq: typeof BullMQ = load();
+
+// A range in the manifest would make `npm install treadle` fail in a program that has an older BullMQ for its own use.
+if (!('getBackend' in bullmq.Queue.prototype)) {
+  throw new ThreadError('treadle/bullmq needs BullMQ 6 or later. Run `npm install bullmq@latest`');
+}

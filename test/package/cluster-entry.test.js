@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ROOT, runCommand, runProgram, test } from '../support/harness.js';
@@ -16,12 +16,24 @@ test('treadle never loads BullMQ, and treadle/bullmq exports two names to import
   assert.equal(stderr + stdout, 'false\nClusterExecutor,serve true\n');
 });
 
-test('without BullMQ, the entry says what to install', async (t) => {
+/** Imports the entry in a folder that has treadle and the given packages, each by its text. */
+function importBeside(t, packages) {
   const folder = mkdtempSync(join(tmpdir(), 'treadle-'));
   t.after(() => rmSync(folder, { recursive: true }));
   for (const name of ['dist', 'package.json'])
     cpSync(join(ROOT, name), join(folder, 'node_modules/treadle', name), { recursive: true });
-  const { stderr, code } = await runCommand(process.execPath, ['-e', "import('treadle/bullmq')"], { cwd: folder });
+  for (const [name, text] of Object.entries(packages)) writeFileSync(join(folder, `node_modules/${name}.js`), text);
+  return runCommand(process.execPath, ['-e', "import('treadle/bullmq')"], { cwd: folder });
+}
+
+test('without BullMQ, the entry says what to install', async (t) => {
+  const { stderr, code } = await importBeside(t, {});
   assert.match(stderr, /ThreadError: .*npm install bullmq ioredis/);
+  assert.equal(code, 1);
+});
+
+test('with a BullMQ that has no backends, the entry asks for a newer one', async (t) => {
+  const { stderr, code } = await importBeside(t, { ioredis: '', bullmq: 'exports.Queue = class {};' });
+  assert.match(stderr, /ThreadError: .*BullMQ 6 or later/);
   assert.equal(code, 1);
 });
