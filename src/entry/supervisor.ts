@@ -5,6 +5,7 @@ import { announceSupervisor } from '../core/process/lifeline.js';
 import { printError } from '../core/process/output.js';
 import { guardTasks, poolRecovery } from '../pool/supervision.js';
 import { keepOutputBacklogs } from '../supervisor/output-backlog.js';
+import { keepOwnedFiles } from '../supervisor/owned-files.js';
 import { offerProbes } from '../supervisor/probe.js';
 import { provide, serve } from '../supervisor/server.js';
 import { openVault } from '../supervisor/vault-store.js';
@@ -20,6 +21,7 @@ process.on('uncaughtException', (error) => {
 if (!announceSupervisor(me.ident)) process.exit(1);
 provide({ ping() {} });
 keepOutputBacklogs();
+keepOwnedFiles();
 superviseWorkers(poolRecovery);
 guardTasks();
 openVault();

@@ -29,7 +29,6 @@ let mayHaveHandles = false;
 let isSpoilt = false;
 let mayHaveOtherListeners = false;
 let hadCaptureCallback = false;
-let firstEmit: unknown;
 let firstListeners: Function[] = [];
 let firstExitListeners: Function[] = [];
 
@@ -80,6 +79,20 @@ function watchSubscriptions(): void {
   syncBuiltinESMExports();
 }
 
+/** Packages such as signal-exit hear of the exit by replacing `emit`. */
+function watchEmit(): void {
+  const own = Object.getOwnPropertyDescriptor(process, 'emit');
+  Reflect.defineProperty(process, 'emit', {
+    configurable: true,
+    get: () => own?.get?.call(process) ?? own?.value ?? (Object.getPrototypeOf(process) as EventEmitter).emit,
+    set(value: unknown) {
+      Object.defineProperty(process, 'emit', { value, writable: true, enumerable: true, configurable: true });
+      spoil();
+      noteExitWork();
+    },
+  });
+}
+
 /** Call it when the library and the preloads have added their own listeners. */
 export function watchForLeftovers(ownExitListener: Function): void {
   announceTimers();
@@ -96,11 +109,11 @@ export function watchForLeftovers(ownExitListener: Function): void {
   });
   firstListeners = allListeners();
   firstExitListeners = process.rawListeners('exit');
-  firstEmit = process.emit;
   hadCaptureCallback = process.hasUncaughtExceptionCaptureCallback();
   // Node.js has one of its own, for the streams that the library replaces.
   const isForeign = (listener: Function): boolean => listener !== ownExitListener && !/workerStdio/.test(`${listener}`);
   if (Object.hasOwn(process, 'emit') || firstExitListeners.some(isForeign)) noteExitWork();
+  watchEmit();
 }
 
 /** Removes the `exit` listeners that threads have added, and returns them. */
@@ -135,8 +148,6 @@ function hasOpenHandles(): boolean {
 }
 
 function hasOtherListeners(): boolean {
-  // Packages such as signal-exit hear of the exit by replacing `emit`.
-  if (process.emit !== firstEmit) return (noteExitWork(), true);
   if (process.hasUncaughtExceptionCaptureCallback() !== hadCaptureCallback) return true;
   if (!mayHaveOtherListeners) return false;
   const listeners = allListeners();

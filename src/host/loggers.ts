@@ -2,10 +2,9 @@
  * Flushes pino's destinations when a thread ends. pino does that in an `exit` listener, but adds it only on the main
  * thread. A destination (a `SonicBoom`) shows as its constructor sets a field that no other emitter has.
  */
-import { EventEmitter } from 'node:events';
-import { closeSync } from 'node:fs';
-import { alarm } from '../core/base/deadline.js';
+import { errorMonitor, EventEmitter } from 'node:events';
 import { noteExitWork } from '../core/process/exit-work.js';
+import { disownFile, ownFile } from './owned-files.js';
 
 interface Destination extends EventEmitter {
   readonly fd: number;
@@ -13,17 +12,20 @@ interface Destination extends EventEmitter {
   readonly file: string | null;
   readonly destroyed: boolean;
   readonly _writing: boolean;
-  readonly _ending: boolean;
   readonly _len: number;
   flushSync(): void;
 }
 
 const MARK = '_asyncDrainScheduled';
-/** A timer that goes on logging must not keep its thread from ending. */
-const PATIENCE = 1000;
 
 const known = new Set<WeakRef<Destination>>();
 const collected = new FinalizationRegistry<WeakRef<Destination>>((reference) => known.delete(reference));
+
+function followFile(destination: Destination): void {
+  const own = (): void => void (destination.file && destination.fd > 2 && ownFile(destination, destination.fd));
+  if (!destination.destroyed) own();
+  destination.on('ready', own).on('close', () => disownFile(destination));
+}
 
 export function watchForLoggers(): void {
   Object.defineProperty(EventEmitter.prototype, MARK, {
@@ -34,6 +36,8 @@ export function watchForLoggers(): void {
       known.add(reference);
       collected.register(this, reference);
       noteExitWork();
+      // Its constructor is about to set `file`, and may say that it is ready before it returns.
+      process.nextTick(followFile, this);
     },
   });
 }
@@ -46,27 +50,22 @@ function openDestinations(): Destination[] {
   return [...known].flatMap((reference) => reference.deref() ?? []).filter(({ destroyed }) => !destroyed);
 }
 
-/** Waits for the writes that are under way, which a flush would overtake. */
-export function loggersAtRest(): Promise<void> {
+/** It waits only for what is there now: a timer that goes on logging must not keep its thread from ending. */
+function atRest(destination: Destination): Promise<void> {
+  let left = destination._len;
   return new Promise((resolve) => {
-    const busy = openDestinations().filter(({ _writing }) => _writing);
-    const stopAlarm = alarm(PATIENCE, resolve);
-    const look = (): void => {
-      if (busy.some(({ _writing, destroyed }) => _writing && !destroyed)) return;
-      stopAlarm();
-      resolve();
-    };
-    for (const destination of busy) for (const event of ['ready', 'drain', 'close']) destination.on(event, look);
+    const look = (): void => void (destination._writing && !destination.destroyed ? undefined : resolve());
+    for (const event of ['ready', 'drain', 'close', errorMonitor]) destination.on(event, look);
+    destination.on('write', (bytes: number) => (left -= bytes) <= 0 && resolve());
     look();
   });
 }
 
-export function flushLoggers(): void {
-  for (const destination of openDestinations()) if (destination._len > 0) destination.flushSync();
+/** Waits for the writes that are under way, which a flush would overtake. */
+export function loggersAtRest(): Promise<unknown> {
+  return Promise.all(openDestinations().map(atRest));
 }
 
-/** For a worker that exits. Its successor will open the files again. */
-export function closeLoggers(): void {
-  for (const { fd, file, _writing, _ending } of openDestinations())
-    if (file && fd > 2 && !_writing && !_ending) closeSync(fd);
+export function flushLoggers(): void {
+  for (const destination of openDestinations()) if (destination._len > 0) destination.flushSync();
 }

@@ -17,7 +17,8 @@ import { ownNativeId } from '../thread/root.js';
 import { SlotState, slotState, swapState } from '../thread/slots.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
 import { type WorkLoop, Life } from './life.js';
-import { closeLoggers, watchForLoggers } from './loggers.js';
+import { watchForLoggers } from './loggers.js';
+import { watchFileStreams } from './owned-files.js';
 import { adoptPreloads } from './preloads.js';
 import { installStdin } from './stdin.js';
 import { installStreams } from './streams.js';
@@ -46,7 +47,6 @@ function awaitThread(): boolean {
 function retire(): never {
   process.once('exit', () => {
     for (const source of sources) source.abandon();
-    closeLoggers();
   });
   return exit();
 }
@@ -83,6 +83,7 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   installStreams();
   installStdin();
   watchForLoggers();
+  watchFileStreams();
   const { exitCode } = process;
   const firstContext = new AsyncResource('treadle');
 

@@ -18,6 +18,7 @@ import { Field, peekName, isTerminating, requestStop, Stop } from '../thread/rec
 import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
 import { type Death, type PoolRecovery, recordDeath } from './death.js';
 import { dropRefusedFlags, workerFlags } from './flags.js';
+import { closeOwnedFiles } from './owned-files.js';
 import { provide, serve } from './server.js';
 
 const KILL_AGAIN_AFTER = 500;
@@ -57,6 +58,7 @@ export function ensureWorker(slot: number): void {
     workers.delete(slot);
     mem[slotBase(slot) + Slot.ThreadId] = 0;
     expiries.get(slot)?.();
+    closeOwnedFiles(slot);
     clearExitWork(slot);
     clearSlot(slot, () => vacate(slot, code, failure));
   };

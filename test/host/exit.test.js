@@ -93,6 +93,41 @@ test('a descriptor outlives the thread that opened it', () =>
     'kept\n',
   ));
 
+test(
+  'the descriptors of file streams and loggers go with their worker',
+  () =>
+    expectOutput(
+      `import { createWriteStream, readdirSync, readlinkSync } from 'node:fs';
+       import { once } from 'node:events';
+       import pino from 'pino';
+       const target = (fd) => { try { return readlinkSync('/proc/self/fd/' + fd); } catch { return ''; } };
+       const count = () => readdirSync('/proc/self/fd').filter((fd) => target(fd).endsWith('.log')).length;
+       const ready = new Event();
+       const thread = spawn(async () => {
+         await Promise.all([createWriteStream('a.log'), pino.destination({ dest: 'b.log', sync: false })].map((file) => once(file, 'ready')));
+         await null;
+         ready.set();
+         sleep(Infinity);
+       });
+       ready.wait();
+       const before = count();
+       thread.terminate();
+       thread.join();
+       console.log(before, count());`,
+      '2 0\n',
+    ),
+  { skip: process.platform !== 'linux' },
+);
+
+test("a module that replaces process.emit hears of its worker's exit", () =>
+  expectOutput(
+    `${POOL} await pool.submit(() => {
+       const { emit } = process;
+       process.emit = (...args) => (args[0] === 'exit' && console.log('heard'), emit.apply(process, args));
+     });`,
+    'heard\n',
+  ));
+
 const APP = `import { isMainThread } from 'node:worker_threads';
   ${IMPORTS}console.log('started');
   export const double = (x) => x * 2;

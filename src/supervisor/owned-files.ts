@@ -1,0 +1,43 @@
+/**
+ * Descriptors that belong to an object in a worker, such as a file stream. Nobody can close them once the worker has
+ * gone, so the supervisor does. Every other descriptor stays open, since another thread may have its number.
+ */
+import { closeSync, fstatSync } from 'node:fs';
+import { provide } from './server.js';
+
+export type FileService = {
+  ownFile(slot: number, fd: number, identity: string): void;
+  /** Sent before the descriptor is closed. */
+  disownFile(slot: number, fd: number): void;
+};
+
+const owned = new Map<number, Map<number, string>>();
+
+/** Tells a descriptor from a later one with its number. */
+export function identityOf(fd: number): string | undefined {
+  try {
+    const { dev, ino } = fstatSync(fd, { bigint: true });
+    return `${dev} ${ino}`;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Call it when all that the slot's worker had sent is served. */
+export function closeOwnedFiles(slot: number): void {
+  for (const [fd, identity] of owned.get(slot) ?? []) {
+    try {
+      if (identityOf(fd) === identity) closeSync(fd);
+    } catch {
+      // It is closed even so.
+    }
+  }
+  owned.delete(slot);
+}
+
+export function keepOwnedFiles(): void {
+  provide<FileService>({
+    ownFile: (slot, fd, identity) => void owned.set(slot, (owned.get(slot) ?? new Map()).set(fd, identity)),
+    disownFile: (slot, fd) => void owned.get(slot)?.delete(fd),
+  });
+}
