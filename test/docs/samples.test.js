@@ -10,23 +10,47 @@ const pages = [
     .map((name) => `docs/${name}`),
 ];
 const textOf = (page) => readFileSync(join(ROOT, page), 'utf8');
-const samples = pages.flatMap((page) =>
+/** A block that starts with a file's name in a comment is a file, which the samples of its page can import. */
+const blocks = pages.flatMap((page) =>
   [...textOf(page).matchAll(/^```(js|ts)\n([^]*?)^```/gm)].map(([, language, source], i) => ({
     page,
     i,
     language,
     source,
+    name: /^\/\/ ([\w-]+\.js)\n/.exec(source)?.[1],
   })),
 );
+const samples = blocks.filter(({ name }) => !name);
+
+/** On these pages, the comments at the ends of lines are all that a sample prints, and all that it is warned of. */
+const EXACT_PAGES = ['docs/recipes.md', 'docs/warnings.md'];
+
+function commentsOf(files) {
+  return Object.entries(files).flatMap(([name, source]) =>
+    source.split('\n').flatMap((line, i) => {
+      const text = /; \/\/ (.*)/.exec(line)?.[1];
+      return text ? [{ text, place: `${name}:${i + 1}`, isWarning: text.startsWith('TREADLE_') }] : [];
+    }),
+  );
+}
 
 for (const { page, i, language, source } of samples) {
   test(`sample ${i + 1} of ${page} runs`, async () => {
-    const { stderr, code } = await runProgram(source, {
-      entry: `main.${language}`,
+    const entry = `main.${language}`;
+    const imports = blocks.filter((block) => block.page === page && source.includes(`'./${block.name}'`));
+    const files = Object.fromEntries(imports.map((block) => [block.name, block.source]));
+    const { stdout, stderr, code } = await runProgram(source, {
+      entry,
+      files,
       flags: language === 'ts' ? ['--import', 'tsx'] : [],
       env: { NODE_OPTIONS: '--disable-warning=ExperimentalWarning --disable-warning=DeprecationWarning' },
     });
-    assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
+    const comments = EXACT_PAGES.includes(page) ? commentsOf({ ...files, [entry]: source }) : [];
+    const warnings = comments.map(({ isWarning, text, place }) => (isWarning ? `${text} ${place}\n` : '')).join('');
+    const given = stderr.replace(/^Warning \[(\w+)\] .*?([\w.-]+:\d+): .*/gm, '$1 $2');
+    assert.deepEqual({ stderr: given, code }, { stderr: warnings, code: 0 });
+    if (EXACT_PAGES.includes(page))
+      assert.equal(stdout, comments.map(({ isWarning, text }) => (isWarning ? '' : `${text}\n`)).join(''));
   });
 }
 
@@ -65,4 +89,10 @@ test('every link leads to a file and a heading', () => {
       assert.ok(existsSync(join(ROOT, target)) && (!anchor || anchorsOf(target).includes(anchor)), `${page}: ${link}`);
     }
   }
+});
+
+test("the README's table lists every page", () => {
+  const table = textOf('README.md').split('## Docs')[1];
+  const unlisted = pages.slice(1).filter((page) => !table.includes(`](${page})`));
+  assert.deepEqual(unlisted, []);
 });
