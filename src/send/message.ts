@@ -26,7 +26,7 @@ import { MAX_MESSAGE_BYTES, TooLarge } from './codec/wire.js';
 const HAS_MOVED = 1;
 const HAS_PARCEL = 2;
 /** The heap never shrinks, so once it holds a backlog, smaller messages become parcels too. */
-const PARCEL_WORDS = 16384;
+const PARCEL_WORDS = 2 ** 18 - 256;
 const PARCEL_WORDS_IN_BACKLOG = 1024;
 const BACKLOG_BYTES = 16 * 2 ** 20;
 
@@ -68,17 +68,22 @@ export function put(encoder: Encoder, value: unknown, root: Root): void {
   try {
     encoder.root(value);
   } catch (error) {
-    abandon(encoder);
-    const label = labelOf(root);
-    if (error instanceof TooLarge) {
-      const problem = `it is larger than ${MAX_MESSAGE_BYTES / 2 ** 30} GiB`;
-      throw new Refusal(problem, 'Send it in parts, or use transfer() or sharedArray()').toError(label);
-    }
-    if (isStackOverflow(error)) {
-      throw new Refusal("it is nested too deeply for this thread's stack", 'Flatten it into an array').toError(label);
-    }
-    throw error instanceof Refusal ? error.toError(label) : error;
+    throw refuse(encoder, error, root);
   }
+}
+
+/** Ends the message, and returns the error for the sender. */
+function refuse(encoder: Encoder, error: unknown, root: Root): unknown {
+  abandon(encoder);
+  const label = labelOf(root);
+  if (error instanceof TooLarge) {
+    const problem = `it is larger than ${MAX_MESSAGE_BYTES / 2 ** 30} GiB`;
+    return new Refusal(problem, 'Send it in parts, or use transfer() or sharedArray()').toError(label);
+  }
+  if (isStackOverflow(error)) {
+    return new Refusal("it is nested too deeply for this thread's stack", 'Flatten it into an array').toError(label);
+  }
+  return error instanceof Refusal ? error.toError(label) : error;
 }
 
 /** Adds a function to call, and its arguments. */
@@ -142,6 +147,11 @@ export function readTiming<F extends Function>(decoder: Decoder, fn: F): F {
 
 /** Stores the message. Nothing is moved until `seal`, so one that is then not delivered costs the sender nothing. */
 export function finish(encoder: Encoder): number {
+  try {
+    encoder.closeWindow();
+  } catch (error) {
+    throw refuse(encoder, error, 'the message');
+  }
   const { tickets, blocks, imports, length } = encoder;
   const shared = tickets.length;
   const isParcel = length > PARCEL_WORDS_IN_BACKLOG && (length > PARCEL_WORDS || bytesInUse() > BACKLOG_BYTES);

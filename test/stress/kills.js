@@ -38,7 +38,7 @@ const SPAN = 2 ** 24;
 
 function queueItem(id, n) {
   const key = id * SPAN + n;
-  return n % 2 ? key : { key, padding: 'x'.repeat(n % 500 === 0 ? 100_000 : n % 50) };
+  return n % 2 ? key : { key, padding: 'x'.repeat(n % 5000 === 0 ? 2 ** 20 : n % 500 === 0 ? 100_000 : n % 50) };
 }
 
 function keyOf(item) {

@@ -47,7 +47,7 @@ export class Decoder extends Reader implements Source {
         case Tag.Double:
           return this.double();
         case Tag.String:
-          return this.string();
+          return this.text(small);
         case Tag.Object:
           return this.#plain(small);
         case Tag.Shaped:

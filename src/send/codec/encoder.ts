@@ -35,8 +35,7 @@ export class Encoder extends Sink {
         this.tag(Tag.Double);
         return this.double(value);
       case 'string':
-        this.tag(Tag.String);
-        return this.string(value);
+        return this.text(value);
       case 'boolean':
         return this.tag(value ? Tag.True : Tag.False);
       case 'undefined':

@@ -15,10 +15,10 @@ const LISTS = ['imports', 'moved', 'undefinedClasses', 'postponed'] as const;
 
 /** How far a message had got. */
 type Mark = Record<
-  'length' | 'depth' | 'count' | 'movedBytes' | 'tickets' | 'blocks' | (typeof LISTS)[number],
+  'length' | 'windowLink' | 'depth' | 'count' | 'movedBytes' | 'tickets' | 'blocks' | (typeof LISTS)[number],
   number
 > &
-  Record<'isCaptured' | 'isFallingBack', boolean>;
+  Record<'isCaptured' | 'isFallingBack', boolean> & { window: string };
 
 /** The numbers of objects, in a list while they are few, since a small message should not pay for a Map. */
 class Numbers {
@@ -28,12 +28,14 @@ class Numbers {
   #map: Map<unknown, number> | undefined;
 
   get(object: unknown): number | undefined {
+    if (this.#map !== undefined) return this.#map.get(object);
     for (let i = 0; i < this.#count; i++) if (this.#objects[i] === object) return this.#numbers[i];
-    return this.#map?.get(object);
+    return undefined;
   }
 
   set(object: unknown, number: number): void {
-    if (this.#count === FEW) return void (this.#map ??= new Map()).set(object, number);
+    if (this.#count === FEW) this.#map ??= new Map(this.#objects.map((each, i) => [each, this.#numbers[i]]));
+    if (this.#map !== undefined) return void this.#map.set(object, number);
     this.#objects[this.#count] = object;
     this.#numbers[this.#count++] = number;
   }
@@ -41,7 +43,7 @@ class Numbers {
   /** Forgets the objects numbered `from` and up. */
   forget(from: number): void {
     while (this.#count > 0 && this.#numbers[this.#count - 1] >= from) this.#objects[--this.#count] = undefined;
-    if (from === 0) this.#map = undefined;
+    if (this.#count < FEW) this.#map = undefined;
     else this.#map?.forEach((number, object, map) => number >= from && map.delete(object));
   }
 }
@@ -175,6 +177,8 @@ export abstract class Sink extends Writer {
   #mark(): Mark {
     return {
       length: this.length,
+      window: this.window,
+      windowLink: this.windowLink,
       depth: this.depth,
       isCaptured: this.isCaptured,
       isFallingBack: this.isFallingBack,
@@ -190,8 +194,8 @@ export abstract class Sink extends Writer {
   }
 
   #rewind(mark: Mark): void {
-    const { length, depth, isCaptured, isFallingBack } = mark;
-    Object.assign(this, { length, depth, isCaptured, isFallingBack });
+    const { length, window, windowLink, depth, isCaptured, isFallingBack } = mark;
+    Object.assign(this, { length, window, windowLink, depth, isCaptured, isFallingBack });
     this.#forget(mark.count);
     this.#movedBytes = mark.movedBytes;
     [...this.tickets.splice(mark.tickets), ...this.blocks.splice(mark.blocks)].forEach(release);

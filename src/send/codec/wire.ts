@@ -8,6 +8,7 @@ export const enum Tag {
   Int,
   Double,
   BigInt,
+  /** With a number above it, a string from a window: see `Writer#text`. */
   String,
   Symbol,
   /** An object that came earlier in the message. */
@@ -83,12 +84,15 @@ export const MAX_DEPTH = 1000;
 const SHORT = 32;
 const TINY = 8;
 /**
- * In a message with many strings, one call turns this many bytes into text, and the short strings in them are cut
- * from that. A string that is kept may keep its window alive, so it is small.
+ * In a message with many strings, the short ones are joined into windows, each written and read by one call. A string
+ * that the receiver keeps may keep its window alive, so a window is small.
  */
-const WINDOW = 1024;
+const WINDOW = 2048;
 const WINDOW_AFTER = 8;
 const LONGEST_IN_WINDOW = 256;
+/** A writer keeps a buffer up to this size for good, and a larger one until the collector wants it. */
+const KEPT_WORDS = 2 ** 16;
+const WEAKLY_KEPT_WORDS = 2 ** 20;
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
 
@@ -97,11 +101,20 @@ export class TooLarge {}
 export class Writer {
   words: Int32Array = new Int32Array(1024);
   length = 0;
+  /** The strings of the open window, and the word that will say where it lies. */
+  protected window = '';
+  protected windowLink = 0;
+  #strings = 0;
   #bytes: Buffer = Buffer.from(this.words.buffer);
+  #large: WeakRef<Int32Array> | undefined;
 
   reset(): void {
-    this.length = 0;
-    if (this.words.length === 0 || this.words.length > 2 ** 16) this.#use(new Int32Array(1024));
+    this.length = this.windowLink = this.#strings = 0;
+    this.window = '';
+    const size = this.words.length;
+    if (size !== 0 && size <= KEPT_WORDS) return;
+    if (size !== 0 && size <= WEAKLY_KEPT_WORDS) this.#large = new WeakRef(this.words);
+    this.#use(new Int32Array(1024));
   }
 
   #use(words: Int32Array): void {
@@ -110,10 +123,17 @@ export class Writer {
   }
 
   #reserve(count: number): void {
-    const needed = this.length + count;
-    if (needed <= this.words.length) return;
-    if (needed * 4 > MAX_MESSAGE_BYTES) throw new TooLarge();
-    const words = new Int32Array(Math.min(MAX_MESSAGE_BYTES / 4, Math.max(needed + 256, this.words.length * 2)));
+    if (this.length + count > this.words.length) this.#grow(this.length + count);
+  }
+
+  #grow(needed: number): void {
+    const most = MAX_MESSAGE_BYTES / 4;
+    if (needed > most) throw new TooLarge();
+    let words = this.#large?.deref();
+    this.#large = undefined;
+    if (words === undefined || words.length < needed) {
+      words = new Int32Array(Math.min(most, Math.max(needed + 256, this.words.length * 2)));
+    }
     words.set(this.words.subarray(0, this.length));
     this.#use(words);
   }
@@ -131,6 +151,36 @@ export class Writer {
     double[0] = value;
     this.word(halves[0]);
     this.word(halves[1]);
+  }
+
+  /**
+   * A string as a value. One from a window is only its length, and a bit that says whether it opens the window. If so,
+   * there follow the distance to the window's text, and the text of the window before.
+   */
+  text(text: string): void {
+    const { length } = text;
+    if (length > LONGEST_IN_WINDOW || length === 0 || ++this.#strings <= WINDOW_AFTER) {
+      this.tag(Tag.String);
+      return this.string(text);
+    }
+    if (this.windowLink !== 0 && this.window.length + length <= WINDOW) {
+      this.window += text;
+      return this.tag(Tag.String, length << 1);
+    }
+    this.tag(Tag.String, (length << 1) | 1);
+    const link = this.length;
+    this.word(0);
+    this.closeWindow();
+    this.window = text;
+    this.windowLink = link;
+  }
+
+  /** Call it at the end of a message. */
+  closeWindow(): void {
+    if (this.windowLink === 0) return;
+    this.words[this.windowLink] = this.length - this.windowLink;
+    this.string(this.window);
+    this.windowLink = 0;
   }
 
   /** A length, then two bytes a character; or the length's complement, then one byte a character. */
@@ -178,9 +228,10 @@ export class Reader {
   readonly #words: Int32Array;
   readonly #bytes: Buffer;
   #at: number;
-  #strings = 0;
   #window = '';
+  /** How much of the window has been read, and how many words its text takes. */
   #windowAt = 0;
+  #windowWords = 0;
 
   constructor(words: Int32Array, bytes: Buffer, at: number) {
     this.#words = words;
@@ -198,19 +249,30 @@ export class Reader {
     return double[0];
   }
 
+  /** @param small The number above the string's tag. */
+  text(small: number): string {
+    if (small === 0) return this.string();
+    if (small & 1) this.#openWindow();
+    const at = this.#windowAt;
+    return this.#window.slice(at, (this.#windowAt = at + (small >> 1)));
+  }
+
+  #openWindow(): void {
+    const link = this.#at;
+    const start = (this.#at += this.#words[link]);
+    this.#window = this.string();
+    const size = this.#at - start;
+    this.#at = link + 1 + this.#windowWords;
+    this.#windowWords = size;
+    this.#windowAt = 0;
+  }
+
   string(): string {
     const head = this.word();
     const bytes = this.#bytes;
     let at = this.#at * 4;
     const end = at + (head < 0 ? ~head : head * 2);
     this.#at += (end - at + 3) >> 2;
-    if (head < 0 && ~head <= LONGEST_IN_WINDOW && ++this.#strings > WINDOW_AFTER) {
-      if (end > this.#windowAt + this.#window.length) {
-        this.#window = bytes.toString('latin1', at, at + WINDOW);
-        this.#windowAt = at;
-      }
-      return this.#window.slice(at - this.#windowAt, end - this.#windowAt);
-    }
     if (head >= 0 || ~head > TINY) return bytes.toString(head < 0 ? 'latin1' : 'utf16le', at, end);
     let text = '';
     for (; at + 4 <= end; at += 4) text += String.fromCharCode(bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]);

@@ -109,6 +109,16 @@ test('many strings of every length and width come back exactly', () => {
   assert.deepEqual(trip(strings), strings);
 });
 
+test('strings stay in step around a field that is left out, wherever their windows end', () => {
+  const text = fc.oneof(fc.string({ maxLength: 300, size: 'max' }), fc.string({ unit: 'binary' }));
+  const texts = fc.array(text, { maxLength: 60, size: 'max' });
+  const check = (before, lost, kept, later) => {
+    const copy = trip([before, Object.assign(new Error('x'), { lost: [lost, new WeakMap()], kept }), later]);
+    assert.deepEqual([copy[0], 'lost' in copy[1], copy[1].kept, copy[2]], [before, false, kept, later]);
+  };
+  fc.assert(fc.property(texts, texts, texts, texts, check), { seed: 15 });
+});
+
 test('large bytes are copied at the send, and each reader gets its own', () => {
   const bytes = Buffer.alloc(2 ** 17, 1);
   const floats = new Float64Array(2 ** 14).fill(0.5).subarray(1);

@@ -42,7 +42,7 @@ test('moved buffers travel beside shared objects, large copies and ports', (t) =
   const pool = poolFor(t, 1);
   const task = (moved, shared, text) => transfer([moved, shared, text]);
   for (const i of range(20)) {
-    const text = 'x'.repeat(i % 2 ? 200_000 : 1);
+    const text = 'x'.repeat(i % 2 ? 2 ** 20 : 1);
     const result = pool.submit(task, transfer(Uint8Array.of(i)), sharedArray(Int32Array, [i]), text).result(SOON);
     assert.deepEqual([result[0][0], result[1][0], result[2]], [i, i, text]);
     const { port1, port2 } = new MessageChannel();
