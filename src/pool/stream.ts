@@ -2,6 +2,7 @@
 import { inspect } from 'node:util';
 import { CancelledError } from '../core/base/errors.js';
 import { Spinner } from '../core/base/spin.js';
+import { Tie } from '../core/memory/ties.js';
 import { turnIfDue } from '../core/wait/loop.js';
 import { consume, importsFor } from '../send/message.js';
 import { Taken } from '../shared/channel.js';
@@ -150,8 +151,6 @@ export class OpenStream implements Source, Awaited {
   }
 }
 
-const unreachable = new FinalizationRegistry<OpenStream>((stream) => stream.abandon());
-
 export class StreamReader<T> implements Iterable<T>, AsyncIterable<T> {
   readonly [READING]: Reading = Reading.Either;
   readonly #stream: OpenStream;
@@ -159,7 +158,7 @@ export class StreamReader<T> implements Iterable<T>, AsyncIterable<T> {
 
   constructor(stream: OpenStream) {
     this.#stream = stream;
-    unreachable.register(this, stream);
+    new Tie(this, stream.abandon.bind(stream));
   }
 
   [Symbol.iterator](): Generator<T, void, undefined> {

@@ -11,10 +11,16 @@ function* from(n) {
   for (;;) yield n++;
 }
 
+async function* fromAsync(n, count = Infinity) {
+  for (let i = 0; i < count; i++) yield `${n + i}`.padEnd(1000);
+}
+
+const firstOf = async (items) => (await items[Symbol.asyncIterator]().next()).value;
+
 /** `share` is how many of each hundred requests are of this kind. */
 export const routes = {
   closure: {
-    share: 20,
+    share: 12,
     answer: (n) => ({ n, words: 300 }),
     serve(pool, n) {
       const text = `${n} `.repeat(300);
@@ -22,7 +28,7 @@ export const routes = {
     },
   },
   queue: {
-    share: 15,
+    share: 13,
     answer: (n) => [`${n}`.padEnd(3000), 49],
     async serve(pool, n) {
       const hits = new T.Queue();
@@ -72,7 +78,37 @@ export const routes = {
   'abandoned-map': {
     share: 4,
     answer: (n) => `${n}`,
-    serve: async (pool, n) => (await pool.map(String, from(n))[Symbol.asyncIterator]().next()).value,
+    serve: (pool, n) => firstOf(pool.map(String, from(n))),
+  },
+  'async-map': {
+    share: 2,
+    answer: (n) => range(20).map((i) => n + i),
+    serve: (pool, n) => pool.map(Number, fromAsync(n, 20)).toArrayAsync(),
+  },
+  'abandoned-async-map': {
+    share: 1,
+    answer: (n) => n,
+    serve: (pool, n) => firstOf(pool.map(Number, fromAsync(n))),
+  },
+  'map-reduce': {
+    share: 3,
+    answer: (n) => `${n}:${range(40).join('')}`,
+    serve: (pool, n) => pool.mapReduce(String, (a, b) => a + b, range(40), { initial: `${n}:`, timeout: 600_000 }),
+  },
+  stream: {
+    share: 3,
+    answer: (n) => range(30).map((i) => n + i),
+    async serve(pool, n) {
+      const items = [];
+      for await (const item of pool.stream(fromAsync, n)) if (items.push(Number(item)) === 30) break;
+      return items;
+    },
+  },
+  'abandoned-stream': {
+    share: 1,
+    answer: (n) => n,
+    // It fits in its buffer, so it keeps no worker waiting until the reader is collected.
+    serve: async (pool, n) => Number(await firstOf(pool.stream(fromAsync, n, 10))),
   },
   failure: {
     share: 6,

@@ -17,6 +17,7 @@ export const enum Finalizer {
   Pool = 1,
   PoolHandle,
   MapPage,
+  Stream,
 }
 
 const BIN_BITS = 5;
@@ -85,6 +86,10 @@ export function defineFinalizer(kind: Finalizer, finalize: (block: number) => vo
 export function setFinalizer(block: number, kind: Finalizer): number {
   Atomics.or(mem, block + Block.Head, kind << FINALIZER_SHIFT);
   return block;
+}
+
+export function clearFinalizer(block: number): void {
+  Atomics.and(mem, block + Block.Head, (1 << FINALIZER_SHIFT) - 1);
 }
 
 /** Adds a reference to a block that the caller knows to be alive. */

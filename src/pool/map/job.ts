@@ -2,13 +2,16 @@
 import { types } from 'node:util';
 import { onAbort } from '../../core/base/abort.js';
 import { DeadlockError } from '../../core/base/errors.js';
-import { allocate, cleared, release, retain } from '../../core/memory/heap.js';
+import { allocate, cleared, retain } from '../../core/memory/heap.js';
+import { hold, letGo } from '../../core/memory/holdings.js';
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
+import { Tie } from '../../core/memory/ties.js';
+import { nearest } from '../../core/memory/wide-count.js';
 import { begin, finish, put, Readers } from '../../send/message.js';
 import { type Source, sources } from '../../future/inbox.js';
-import { describeError, fileFailure, markRead, reportFailure } from '../../future/unread-failures.js';
+import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';
 import { ownPool, help, mustHelp, waitsForItself } from '../state/helping.js';
 import { createGuards, foldService, stopFold } from '../state/fold.js';
 import { type Items, openAsync, openUndecided, Reading, readingOf, type SyncInput } from './input.js';
@@ -81,6 +84,7 @@ export class MapJob implements Source {
   readonly #plan: MapPlan;
   readonly #pages: OwnedPage[] = [];
   #job: number;
+  readonly #holding: number;
   /** Kept while it may still be opened another way. */
   #items: Items | undefined;
   #reading: Reading;
@@ -90,7 +94,9 @@ export class MapJob implements Source {
   /** An error of the input, which comes after all the results. */
   #finalError: Failed | undefined;
   /** The unread failure of a map that has input left, until somebody begins to read it. */
-  #unreadNotice = 0;
+  #unreadNotice: Failed | undefined;
+  /** Nothing is left that could read its results. */
+  #isAbandoned = false;
   #isAttended = false;
   #given = 0;
   #read = 0;
@@ -114,6 +120,7 @@ export class MapJob implements Source {
     const guards = fold ? createGuards(pool.seats.length) : 0;
     const job = (this.#job = cleared(allocate(Job.Words, 2), Job.Words));
     mem.set([call, guards, nextId(), mySlot, plan.chunkSize, Number(plan.isSpread)], job + Job.Call);
+    this.#holding = hold(job);
     if (fold?.reportsProgress) this.isEager = true;
     if (fold && fold.timeout !== Infinity) foldService.post('timeFold', [retain(pool.at), retain(job), fold.timeout]);
     sources.add(this);
@@ -125,7 +132,10 @@ export class MapJob implements Source {
         for (let size = FIRST_PAGE; this.#input; size *= 4)
           this.#addPage(Math.min(size, this.total - this.#read + 1), true);
       if (this.hasUnreadInput)
-        this.#unreadNotice = fileFailure('A map did not finish:\n', unreadMessage(fn, this.#read));
+        this.#unreadNotice = new Failed(
+          undefined,
+          fileFailure('A map did not finish:\n', unreadMessage(fn, this.#read)),
+        );
     } catch (error) {
       this.cancel();
       throw error;
@@ -201,7 +211,7 @@ export class MapJob implements Source {
   }
 
   get completed(): number {
-    return this.isComplete ? this.#completed : Atomics.load(mem, this.#job + Job.Completed);
+    return this.isComplete ? this.#completed : nearest(this.#read, Atomics.load(mem, this.#job + Job.Completed));
   }
 
   get hasNews(): boolean {
@@ -228,8 +238,8 @@ export class MapJob implements Source {
   }
 
   #dropNotice(): void {
-    release(markRead(this.#unreadNotice));
-    this.#unreadNotice = 0;
+    this.#unreadNotice?.read();
+    this.#unreadNotice = undefined;
   }
 
   nextResult(): unknown {
@@ -298,7 +308,9 @@ export class MapJob implements Source {
 
   #allowance(): number {
     const limit = this.#limit();
-    return this.#isLow(limit) ? this.#mayRead(limit) : 0;
+    const count = this.#isLow(limit) ? this.#mayRead(limit) : 0;
+    if (count <= 0 && this.#isAbandoned) queueMicrotask(() => this.collect());
+    return count;
   }
 
   #takeFromPump(): void {
@@ -381,7 +393,25 @@ export class MapJob implements Source {
   }
 
   collect(): void {
+    if (this.#isAbandoned && this.hasUnreadInput && !this.#pump?.isRunning) this.#dropInput();
     if (!this.isComplete && this.hasNews) this.takeResults();
+  }
+
+  /** Once `reader` has been collected, it reads as far ahead as it would have, runs those items, and ends. */
+  endWith(reader: object): void {
+    if (!this.hasUnreadInput) return;
+    new Tie(reader, () => {
+      this.#isAbandoned = true;
+      if (this.#pump) queueMicrotask(() => this.collect());
+    });
+  }
+
+  /** An async input may have a descriptor, so it is closed. An iterator is left, as any other that nobody finishes. */
+  #dropInput(): void {
+    const pump = this.#pump;
+    this.#input = this.#unreadNotice = undefined;
+    if (pump) queueMicrotask(() => pump.return());
+    this.#finishIfDone();
   }
 
   takeResults(): void {
@@ -392,7 +422,7 @@ export class MapJob implements Source {
     for (let i = 0; i < pages.length && !pages[i].isUntouched;) {
       const page = pages[i];
       page.takeResults(this.results, this.#plan.isOrdered);
-      if (page.first === page.count) release(pages.splice(i, 1)[0].at);
+      if (page.first === page.count) pages.splice(i, 1)[0].release();
       else if (this.#plan.isOrdered) break;
       else i++;
     }
@@ -420,11 +450,12 @@ export class MapJob implements Source {
   #finishIfDone(): void {
     if (this.isComplete || this.#input !== undefined || this.#pages.length > 0) return;
     if (this.#finalError) this.results.push(this.#finalError);
-    this.#completed = Atomics.load(mem, this.#job + Job.Completed);
+    this.#completed = this.completed;
     if ((this.#plan.fold?.timeout ?? Infinity) !== Infinity) foldService.post('endFold', [this.#job]);
     this.#ignoreSignal?.();
     this.#items = undefined;
-    release(this.#job);
+    if (this.#isAbandoned) this.results = [];
+    letGo(this.#holding);
     this.#job = 0;
     sources.delete(this);
   }
@@ -472,7 +503,6 @@ export class MapJob implements Source {
     }
   }
 
-  abandon(): void {
-    for (const page of this.#pages) release(page.at);
-  }
+  /** The supervisor drops its holdings. */
+  abandon(): void {}
 }

@@ -1,9 +1,11 @@
 /** The owner's side of a map's pages: filling them, taking results out, and giving up on them. */
 import { blockIn, fillBox, fitsInBox, numberIn } from '../../core/memory/box.js';
-import { allocate, release, retain } from '../../core/memory/heap.js';
+import { allocate, clearFinalizer, Finalizer, release, retain, setFinalizer } from '../../core/memory/heap.js';
+import { hold, letGo } from '../../core/memory/holdings.js';
 import { mem } from '../../core/memory/memory.js';
+import type { Tie } from '../../core/memory/ties.js';
 import { consume, encodeNow } from '../../send/message.js';
-import { markRead } from '../../future/unread-failures.js';
+import { keepFailure, markRead } from '../../future/unread-failures.js';
 import { errorFor, refusalOf } from '../state/pool-errors.js';
 import { Pool, type PoolState } from '../state/pool-state.js';
 import { endPendingItem, Item, itemAt, Page, Status, swapStatus } from '../state/work.js';
@@ -14,23 +16,29 @@ export class Failed {
   readonly wasCancelled: boolean;
   readonly #error: unknown;
   #entry: number;
+  readonly #tie: Tie | undefined;
 
   /** Takes over a reference to the entry among the unread failures. */
   constructor(error: unknown, entry: number, wasCancelled: boolean = false) {
     this.wasCancelled = wasCancelled;
     this.#error = error;
     this.#entry = entry;
+    this.#tie = entry === 0 ? undefined : keepFailure(this, entry);
   }
 
   /** Returns the error, which counts as seen only when the future is read. */
   handTo(future: { failure: number }): unknown {
-    future.failure = this.#entry;
-    this.#entry = 0;
-    return this.#error;
+    future.failure = this.#entry && retain(this.#entry);
+    return this.#letGo();
   }
 
   read(): unknown {
-    release(markRead(this.#entry));
+    markRead(this.#entry);
+    return this.#letGo();
+  }
+
+  #letGo(): unknown {
+    this.#tie?.cut();
     this.#entry = 0;
     return this.#error;
   }
@@ -60,12 +68,20 @@ export class OwnedPage {
   /** Every item before this one has succeeded. */
   #good = 0;
   readonly #pool: PoolState;
+  readonly #holding: number;
 
   constructor(pool: PoolState, job: number, capacity: number) {
     this.#pool = pool;
     this.at = allocate(Page.Items + capacity * Item.Words, 1);
     mem[this.at + Page.Job] = retain(job);
-    mem[this.at + Page.Cursor] = 0;
+    mem[this.at + Page.Count] = mem[this.at + Page.Cursor] = 0;
+    this.#holding = hold(setFinalizer(this.at, Finalizer.MapPage));
+  }
+
+  /** For when every item has been taken out. */
+  release(): void {
+    clearFinalizer(this.at);
+    letGo(this.#holding);
   }
 
   add(value: unknown, index: number): void {
@@ -145,6 +161,7 @@ export class OwnedPage {
 
   /** Cancels what has not started, and drops the rest. The worker of a running item frees its own result. */
   cancel(): void {
+    clearFinalizer(this.at);
     for (let index = this.first; index < this.count; index++) {
       const item = itemAt(this.at, index);
       if (endPendingItem(item, Status.Dropped)) this.#pool.count(Pool.Cancelled, 1);
@@ -155,6 +172,6 @@ export class OwnedPage {
       if (status === Status.Error || status === Status.Died) release(markRead(mem[item + Item.Failure]));
     }
     this.#pool.madeRoom();
-    release(this.at);
+    letGo(this.#holding);
   }
 }

@@ -51,6 +51,11 @@ export class Pump implements SyncInput {
     return this.#batch.length - this.#taken;
   }
 
+  /** Whether it is reading, and not waiting for room. */
+  get isRunning(): boolean {
+    return this.#isRunning;
+  }
+
   get hasNews(): boolean {
     return this.size > 0 || this.#end !== undefined;
   }

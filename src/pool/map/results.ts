@@ -43,6 +43,11 @@ export function reporterFor(job: MapJob, onProgress: ((progress: MapProgress) =>
   };
 }
 
+/** Made out here, so that the job does not keep its reader alive through it. */
+function callerOf(listeners: Set<() => void>): () => void {
+  return () => listeners.forEach((each) => each());
+}
+
 /** How long a finished item may go unnoticed while the rest of its chunk runs. */
 const NAP = 20;
 
@@ -60,6 +65,7 @@ export class MapReader<R> implements MapResults<R> {
     this.#timeout = timeout;
     this.#deadline = now() + timeout;
     this.#report = report;
+    job.endWith(this);
   }
 
   get [READING](): Reading {
@@ -124,7 +130,7 @@ export class MapReader<R> implements MapResults<R> {
 
   readonly #subscribe = (listener: () => void): (() => void) => {
     const listeners = this.#listeners.add(listener);
-    this.#job.onNews ??= () => listeners.forEach((each) => each());
+    this.#job.onNews ??= callerOf(listeners);
     return () => listeners.delete(listener);
   };
 

@@ -7,9 +7,12 @@ import { allocate, Block, defineFinalizer, Finalizer, release, retain, setFinali
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { Slot, slotBase } from '../../core/memory/thread-table.js';
+import { ContainerWord } from '../../shared/container.js';
+import { Fifo } from '../../shared/fifo.js';
 import { StoreWord } from '../../shared/store.js';
 import { allDone } from '../../thread/keep-alive.js';
 import { Pool, PoolState, Seat } from './pool-state.js';
+import { StreamWord } from './stream-buffer.js';
 import { isTask, Item, itemAt, Page, Status, Task } from './work.js';
 
 export function newHandle(pool: number): number {
@@ -47,6 +50,8 @@ defineFinalizer(Finalizer.MapPage, (page) => {
     if (status === Status.Error || status === Status.Died) release(mem[item + Item.Failure]);
   }
 });
+
+defineFinalizer(Finalizer.Stream, (at) => new Fifo(mem, at + StreamWord.Channel + ContainerWord.Body).dispose());
 
 /** For whoever has ended a task that was pending. No worker may come for it soon, so its memory goes now. */
 export function discardUnstarted({ list, exitGate }: PoolState, task: number): void {

@@ -1,6 +1,6 @@
 /** What the two ends of a `stream` share: a queue in a heap block. The reader waits in its inbox, as for any result. */
 import { fitsInBox } from '../../core/memory/box.js';
-import { allocate, cleared, retain } from '../../core/memory/heap.js';
+import { allocate, cleared, Finalizer, retain, setFinalizer } from '../../core/memory/heap.js';
 import { hold, letGo } from '../../core/memory/holdings.js';
 import { mem } from '../../core/memory/memory.js';
 import { hasDied, me, mySlot } from '../../core/memory/thread-table.js';
@@ -10,7 +10,7 @@ import { Channel, CHANNEL_WORDS } from '../../shared/channel.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
 import { markRead } from '../../future/unread-failures.js';
 
-const enum Word {
+export const enum StreamWord {
   /** It holds the unread failure of a stream that nobody has begun to read. */
   Notice = 2,
   ReaderSlot,
@@ -42,29 +42,32 @@ export class StreamBuffer {
   constructor(at: number) {
     this.at = at;
     this.#holding = hold(at);
-    this.#limit = mem[at + Word.Limit];
-    this.#readerSlot = mem[at + Word.ReaderSlot];
-    this.channel = new Channel(mem.subarray(at + Word.Channel, at + Word.Channel + CHANNEL_WORDS), this.#limit);
+    this.#limit = mem[at + StreamWord.Limit];
+    this.#readerSlot = mem[at + StreamWord.ReaderSlot];
+    this.channel = new Channel(
+      mem.subarray(at + StreamWord.Channel, at + StreamWord.Channel + CHANNEL_WORDS),
+      this.#limit,
+    );
   }
 
   /** Takes over the reference to `notice`. */
   static create(limit: number, notice: number): StreamBuffer {
-    const at = cleared(allocate(Word.Channel + CHANNEL_WORDS, 1), Word.Channel + CHANNEL_WORDS);
-    mem.set([notice, mySlot, me.ident, limit], at + Word.Notice);
-    return new StreamBuffer(at);
+    const at = cleared(allocate(StreamWord.Channel + CHANNEL_WORDS, 1), StreamWord.Channel + CHANNEL_WORDS);
+    mem.set([notice, mySlot, me.ident, limit], at + StreamWord.Notice);
+    return new StreamBuffer(setFinalizer(at, Finalizer.Stream));
   }
 
   has(flag: StreamFlag): boolean {
-    return (Atomics.load(mem, this.at + Word.Flags) & flag) !== 0;
+    return (Atomics.load(mem, this.at + StreamWord.Flags) & flag) !== 0;
   }
 
   raise(flag: StreamFlag): void {
-    Atomics.or(mem, this.at + Word.Flags, flag);
+    Atomics.or(mem, this.at + StreamWord.Flags, flag);
     this.channel.notFull.wakeAll();
   }
 
   dropNotice(): void {
-    markRead(mem[this.at + Word.Notice]);
+    markRead(mem[this.at + StreamWord.Notice]);
   }
 
   get isReadHere(): boolean {
@@ -72,7 +75,7 @@ export class StreamBuffer {
   }
 
   get isReaderDead(): boolean {
-    return hasDied(mem[this.at + Word.ReaderIdent]);
+    return hasDied(mem[this.at + StreamWord.ReaderIdent]);
   }
 
   get isClosed(): boolean {
