@@ -9,6 +9,11 @@ import { chart, HEADER, scaleTable, tableRow } from './report.js';
 import { rows } from './row.js';
 
 const CHARTED = [
+  'marked',
+  'acorn',
+  'batches',
+  'hash',
+  'whole-process',
   'round-trip',
   'sporadic',
   'burst',
@@ -20,14 +25,21 @@ const CHARTED = [
   'queue-objects',
   'contended-2',
   'warm-spawn',
-  'first-thread',
 ];
+/** Each with its size, and the size of its warm-up. */
 const LOADS = [
-  ['burst', 'Burst of tasks', 10_000],
-  ['map', '`map` of small tasks', 200_000],
-  ['queue', 'Objects waiting in a `Queue`', 200_000],
-  ['threads', 'Blocked threads', 20],
-  ['workers', 'Idle bare `Worker`s', 20],
+  ['marked', 'READMEs with marked', 300, 50],
+  ['acorn', 'Source files with acorn', 150, 50],
+  ['batches', 'Batches of 1,000 rows', 100, 10],
+  ['hash', 'Buffers of 1 MB, hashed', 64, 4],
+  ['rows', 'Rows, put and got as one item', 20_000, 2000],
+  ['trees', 'Syntax trees, put and got', 150, 50],
+  ['closures', 'New closures', 1000, 200],
+  ['burst', 'Burst of tasks', 10_000, 2000],
+  ['map', '`map` of small tasks', 200_000, 2000],
+  ['queue', 'Objects waiting in a `Queue`', 200_000, 2000],
+  ['threads', 'Blocked threads', 20, 1],
+  ['workers', 'Idle bare `Worker`s', 20, 1],
 ];
 
 const options = { node22: { type: 'string' }, publish: { type: 'boolean' } };
@@ -55,13 +67,18 @@ for (const [id, { title, beside, needsNode = 0, needsRedis }] of Object.entries(
   else console.log(`| ${title} | skipped: ${beside} needs Node ${needsNode}, see --node22 |`);
 }
 
-const medianRun = (load, size) => ({
+const medianRun = (load, size, warmUpSize) => ({
   size,
-  ...[1, 2, 3].map(() => inChild(process.execPath, 'scale.js', load, size)).sort((a, b) => a.ms - b.ms)[1],
+  ...[1, 2, 3].map(() => inChild(process.execPath, 'scale.js', load, size, warmUpSize)).sort((a, b) => a.ms - b.ms)[1],
 });
 const scale =
   wanted('scale') &&
-  scaleTable(LOADS.map(([load, title, size]) => ({ title, runs: [size, size * 10].map((n) => medianRun(load, n)) })));
+  scaleTable(
+    LOADS.map(([load, title, size, warmUpSize]) => ({
+      title,
+      runs: [size, size * 10].map((n) => medianRun(load, n, warmUpSize)),
+    })),
+  );
 if (scale) console.log(`\n${scale}`);
 
 if (values.publish) {
