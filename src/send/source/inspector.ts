@@ -15,6 +15,6 @@ export function lookInside(fn: Function): Insides {
   const slots = slotsOf(fn);
   if (!slots.location) return slots;
   const { scriptId, lineNumber: line, columnNumber: column } = slots.location;
-  const place = { script: scriptOf(fn, scriptId), line, column, key: `${scriptId}:${line}:${column}` };
+  const place = { script: scriptOf(fn, slots.location), line, column, key: `${scriptId}:${line}:${column}` };
   return { place, scopes: slots.scopes };
 }

@@ -1,105 +1,33 @@
-/** The scripts of this thread by V8's number for each, learnt with as few visits to the debugger as can be. */
-import { readFileSync } from 'node:fs';
-import { isAbsolute } from 'node:path';
-import { fileURLToPath } from 'node:url';
+/**
+ * The scripts of this thread, and V8's number for each. The loaders' tables and the files on disk usually tell all that
+ * is needed. The debugger, whose visit passes over the heap, is for the rest.
+ */
+import { pathToFileURL } from 'node:url';
 import { program } from '../../core/process/link.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
-import { type ScriptFacts, visitDebugger } from './debugger.js';
-import { moduleCount, moduleUrls } from './module-cache.js';
+import { visitDebugger } from './debugger.js';
+import { isInstalled, locateBuiltin, locateFile, type Location } from './locate.js';
+import { builtinLog, hasOwnText, loadsPlainly, moduleCount, moduleUrls } from './module-cache.js';
+import { pathOfUrl } from './on-disk.js';
+import { type Facts, LARGE, Script, urlOf } from './script.js';
 import { hasInspector, ownRequire, slotsOf } from './session.js';
 
-/** A file of more characters is neither fetched ahead nor parsed, so that no send waits long for it. */
-export const LARGE = 2 ** 17;
+export { LARGE, type Script } from './script.js';
+
 /** After this many visits in a row that found only generated code, more of the same is assumed. */
 const FRUITLESS_VISITS = 3;
 
-type Facts = Pick<ScriptFacts, 'scriptId' | 'url'> & Partial<ScriptFacts>;
-
-export class Script {
-  readonly url: string;
-  /** The file's path, if it came from one. */
-  readonly path: string | undefined;
-  readonly isModule: boolean;
-  readonly sourceMap: string | undefined;
-  /** In characters. Unknown, and so 0, for code that was generated. */
-  readonly length: number;
-  readonly #facts: Facts;
-  readonly #lineStarts = new Map<number, number>();
-  #source: string | undefined;
-
-  constructor(facts: Facts, source?: string) {
-    this.#facts = facts;
-    this.#source = source;
-    // A `sourceURL` comment replaces the URL, but modules are known by the one that they were loaded from.
-    this.url = (facts.isModule && facts.embedderName) || facts.url;
-    this.path = pathOfUrl(this.url);
-    this.isModule = facts.isModule === true;
-    this.sourceMap = facts.sourceMapURL || undefined;
-    this.length = source?.length ?? facts.length ?? 0;
-  }
-
-  /** The text as V8 ran it, after any loader. Empty if V8 has collected the script. */
-  get source(): string {
-    if (this.isAtHand) return this.#source!;
-    const { scriptId } = this.#facts;
-    let source = '';
-    learnScripts(scriptId, (text) => (source = text));
-    if (!named.has(scriptId)) unlisted.set(scriptId, this, weightOf(source));
-    return (this.#source = source);
-  }
-
-  get isLarge(): boolean {
-    return (this.#facts.length ?? this.source.length) > LARGE;
-  }
-
-  /** Whether `source` can be had without a visit to the debugger. */
-  get isAtHand(): boolean {
-    return (this.#source ??= this.#readFile()) !== undefined;
-  }
-
-  offsetOf(line: number, column: number): number {
-    const { startLine = 0, startColumn = 0 } = this.#facts;
-    if (line === startLine) return column - startColumn;
-    if (!this.#lineStarts.has(line)) {
-      const breaks = /\r\n?|[\n\u2028\u2029]/g;
-      for (let passed = startLine; passed < line && breaks.test(this.source);) passed++;
-      this.#lineStarts.set(line, breaks.lastIndex);
-    }
-    return this.#lineStarts.get(line)! + column;
-  }
-
-  /** Undefined if a loader has changed the text, or the file has changed since. */
-  #readFile(): string | undefined {
-    if (this.path === undefined) return undefined;
-    try {
-      const text = readFileSync(this.path, 'utf8');
-      const { createHash } = process.getBuiltinModule('node:crypto');
-      const isSame =
-        text.length === this.length && createHash('sha256').update(text).digest('hex') === this.#facts.hash;
-      return isSame ? text : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-}
-
-function pathOfUrl(url: string): string | undefined {
-  try {
-    return url.startsWith('file:') ? fileURLToPath(url) : isAbsolute(url) ? url : undefined;
-  } catch {
-    // Any script can call itself anything, and must not fail the sends of others.
-    return undefined;
-  }
-}
-
-/** Those with a URL that were alive at the last visit. */
+/** Those with a URL that were alive at the last visit, or have been located since. */
 let named = new Map<string, Script>();
 let inOrder: readonly Script[] = [];
+/** The highest number that a visit has seen. */
 let newestId = -1;
 let fruitlessVisits = 0;
-/** The URLs and paths of the modules that had been loaded by then, and how many of Node's own. */
+let builtinsAtVisit = 0;
+/** The URLs and paths of the modules that had been loaded at the last listing. */
 let listed = new Set<string>();
-let builtinsListed = 0;
+/** Modules that were still being read then. */
+let awaited: string[] = [];
 let later = { modules: NaN, files: NaN, paths: [] as readonly string[], hasModule: false };
 
 /** What this library compiled itself. The number of each is asked for only when an unknown one turns up. */
@@ -107,30 +35,62 @@ const unnumbered = new BoundedMap<Function, { fn: Function; facts: Omit<Facts, '
 /** Those, once they have a number, and generated scripts whose text was fetched. */
 const unlisted = new BoundedMap<string, Script>(2 ** 20);
 
-const isInstalled = (path: string): boolean => path.includes('node_modules');
+const keyOf = (url: string, isModule: boolean | undefined): string => (isModule ? url : `:${pathOfUrl(url)}`);
 
-const builtinCount = (): number => (process as { moduleLoadList?: string[] }).moduleLoadList?.length ?? 0;
+function fetchSource(script: Script): string {
+  let source = '';
+  learnScripts((readSource) => (source = readSource(script.id)));
+  if (script.id !== undefined && !named.has(script.id)) unlisted.set(script.id, script, weightOf(source));
+  return source;
+}
 
-function learnScripts(wantedId?: string, takeSource?: (source: string) => void): void {
+function learnScripts(then?: (readSource: (scriptId: string | undefined) => string) => void): void {
+  const located = new Map(inOrder.map((script) => [keyOf(script.url, script.isModule), script]));
   visitDebugger((scripts, readSource) => {
     const alive = new Map<string, Script>();
     for (const facts of scripts) {
       const { scriptId, url, length = 0 } = facts;
       newestId = Math.max(newestId, Number(scriptId));
-      if (takeSource && scriptId === wantedId) takeSource(readSource(scriptId));
       if (url === '') continue;
-      const isLikelyRead = length <= LARGE && !isInstalled(url) && pathOfUrl(url) !== undefined;
-      alive.set(scriptId, named.get(scriptId) ?? new Script(facts, isLikelyRead ? readSource(scriptId) : undefined));
+      const twin = named.has(scriptId) ? undefined : located.get(keyOf(urlOf(facts), facts.isModule));
+      const script = named.get(scriptId) ?? (twin?.adopt(facts) ? twin : new Script(facts, fetchSource));
+      if (length <= LARGE && !isInstalled(url) && script.path) script.keepSource(() => readSource(scriptId));
+      alive.set(scriptId, script);
     }
     inOrder = [...(named = alive).values()];
+    then?.((id) => (scripts.some(({ scriptId }) => scriptId === id) ? readSource(id!) : ''));
   });
-  listed = new Set([...moduleUrls(), ...Object.keys(ownRequire.cache)]);
-  builtinsListed = builtinCount();
+  noteListing([...moduleUrls(), ...Object.keys(ownRequire.cache)]);
+  builtinsAtVisit = builtinLog().length;
+}
+
+function noteListing(names: string[]): void {
+  awaited = moduleUrls().filter((url) => !/\.json$/.test(url) && hasOwnText(url) === undefined);
+  listed = new Set(names);
   later.modules = NaN;
 }
 
+/** Adds the files that the loaders' tables have gained. Returns false if only a visit can tell what was loaded. */
+function listFiles(): boolean {
+  if (!loadsPlainly()) return false;
+  const [urls, paths] = [moduleUrls(), Object.keys(ownRequire.cache)];
+  const newUrls = [...awaited, ...urls.filter((url) => !listed.has(url))];
+  const modules = newUrls.filter(hasOwnText);
+  const isUnexplained = (url: string): boolean =>
+    hasOwnText(url) === false && /^file:.*\.m?js$/.test(url) && !ownRequire.cache[pathOfUrl(url)!];
+  if (newUrls.some(isUnexplained)) return false;
+  const files = paths
+    .filter((path) => !listed.has(path) && !/\.(json|node)$/.test(path) && pathOfUrl(path) !== undefined)
+    .map((path) => pathToFileURL(path).href)
+    .filter((url) => !hasOwnText(url));
+  const added = [...modules.map((url) => ({ url, isModule: true })), ...files.map((url) => ({ url }))];
+  if (added.length > 0) inOrder = [...inOrder, ...added.map((facts) => new Script(facts, fetchSource))];
+  noteListing([...urls, ...paths]);
+  return true;
+}
+
 /**
- * The files that were loaded after the last visit: the same array until there are more.
+ * The files that were loaded after the last listing: the same array until there are more.
  * @param isThorough Counting the CommonJS files takes a step for each. Without it, new ones may be missing.
  */
 export function laterFiles(isThorough: boolean): readonly string[] {
@@ -149,11 +109,12 @@ export function loadedScripts(): readonly Script[] {
   const paths = laterFiles(true);
   // An installed command's own files are the program.
   const isOfProgram = (path: string): boolean => !isInstalled(path) || isInstalled(program().entry ?? '');
-  if (newestId < 0 || Number.isNaN(later.modules) || later.hasModule || paths.some(isOfProgram)) learnScripts();
+  const hasNews = later.hasModule || paths.some(isOfProgram) || awaited.some(hasOwnText);
+  if ((inOrder.length === 0 || Number.isNaN(later.modules) || hasNews) && !listFiles()) learnScripts();
   return inOrder;
 }
 
-/** The list as of the last visit: a new array after each. */
+/** The list as of the last listing: a new array whenever it has changed. */
 export function knownScripts(): readonly Script[] {
   return inOrder;
 }
@@ -167,8 +128,7 @@ function findCompiled(wantedId: string): Script | undefined {
   let found: Script | undefined;
   for (const { fn, facts, text } of unnumbered.drain()) {
     const { scriptId } = slotsOf(fn).location!;
-    const sourceMapURL = /\n\/\/# source(?:Mapping)URL=(.*)$/.exec(text)?.[1];
-    const script = unlisted.set(scriptId, new Script({ ...facts, scriptId, sourceMapURL }, text), weightOf(text));
+    const script = unlisted.set(scriptId, new Script({ ...facts, scriptId }, fetchSource, text), weightOf(text));
     if (scriptId === wantedId) found = script;
   }
   return found;
@@ -178,17 +138,35 @@ function findCompiled(wantedId: string): Script | undefined {
 function seemsGenerated(text: string): boolean {
   if (text.startsWith('function anonymous(') && text.includes('\n) {\n')) return true;
   if (fruitlessVisits < FRUITLESS_VISITS || /import|require/.test(text)) return false;
-  return builtinCount() === builtinsListed && laterFiles(true).length === 0;
+  return builtinLog().length === builtinsAtVisit && laterFiles(true).length === 0 && unlocated().length === 0;
+}
+
+function unlocated(): Script[] {
+  return inOrder.filter(({ id }) => id === undefined);
+}
+
+function locate(fn: Function, location: Location): Script | undefined {
+  let script = listFiles() ? locateFile(unlocated(), fn, location) : undefined;
+  if (script === undefined) {
+    const builtin = locateBuiltin(fn, location);
+    if (builtin === undefined) return undefined;
+    script = new Script({ url: builtin[0] }, fetchSource, builtin[1]);
+  }
+  named.set((script.id = location.scriptId), script);
+  return script;
 }
 
 /** The script that `fn` was written in. */
-export function scriptOf(fn: Function, scriptId: string): Script {
+export function scriptOf(fn: Function, location: Location): Script {
+  const { scriptId } = location;
   const known = named.get(scriptId) ?? unlisted.get(scriptId);
   if (known) return known;
   if (Number(scriptId) > newestId) {
     const compiled = findCompiled(scriptId);
     if (compiled) return compiled;
     if (!seemsGenerated(Function.prototype.toString.call(fn))) {
+      const located = locate(fn, location);
+      if (located) return located;
       learnScripts();
       const script = named.get(scriptId);
       fruitlessVisits = script?.path !== undefined || script?.url.startsWith('node:') ? 0 : fruitlessVisits + 1;
@@ -196,5 +174,5 @@ export function scriptOf(fn: Function, scriptId: string): Script {
     }
   }
   // It is not kept, because a later visit may know better.
-  return new Script({ scriptId, url: '' });
+  return new Script({ scriptId, url: '' }, fetchSource);
 }

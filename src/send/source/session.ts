@@ -92,6 +92,21 @@ function local(objects: Runtime.RemoteObject[]): unknown[] {
   return tray.taken!;
 }
 
+/** The calls that led here, with the numbers of their scripts. V8 lists them only for a session that is enabled. */
+export function framesOnStack(): Runtime.CallFrame[] {
+  // The end of such a session would switch off what this flag asks for.
+  if (`${process.execArgv.join()}${process.env.NODE_OPTIONS}`.includes('--trace-uncaught')) return [];
+  const brief = openSession();
+  try {
+    askSession(brief, 'Runtime.enable');
+    const request = { expression: 'throw 0', silent: true };
+    const { exceptionDetails } = askSession<Runtime.EvaluateReturnType>(brief, 'Runtime.evaluate', request);
+    return exceptionDetails?.stackTrace?.callFrames ?? [];
+  } finally {
+    brief.disconnect();
+  }
+}
+
 /** Three calls, and a fourth so that the session keeps nothing of the function alive. Call only if `hasInspector()`. */
 export function slotsOf(fn: Function): Slots {
   try {

@@ -32,6 +32,7 @@ test('the debugger is off after sends, refusals and diagnostics, in every thread
     const k = 2;
     let n = 0;
     spawn(() => k).join();
+    spawn(eval('() => k')).join();
     try { spawn(() => n++); } catch {}
     dumpThreads();
     new Thread({ target: () => k, profile: true }).start().join();
@@ -41,7 +42,7 @@ test('the debugger is off after sends, refusals and diagnostics, in every thread
       const { make } = await import('./make.js');
       return [spawn(make(k)).result(), spy.count('Debugger.enable'), spy.isDebuggerOn()];
     }).resultAsync());`;
-  const files = { 'make.js': 'export const make = (k) => () => k;' };
+  const files = { 'make.js': 'export const make = (k) => eval("() => k");' };
   assert.deepEqual(await outputOf(source, { files }), ['1 false', '2 1 false']);
 });
 
@@ -53,7 +54,7 @@ test('a worker that has sent a closure runs out of heap alone', async () => {
       for (const kept = []; ; ) kept.push({ x: Math.random() });
     };
     console.log(new Thread({ target, resourceLimits: { maxOldGenerationSizeMb: 24 } }).start().exception().name);`;
-  const files = { 'make.js': 'export const make = (k) => () => k;' };
+  const files = { 'make.js': 'export const make = (k) => eval("() => k");' };
   const { stdout, code } = await runProgram(source, { files });
   assert.deepEqual({ stdout, code }, { stdout: 'ThreadDiedError\n', code: 0 });
 });
@@ -84,7 +85,7 @@ test('a fresh closure costs three calls and a release, and generated code stops 
     const { where } = await import('./late.js');
     console.log(/late\\.js/.test(pool.submit(where()).result()));`;
   const files = { 'late.js': 'export const where = () => () => new Error().stack;' };
-  assert.deepEqual(await outputOf(source, { files }), ['780 4 1', '780 1', '780 780 4', 'true']);
+  assert.deepEqual(await outputOf(source, { files }), ['780 4 1', '780 0', '780 780 3', 'true']);
 });
 
 test('a received class is found among the loaded modules without a search of the heap', async () => {
@@ -107,6 +108,78 @@ test('a received class is found among the loaded modules without a search of the
   for (const flags of [[], ['--import', './preload.js']])
     assert.deepEqual(await outputOf(source, { files, flags }), ['true true true', '0 0']);
 });
+
+const WHERE = '() => /\\w+\\.[cm]?js(\\?v=\\d)?/.exec(new Error().stack)[0]';
+
+test('functions of the program, of packages and of Node.js are placed without the debugger', async () => {
+  const files = {
+    'preload.js': '',
+    'first.js': `export const make = () => ${WHERE};`,
+    'twin.js': `export const make = () => ${WHERE};`,
+    'marked.js': `\ufeffexport const make = () => ${WHERE};`,
+    'common.cjs': `#!/usr/bin/env node\r\nexports.make = () => ${WHERE};`,
+    'own.js': `const cache = new WeakMap();\nexport const has = () => cache.has(has);`,
+    'again.js': `export * from './own.js';`,
+    'node_modules/shape/index.js': 'exports.Shape = class Shape { area() { return 6; } };',
+  };
+  const source = `
+    import { count } from './spy.js';
+    import { EventEmitter } from 'node:events';
+    import { ThreadPoolExecutor } from 'treadle';
+    import { Shape } from 'shape';
+    import { has } from './again.js';
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+    const run = (...call) => pool.submit(...call).result();
+    const makers = await Promise.all(['first.js', 'twin.js', 'marked.js', 'common.cjs'].map((name) => import('./' + name)));
+    console.log(run(${WHERE}), ...makers.reverse().map(({ make }) => run(make())));
+    const settings = { sides: 4 };
+    console.log(run(has), run((shape) => shape.area() + settings.sides, new Shape()));
+    try { run((own) => own, new EventEmitter()); } catch {}
+    console.log(count('Debugger.enable'));`;
+  for (const flags of [[], ['--import', './preload.js']]) {
+    const lines = await outputOf(source, { files, flags });
+    assert.deepEqual(lines, ['main.js common.cjs marked.js twin.js first.js', 'false 10', '0']);
+  }
+});
+
+const STEADY = 'const n = 1; exports.task = () => () => n; exports.raise = () => 0;';
+const CHANGING = 'let   n = 1; exports.task = () => () => n; exports.raise = () => ++n;';
+const swap = `(text) => String(text).replace(${JSON.stringify(STEADY)}, ${JSON.stringify(CHANGING)})`;
+
+for (const [cause, onDisk, load] of [
+  ['it was edited since', CHANGING, `require('./file.cjs'); writeFileSync('file.cjs', ${JSON.stringify(STEADY)});`],
+  [
+    'a transpiler changed it',
+    STEADY,
+    `const { _compile } = Module.prototype;
+    Module.prototype._compile = function (text, ...rest) { return _compile.call(this, (${swap})(text), ...rest); };`,
+  ],
+  ["a loader's hook changed it", STEADY, `Module.register('./hooks.js', import.meta.url);`],
+]) {
+  test(`a file is not taken from disk if ${cause}`, async () => {
+    const isModule = load.includes('register');
+    const name = isModule ? 'file.js' : 'file.cjs';
+    const files = {
+      [name]: isModule ? `const exports = {}; export default exports;\n${onDisk}` : onDisk,
+      'hooks.js': `export async function load(url, context, next) {
+        const loaded = await next(url, context);
+        return url.endsWith('/file.js') ? { ...loaded, source: (${swap})(loaded.source) } : loaded;
+      }`,
+    };
+    const source = `
+      import { writeFileSync } from 'node:fs';
+      import Module from 'node:module';
+      import { ThreadPoolExecutor } from 'treadle';
+      const require = Module.createRequire(import.meta.url);
+      ${load}
+      const { task, raise } = (await import('./${name}')).default;
+      const [pool, read] = [new ThreadPoolExecutor({ maxWorkers: 1 }), task()];
+      for (let i = 0; i < 10; i++) pool.submit(read).result();
+      raise();
+      console.log(pool.submit(read).result());`;
+    assert.deepEqual(await outputOf(source, { files, flags: ['--no-deprecation'] }), ['2']);
+  });
+}
 
 test('a frequent function stays free of the inspector when more files load, unless one holds its twin', async () => {
   const task = '() => new Map().size';
@@ -137,6 +210,7 @@ const BRANCHY = `
   const k = 1;
   pick(true);
   spawn(() => k).join();
+  spawn(eval('() => k')).join();
   pick(true);`;
 
 function assertCounted({ functions }) {
@@ -173,7 +247,7 @@ test('coverage that a session asked for keeps its counts of blocks, and the next
     spawn((await import('./late.js')).default).join();
     console.log(isDebuggerOn());`;
   const [report, isOn] = await outputOf(source, {
-    files: { 'branchy.js': BRANCHY, 'late.js': 'export default () => 1;' },
+    files: { 'branchy.js': BRANCHY, 'late.js': 'export default eval("() => 1");' },
   });
   assertCounted(JSON.parse(report));
   assert.equal(isOn, 'false');
@@ -194,6 +268,7 @@ test('an attached debugger keeps its breakpoints and pauses', async () => {
     session.post('Debugger.setBreakpointByUrl', { url: import.meta.url, lineNumber: 4 });
     const k = 2;
     spawn(() => k).join();
+    spawn(eval('() => k')).join();
     marked();
     debugger;
     console.log(pauses);`;
