@@ -13,6 +13,8 @@ import { type Insides, lookInside, ownRequire, type Scope, type Script } from '.
 import { addressOf, bind, isOwn, knownAddress, type Reference } from '../modules/references.js';
 import { constantPart } from '../common/constants.js';
 import { Refusal, SHARE_IT } from '../common/refusal.js';
+import { noteSendingFrom } from '../common/bundles.js';
+import { asBundleLoader } from '../modules/webpack.js';
 import { codecFor } from '../common/registry.js';
 import { isReassigned, isUninitialized, outlineOf, skim, variableAt } from '../source/script-text.js';
 import { isDeclaredWithValue, mayBeWritten, takesFromWorkerThreads } from '../source/skim.js';
@@ -204,6 +206,7 @@ function tooEarly(name: string): unknown {
 /** The value of one captured variable, or a `Named`, `Members` or `SiteValue` that stands for it. */
 export function readCapture(fn: Function, name: string, use: Use, insides: Insides): unknown {
   const { place } = insides;
+  noteSendingFrom(place?.script.path);
   if (name === META) return new SiteValue(SitePart.Meta, pathOf(place?.script));
   if (name === SUPER) return Object.getPrototypeOf(fn.prototype) === null ? null : Object.getPrototypeOf(fn);
   if (use.key) return computedKey(fn, use, readFunctionText(sourceOf(fn)).uses.values());
@@ -219,6 +222,8 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   if (tooling || Object(value) !== value || isOwn(value) || constantPart(value as object)) return tooling ?? value;
 
   const object = value as object;
+  const loader = asBundleLoader(fn, name, object, use.members, pathOf(place?.script));
+  if (loader) return loader;
   const throughFile = scope.description === 'Module' ? importedThroughFile(place!.script, name, object) : undefined;
   if (throughFile) return throughFile;
   const isImport = scope.description === 'Module' && knownAddress(object) === undefined && !isShared(object);

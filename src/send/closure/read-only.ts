@@ -4,6 +4,7 @@ import { ThreadError } from '../../core/base/errors.js';
 import { ARRAY_MUTATORS } from '../source/function-text.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { constantPart } from '../common/constants.js';
+import { adviceForBundles } from '../common/bundles.js';
 import { SHARE_IT } from '../common/refusal.js';
 
 /** The names given to the values of a `Shared` and a `SharedMap`, which are no variables. */
@@ -41,7 +42,7 @@ function complaint(name: string): string {
     return 'The value from constant() is a read-only copy. Change a copy of it, such as [...list] or { ...object }';
   return isShared(name)
     ? `The value from ${name} is a read-only copy. Change it with set() or update()`
-    : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}`;
+    : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}${adviceForBundles()}`;
 }
 
 export function forbid(target: object, methods: readonly string[], name: string): void {

@@ -1,5 +1,6 @@
 /** Why a value cannot be sent, on its way to becoming a `SendError`. */
 import { SendError } from '../../core/base/errors.js';
+import { adviceForBundles } from './bundles.js';
 
 /** Thrown inside the encoder. It gathers the path on its way out, so a send that works pays nothing for paths. */
 export class Refusal {
@@ -20,7 +21,8 @@ export class Refusal {
   describe(root: string): string {
     let path = root + this.#path;
     if (path.length > 300) path = `${path.slice(0, 150)}…${path.slice(-150)}`;
-    return `Cannot send ${path}: ${this.#problem}. ${this.remedy}`;
+    const advice = this.author === 'program' ? adviceForBundles() : '';
+    return `Cannot send ${path}: ${this.#problem}. ${this.remedy}${advice}`;
   }
 
   toError(root: string): SendError {

@@ -19,6 +19,14 @@ export const enum SitePart {
   ViteImport,
   /** What tsc and Babel wrap around `require` in place of `import()`. Theirs assigns to itself, so cannot travel. */
   Namespace,
+  /** webpack's loader. In place of a path it has JSON of the path and the `External` of each module's number. */
+  BundleLoader,
+}
+
+/** A module that a bundle loads from outside itself. */
+export interface External {
+  readonly specifier: string;
+  readonly isImported: boolean;
 }
 
 /** Something that a function captures from its file, and that the thread makes anew. */
@@ -69,7 +77,17 @@ function fromViteSpecifier(specifier: string, importer: string): string {
   return pathToFileURL(file ?? specifier).href;
 }
 
+function makeBundleLoader(path: string, externals: Record<string, External>): object {
+  const load = (id: string): unknown => {
+    const { specifier, isImported } = externals[id];
+    return (siteValue(isImported ? SitePart.Import : SitePart.Require, path) as (name: string) => unknown)(specifier);
+  };
+  return Object.assign(load, { t: (id: string) => asNamespace(load(id)), g: globalThis });
+}
+
 function make(part: SitePart, path: string): object {
+  if (part === SitePart.BundleLoader)
+    return makeBundleLoader(...(JSON.parse(path) as Parameters<typeof makeBundleLoader>));
   if (part === SitePart.Require) return createRequire(path);
   if (part === SitePart.Import) return evaluate(path, 'return (specifier) => import(specifier)') as object;
   if (part === SitePart.Namespace) return asNamespace;

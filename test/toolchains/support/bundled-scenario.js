@@ -36,7 +36,7 @@ async function diagnostics() {
   const timeline = recordTimeline('timeline.json');
   spawn(() => {}).join();
   timeline.stop();
-  return [/\\b(app|index|main)\\.[cm]?js/.test(stack) || stack, deadlocks, waiter.profile.nodes.length > 0,
+  return [/Event.wait.*\\n.*\\b((app|index|main)\\.[cm]?js|eval\\]):\\d/.test(stack) || stack, deadlocks, waiter.profile.nodes.length > 0,
     fs.readFileSync('timeline.json', 'utf8').includes('traceEvents')];
 }
 
