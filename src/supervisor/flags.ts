@@ -9,8 +9,11 @@ let groups: string[][] | undefined;
 
 export function workerFlags(): string[] {
   groups ??= flagGroups().filter(([flag]) => !PROCESS_ONLY.test(flag));
-  // Node.js has warned of `--allow-worker` once, and would do so again in each thread.
-  return [...groups.flat(), ...(process.permission ? ['--disable-warning=SecurityWarning'] : [])];
+  const flags = groups.flat();
+  // Node.js has warned of these flags once, and would do so again in each thread.
+  if (process.permission) flags.push('--disable-warning=SecurityWarning');
+  if (flags.includes('--frozen-intrinsics')) flags.push('--disable-warning=ExperimentalWarning');
+  return flags;
 }
 
 /** Drops the flags that Node.js has refused, such as V8's, which apply to all threads anyway. Returns whether any went. */

@@ -1,18 +1,23 @@
 /** Generators that can be left at any time. */
 
+/** Assigning would throw under `--frozen-intrinsics`, since the inherited method is read-only there. */
+function override(generator: object, name: string, value: (value: never) => unknown): void {
+  Object.defineProperty(generator, name, { value, writable: true, configurable: true });
+}
+
 /**
  * A generator that has not started skips its `finally`, so `leave` is called too. It must bear being called twice.
  */
 export function leavable<T>(generator: Generator<T, void, undefined>, leave: () => void): typeof generator {
   for (const name of ['return', 'throw'] as const) {
     const original = generator[name].bind(generator);
-    generator[name] = (value: never) => {
+    override(generator, name, (value) => {
       try {
         return original(value);
       } finally {
         leave();
       }
-    };
+    });
   }
   return generator;
 }
@@ -28,7 +33,7 @@ export function interruptible<T>(
 ): typeof generator {
   for (const name of ['return', 'throw'] as const) {
     const original = generator[name].bind(generator);
-    generator[name] = (value: never) => (interrupt(), original(value).finally(leave));
+    override(generator, name, (value) => (interrupt(), original(value).finally(leave)));
   }
   return generator;
 }
