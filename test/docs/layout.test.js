@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join, normalize, relative } from 'node:path';
 import ts from 'typescript';
 import * as treadle from 'treadle';
 import { ROOT, test } from '../support/harness.js';
@@ -26,7 +26,7 @@ const folders = [...new Set([...importsOf.keys()].map(dirname))].filter((name) =
 
 test('imports point down the layers of the architecture page', () => {
   const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
-  const layers = [...page.matchAll(/^([\w/]+)\/ /gm)].map(([, name]) => name);
+  const layers = [...page.matchAll(/^([\w/]+)\/ /gm)].map(([, name]) => normalize(name));
   assert.deepEqual(layers.toSorted(), folders);
   const depth = (file) => layers.indexOf(file === 'index.ts' ? 'entry' : dirname(file));
   const upward = [...importsOf].flatMap(([file, imports]) =>

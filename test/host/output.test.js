@@ -24,34 +24,47 @@ async function inShell(command, source) {
   }
 }
 
-test("a pipe that nobody reads leaves the main thread's event loop free, and asks it to wait for drain", async () => {
-  const { stdout, stderr } = await runProgram(
-    `${IMPORTS}spawn(() => {}).join(); ${print(0, 100)}
+const POSIX = { skip: process.platform === 'win32' && 'It needs a POSIX shell' };
+const ASYNC_PIPES = { skip: process.platform === 'win32' && 'On Windows, Node.js itself blocks at a full pipe' };
+
+test(
+  "a pipe that nobody reads leaves the main thread's event loop free, and asks it to wait for drain",
+  async () => {
+    const { stdout, stderr } = await runProgram(
+      `${IMPORTS}spawn(() => {}).join(); ${print(0, 100)}
      setImmediate(() => console.error(process.stdout.writableNeedDrain));
      process.stdout.once('drain', () => console.error('drained'));`,
-    { onSpawn: readLate },
-  );
-  assert.deepEqual([numbersIn(stdout), stderr], [upTo(100), 'true\ndrained\n']);
-});
+      { onSpawn: readLate },
+    );
+    assert.deepEqual([numbersIn(stdout), stderr], [upTo(100), 'true\ndrained\n']);
+  },
+  ASYNC_PIPES,
+);
 
-test('output behind a full pipe keeps its order while the main thread blocks, and survives process.exit()', async () => {
-  const { stdout } = await runProgram(
-    `${IMPORTS}spawn(() => {}).join(); ${print(0, 100)}
+test(
+  'output behind a full pipe keeps its order while the main thread blocks, and survives process.exit()',
+  async () => {
+    const { stdout } = await runProgram(
+      `${IMPORTS}spawn(() => {}).join(); ${print(0, 100)}
      spawn(() => { console.error('go'); ${print(100, 150)} }).join(); ${print(150, 250)} process.exit();`,
-    { onSpawn: readLate },
-  );
-  assert.deepEqual(numbersIn(stdout), upTo(250));
-});
+      { onSpawn: readLate },
+    );
+    assert.deepEqual(numbersIn(stdout), upTo(250));
+  },
+  ASYNC_PIPES,
+);
 
-test('a thread does not overtake what the main thread wrote before the first thread', async () => {
-  const { stdout } = await runProgram(
-    `${IMPORTS}${print(0, 100)} spawn(() => { ${print(100, 110)} }).join(); ${print(110, 120)} console.error('go');`,
-    { onSpawn: readLate },
-  );
-  assert.deepEqual(numbersIn(stdout), upTo(120));
-});
-
-const POSIX = { skip: process.platform === 'win32' };
+test(
+  'a thread does not overtake what the main thread wrote before the first thread',
+  async () => {
+    const { stdout } = await runProgram(
+      `${IMPORTS}${print(0, 100)} spawn(() => { ${print(100, 110)} }).join(); ${print(110, 120)} console.error('go');`,
+      { onSpawn: readLate },
+    );
+    assert.deepEqual(numbersIn(stdout), upTo(120));
+  },
+  ASYNC_PIPES,
+);
 
 test(
   'stdout and stderr in one pipe keep their common order',
