@@ -3,6 +3,7 @@
  * by value carries them. Those of a class that threads import go on a shared list, which a thread reads only when it
  * sends an instance of a class of that name, so that no thread loads a module for nothing.
  */
+import { isMainThread } from 'node:worker_threads';
 import { wrongType } from '../core/base/checks.js';
 import { ThreadError } from '../core/base/errors.js';
 import { allocate } from '../core/memory/heap.js';
@@ -13,7 +14,7 @@ import { classOf } from './codec/kinds.js';
 import { Refusal } from './common/refusal.js';
 import { exchange, type Hook, type Hooks, setHooks } from './common/sendables.js';
 import { encode, open, Readers } from './message.js';
-import { isOwn } from './modules/references.js';
+import { isOwn, knownAddress } from './modules/references.js';
 
 /** How `sendable` takes an instance apart and puts it together again. */
 export interface SendableHooks<Instance, Data> {
@@ -118,4 +119,7 @@ export function sendable<Instance extends object, Data>(
   };
   setHooks(own);
   exchange.unpublished.push(own);
+  // Another thread may send an instance as soon as it hears from this one, and that need not be by a message.
+  if (knownAddress(Class) !== undefined) publishAll();
+  else if (!isMainThread) queueMicrotask(publishAll);
 }

@@ -12,6 +12,7 @@ import {
   type Place,
   readCapture,
 } from './captures.js';
+import { checkKeyVariables } from './class-keys.js';
 import { findBuiltin, findInPackages } from '../modules/catalogue.js';
 import { type Code, storeCode, type Stored } from './code.js';
 import { findInModules, findInProgram, throughProgram } from '../modules/export-index.js';
@@ -120,6 +121,7 @@ function byValue(fn: Function, first: Insides): ByValue {
   if (text.ownName !== undefined) checkOwnName(fn, text.ownName, first);
   const { stored, code } = codeOf(fn, text, first);
   const place = first.place as Place;
+  if (text.shape === 'class') checkKeyVariables(text, code.names, first);
   let insides: Insides | undefined = first;
   let fixed: unknown[] | undefined = code.names.length === 0 ? [] : undefined;
   let sends = 0;

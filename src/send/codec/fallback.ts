@@ -5,16 +5,17 @@
  */
 import { types } from 'node:util';
 import { reachesShared } from '../closure/module-state.js';
+import { ownValue } from '../common/frozen.js';
 import { EXPORT_IT, type Refusal } from '../common/refusal.js';
 import { codecFor } from '../common/registry.js';
 import { hooksFor } from '../common/sendables.js';
 import { findBuiltin, isPackageFile } from '../modules/catalogue.js';
 import { type Export, exportOf } from '../modules/export-index.js';
-import { bind, knownAddress, resolved } from '../modules/references.js';
+import { bind, knownAddress, resolved, sortOf } from '../modules/references.js';
 import { hasInspector, lookInside } from '../source/inspector.js';
 import { absenceOf, writeAbsent } from './absent.js';
-import { authorOf, classOf, isError, isLive } from './kinds.js';
-import { writePartial } from './partial.js';
+import { authorOf, classOf, isError, isLive, USE_MEMBERS } from './kinds.js';
+import { isPartialCopy, writePartial } from './partial.js';
 import type { Sink } from './sink.js';
 import { writeReference, writeStandIn } from './write-function.js';
 
@@ -34,7 +35,7 @@ function mayImport(sink: Sink, value: object, exported: Export, prototype: objec
 
 function tryPartial(sink: Sink, value: object, prototype: object | null): boolean {
   if (typeof value === 'function' || !prototype || prototype === Object.prototype) return false;
-  if (!sink.isCaptured && authorOf(prototype) !== 'package') return false;
+  if (!sink.isCaptured && authorOf(prototype) !== 'package' && !isPartialCopy(value)) return false;
   if (isError(value) || codecFor(value) || knownAddress(value) !== undefined) return false;
   return (authorOf(prototype) !== 'platform' || !findBuiltin(value)) && writePartial(sink, value, prototype);
 }
@@ -56,7 +57,7 @@ export function writeFallback(sink: Sink, value: object): boolean {
     let isWritten = false;
     if (!sink.attempt(() => (isWritten = tryPartial(sink, value, prototype))) && isWritten) return true;
   } else if (prototype && authorOf(prototype) === 'package') bind(value, exported.address);
-  if (!resolved.has(exported.address)) resolved.set(exported.address, value);
+  resolved.set(exported.address, value);
   writeReference(sink, exported.address);
   return true;
 }
@@ -74,11 +75,17 @@ function authorOfValue(value: object): Refusal['author'] {
   return (script.path === undefined ? !script.url.startsWith('[') : isPackageFile(script.path)) ? 'package' : 'program';
 }
 
+/** Whether it is a framework's request or context, which is made anew for each request and so cannot be exported. */
+function wrapsRequest(value: object): boolean {
+  return ['raw', 'req'].some((key) => /^(IncomingMessage|Http2ServerRequest)$/.test(sortOf(ownValue(value, key))));
+}
+
 /** Advice to change a package's code is of no use to its user. `refusal` is on its way out of `value`. */
 export function fitRemedy(refusal: Refusal, value: object, isRoot: boolean): Refusal {
   if (refusal.author !== undefined || refusal.isFinal) return refusal;
   refusal.author = authorOfValue(value);
   if (refusal.author !== 'package' || refusal.remedy.includes(EXPORT_IT)) return refusal;
+  if (wrapsRequest(value)) return Object.assign(refusal, { remedy: USE_MEMBERS });
   // A package that sends its own function may well be the reader's.
   const own = isRoot && typeof value === 'function' ? `. If you wrote it: ${refusal.remedy}` : '';
   refusal.remedy = `A package made it. ${EXPORT_IT}${own}`;

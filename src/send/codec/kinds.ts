@@ -56,8 +56,8 @@ export interface Kind {
   readonly own?: Function;
 }
 
-const USE_MEMBERS = 'Read only its data in the function, as in `req.body`, or copy what you need into constants first';
-const SENDABLE = 'Tell sendable() how to take it apart';
+export const USE_MEMBERS =
+  'Read only its data in the function, as in `req.body`, or copy what you need into constants first';
 
 const REMEDIES: Record<string, string> = {
   Promise: 'Await it first, and send its value',
@@ -152,14 +152,18 @@ function refuseInstance(prototype: object, link: object): Refusal {
   const base = nameOf(link) ?? (Object.hasOwn(link, 'next') ? 'a built-in iterator' : 'an unnamed built-in class');
   const name = names[0] === 'Object' ? base : (names[0] ?? base);
   const isExtended = classOf(link) !== undefined && name !== base;
-  const general = authorOf(prototype) === 'platform' ? MAKE_IT_THERE : `${EXPORT_IT}. Or: ${SENDABLE}`;
+  const author = authorOf(prototype);
+  const general = author === 'platform' ? MAKE_IT_THERE : `${EXPORT_IT}. Or say how it crosses with sendable()`;
   const known = Object.hasOwn(link, 'next') ? 'Send [...iterator]' : (REMEDIES[name] ?? REMEDIES[base]);
-  const remedy =
-    isExtended && base === 'EventEmitter' ? `Capture it in place of passing it. Or: ${general}` : (known ?? general);
-  return new Refusal(
+  const ofEmitter =
+    author === 'program' ? 'Capture it in place of passing it, or say how it crosses with sendable()' : general;
+  const refusal = new Refusal(
     `it is an instance of ${name}${isExtended ? `, which extends ${base}` : ''}, which cannot be copied`,
-    remedy,
+    isExtended && base === 'EventEmitter' ? ofEmitter : (known ?? general),
   );
+  // The advice is for the handler, whichever framework has extended or wrapped the request.
+  if (/^(IncomingMessage|ServerResponse)$/.test(name)) refusal.author = 'program';
+  return refusal;
 }
 
 /** Checks the classes from `prototype` up to the first one for which `isBase` holds, and returns that. */

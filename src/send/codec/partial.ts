@@ -15,8 +15,14 @@ import { Base, Extra, Tag } from './wire.js';
 const cacheFields = new WeakMap<object, Map<string, boolean>>();
 const methodNames = new WeakMap<object, { count: number; address: number }>();
 const methodLists = new Map<number, string[]>();
+const partialCopies = new WeakSet<object>();
 /** How many instances are being written, one inside the other. */
 let nesting = 0;
+
+/** Whether it arrived this way. It can then be returned too, as by a method that ends in `return this`. */
+export function isPartialCopy(object: object): boolean {
+  return partialCopies.has(object);
+}
 
 /** Whether the object is nothing but its class and its fields. */
 function isRecord(object: object, prototype: object): boolean {
@@ -68,7 +74,7 @@ function writeField(sink: Sink, object: object, key: PropertyKey, path: string, 
   const value: unknown = field.value;
   const isEnumerable = field.enumerable!;
   const write = (): void => {
-    if (key === '_events' && object instanceof EventEmitter && object.eventNames().length > 0)
+    if (key === '_events' && object instanceof EventEmitter && Reflect.ownKeys(Object(value) as object).length > 0)
       throw new Refusal(
         'its listeners belong to the thread that added them',
         'Return a result, and emit the event there',
@@ -133,6 +139,7 @@ export function writePartial(sink: Sink, object: object, prototype: object): boo
 export function readPartial(source: Source): object {
   const object = {};
   source.objects.push(object);
+  partialCopies.add(object);
   source.type(object);
   const methods = source.word();
   for (let left = source.word(); left > 0; left--) {

@@ -34,15 +34,16 @@ export function isPackageFile(path: string): boolean {
 /** The members of a module's exports. Getters are read only where a compiler made them. */
 export function membersOf(exports: object): [string, unknown][] {
   if (types.isProxy(exports)) return [];
-  const isCompiled = Object.hasOwn(exports, '__esModule');
-  return Object.getOwnPropertyNames(exports).map((key) => {
-    try {
-      const { get } = Object.getOwnPropertyDescriptor(exports, key)!;
-      return [key, get && isCompiled ? get.call(exports) : ownValue(exports, key)];
-    } catch {
-      return [key, undefined];
-    }
-  });
+  return Object.getOwnPropertyNames(exports).map((key) => [key, memberOf(exports, key)]);
+}
+
+export function memberOf(exports: object, key: string): unknown {
+  try {
+    const { get } = Object.getOwnPropertyDescriptor(exports, key)!;
+    return get && Object.hasOwn(exports, '__esModule') ? get.call(exports) : ownValue(exports, key);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Lists the members of `value`, breadth first, so that each gets its shortest name. */

@@ -2,9 +2,9 @@
 import { types } from 'node:util';
 import { program } from '../../core/process/link.js';
 import { loadedScripts, lookInside, ownRequire, type Script } from '../source/inspector.js';
-import { hasRun, loadedExports } from '../source/module-cache.js';
+import { hasRun, loadedExports, namespaceAt } from '../source/module-cache.js';
 import { isSwappable, outlineOf } from '../source/script-text.js';
-import { findInPackages, isPackageFile, membersOf } from './catalogue.js';
+import { findInPackages, isPackageFile, memberOf, membersOf } from './catalogue.js';
 import { canLoadInThread, importedScript } from './exports.js';
 import { addressOf, knownAddress, type Reference, sortOf } from './references.js';
 
@@ -23,6 +23,14 @@ interface Listing {
   found?: Export;
 }
 
+/** An export of data, which `let` may give another value. */
+interface Binding {
+  readonly script: Script;
+  readonly exports: object;
+  readonly name: string;
+  value: unknown;
+}
+
 /** An export with more members is a table of data. */
 const MAX_MEMBERS = 1000;
 
@@ -32,6 +40,7 @@ class Index {
   readonly #listings = new WeakMap<object, Listing[]>();
   readonly #listed = new WeakSet<Script>();
   readonly #covers: (path: string) => boolean;
+  readonly #bindings: Binding[] = [];
   #scripts: readonly Script[] | undefined;
   #unlisted: Script[] = [];
 
@@ -46,6 +55,21 @@ class Index {
       );
     this.#scripts = scripts;
     if (this.#unlisted.length > 0) this.#unlisted = this.#unlisted.filter((script) => !this.#list(script));
+  }
+
+  /** Catches up with the exports that have been assigned since they were listed. */
+  followBindings(): void {
+    for (const binding of this.#bindings) {
+      const { script, exports, name, value } = binding;
+      binding.value = memberOf(exports, name);
+      if (binding.value === value) continue;
+      if (isObject(value))
+        this.#listings.set(
+          value,
+          this.listingsOf(value).filter((old) => old.script !== script),
+        );
+      this.add(binding.value, { script, path: [name] });
+    }
   }
 
   /** Exports come before members. Then a file comes before those that import it, since it loads less. */
@@ -77,8 +101,13 @@ class Index {
       for (const [key, value] of membersOf(holder)) this.add(value, { script, path: [name, key], holder });
     }
     const isComplete = module ? module.loaded : hasRun(script.url);
-    if (isComplete) this.#listed.add(script);
-    return isComplete;
+    if (!isComplete) return false;
+    this.#listed.add(script);
+    if (isPackageFile(script.path!) || members.length > MAX_MEMBERS) return true;
+    const live = module ? exports : namespaceAt(script.url);
+    for (const [name, value] of members)
+      if (typeof value !== 'function') this.#bindings.push({ script, exports: live, name, value });
+    return true;
   }
 }
 
@@ -96,6 +125,7 @@ function referenceTo({ script, path }: Listing): Reference {
 export function refreshExports(): void {
   const scripts = loadedScripts();
   ofProgram.refresh(scripts);
+  ofProgram.followBindings();
   ofPackages.refresh(scripts);
 }
 
@@ -152,7 +182,19 @@ function passingOn(value: object): Listing[] {
 
 export function throughProgram(value: object): Reference | undefined {
   const [listing] = passingOn(value);
-  return listing && referenceTo(listing);
+  return listing ? referenceTo(listing) : throughHolder(value);
+}
+
+/** The same for what lies inside such a value, as the class of a date does in the function that makes dates. */
+function throughHolder(value: object): Reference | undefined {
+  const { kind, module, path } = findInPackages(value) ?? {};
+  if (kind !== 'require') return undefined;
+  let holder: unknown = ownRequire.cache[module!]?.exports;
+  for (let i = 0; i < path!.length && isObject(holder); holder = memberOf(holder, path![i++])) {
+    const [listing] = passingOn(holder);
+    if (listing) return { ...referenceTo(listing), path: [...listing.path, ...path!.slice(i)] };
+  }
+  return undefined;
 }
 
 /** The same, if `script` imported the value as `name` from such a file. */

@@ -26,6 +26,8 @@ import { SitePart, siteValue } from './site.js';
 
 /** The modules that this thread is loading for a message. */
 const loading = new Set<string>();
+/** The exports that hold each value that could not be copied. `everywhere` may put another value there. */
+const holders = new Map<number, unknown>();
 const failures = new Map<number, unknown>();
 
 /** Stops a chain of threads, each of which would load a module that starts the next. */
@@ -39,7 +41,8 @@ export function checkNotLoading(address: number): void {
   );
 }
 
-function follow(root: unknown, { module, path, sort }: Reference): unknown {
+function follow(root: unknown, reference: Reference): unknown {
+  const { module, path, sort } = reference;
   let value = root;
   for (const key of path) {
     if (key === PROMISIFY) value = promisify(value as () => void);
@@ -60,6 +63,11 @@ function follow(root: unknown, { module, path, sort }: Reference): unknown {
     `"${path.join('.')}" of ${module} cannot be copied, so this thread imported its own, which is ${sortOf(value)} ` +
       `and not ${sort}. Give it its value at the top level of that file, or in everywhere()`,
   );
+}
+
+function enter(exports: unknown, reference: Reference): unknown {
+  if (reference.sort !== undefined && reference.sort !== 'function') holders.set(addressOf(reference), exports);
+  return follow(exports, reference);
 }
 
 function variableOf(fn: Function, name: string): unknown {
@@ -83,7 +91,7 @@ export async function importAhead(address: number): Promise<void> {
   loading.add(module!);
   try {
     if (!/\/node_modules\//.test(module!) && module!.startsWith('file:')) prepareLoader();
-    bind(follow(await importFrom(from, module!), reference), address);
+    bind(enter(await importFrom(from, module!), reference), address);
   } catch (error) {
     failures.set(address, error);
   } finally {
@@ -94,19 +102,19 @@ export async function importAhead(address: number): Promise<void> {
 /** Finds an export of a module that is loaded already, where `require` would fail or make a second copy. */
 function findLoaded(reference: Reference): unknown {
   const exports = loadedExports(reference.module!);
-  return exports && reference.path[0] in exports ? follow(exports, reference) : undefined;
+  return exports && reference.path[0] in exports ? enter(exports, reference) : undefined;
 }
 
 function loadNow(reference: Reference): unknown {
   const { kind, module = '', from } = reference;
   if (kind === 'own') return follow(ownValues, reference);
   if (kind === 'global') return follow(globalThis, reference);
-  if (kind === 'require') return follow(ownRequire(module), reference);
+  if (kind === 'require') return enter(ownRequire(module), reference);
   const found = (preloadFlags() !== '' || module.includes('?')) && findLoaded(reference);
   if (found) return found;
   try {
     const require = createRequire(from ?? program().entry ?? join(process.cwd(), 'index.js'));
-    return follow(require(module.startsWith('file:') ? fileURLToPath(module) : module), reference);
+    return enter(require(module.startsWith('file:') ? fileURLToPath(module) : module), reference);
   } catch (cause) {
     if (!/^ERR_REQUIRE_/.test((cause as NodeJS.ErrnoException).code ?? '')) throw cause;
     const loaded = findLoaded(reference);
@@ -116,7 +124,14 @@ function loadNow(reference: Reference): unknown {
   }
 }
 
+function reload(address: number): unknown {
+  const value = follow(holders.get(address), referenceAt(address));
+  bind(value, address);
+  return value;
+}
+
 export function load(address: number): unknown {
+  if (holders.size !== 0 && holders.has(address)) return reload(address);
   const value = resolved.get(address);
   if (value !== undefined || resolved.has(address)) return value;
   const failure = failures.get(address);

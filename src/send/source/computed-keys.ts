@@ -11,18 +11,51 @@ export interface ComputedKey {
   readonly otherFields?: string[];
 }
 
-/** Whether making an instance runs none of the program's code. */
-function isInert({ superClass, body }: ClassExpression): boolean {
-  let runsCode = Boolean(superClass);
+const HARMLESS = /^(Literal|Identifier|Property|Template\w+|(Array|Object|Unary|Logical)Expression)$/;
+
+function runsCode(expression: Node): boolean {
+  let found = false;
+  walk(expression, (node) => {
+    if (/FunctionExpression$/.test(node.type)) return false;
+    const isCollection =
+      node.type === 'NewExpression' && node.arguments.length === 0 && /^(Map|Set)$/.test(nameOf(node.callee));
+    found ||= !isCollection && !HARMLESS.test(node.type);
+  });
+  return found;
+}
+
+function nameOf(key: Node): string {
+  return key.type === 'Identifier' ? key.name : String((key as Literal).value);
+}
+
+/** The field that a statement such as `this.size = size` sets, if it does no more. */
+function fieldSetBy(statement: Node): string | undefined {
+  const set = statement.type === 'ExpressionStatement' ? statement.expression : undefined;
+  if (set?.type !== 'AssignmentExpression' || set.operator !== '=' || runsCode(set.right)) return undefined;
+  const { left } = set;
+  const isField = left.type === 'MemberExpression' && left.object.type === 'ThisExpression' && !left.computed;
+  return isField ? nameOf(left.property) : undefined;
+}
+
+/** The fields that the constructor sets, if making an instance runs none of the program's code. */
+function fieldsIfInert({ superClass, body }: ClassExpression): string[] | undefined {
+  if (superClass) return undefined;
+  let fields: (string | undefined)[] = [];
   for (const member of body.body) {
-    if (member.type === 'MethodDefinition') runsCode ||= member.kind === 'constructor';
-    if (member.type !== 'PropertyDefinition' || member.static || !member.value) continue;
-    walk(member.value, ({ type }) => {
-      if (/FunctionExpression$/.test(type)) return false;
-      runsCode ||= !/^(Literal|Identifier|Property|(Array|Object)Expression)$/.test(type);
-    });
+    if (member.type === 'StaticBlock' || member.static) continue;
+    if (member.type === 'PropertyDefinition' && member.value && runsCode(member.value)) return undefined;
+    if (member.type !== 'MethodDefinition' || member.kind !== 'constructor') continue;
+    const { params, body: block } = member.value;
+    if (
+      params.some((param) => (param.type === 'AssignmentPattern' ? [param.left, param.right] : [param]).some(runsCode))
+    )
+      return undefined;
+    fields = block.body.map(fieldSetBy);
   }
-  return !runsCode;
+  const hasAccessor = body.body.some(
+    (m) => m.type === 'MethodDefinition' && /^[gs]et$/.test(m.kind) && (m.computed || fields.includes(nameOf(m.key))),
+  );
+  return fields.includes(undefined) || (fields.length > 0 && hasAccessor) ? undefined : (fields as string[]);
 }
 
 function isFixed(key: Node): boolean {
@@ -43,12 +76,9 @@ export function computedKeysOf(root: ClassExpression, textOf: (node: Node) => st
       const method = textOf(member).replace(isStatic ? /^static(\s|\/\*[^]*?\*\/|\/\/.*)*/ : '', '');
       return [{ node, isStatic, method }];
     }
-    // An instance lists numbers, strings and symbols apart, so several computed fields cannot be told from each other.
-    const others = fields.filter((field) => field !== member);
-    if (isStatic || others.some(({ computed }) => computed) || !isInert(root)) return [];
-    const otherFields = others.map(({ key }) =>
-      key.type === 'Identifier' ? key.name : String((key as Literal).value),
-    );
-    return [{ node, isStatic, otherFields }];
+    const set = isStatic ? undefined : fieldsIfInert(root);
+    if (!set || fields.some(({ computed, key }) => computed && isFixed(key))) return [];
+    const written = fields.filter(({ computed }) => !computed).map(({ key }) => nameOf(key));
+    return [{ node, isStatic, otherFields: [...written, ...set] }];
   });
 }

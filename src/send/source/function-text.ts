@@ -30,6 +30,8 @@ export interface Use {
   looksMutated: boolean;
   /** A class needs it while it is being defined. */
   isEager: boolean;
+  /** It is in a computed key whose result cannot be found, so that the thread evaluates it again. */
+  isInKey?: boolean;
   /** The members that are read, unless it is also used whole. */
   members: Set<string> | undefined;
   /** The same, to any depth. */
@@ -207,6 +209,7 @@ function analyse(text: string): FunctionText {
       const use = useOf(node.name);
       use.isAssigned ||= ref.isWrite();
       use.isEager ||= eager.some((part) => contains(part, node));
+      if (members.some(({ computed, key }) => computed && contains(key, node))) use.isInKey = true;
       noteUse(use, node, ancestors);
       noteReads(use.reads, node, ancestors.toReversed(), (other) => outer.has(other));
     }

@@ -104,6 +104,11 @@ export function hasRun(url: string): boolean {
   return moduleAt(url)?.getStatus() === EVALUATED;
 }
 
+/** The namespace of a module that has run. Unlike `loadedExports`, it shows later assignments. */
+export function namespaceAt(url: string): object {
+  return moduleAt(url)!.getNamespace();
+}
+
 /** The exports of a module that has begun to run, without those whose declarations have not run yet. */
 export function loadedExports(url: string): Record<string, unknown> | undefined {
   const module = moduleAt(url);
