@@ -6,7 +6,8 @@ import { join } from 'node:path';
 const named = process.argv.slice(2);
 const all = readdirSync('test', { recursive: true })
   .filter(
-    (file) => file.endsWith('.test.js') && !file.includes('node_modules') && !/^(bullmq|long|toolchains)\b/.test(file),
+    (file) =>
+      file.endsWith('.test.js') && !file.includes('node_modules') && !/^(bullmq|long|packages|toolchains)\b/.test(file),
   )
   .map((file) => join('test', file));
 const flags = ['--test', '--test-reporter=spec', '--test-timeout=600000', '--test-concurrency=2'];
