@@ -15,6 +15,8 @@ type Source = Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
 /** A generator that is paused for longer lets the process exit: a reader that still wants it keeps that alive. */
 const LONG_PAUSE = 50;
 
+const NOT_READ = 'The pool was shut down before this stream was read. Read it to its end first, or leave its loop';
+
 const spinner = new Spinner(30);
 
 function roomIn(buffer: StreamBuffer): Demand {
@@ -22,10 +24,7 @@ function roomIn(buffer: StreamBuffer): Demand {
   const attempt = (): boolean => {
     if (ready()) return true;
     if (buffer.isReaderDead) return (buffer.close(), true);
-    if (!buffer.has(StreamFlag.IsForsaken)) return false;
-    throw new ThreadError(
-      'The pool was shut down before this stream was read. Read it to its end first, or leave its loop',
-    );
+    return buffer.has(StreamFlag.IsForsaken);
   };
   return { kind: 'Queue', gate: buffer.channel.notFull, ready, attempt };
 }
@@ -56,15 +55,19 @@ async function fill(buffer: StreamBuffer, source: Source, scope: StopScope): Pro
   let isSuspended = true;
   try {
     for (;;) {
-      if (!buffer.hasRoom) {
+      let isFull = !buffer.hasRoom;
+      if (isFull) {
         if (!isAsync && !isLocal) pause(room);
         else if (isLocal || !spinner.until(room)) await pauseAsync(room, isLocal);
+        // No more room will be made, which is no harm if the generator has nothing more to give.
+        isFull = !buffer.hasRoom;
       }
       if (buffer.isClosed || scope.isRequested) return;
       isSuspended = false;
       const step = (isAsync ? await iterator.next() : iterator.next()) as IteratorResult<unknown>;
       if (step.done) return;
       isSuspended = true;
+      if (isFull) throw new ThreadError(NOT_READ);
       buffer.put(step.value);
     }
   } catch (error) {
