@@ -13,8 +13,9 @@ function hits() {
 let drawn = -1;
 function onProgress({ completed, total }) {
   const filled = Math.floor((40 * completed) / total);
-  if (filled > drawn)
-    process.stdout.write(`\r[${'#'.repeat(filled).padEnd(40)}] ${Math.floor((100 * completed) / total)}%`);
+  if (filled === drawn || !process.stdout.isTTY) return;
+  process.stdout.write(`\r[${'#'.repeat(filled).padEnd(40)}] ${Math.floor((100 * completed) / total)}%`);
+  if (completed === total) process.stdout.write('\n');
   drawn = filled;
 }
 
@@ -22,4 +23,4 @@ const pool = new ThreadPoolExecutor();
 let inside = 0;
 for (const count of pool.map(hits, [...Array(BATCHES).keys()], { onProgress })) inside += count;
 pool.shutdown();
-console.log(`\npi is about ${((4 * inside) / (BATCHES * DARTS)).toFixed(4)}`);
+console.log(`pi is about ${((4 * inside) / (BATCHES * DARTS)).toFixed(4)}`);

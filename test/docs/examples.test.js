@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
-import { readFileSync, rmSync, truncateSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
 import { makeProject, ROOT, runCommand, test } from '../support/harness.js';
 
 async function run(name, ...args) {
@@ -22,6 +23,9 @@ test('word-count counts text in any common encoding, and skips what it cannot re
     'deep/er/bom.txt': `\ufeff${text}\r\n`,
     'little.txt': Buffer.from(`\ufeff${text}`, 'utf16le'),
     'big.txt': Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
+    'unmarked-little.txt': Buffer.from(text, 'utf16le'),
+    'unmarked-big.txt': Buffer.from(text, 'utf16le').swap16(),
+    'utf-32.txt': Buffer.from(Uint32Array.from(`\ufeff${text}`, (letter) => letter.codePointAt(0)).buffer),
     'latin.txt': Buffer.from(text, 'latin1'),
     'binary.bin': 'not\0text',
     'huge.txt': '',
@@ -29,8 +33,8 @@ test('word-count counts text in any common encoding, and skips what it cannot re
   // Permissions do not stop every user, but nobody can read this much at once.
   truncateSync(join(folder, 'huge.txt'), 2 ** 32);
   const { stdout, stderr, code } = await run('word-count.js', folder);
-  assert.match(stdout, /^\d+ threads: 25 words in 7 files, \d+ ms\nSerial: +25 words, \d+ ms\nThe counts agree\.\n$/);
-  assert.match(stderr, /^Skipped .*huge\.txt: \w+\n$/);
+  assert.match(stdout, /^\d+ threads: 35 words in 7 files, \d+ ms\nSerial: +35 words, \d+ ms\nThe counts agree\.\n$/);
+  assert.match(stderr, /^Skipped .*binary\.bin: it has NULs.*\nSkipped .*huge\.txt: \w+\nSkipped .*utf-32\.txt: .*\n$/);
   assert.equal(code, 0);
 });
 
@@ -40,8 +44,42 @@ test('word-count refuses a missing folder', async () => {
   assert.match(stderr, /no-such-folder is not a folder/);
 });
 
+test('word-count takes an empty folder, and names only the first files that it skips', async (t) => {
+  assert.match((await run('word-count.js', folderOf(t, {}))).stdout, / 0 words in 0 files/);
+  const folder = folderOf(t, Object.fromEntries([...'abcdefg'].map((name) => [name, '\0\0'])));
+  assert.match((await run('word-count.js', folder)).stderr, /^(Skipped .*NULs.*\n){5}Skipped 2 more\n$/);
+});
+
+test('gzip writes what gunzip reads back', async (t) => {
+  const files = { empty: '', large: Array.from({ length: 500_000 }, (_, i) => i).join() };
+  const folder = folderOf(t, files);
+  for (const [name, text] of Object.entries(files)) {
+    const { stderr, code } = await run('gzip.js', join(folder, name));
+    assert.deepEqual([stderr, code], ['', 0]);
+    const packed = readFileSync(join(folder, `${name}.gz`));
+    assert.ok(packed.length > 0 && gunzipSync(packed).toString() === text);
+  }
+});
+
+test('gzip overwrites nothing, and leaves nothing behind when it fails', async (t) => {
+  const folder = folderOf(t, { taken: 'text', 'taken.gz': 'mine', 'folder/file': '' });
+  for (const [name, cause] of Object.entries({ taken: 'EEXIST', missing: 'ENOENT', folder: 'EISDIR' })) {
+    const { stderr, code } = await run('gzip.js', join(folder, name));
+    assert.match(stderr, new RegExp(`^Cannot compress .*${name}: ${cause}.*\\n$`));
+    assert.equal(code, 1);
+  }
+  assert.deepEqual(readdirSync(folder), ['folder', 'taken', 'taken.gz']);
+  assert.equal(readFileSync(join(folder, 'taken.gz'), 'utf8'), 'mine');
+});
+
+test('monte-carlo.js draws its bar on a terminal', async () => {
+  const terminal = ['--import', 'data:text/javascript,process.stdout.isTTY = true'];
+  const { stdout } = await runCommand(process.execPath, [...terminal, join(ROOT, 'examples/monte-carlo.js')]);
+  assert.match(stdout, /\r\[#{40}\] 100%\npi is about/);
+});
+
 const OUTPUTS = {
-  'monte-carlo.js': /\[#{40}\] 100%\npi is about 3\.1[345]\d\d\n$/,
+  'monte-carlo.js': /^pi is about 3\.1[345]\d\d\n$/,
   'stopping.js': /^log: the largest prime found in 300 ms is \d+\nlog: the nap was cancelled\nlog: closed\n$/,
   'deadlock.js':
     /^Deadlock: deposit and withdraw wait[^]*kind: 'Lock', holder[^]*at (Thread\.)?move \(.*deadlock\.js:9:/,

@@ -28,7 +28,10 @@ export function program(): Program {
     argv: process.argv,
     execArgv: process.execArgv,
     terminals: [process.stdout, process.stderr].map((stream) =>
-      stream.isTTY ? { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth() } : undefined,
+      // Tests often set `isTTY` on a pipe, which has nothing else of a terminal.
+      stream.isTTY
+        ? { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth?.() ?? 1 }
+        : undefined,
     ),
     hasMainThread: isMainThread,
     rootThreadId: threadId,
