@@ -1,5 +1,6 @@
 // Measures one row in this process, and prints it as JSON: node bench/row.js <id>
 import { clusterRows } from './cluster-rows.js';
+import { dataRows } from './data-rows.js';
 import { guestRows } from './guest-rows.js';
 import { poolRows } from './pool-rows.js';
 import { realRows } from './real-rows.js';
@@ -11,7 +12,7 @@ const ROUNDS = 9;
 const STALLED_AFTER = 60_000;
 const STALLED = Symbol('stalled');
 
-export const rows = { ...realRows, ...poolRows, ...threadRows, ...guestRows, ...clusterRows };
+export const rows = { ...realRows, ...poolRows, ...threadRows, ...dataRows, ...guestRows, ...clusterRows };
 
 function unlessStalled(run) {
   let timer;

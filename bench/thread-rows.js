@@ -22,21 +22,23 @@ function viaQueue(count, asObjects) {
   assert.equal(sum, sumBelow(count));
 }
 
+/** A side on which a bare `Worker` posts the items. */
+export function postedItems(count, asObjects) {
+  const worker = new Worker(BARE, { workerData: 'stream' });
+  return async () => {
+    let [sum, left] = [0, count];
+    worker.postMessage({ count, asObjects });
+    await new Promise((resolve) =>
+      worker.on('message', (item) => ((sum += asObjects ? item.id : item), --left || resolve())),
+    );
+    worker.removeAllListeners('message');
+    assert.equal(sum, sumBelow(count));
+  };
+}
+
 function queueRow(title, asObjects) {
   const count = 200_000;
-  const prepare = () => {
-    const worker = new Worker(BARE, { workerData: 'stream' });
-    const postMessage = async () => {
-      let [sum, left] = [0, count];
-      worker.postMessage({ count, asObjects });
-      await new Promise((resolve) =>
-        worker.on('message', (item) => ((sum += asObjects ? item.id : item), --left || resolve())),
-      );
-      worker.removeAllListeners('message');
-      assert.equal(sum, sumBelow(count));
-    };
-    return { treadle: () => viaQueue(count, asObjects), postMessage };
-  };
+  const prepare = () => ({ treadle: () => viaQueue(count, asObjects), postMessage: postedItems(count, asObjects) });
   return { title, beside: 'postMessage', count, prepare };
 }
 

@@ -16,3 +16,6 @@ export function churn(seed, steps) {
   for (let i = 0; i < steps; i++) x = Math.sqrt(x + i);
   return x;
 }
+
+/** Visits all `size` keys, in an order that no cache can guess. */
+export const keyAt = (i, size) => `key ${(i * 611_953) % size}`;
