@@ -14,11 +14,19 @@ import { ABSENT, isPresent, MAP_WORDS, MapStore, type Stored } from './map-store
 import { Entry } from './map-table.js';
 import { describeNested, newValue } from './shared.js';
 
+/** With primitives as the bound, `new SharedMap([['a', 1]])` would be inferred to take no key but `'a'`. */
+// eslint-disable-next-line @typescript-eslint/no-wrapper-object-types
+type KeyBound = String | Number | BigInt | Boolean;
+
 const MOST_SHOWN = 100;
 
 /** Loading `node:crypto` takes milliseconds, which a program with no map need not spend. */
 function randomSeed(): Int32Array {
   return process.getBuiltinModule('node:crypto').randomFillSync(new Int32Array(2));
+}
+
+function keyOf<K>(entry: number): K {
+  return loadKey(entry + Entry.Key) as K;
 }
 
 function toStored(value: unknown): Stored {
@@ -46,7 +54,7 @@ function takeReadOnly(value: Stored): unknown {
  * effect whole or not at all, even if its thread dies, and waits only for a function that computes the same key.
  * @example const counts = new SharedMap<string, number>(); counts.update('word', (n = 0) => n + 1);
  */
-export class SharedMap<K extends SharedMapKey = SharedMapKey, V = unknown> extends Shareable {
+export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends Shareable {
   readonly #store: MapStore;
 
   constructor(entries?: Iterable<readonly [K, V]> | null) {
@@ -135,7 +143,7 @@ export class SharedMap<K extends SharedMapKey = SharedMapKey, V = unknown> exten
 
   /** The keys at the moment of the call, in no promised order. */
   keys(): IterableIterator<K> {
-    return this.#snapshot((entry) => loadKey(entry + Entry.Key) as K).values();
+    return this.#snapshot((entry) => keyOf<K>(entry)).values();
   }
 
   /** Read-only copies of the values at the moment of the call, in no promised order. */
@@ -154,10 +162,7 @@ export class SharedMap<K extends SharedMapKey = SharedMapKey, V = unknown> exten
   }
 
   #pairs(limit?: number): [K, DeepReadonly<V>][] {
-    return this.#snapshot(
-      (entry, value) => [loadKey(entry + Entry.Key) as K, readOnlyCopy(value) as DeepReadonly<V>],
-      limit,
-    );
+    return this.#snapshot((entry, value) => [keyOf<K>(entry), readOnlyCopy(value) as DeepReadonly<V>], limit);
   }
 
   /** Everything is read at once, so that a loop that is never finished holds no shared memory. */

@@ -15,6 +15,7 @@ import {
   Queue,
   Shared,
   sharedArray,
+  SharedMap,
   spawn,
   TaskThread,
   Thread,
@@ -118,6 +119,58 @@ export async function executors(): Promise<void> {
   pool.map(repeat, ['a']);
   // @ts-expect-error: wrong argument
   new ThreadPoolExecutor({ initializer: measure, initArgs: [1] });
+}
+
+export async function dataJobs(pool: ThreadPoolExecutor, other: ThreadPool, lines: AsyncIterable<string>) {
+  typeOf(await pool.map(measure, lines).toArrayAsync({ signal: AbortSignal.abort() })).is<number[]>();
+  typeOf(pool.map((line) => line.trim(), new Queue<string>()).toArray({ timeout: 5 })).is<string[]>();
+  typeOf(other.mapAsync(measure, lines)).is<Future<number[]>>();
+  // @ts-expect-error: it would block
+  other.map(measure, lines);
+
+  typeOf(pool.mapReduce(measure, (a, b) => a + b, lines, { initial: 0 })).is<Future<number>>();
+  typeOf(other.mapReduce(String, (a, b) => a + b, [1])).is<Future<string>>();
+  typeOf(
+    await pool.mapReduce(
+      (n) => [n * 2],
+      (a, b) => a.concat(b),
+      [1],
+      { initial: [] },
+    ),
+  ).is<number[]>();
+  // @ts-expect-error: initial is a result
+  pool.mapReduce(measure, (a, b) => a + b, lines, { initial: '' });
+  // @ts-expect-error: combine cannot be async
+  pool.mapReduce(measure, async (a: number, b: number) => a + b, lines);
+
+  function* letters(text: string) {
+    yield* text;
+  }
+  async function* lengths(text: string) {
+    yield await measure(text);
+  }
+  typeOf([...pool.stream(letters, 'ab')]).is<string[]>();
+  typeOf([...other.stream(lengths, 'ab')]).is<number[]>();
+  for await (const n of pool.stream({ target: lengths, args: ['ab'], bufferSize: 1 })) typeOf(n).is<number>();
+  // @ts-expect-error: wrong argument
+  pool.stream(letters, 1);
+  // @ts-expect-error: no args
+  pool.stream({ target: letters });
+  // @ts-expect-error: not a generator
+  pool.stream(measure, 'a');
+}
+
+export function sharedMaps(): void {
+  const counts = new SharedMap([['a', 1]]);
+  typeOf(counts.get('b')).is<number | undefined>();
+  typeOf(counts.update('b', (n = 0) => n + 1)).is<number>();
+  typeOf([...counts]).is<[string, number][]>();
+  // @ts-expect-error: wrong value
+  counts.set('a', 'b');
+  // @ts-expect-error: an object is no key
+  new SharedMap<object, number>();
+  // @ts-expect-error: get() is read-only
+  new SharedMap<number, number[]>().get(1)?.pop();
 }
 
 export function threadPools(): void {
