@@ -253,3 +253,22 @@ test('a paused generator lets the process exit, and one that was never read is r
   const { stderr, code } = await runProgram(program('await stream[Symbol.asyncIterator]().next()'));
   assert.deepEqual([stderr, code], ['', 0]);
 });
+
+test('streams that hold every worker while tasks wait get a warning, and no others do', async () => {
+  const program = (maxWorkers, use) => `import { ThreadPoolExecutor, sleep } from 'treadle';
+    const pool = new ThreadPoolExecutor({ maxWorkers: ${maxWorkers} });
+    function* endless() { for (;;) yield 1; }
+    async function* endlessAsync() { yield* endless(); }
+    ${use}`;
+  const strict = { env: { TREADLE_STRICT: '1' } };
+  const untilWarned = { onSpawn: (child) => child.stderr.once('data', () => child.kill()) };
+  const [warned, thrown, ...quiet] = await Promise.all([
+    runProgram(program(1, 'for await (const n of pool.stream(endless)) await pool.submit(String, n);'), untilWarned),
+    runProgram(program(1, 'pool.map(String, pool.stream(endlessAsync)).toArray();'), strict),
+    runProgram(program(1, 'for (const n of pool.stream(endless)) { sleep(6000); break; }')),
+    runProgram(program(2, 'for (const n of pool.stream(endless)) { pool.map(sleep, [6000, 0]).toArray(); break; }')),
+  ]);
+  assert.match(warned.stderr, /^Warning \[TREADLE_PAUSED\] stream\(endless\): .* Raise maxWorkers above 1/);
+  assert.match(thrown.stderr, /ThreadError.*\[TREADLE_PAUSED\] stream\(endlessAsync\)/);
+  for (const { stderr, code } of quiet) assert.deepEqual([stderr, code], ['', 0]);
+});

@@ -6,7 +6,8 @@ import { intern } from '../memory/text.js';
 import { flagGroups } from './link.js';
 import { printError } from './output.js';
 
-export type WarningCode = `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'SLOW' | 'LIMIT'}`;
+export type WarningCode =
+  `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'SLOW' | 'LIMIT' | 'PAUSED'}`;
 
 /** The warnings that were given form a list that only grows. */
 const enum Given {

@@ -65,6 +65,8 @@ export const enum Seat {
   IsSetUp,
   /** How many waits for room in this pool the worker is in. */
   RoomWaits,
+  /** Its worker's stream has been waiting for its reader for a long time. */
+  IsPaused,
   /** Items that have succeeded and are not in the pool's counts yet. It has a cache line of its own. */
   Uncounted = 16,
   Words = 32,
@@ -245,7 +247,7 @@ export class PoolState {
       mem[record + Field.Job] = retain(this.at);
       mem[record + Field.Seat] = seat;
       mem[record + Field.Starter] = me.ident;
-      mem[seat + Seat.IsSetUp] = mem[seat + Seat.RoomWaits] = 0;
+      mem[seat + Seat.IsSetUp] = mem[seat + Seat.RoomWaits] = mem[seat + Seat.IsPaused] = 0;
       start.giveHooks(record);
       // A worker that is used again has the modules of its earlier threads.
       const reserve = this.maxTasksPerWorker === Infinity ? reserveSlot : reserveNewSlot;

@@ -1,18 +1,16 @@
 /** A worker's side of `stream`: it runs the generator, and pauses it while the buffer is full. */
 import { isThenable, wrongType } from '../../core/base/checks.js';
 import { ThreadError } from '../../core/base/errors.js';
-import { mySlot } from '../../core/memory/thread-table.js';
 import { awaitDemand } from '../../core/wait/await.js';
 import { block } from '../../core/wait/block.js';
 import { Spinner } from '../../core/base/spin.js';
 import { running, type StopScope } from '../../core/wait/stop.js';
 import type { Demand } from '../../core/wait/waiter.js';
-import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { type StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
+import { longPause } from './long-pause.js';
 
 type Source = Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
 
-/** A generator that is paused for longer lets the process exit: a reader that still wants it keeps that alive. */
 const LONG_PAUSE = 50;
 
 const NOT_READ = 'The pool was shut down before this stream was read. Read it to its end first, or leave its loop';
@@ -29,24 +27,17 @@ function roomIn(buffer: StreamBuffer): Demand {
   return { kind: 'Queue', gate: buffer.channel.notFull, ready, attempt };
 }
 
-function pause(room: Demand): void {
-  if (block(room, LONG_PAUSE)) return;
-  stopKeepingAlive(mySlot);
-  try {
-    block(room, Infinity);
-  } finally {
-    keepAlive(mySlot);
-  }
+function pause(room: Demand, name: string): void {
+  if (!block(room, LONG_PAUSE)) for (const timeout of longPause(name)) if (block(room, timeout)) return;
 }
 
 /** An async generator's timers and I/O go on while it is paused. */
-async function pauseAsync(room: Demand, isLocal: boolean): Promise<void> {
+async function pauseAsync(room: Demand, name: string, isLocal: boolean): Promise<void> {
   if (await awaitDemand(room, { timeout: isLocal ? Infinity : LONG_PAUSE })) return;
-  stopKeepingAlive(mySlot);
-  await awaitDemand(room, {}).finally(() => keepAlive(mySlot));
+  for (const timeout of longPause(name)) if (await awaitDemand(room, { timeout })) return;
 }
 
-async function fill(buffer: StreamBuffer, source: Source, scope: StopScope): Promise<void> {
+async function fill(buffer: StreamBuffer, source: Source, scope: StopScope, name: string): Promise<void> {
   const isAsync = typeof source?.[Symbol.iterator] !== 'function';
   if (isAsync && typeof source?.[Symbol.asyncIterator] !== 'function')
     throw wrongType('What the function of a stream returns', 'a generator, or another iterable', source);
@@ -57,8 +48,8 @@ async function fill(buffer: StreamBuffer, source: Source, scope: StopScope): Pro
     for (;;) {
       let isFull = !buffer.hasRoom;
       if (isFull) {
-        if (!isAsync && !isLocal) pause(room);
-        else if (isLocal || !spinner.until(room)) await pauseAsync(room, isLocal);
+        if (!isAsync && !isLocal) pause(room, name);
+        else if (isLocal || !spinner.until(room)) await pauseAsync(room, name, isLocal);
         // No more room will be made, which is no harm if the generator has nothing more to give.
         isFull = !buffer.hasRoom;
       }
@@ -88,7 +79,7 @@ export async function runGenerator(buffer: StreamBuffer, fn: Function, args: unk
   if (buffer.isReadHere) buffer.raise(StreamFlag.IsLocal);
   try {
     const source = Reflect.apply(fn, undefined, args) as unknown;
-    await fill(buffer, (isThenable(source) ? await source : source) as Source, scope);
+    await fill(buffer, (isThenable(source) ? await source : source) as Source, scope, fn.name);
   } finally {
     if (!buffer.isClosed) buffer.dropNotice();
     buffer.release();
