@@ -35,7 +35,7 @@ function commentsOf(files) {
 }
 
 for (const { page, i, language, source } of samples) {
-  test(`sample ${i + 1} of ${page} runs`, async () => {
+  test(`sample ${i + 1} of ${page} runs${language === 'ts' ? ' through tsx' : ''}`, async () => {
     const entry = `main.${language}`;
     const imports = blocks.filter((block) => block.page === page && source.includes(`'./${block.name}'`));
     const files = Object.fromEntries(imports.map((block) => [block.name, block.source]));

@@ -223,22 +223,33 @@ const WAITS = {
   future: 'new ThreadPoolExecutor().submit(() => sleep(1e9)).result()',
   'async wait': 'await new Event().waitAsync()',
 };
+const SIGNALS = { skip: process.platform === 'win32' && 'On Windows, kill() sends no signal. See test/windows/' };
 for (const [name, wait] of Object.entries(WAITS)) {
-  test(`Ctrl-C ends a program that is in a ${name}`, async () => {
-    const source = `setTrace(({ type, thread }) => { if (type === 'block' && thread === mainThread()) console.log('blocked'); }, { allThreads: true }); ${wait}`;
-    const { signal } = await run(source, { onSpawn: (child) => child.stdout.once('data', () => child.kill('SIGINT')) });
-    assert.equal(signal, 'SIGINT');
-  });
+  test(
+    `Ctrl-C ends a program that is in a ${name}`,
+    async () => {
+      const source = `setTrace(({ type, thread }) => { if (type === 'block' && thread === mainThread()) console.log('blocked'); }, { allThreads: true }); ${wait}`;
+      const { signal } = await run(source, {
+        onSpawn: (child) => child.stdout.once('data', () => child.kill('SIGINT')),
+      });
+      assert.equal(signal, 'SIGINT');
+    },
+    SIGNALS,
+  );
 }
 
-test('a SIGINT listener can break an async wait', () =>
-  expectOutput(
-    `process.on('SIGINT', interruptMain);
+test(
+  'a SIGINT listener can break an async wait',
+  () =>
+    expectOutput(
+      `process.on('SIGINT', interruptMain);
      const waiting = new Event().waitAsync();
      process.kill(process.pid, 'SIGINT');
      await waiting.catch((error) => console.log(error.name));`,
-    'InterruptedError\n',
-  ));
+      'InterruptedError\n',
+    ),
+  SIGNALS,
+);
 
 test('every error has its code', () => {
   const errors = Object.entries(treadle).filter(([name]) => name.endsWith('Error'));

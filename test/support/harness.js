@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { test as nodeTest } from 'node:test';
 
@@ -42,6 +43,7 @@ export async function runProgram(source, { files, entry = 'main.js', flags = [],
   try {
     return await runCommand(process.execPath, [...flags, entry, ...args], { cwd: folder, ...options });
   } finally {
-    rmSync(folder, { recursive: true, force: true });
+    // Windows holds a process's working folder for a moment after it has ended.
+    await rm(folder, { recursive: true, force: true, maxRetries: 10 });
   }
 }

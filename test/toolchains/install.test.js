@@ -1,23 +1,16 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ROOT, runCommand } from '../support/harness.js';
 import { INSTALL_FLAGS, TARBALL } from './support/install.js';
-import { assertPrinted, node, SCRATCH, succeeded, test, writeFiles } from './support/project.js';
+import { assertPrinted, emptyFolder, node, SCRATCH, succeeded, test, writeFiles } from './support/project.js';
 import { esm, EXPECTED, programFiles } from './support/scenario.js';
 
 const timeout = 480_000;
 const run = async (cwd, command, ...args) => succeeded(await runCommand(command, args, { cwd, timeout }));
 
-/** Outside the scratch project too, whose tools could stand in for a dependency that is not declared. */
-function emptyFolder(context) {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'treadle-install-')));
-  context.after(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
-
+/** `folder` is outside the scratch project too, whose tools could stand in for a dependency that is not declared. */
 async function installAndRun(folder, source) {
   writeFiles(folder, {
     ...programFiles(esm),
@@ -55,6 +48,31 @@ test(
     await git('add', '.');
     await git('commit', '--message', 'Snapshot');
     await installAndRun(emptyFolder(t), `git+${pathToFileURL(repository)}`);
+  },
+  { timeout },
+);
+
+test(
+  'of two installed copies, each names the other when it is given its object',
+  async (t) => {
+    const folder = writeFiles(emptyFolder(t), {
+      'package.json': '{ "type": "module" }',
+      'main.js': `
+      import * as other from 'other';
+      import { Lock, spawn } from 'treadle';
+      for (const [start, lock] of [[spawn, new other.Lock()], [other.spawn, new Lock()]]) {
+        try { start(() => lock.locked); } catch (error) { console.log(error.message); }
+      }`,
+    });
+    const tarball = join(SCRATCH, TARBALL);
+    await run(folder, 'npm', 'install', ...INSTALL_FLAGS, `treadle@file:${tarball}`, `other@file:${tarball}`);
+    const lines = succeeded(await node(20, folder, ['main.js']))
+      .trim()
+      .split('\n');
+    const makers = lines.map(
+      (line) => /another copy of treadle \([^)]*node_modules.(\w+).*npm dedupe/.exec(line)?.[1] ?? line,
+    );
+    assert.deepEqual(makers, ['other', 'treadle']);
   },
   { timeout },
 );

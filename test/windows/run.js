@@ -1,28 +1,34 @@
 // Runs tests on Windows' node.exe under Wine: the files named as arguments, a few with --short, or else all of
 // `npm test` that can run there. It needs Linux, Wine and micromamba.
 import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
 import { ROOT } from '../support/harness.js';
 import { Wine } from './wine.js';
 
 const SHORT = [
+  'test/host/output.test.js',
   'test/package/loading.test.js',
+  'test/pool/executor.test.js',
   'test/send/modules/modules.test.js',
   'test/send/modules/vite-paths.test.js',
   'test/sync/lock.test.js',
 ];
-// These need Redis, esbuild's native program and npm, and those that are installed are for Linux.
-const LEFT_OUT = /^(long|toolchains|bullmq|explorer|package\/manifest)\b|node_modules/;
+const OTHER_SUITES = /^(long|toolchains|bullmq)\b|node_modules/;
+// These run esbuild or npm, and those that are installed are for Linux.
+const NEEDS_LINUX_TOOLS = /^(explorer|core\/memory\/(counters|heap)|package\/manifest)\b/;
+const TESTS_WITH_TSX = 'runs through tsx$|^a source map gives the line';
 
 function chosenFiles(args) {
   if (args[0] === '--short') return SHORT;
   if (args.length > 0) return args;
-  const files = readdirSync(join(ROOT, 'test'), { recursive: true }).sort();
-  return files.filter((file) => file.endsWith('.test.js') && !LEFT_OUT.test(file)).map((file) => `test/${file}`);
+  return readdirSync(join(ROOT, 'test'), { recursive: true })
+    .filter((file) => file.endsWith('.test.js') && !OTHER_SUITES.test(file) && !NEEDS_LINUX_TOOLS.test(file))
+    .map((file) => `test/${file}`)
+    .sort();
 }
 
-function report(name, { ok, output }) {
+function report(name, ok, output) {
   const counts = output.match(/\b(pass|fail|skipped) \d+$/gm) ?? [];
   console.log(`${ok ? 'ok' : 'FAILED'} ${name} ${counts.join(', ')}`);
   if (ok) return;
@@ -30,14 +36,36 @@ function report(name, { ok, output }) {
   process.exitCode = 1;
 }
 
+async function checkConsole(wine) {
+  const check = async (name, args, interruptAt, isRight) => {
+    const { code, output } = await wine.nodeInConsole(args, interruptAt);
+    report(name, isRight(code, output.replace(/\s/g, '')), `It ended with ${code}:\n${output}`);
+  };
+  await check('text in a console', ['test/windows/console.js'], undefined, (code, text) => {
+    return code === 0 && ['log', 'error', 'bytes', 'thrown'].every((way) => text.includes(`${way}:é€Ж`));
+  });
+  // A program that hangs is killed, and has no code.
+  await check('Ctrl-C ends a blocked program', ['test/windows/ctrl-c.js'], 'ready', (code, text) => {
+    return code !== null && /^ready(\^C)?$/.test(text);
+  });
+  await check('Ctrl-C reaches a listener', ['test/windows/ctrl-c.js', 'listening'], 'ready', (code, text) => {
+    return code === 0 && text.includes('InterruptedError');
+  });
+}
+
+async function runFiles(wine, files) {
+  for (const file of files) {
+    const { ok, output } = await wine.node(['scripts/test.js', `--test-skip-pattern=${TESTS_WITH_TSX}`, file]);
+    report(file, ok, output);
+  }
+}
+
 const wine = new Wine();
 try {
-  wine.setUp();
-  const shown = wine.nodeInConsole('test/windows/console.js');
-  const text = stripVTControlCharacters(shown.output).replace(/\s/g, '');
-  const isLegible = ['log', 'error', 'bytes', 'thrown'].every((way) => text.includes(`${way}:é€Ж`));
-  report('text in a console', { ...shown, ok: shown.ok && isLegible });
-  for (const file of chosenFiles(process.argv.slice(2))) report(file, wine.node(['scripts/test.js', file]));
+  await wine.setUp();
+  await checkConsole(wine);
+  const files = chosenFiles(process.argv.slice(2)).values();
+  await Promise.all(Array.from({ length: availableParallelism() }, () => runFiles(wine, files)));
 } finally {
-  wine.close();
+  await wine.close();
 }

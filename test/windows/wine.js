@@ -1,10 +1,12 @@
 /** Windows' own node.exe, in a Wine prefix that lasts for one run. */
-import { spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
 import { fromCondaForge } from '../../scripts/programs.js';
-import { ROOT } from '../support/harness.js';
+import { PATIENCE, ROOT, runCommand } from '../support/harness.js';
 
 const NODE_VERSION = '22.22.2';
 const TIME_LIMIT = 900_000;
@@ -12,6 +14,7 @@ const TIME_LIMIT = 900_000;
 export class Wine {
   #node = join(fromCondaForge('nodejs', NODE_VERSION, 'win-64'), 'node.exe');
   #folder = mkdtempSync(join(tmpdir(), 'treadle-wine-'));
+  #runs = 0;
   #env = {
     ...process.env,
     WINEPREFIX: join(this.#folder, 'prefix'),
@@ -23,18 +26,23 @@ export class Wine {
   };
 
   /** Output goes to a file, since node.exe cannot open a pipe that Linux made. */
-  #run(command, args, env) {
-    const path = join(this.#folder, 'output');
+  async #run(command, args) {
+    const path = join(this.#folder, `output-${this.#runs++}`);
     const fd = openSync(path, 'w');
-    const options = { cwd: ROOT, env: { ...this.#env, ...env }, timeout: TIME_LIMIT, killSignal: 'SIGKILL' };
-    const { status, error } = spawnSync(command, args, { ...options, stdio: ['ignore', fd, fd] });
-    closeSync(fd);
-    return { ok: status === 0, output: readFileSync(path, 'utf8') + (error?.message ?? '') };
+    const options = { cwd: ROOT, env: this.#env, timeout: TIME_LIMIT, killSignal: 'SIGKILL' };
+    try {
+      const [code] = await once(spawn(command, args, { ...options, stdio: ['ignore', fd, fd] }), 'exit');
+      return { ok: code === 0, output: readFileSync(path, 'utf8') };
+    } catch (error) {
+      return { ok: false, output: error.message };
+    } finally {
+      closeSync(fd);
+    }
   }
 
   /** Node.js refuses to start on the version of Windows that Wine claims by default. */
-  setUp() {
-    const { ok, output } = this.#run('wine', ['winecfg', '-v', 'win10']);
+  async setUp() {
+    const { ok, output } = await this.#run('wine', ['winecfg', '-v', 'win10']);
     if (!ok) throw new Error(`Wine does not start. On Debian, install wine and wine64.\n${output}`);
   }
 
@@ -42,16 +50,26 @@ export class Wine {
     return this.#run('wine', [this.#node, ...args]);
   }
 
-  /** Wine shows a terminal to the program as a Windows console. */
-  nodeInConsole(file) {
-    const command = 'stty cols 200 rows 50; wine "$NODE_EXE" "$PROGRAM"';
-    const env = { SHELL: '/bin/sh', NODE_EXE: this.#node, PROGRAM: file };
-    return this.#run('script', ['--quiet', '--return', '--command', command, '/dev/null'], env);
+  /** Wine shows a terminal to the program as a Windows console. Ctrl-C is typed there once it shows `interruptAt`. */
+  async nodeInConsole(args, interruptAt) {
+    const command = `stty cols 200 rows 50; exec wine "$NODE_EXE" ${args.join(' ')}`;
+    const env = { ...this.#env, SHELL: '/bin/sh', NODE_EXE: this.#node };
+    const onSpawn = ({ stdin, stdout }) => {
+      let shown = '';
+      stdout.on('data', function watch(text) {
+        if (interruptAt === undefined || !(shown += text).includes(interruptAt)) return;
+        stdout.off('data', watch);
+        stdin.write('\x03');
+      });
+    };
+    const flags = ['--quiet', '--return', '--command', command, '/dev/null'];
+    const { code, stdout } = await runCommand('script', flags, { cwd: ROOT, env, onSpawn, timeout: 2 * PATIENCE });
+    return { code, output: stripVTControlCharacters(stdout) };
   }
 
   /** Ends this prefix's processes, and no others. */
-  close() {
-    for (const flag of ['--kill', '--wait']) this.#run('wineserver', [flag]);
+  async close() {
+    for (const flag of ['--kill', '--wait']) await this.#run('wineserver', [flag]);
     rmSync(this.#folder, { recursive: true, force: true });
   }
 }
