@@ -5,6 +5,8 @@ import { now } from './deadline.js';
 export const canSpin: boolean = availableParallelism() > 1;
 
 const MAX_SKIPS = 64;
+/** How many times as long a spin may go on for what is known to be on its way. */
+const OVERTIME = 5;
 
 /** Rations a gamble: each miss doubles the number of times that it is skipped. */
 export class Backoff {
@@ -35,14 +37,17 @@ export class Spinner {
     this.#limit = microseconds / 1000;
   }
 
-  until(subject: { ready(): boolean }): boolean {
+  /** @param isComing Asked once, when the time is up. */
+  until(subject: { ready(): boolean }, isComing?: () => boolean): boolean {
     if (!canSpin || !this.#backoff.allows()) return false;
     let deadline = 0;
     for (;;) {
       for (let looks = 0; looks < 64; looks++) if (subject.ready()) return this.#backoff.note(true);
       const time = now();
       deadline ||= time + this.#limit;
-      if (time > deadline) return this.#backoff.note(false);
+      if (time <= deadline) continue;
+      if (!isComing?.()) return this.#backoff.note(false);
+      [deadline, isComing] = [time + OVERTIME * this.#limit, undefined];
     }
   }
 }

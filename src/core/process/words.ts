@@ -21,6 +21,8 @@ export const enum Process {
   ExitWork = Global.OutputLocks + 64,
   /** A bit for each slot whose worker has begun that work. */
   ExitBegun = Global.OutputLocks + 96,
+  /** Set while some thread reads a closure through the inspector. It is only a hint that a task is about to come. */
+  IsReadingClosure = Global.OutputLocks + 128,
 }
 
 /** The first two equal their descriptors. */

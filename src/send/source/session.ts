@@ -3,7 +3,9 @@ import type { Debugger, Runtime, Session } from 'node:inspector';
 import { createRequire } from 'node:module';
 import { runInThisContext } from 'node:vm';
 import { ThreadError } from '../../core/base/errors.js';
+import { mem } from '../../core/memory/memory.js';
 import { renewSwallowedKill } from '../../core/process/kill.js';
+import { Process } from '../../core/process/words.js';
 
 export const ownRequire: NodeJS.Require = createRequire(import.meta.url ?? process.execPath);
 
@@ -109,6 +111,7 @@ export function framesOnStack(): Runtime.CallFrame[] {
 
 /** Three calls, and a fourth so that the session keeps nothing of the function alive. Call only if `hasInspector()`. */
 export function slotsOf(fn: Function): Slots {
+  mem[Process.IsReadingClosure] = 1;
   try {
     const request = { objectId: remote(fn), ownProperties: true };
     const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>(
@@ -126,6 +129,7 @@ export function slotsOf(fn: Function): Slots {
     const scopes = slot('[[Scopes]]');
     return location && scopes ? { location, scopes: Array.from(local([scopes])[0] as Scope[]) } : { scopes: [] };
   } finally {
+    mem[Process.IsReadingClosure] = 0;
     tray.given = tray.taken = undefined;
     askSession(session!, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
   }
