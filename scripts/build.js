@@ -4,6 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { transformSync } from 'esbuild';
 import { rollup } from 'rollup';
 import { textsModule } from './embed.js';
 
@@ -19,6 +20,9 @@ const needsNoRequire = {
   resolveImportMeta: () => "require('node:url').pathToFileURL(__filename).href",
   renderChunk: (code) => code.replace(/\brequire\(('node:[\w/]+')\)/g, 'process.getBuiltinModule($1)'),
 };
+
+// Every thread reads the text. Without its comments it is a fifth shorter, and in ASCII it takes one byte a character.
+const dropsComments = { name: 'drops-comments', renderChunk: (code) => transformSync(code).code };
 
 // A second entry shares the library's state and error classes with the first.
 const usesLibrary = {
@@ -39,8 +43,10 @@ async function bundle(input, file, ...plugins) {
   return output[0].exports;
 }
 
-await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs');
-const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs')).filter((name) => name !== 'runWorker');
+await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs', dropsComments);
+const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs', dropsComments)).filter(
+  (name) => name !== 'runWorker',
+);
 await bundle('build/entry/load.js', 'dist/load.cjs');
 const clusterNames = await bundle('build/bullmq/index.js', 'dist/bullmq.cjs', usesLibrary);
 
@@ -51,7 +57,7 @@ for (const file of ['dist/treadle.cjs', 'dist/load.cjs']) {
 
 const files = {
   'texts.cjs': textsModule(['treadle.cjs', 'treadle-supervisor.cjs'], ['acorn', 'eslint-scope']),
-  'treadle-worker.cjs': "require('./treadle.cjs').runWorker();",
+  'treadle-worker.cjs': "require('./load.cjs').runWorker();",
   'index.js': `import library from './load.cjs';\nexport const { ${names.join(', ')} } = library;`,
   'index.cjs': `const library = require('./load.cjs');\n${names.map((n) => `exports.${n} = library.${n};`).join('\n')}`,
   'index.d.ts': "export * from './types/index.js';",

@@ -9,7 +9,8 @@ export interface Copy {
 }
 
 // The build puts a hash of the library here, so that only the very same code is shared.
-const KEY = Symbol.for('treadle:BUILD_HASH');
+export const BUILD = 'treadle:BUILD_HASH';
+const KEY = Symbol.for(BUILD);
 
 export function firstCopy(): Copy | undefined {
   return (globalThis as { [KEY]?: Copy })[KEY];

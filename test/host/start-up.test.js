@@ -35,3 +35,27 @@ for (const send of ['pool.submit(work, 1).result()', 'spawn(work, 1).result()'])
     assert.equal((await runProgram(source, { files, flags: ['--require', './preload.cjs'] })).stdout, '2 x\n');
   });
 }
+
+test('a worker takes the code of the library from the first thread, and shares the library with a preload', async () => {
+  // The supervisor's first worker could outrun the making of the code, so this looks at a later one.
+  const source = `
+    import { Event, spawn } from 'treadle';
+    const done = new Event();
+    spawn(() => done.wait());
+    const look = async (event) => [globalThis.rejected, event instanceof (await import('treadle')).Event];
+    console.log(...spawn(look, done).result());
+    done.set();`;
+  const spy = `
+    const vm = require('node:vm');
+    vm.Script = class extends vm.Script {
+      constructor(text, options) {
+        super(text, options);
+        if (/treadle\\.cjs$/.test(options?.filename)) (globalThis.rejected ??= []).push(this.cachedDataRejected);
+      }
+    };`;
+  for (const preload of [spy, `${spy}\nrequire('treadle');`]) {
+    const options = { files: { 'spy.cjs': preload }, flags: ['--require', './spy.cjs'] };
+    const { stdout, stderr } = await runProgram(source, options);
+    assert.equal(stderr + stdout, '[ false ] true\n');
+  }
+});

@@ -7,6 +7,7 @@ import { now } from '../base/deadline.js';
 import { upcalls } from '../base/upcalls.js';
 import { mem } from '../memory/memory.js';
 import { vigil } from '../memory/thread-table.js';
+import { withCodeCache } from './code-cache.js';
 import { shortageBehind } from './shortage.js';
 import { Process } from './words.js';
 
@@ -71,7 +72,14 @@ export function recoverIfLost(): string | undefined {
 export function watchSupervisor(start: () => Worker, port: MessagePort, forget: () => void): void {
   Atomics.store(mem, Process.SupervisorIdent, 0);
   const canTell = ping(port);
-  const mine: Watched = (watched = { worker: start(), port, forget, began: now(), canTell, isGone: false });
+  const mine: Watched = (watched = {
+    worker: withCodeCache(start),
+    port,
+    forget,
+    began: now(),
+    canTell,
+    isGone: false,
+  });
   Object.assign(vigil, { every: WHILE_STARTING, look });
   mine.worker.on('error', (error) => (mine.failure = error));
   mine.worker.on('exit', () => {
