@@ -25,7 +25,8 @@ const [side, kind, count] = process.argv.slice(2);
 const instance = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(SUM, 'hex')));
 if (side === 'treadle') {
   const { spawn } = await import('treadle');
-  assert.equal(spawn(() => kind).result(), kind);
+  // The second is generated code, for which the library also visits the debugger.
+  for (const closure of [() => kind, eval('() => kind')]) assert.equal(spawn(closure).result(), kind);
 }
 await LOADS[kind](Number(count));
 const began = performance.now();

@@ -1,6 +1,7 @@
 // Compiled and never run, once as an ES module and once as CommonJS. A line that expects an error must have one.
 import {
   AtomicInt,
+  constant,
   DaemonThread,
   type DeepReadonly,
   EventLoopThread,
@@ -282,4 +283,16 @@ export function readOnlyCopies(): Shared<unknown> {
   typeOf(new Shared<number | null>(1).get()).is<number | null>();
   const rows = new Shared({ rows: [1] });
   return rows;
+}
+
+export function constants(pool: ThreadPoolExecutor): void {
+  const table = constant({ rows: [{ id: 1 }], byName: new Map<string, number[]>(), count: new AtomicInt() });
+  typeOf(table.rows).is<DeepReadonly<{ id: number }[]>>();
+  typeOf(table.count).is<AtomicInt>();
+  typeOf(pool.submit((own, i) => own.rows[i].id, table, 0).result()).is<number>();
+  typeOf(constant(repeat)).is<typeof repeat>();
+  // @ts-expect-error: an item
+  table.rows[0].id = 2;
+  // @ts-expect-error: in a Map
+  table.byName.get('a')?.pop();
 }
