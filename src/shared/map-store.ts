@@ -315,7 +315,7 @@ export class MapStore {
   }
 
   clear(): void {
-    if (changing.some((store) => store.#gate.id === this.#gate.id)) throw changedInsideUpdate('clear a key');
+    if (changing.some((store) => store.#gate.key === this.#gate.key)) throw changedInsideUpdate('clear a key');
     const words = this.#words;
     const roots: number[] = [];
     this.#atOneMoment((shard) => {

@@ -5,7 +5,7 @@ import { me } from '../core/memory/thread-table.js';
 import { Lock, mutexOfLock } from './lock.js';
 import type { Mutex } from './mutex.js';
 
-/** The locks of all the sections that this thread is in, by id, and those of them that it holds right now. */
+/** The locks of all the sections that this thread is in, by key, and those of them that it holds right now. */
 const wanted = new Map<number, Mutex>();
 const held = new Set<Mutex>();
 
@@ -14,7 +14,7 @@ function releaseAll(): void {
   held.clear();
 }
 
-/** Takes the wanted locks. It only ever waits in the order of their ids, so sections cannot deadlock each other. */
+/** Takes the wanted locks. It only ever waits in the order of their keys, so sections cannot deadlock each other. */
 function takeAll(mode: WaitMode, except: readonly Mutex[] = []): void {
   const missing = [...wanted.values()].filter((mutex) => !held.has(mutex) && !except.includes(mutex));
   if (missing.every((mutex) => mutex.grab() && held.add(mutex))) return;
@@ -59,13 +59,13 @@ export function criticalSection<T>(locks: Lock | readonly Lock[], fn: () => T): 
     return mutexOfLock(lock);
   });
   checkFunction('fn', fn);
-  const added = mutexes.filter((mutex) => !wanted.has(mutex.gate.id) && wanted.set(mutex.gate.id, mutex));
+  const added = mutexes.filter((mutex) => !wanted.has(mutex.gate.key) && wanted.set(mutex.gate.key, mutex));
   try {
     takeAll(WaitMode.Normal);
     return callSync('A critical section ends when its function returns, so that must not be async', fn);
   } finally {
     for (const mutex of added) {
-      wanted.delete(mutex.gate.id);
+      wanted.delete(mutex.gate.key);
       if (held.delete(mutex)) mutex.unlock();
     }
     takeAll(WaitMode.Firm);

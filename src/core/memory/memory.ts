@@ -21,6 +21,7 @@ export const enum Global {
   NextIdent = 16,
   NextId = 32,
   NextPrefix = 33,
+  IdLaps = 34,
   HeapTop = 48,
   HeapInUse = 49,
   /** The page past which the heap grows only after it has reclaimed what it can. */

@@ -81,7 +81,15 @@ function isVacantBit(bit: number): boolean {
 
 /** A number other than 0 that differs from the last 2^32 given out. */
 export function nextId(): number {
-  return (Atomics.add(mem, Global.NextId, 1) + 1) | 0 || nextId();
+  const id = (Atomics.add(mem, Global.NextId, 1) + 1) | 0;
+  if (id !== 0) return id;
+  Atomics.add(mem, Global.IdLaps, 1);
+  return nextId();
+}
+
+/** How often the numbers of `nextId` have come round. */
+export function idLaps(): number {
+  return Atomics.load(mem, Global.IdLaps);
 }
 
 export const mySlot: number = boot?.slot ?? ROOT_SLOT;

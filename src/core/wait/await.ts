@@ -31,7 +31,7 @@ interface WaitQueue {
   readonly waits: Set<AsyncWait>;
 }
 
-/** Queues by gate id, in the 32 buckets that mail can name. */
+/** Queues by gate key, in the 32 buckets that mail can name. */
 const buckets: Map<number, WaitQueue>[] = Array.from({ length: 32 }, () => new Map());
 const visible = new Set<AsyncWait>();
 /** Told whenever this thread is alerted, as it is by a request to stop. */
@@ -41,7 +41,7 @@ let isListening = false;
 class AsyncWait extends Waiter {
   readonly scope = running.scope;
   readonly isFirm: boolean;
-  readonly #id: number;
+  readonly #key: number;
   readonly #queue: WaitQueue;
   readonly #listener: Listener;
   readonly #undo: (() => void)[] = [];
@@ -52,10 +52,10 @@ class AsyncWait extends Waiter {
     const { gate } = demand;
     this.isFirm = Boolean(settings.firm || settings.hidden);
     this.#listener = listener;
-    this.#id = gate.id;
-    const bucket = buckets[this.#id & 31];
-    this.#queue = bucket.get(this.#id) ?? { gate, waits: new Set() };
-    bucket.set(this.#id, this.#queue);
+    this.#key = gate.key;
+    const bucket = buckets[this.#key & 31];
+    this.#queue = bucket.get(this.#key) ?? { gate, waits: new Set() };
+    bucket.set(this.#key, this.#queue);
     this.#queue.waits.add(this);
   }
 
@@ -120,7 +120,7 @@ class AsyncWait extends Waiter {
     const { gate, waits } = this.#queue;
     if (!waits.delete(this)) return false;
     if (waits.size === 0) {
-      buckets[this.#id & 31].delete(this.#id);
+      buckets[this.#key & 31].delete(this.#key);
       gate.leaveAsync();
     }
     this.leave(won, false);
@@ -181,7 +181,7 @@ export function hasAsyncWaits(): boolean {
 
 /** Whether this thread has async waiters at the gate, whom a new one must not overtake. */
 export function hasQueue(gate: Gate): boolean {
-  return isListening && buckets[gate.id & 31].has(gate.id);
+  return isListening && buckets[gate.id & 31].has(gate.key);
 }
 
 /** Withdraws every wait of a thread that ends without waiting for its event loop. */

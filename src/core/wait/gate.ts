@@ -6,14 +6,16 @@
  * always sees the other. A wake-up only means "look again", so a stray one is harmless.
  */
 import { MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../memory/memory.js';
-import { mail, myBase, mySlot, nextId, unpark, Slot, slotBase, slotCount } from '../memory/thread-table.js';
+import { idLaps, mail, myBase, mySlot, nextId, unpark, Slot, slotBase, slotCount } from '../memory/thread-table.js';
 
 const enum Word {
   Id = 0,
   Claim = 1,
   Tickets = 2,
   Cursor = 3,
-  Bits = 4,
+  /** One more than the lap of the id. It is written first. */
+  Lap = 4,
+  Bits = 5,
 }
 
 const PER_WORD = 16;
@@ -37,11 +39,22 @@ export class Gate {
     this.#at = at;
   }
 
-  /** The same number in every thread, given on first use. */
+  /** The same number in every thread, given on first use. After 2^32 others, another gate gets it too. */
   get id(): number {
-    const at = this.#at + Word.Id;
-    if (this.#words[at] === 0) Atomics.compareExchange(this.#words, at, 0, nextId());
-    return this.#words[at];
+    return this.#words[this.#at + Word.Id] || this.#giveId();
+  }
+
+  /** Tells the gate from every other. Its low 32 bits are the id. */
+  get key(): number {
+    const { id } = this;
+    const lap = Atomics.load(this.#words, this.#at + Word.Lap) - 1;
+    return lap === 0 ? id : lap * 2 ** 32 + (id >>> 0);
+  }
+
+  #giveId(): number {
+    const id = nextId();
+    Atomics.compareExchange(this.#words, this.#at + Word.Lap, 0, idLaps() + 1);
+    return Atomics.compareExchange(this.#words, this.#at + Word.Id, 0, id) || id;
   }
 
   /** Whether a starving waiter asks newcomers to let it go first. Only a courtesy, so a plain read will do. */

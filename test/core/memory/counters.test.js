@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { Queue } from 'treadle';
+import { criticalSection, Event, Lock, Queue } from 'treadle';
 import { test } from '../../support/harness.js';
 import { bufferOf, threadOn } from './alone.js';
 
@@ -52,4 +52,26 @@ test('a queue counts its unfinished items past 2^32', (t) => {
   assert.deepEqual([queue.get(), queue.unfinished, queue.join({ timeout: 0 })], [2, 2 ** 32, false]);
   queue.taskDone();
   assert.equal(queue.unfinished, 2 ** 32 - 1);
+});
+
+test('objects that get the same id, 2^32 ids apart, are still told apart', async (t) => {
+  const { Global } = threadOn(bufferOf(0), 0);
+  const [old, young] = [0, 1].map(() => ({ event: new Event(), lock: new Lock() }));
+  const spy = t.mock.method(Atomics, 'add');
+  const giveIds = ({ event, lock }) => (criticalSection(lock, () => {}), event.waitAsync());
+  const oldWait = giveIds(old);
+  const { arguments: counter, result: firstId } = spy.mock.calls.find((call) => call.arguments[1] === Global.NextId);
+  spy.mock.restore();
+  const [mem] = counter;
+  mem[Global.NextId] = -1;
+  criticalSection(new Lock(), () => {});
+  mem[Global.NextId] = firstId;
+  const youngWait = giveIds(young);
+
+  young.event.set();
+  assert.equal(await youngWait, true);
+  old.event.set();
+  assert.equal(await oldWait, true);
+  const held = criticalSection([old.lock, young.lock], () => [old.lock.locked, young.lock.locked]);
+  assert.deepEqual(held, [true, true]);
 });
