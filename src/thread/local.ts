@@ -2,9 +2,13 @@
 import { inspect } from 'node:util';
 import { checkOptional } from '../core/base/checks.js';
 import { markClass } from '../core/base/copies.js';
+import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
+import { keepers } from '../core/memory/pressure.js';
 import { countSharedObject } from '../core/memory/shareable.js';
 import { uniqueNumber } from '../core/memory/thread-table.js';
+import { keepFor } from '../core/memory/ties.js';
 import { registerHandle } from '../send/common/registry.js';
+import { newTicket, serialOf } from '../send/ports/vault.js';
 
 /** One value for each thread. */
 export interface Local<T> {
@@ -16,11 +20,48 @@ const values = new Map<number, unknown>();
 /** A local that was never sent can have no other handle, so its value goes when it does. */
 const collector = new FinalizationRegistry<number>((id) => values.delete(id));
 
+/** What a thread's handles to a sent local share. It keeps a ticket, which is free once no thread or message has one. */
+interface Share {
+  readonly ticket: number;
+}
+
+const sent = new Map<number, { ticket: number; serial: number; share: WeakRef<Share> }>();
+const LEAST_SWEEP = 64;
+/** A guess at the size of a local's values, which only the collection of every handle frees. */
+const VALUE_BYTES = 2 ** 16;
+let sweepAt = LEAST_SWEEP;
+
+/** Takes over a reference to the ticket. */
+function newShare(id: number, ticket: number): Share {
+  const share = { ticket };
+  keepFor(share, ticket, VALUE_BYTES);
+  if (sent.size >= sweepAt) dropOrphans();
+  sent.set(id, { ticket, serial: serialOf(ticket), share: new WeakRef(share) });
+  return share;
+}
+
+/** Drops the values that no handle is left to read, or can ever come back to. */
+function dropOrphans(): void {
+  for (const [id, { ticket, serial }] of sent) {
+    const isInUse = tryRetain(ticket, Stable.Ticket);
+    const isAlive = isInUse && serialOf(ticket) === serial;
+    if (isInUse) release(ticket);
+    if (isAlive) continue;
+    sent.delete(id);
+    values.delete(id);
+  }
+  sweepAt = LEAST_SWEEP + 2 * sent.size;
+}
+
+keepers.push({ loosen: dropOrphans });
+
 class ThreadLocal<T> implements Local<T> {
   readonly #id: number;
   readonly #init: (() => T) | undefined;
+  #share: Share | undefined;
 
-  constructor(id: number, init: (() => T) | undefined) {
+  constructor(id: number, init: (() => T) | undefined, share?: Share) {
+    this.#share = share;
     this.#id = id;
     this.#init = init;
     // Any other property would be lost on the way to another thread.
@@ -32,8 +73,15 @@ class ThreadLocal<T> implements Local<T> {
     registerHandle<ThreadLocal<unknown>>({
       name: 'local',
       matches: (value): value is ThreadLocal<unknown> => #id in value,
-      pack: (handle) => (collector.unregister(handle), { data: [handle.#id, handle.#init] }),
-      unpack: (data) => new ThreadLocal(...(data as [number, undefined])),
+      pack(handle) {
+        const { ticket } = (handle.#share ??= newShare(handle.#id, newTicket(false)));
+        collector.unregister(handle);
+        return { data: [handle.#id, handle.#init], block: retain(ticket) };
+      },
+      unpack(data, ticket) {
+        const [id, init] = data as [number, undefined];
+        return new ThreadLocal(id, init, sent.get(id)?.share.deref() ?? newShare(id, retain(ticket)));
+      },
     });
   }
 

@@ -90,6 +90,8 @@ const LOADS = {
       const results = pool.map(String, input(), { signal: controller.signal, bufferSize: 40 });
       await assert.rejects(async () => { for await (const _ of results) controller.abort(); }, { name: 'AbortError' });
     }`,
+  'constants that go there and back': `
+    for (let i = 0; i < 50; i++) await pool.submit((rows) => [rows, T.constant([text])], T.constant([text, new T.Shared(text)]));`,
   'pools that are dropped, though they were sent': `
     for (let i = 0; i < 3; i++) {
       const own = new T.ThreadPoolExecutor({ maxWorkers: 1, initializer: String, initArgs: [text.repeat(10)] });
@@ -172,4 +174,24 @@ test('a failure that can still be read is not printed, however many there are', 
     heapInUse();
     console.log(futures.filter((future) => future.exception().message === 'planned').length);`);
   assert.deepEqual({ stdout, stderr, code }, { stdout: '500\n', stderr: '', code: 0 });
+});
+
+test('a sent local keeps its values while any handle is left, and no longer', async () => {
+  const { stdout, stderr, code } = await runProgram(`${PRELUDE}
+    const fill = (local) => void (globalThis.refs ??= []).push(new WeakRef(local.value));
+    const send = () => pool.submit(fill, T.local(() => ({})));
+    const countLeft = async () => (await (await import('../../test/support/heap.js')).collectGarbage(), refs.filter((ref) => ref.deref()).length);
+    const parked = new T.Queue();
+    parked.put(T.local(() => 'new'));
+    await pool.submit(() => { const local = parked.get(); local.value = 'old'; parked.put(local); });
+    for (let round = 0; round < 10; round++) {
+      for (let i = 0; i < 100; i++) await send();
+      await collectGarbage();
+      await pool.submit(countLeft);
+    }
+    console.log(JSON.stringify([await pool.submit(countLeft), await pool.submit(() => parked.get().value)]));`);
+  assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
+  const [left, value] = JSON.parse(stdout);
+  assert.ok(left < 400, `${left} of 1000 values are left`);
+  assert.equal(value, 'old');
 });
