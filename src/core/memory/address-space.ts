@@ -18,6 +18,7 @@ const SPARE_MIB = 192;
 let limit: number | undefined;
 /** Promised to workers that have not yet reserved it. */
 let promisedMib = 0;
+const refusals = new WeakSet<object>();
 
 function numberIn(file: string, pattern: RegExp): number {
   try {
@@ -34,6 +35,11 @@ export function addressSpaceLeft(): number {
   return limit === Infinity ? limit : limit - (numberIn('status', /^VmSize:\s+(\d+)/m) || 0) * 1024;
 }
 
+/** Whether it is the error of a worker that did not fit. */
+export function isLackOfAddressSpace(failure: unknown): boolean {
+  return refusals.has(failure as object);
+}
+
 /** Calls `start` with limits that fit, or throws. */
 export function startIfItFits(asked: ResourceLimits, start: (limits: ResourceLimits) => Worker): Worker {
   const leftMib = addressSpaceLeft() / MIB - promisedMib;
@@ -41,10 +47,12 @@ export function startIfItFits(asked: ResourceLimits, start: (limits: ResourceLim
   const codeRangeSizeMb = asked.codeRangeSizeMb ?? (leftMib < PLENTY_MIB ? CODE_MIB : undefined);
   const neededMib = (codeRangeSizeMb ?? 512) + (asked.stackSizeMb ?? 4) + WORKER_MIB;
   if (neededMib + SPARE_MIB > leftMib) {
-    throw new ThreadError(
+    const refusal = new ThreadError(
       `The limit of ${Math.round(limit! / MIB)} MiB on the address space of the process leaves no room for another ` +
         'thread. Raise it (ulimit -v), or run fewer threads at once',
     );
+    refusals.add(refusal);
+    throw refusal;
   }
   const worker = start({ ...asked, codeRangeSizeMb });
   const settle = (): void => {

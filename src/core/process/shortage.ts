@@ -1,6 +1,7 @@
 /** Trouble that passes: the process is short of something that a new thread needs. */
 import { closeSync, openSync, realpathSync } from 'node:fs';
 import { devNull } from 'node:os';
+import { isLackOfAddressSpace } from '../memory/address-space.js';
 
 /** A worker's event loop takes up to six, and its modules are read through more. */
 const DESCRIPTORS_TO_START = 8;
@@ -41,7 +42,10 @@ export function shortageBehind(failure: unknown): string | undefined {
   const isOwnFile = /^Cannot find module '[^']*treadle[\w-]*\.cjs'/.test(
     String((failure as Error | undefined)?.message),
   );
-  const isPassing = isOwnFile || /^(E[MN]FILE|ENOMEM|EAGAIN|ERR_WORKER_INIT_FAILED)$/.test(codeOf(failure));
+  const isPassing =
+    isOwnFile ||
+    isLackOfAddressSpace(failure) ||
+    /^(E[MN]FILE|ENOMEM|EAGAIN|ERR_WORKER_INIT_FAILED)$/.test(codeOf(failure));
   return lackOfDescriptors() ?? lackOfFolder() ?? (isPassing ? (failure as Error).message : undefined);
 }
 

@@ -45,8 +45,9 @@ test(
         T.wait(threads.map(({ future }) => future), { returnWhen: 'first' });
         go.set();
         const errors = threads.map((thread) => thread.exception());
-        const pool = new T.ThreadPoolExecutor({ maxWorkers: 2 });
-        console.log(JSON.stringify([errors.map((error) => error?.message), [...pool.map((n) => n * 2, [1, 2])]]));`,
+        const pool = new T.ThreadPoolExecutor({ maxWorkers: 30 });
+        const doubled = T.wait(threads.map((_, i) => pool.submit((n) => (T.sleep(50), n * 2), i))).done;
+        console.log(JSON.stringify([errors.map((error) => error?.message), [...doubled].reduce((sum, f) => sum + f.result(), 0)]));`,
     });
     t.after(() => rmSync(cwd, { recursive: true }));
     const { stdout, stderr, signal } = await runCommand(
@@ -59,7 +60,7 @@ test(
     const failed = errors.filter(Boolean);
     assert.ok(failed.length > 0 && failed.length <= 26, `${failed.length} failed`);
     for (const message of failed) assert.match(message, /address space.*ulimit -v/);
-    assert.deepEqual(doubled, [2, 4]);
+    assert.equal(doubled, 870, 'a pool goes on with the workers that fit');
   },
   { skip: process.platform !== 'linux' },
 );
