@@ -20,7 +20,7 @@ const firstOf = async (items) => (await items[Symbol.asyncIterator]().next()).va
 /** `share` is how many of each hundred requests are of this kind. */
 export const routes = {
   closure: {
-    share: 12,
+    share: 10,
     answer: (n) => ({ n, words: 300 }),
     serve(pool, n) {
       const text = `${n} `.repeat(300);
@@ -28,7 +28,7 @@ export const routes = {
     },
   },
   queue: {
-    share: 13,
+    share: 12,
     answer: (n) => [`${n}`.padEnd(3000), 49],
     async serve(pool, n) {
       const hits = new T.Queue();
@@ -57,6 +57,23 @@ export const routes = {
       await pool.submit(() => void numbers.fill(n));
       return [numbers[0], numbers.at(-1)];
     },
+  },
+  constant: {
+    share: 2,
+    answer: (n) => [n, n + 199],
+    serve(pool, n) {
+      const rows = T.constant(range(200).map((i) => ({ id: n + i, padding: 'x'.repeat(50) })));
+      return Promise.all([0, 199].map((i) => pool.submit((all, at) => all[at].id, rows, i)));
+    },
+  },
+  local: {
+    share: 1,
+    answer: (n) => n,
+    serve: (pool, n) =>
+      pool.submit(
+        (own) => own.value.fill(n)[0],
+        T.local(() => new Array(20_000)),
+      ),
   },
   moved: {
     share: 5,

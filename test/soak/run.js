@@ -31,7 +31,8 @@ const COLUMNS = {
 };
 
 const server = fork(join(import.meta.dirname, 'server.js'), values.plant, {
-  execArgv: ['--expose-gc'],
+  // The tasks are tiny on purpose, so that warning would be right.
+  execArgv: ['--expose-gc', '--disable-warning=TREADLE_SLOW'],
   stdio: ['ignore', 'inherit', 'pipe', 'ipc'],
 });
 process.on('exit', () => server.kill('SIGKILL'));
