@@ -13,7 +13,7 @@ import { sourceOf } from './syntax.js';
 export type Location = Required<Debugger.Location>;
 
 /** How many of a file's exports are asked for their script, and how many of an export's members are looked at. */
-const MAX_ASKED = 8;
+const MAX_ASKED = 16;
 const MAX_MEMBERS = 1000;
 /** To search more characters than this takes as long as a visit to the debugger. */
 const MAX_SEARCHED = 64 * LARGE;
@@ -37,17 +37,26 @@ function exportedFunctions(script: Script): Function[] {
 
 /** A file that only passes on another's function does not have its text. */
 function definesInScript(script: Script, text: string, scriptId: string): boolean {
-  const own = exportedFunctions(script).filter((fn) => !types.isProxy(fn) && text.includes(sourceOf(fn)));
-  return own.slice(0, MAX_ASKED).some((fn) => {
+  const asked = exportedFunctions(script).slice(0, MAX_ASKED);
+  return asked.some((fn) => {
+    if (types.isProxy(fn)) return false;
     const { location } = slotsOf(fn);
     return location?.scriptId === scriptId && holds(text, fn, location);
   });
 }
 
-function onStack(files: Script[], { scriptId }: Location): Script[] | undefined {
-  const url = framesOnStack().find((frame) => frame.scriptId === scriptId)?.url;
+function soleHolder(candidates: Script[], fn: Function, location: Location): Script | undefined {
+  const holders = candidates.filter((file) => file.isAtHand && holds(file.source, fn, location));
+  return holders.length === 1 ? holders[0] : undefined;
+}
+
+/** @param files Those whose number is not known. */
+export function locateOnStack(files: Script[], fn: Function, location: Location): Script | undefined {
+  const url = framesOnStack().find((frame) => frame.scriptId === location.scriptId)?.url;
   if (url === undefined) return undefined;
-  return files.filter((file) => (file.isModule ? file.url === url : file.path === pathOfUrl(url)));
+  const path = pathOfUrl(url);
+  const candidates = files.filter((file) => (file.isModule ? file.url === url : file.path === path));
+  return soleHolder(candidates, fn, location);
 }
 
 /** For a closure that was made by a function of another file. */
@@ -62,13 +71,10 @@ function amongProgram(files: Script[], fn: Function, location: Location): Script
   return undefined;
 }
 
-/** @param files Those whose number is not known. */
-export function locateFile(files: Script[], fn: Function, location: Location): Script | undefined {
-  const running = onStack(files, location);
-  const candidates = running ?? files.filter((file) => exportedFunctions(file).includes(fn));
-  const holders = candidates.filter((file) => file.isAtHand && holds(file.source, fn, location));
-  if (holders.length > 0 || running) return holders.length === 1 ? holders[0] : undefined;
-  return amongProgram(files, fn, location);
+/** It takes a step for each file. */
+export function locateByExports(files: Script[], fn: Function, location: Location): Script | undefined {
+  const exporters = files.filter((file) => exportedFunctions(file).includes(fn));
+  return soleHolder(exporters, fn, location) ?? amongProgram(files, fn, location);
 }
 
 /** The URL and the text of the module of Node's own that has the function. */

@@ -6,7 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { program } from '../../core/process/link.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { visitDebugger } from './debugger.js';
-import { isInstalled, locateBuiltin, locateFile, type Location } from './locate.js';
+import { isInstalled, locateBuiltin, locateByExports, locateOnStack, type Location } from './locate.js';
 import { builtinLog, hasOwnText, loadsPlainly, moduleCount, moduleUrls } from './module-cache.js';
 import { pathOfUrl } from './on-disk.js';
 import { type Facts, LARGE, Script, urlOf } from './script.js';
@@ -16,6 +16,8 @@ export { LARGE, type Script } from './script.js';
 
 /** After this many visits in a row that found only generated code, more of the same is assumed. */
 const FRUITLESS_VISITS = 3;
+/** A search places one script, and a visit all. Once searches have looked at so many files, a visit is the cheaper. */
+const SEARCHED_PER_VISIT = 4096;
 
 /** Those with a URL that were alive at the last visit, or have been located since. */
 let named = new Map<string, Script>();
@@ -24,6 +26,7 @@ let inOrder: readonly Script[] = [];
 let newestId = -1;
 let fruitlessVisits = 0;
 let builtinsAtVisit = 0;
+let searchedSinceVisit = 0;
 /** The URLs and paths of the modules that had been loaded at the last listing. */
 let listed = new Set<string>();
 /** Modules that were still being read then. */
@@ -62,6 +65,7 @@ function learnScripts(then?: (readSource: (scriptId: string | undefined) => stri
   });
   noteListing([...moduleUrls(), ...Object.keys(ownRequire.cache)]);
   builtinsAtVisit = builtinLog().length;
+  searchedSinceVisit = 0;
 }
 
 function noteListing(names: string[]): void {
@@ -146,13 +150,16 @@ function unlocated(): Script[] {
 }
 
 function locate(fn: Function, location: Location): Script | undefined {
-  let script = listFiles() ? locateFile(unlocated(), fn, location) : undefined;
-  if (script === undefined) {
+  if (searchedSinceVisit > SEARCHED_PER_VISIT) return undefined;
+  const files = listFiles() ? unlocated() : [];
+  searchedSinceVisit += inOrder.length;
+  const inBuiltin = (): Script | undefined => {
     const builtin = locateBuiltin(fn, location);
-    if (builtin === undefined) return undefined;
-    script = new Script({ url: builtin[0] }, fetchSource, builtin[1]);
-  }
-  named.set((script.id = location.scriptId), script);
+    return builtin && new Script({ url: builtin[0] }, fetchSource, builtin[1]);
+  };
+  const running = files.length > 0 ? locateOnStack(files, fn, location) : undefined;
+  const script = running ?? inBuiltin() ?? locateByExports(files, fn, location);
+  if (script) named.set((script.id = location.scriptId), script);
   return script;
 }
 

@@ -142,6 +142,19 @@ test('functions of the program, of packages and of Node.js are placed without th
   }
 });
 
+test('one visit takes the place of a search for each of many files', async () => {
+  const names = Array.from({ length: 100 }, (_, i) => `part${i}.js`);
+  const files = Object.fromEntries(names.map((name) => [name, `export const make = () => ${WHERE};`]));
+  const source = `
+    import { count } from './spy.js';
+    import { ThreadPoolExecutor } from 'treadle';
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+    const parts = await Promise.all(${JSON.stringify(names)}.map((name) => import('./' + name)));
+    console.log(parts.map(({ make }) => pool.submit(make()).result()).join());
+    console.log(count('Debugger.enable'));`;
+  assert.deepEqual(await outputOf(source, { files }), [names.join(), '1']);
+});
+
 const STEADY = 'const n = 1; exports.task = () => () => n; exports.raise = () => 0;';
 const CHANGING = 'let   n = 1; exports.task = () => () => n; exports.raise = () => ++n;';
 const swap = `(text) => String(text).replace(${JSON.stringify(STEADY)}, ${JSON.stringify(CHANGING)})`;
