@@ -27,16 +27,13 @@ import { follow, handleUncaught, reportStray } from './calling.js';
 import { setOwnPool, unfinishedHelp } from '../state/helping.js';
 import { Health, Pool, PoolState, Seat } from '../state/pool-state.js';
 import { traceTimers } from './origins.js';
+import { IDLE_BLOCK, LONG_IDLE_BLOCK, Pace } from './pace.js';
 import { Retirement } from './retirement.js';
 import { Chunk, forgetLastWork } from './run-chunk.js';
 import { runTask } from './run-task.js';
 import { hasItemsToShare, leaveChunk, take } from './take.js';
 import { isTask, Status } from '../state/work.js';
 
-/** How long an idle worker blocks, which is the quickest to wake from, before it lets its event loop run. */
-const IDLE_BLOCK = 2;
-/** The same, after a turn that left nothing on the loop. It is bounded, since not all that may be there can be seen. */
-const LONG_IDLE_BLOCK = 100;
 /** How long a busy worker keeps its event loop waiting, between tasks. */
 const TURN_EVERY = 20;
 
@@ -50,6 +47,8 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   isSpent = false;
   readonly #record: number;
   readonly #retirement: Retirement;
+  readonly #news: Demand;
+  readonly #pace = new Pace();
   readonly #seat: number;
   readonly #starter: number;
   #isSpinner = false;
@@ -64,6 +63,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     this.#seat = mem[record + Field.Seat];
     this.#starter = mem[record + Field.Starter];
     this.#record = record;
+    this.#news = { kind: 'idle', gate: this.gate, ready: this.#hasNews, attempt: this.#hasNews };
     this.#retirement = new Retirement(this.#pool, this.#seat);
   }
 
@@ -165,23 +165,26 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   }
 
   async #turn(): Promise<void> {
-    await new Promise((resolve) => setImmediate(resolve));
+    await nextTurn();
     this.#turnAt = now() + TURN_EVERY;
   }
 
   #find(): boolean {
     if (!this.#isSpinner && this.attempt()) return true;
+    if (!this.#pace.allowsShortBlock) return false;
     this.#offerToSpin();
     const isFound = this.#isSpinner && spinner.until(this) && this.attempt();
     this.#stopSpinning();
     // The only wake-up may have come just as the block ended, and this thread's event loop may now keep it long.
-    return isFound || block(this, IDLE_BLOCK, WaitMode.Hidden) || this.attempt();
+    if (!isFound && !block(this, IDLE_BLOCK, WaitMode.Hidden) && !this.attempt()) return false;
+    this.#pace.noteQuickWork();
+    return true;
   }
 
   /** It offers before a result shows, since the submitter's next task may follow within nanoseconds. */
   readonly #offerToSpin = (): void => {
     const { at, list } = this.#pool;
-    if (this.#isSpinner || mem[at + Pool.Spinner] !== 0 || !list.isEmpty) return;
+    if (this.#isSpinner || mem[at + Pool.Spinner] !== 0 || !list.isEmpty || !this.#pace.allowsShortBlock) return;
     this.#isSpinner = Atomics.compareExchange(mem, at + Pool.Spinner, 0, me.ident) === 0;
   };
 
@@ -190,33 +193,37 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     this.#isSpinner = false;
   }
 
+  readonly #hasNews = (): boolean =>
+    this.ready() || this.#pool.health !== Health.Good || isDismissed() || hasItemsToShare(this.#pool);
+
   /** A worker on its event loop may be busy there, so a task wakes all of those. One that blocks can be woken alone. */
   async #sleep(): Promise<void> {
     forgetLastWork();
     forgetLarge();
-    await this.#turn();
-    const pool = this.#pool;
-    const hasNews = (): boolean =>
-      this.ready() || pool.health !== Health.Good || isDismissed() || hasItemsToShare(pool);
-    const patience = (): number => this.#retirement.idleTimeLeft();
-    const news: Demand = { kind: 'idle', gate: this.gate, ready: hasNews, attempt: hasNews };
-    if (patience() === 0 && !hasNews()) return this.#retirement.idleOut();
+    await nextTurn();
+    const began = now();
+    this.#turnAt = began + TURN_EVERY;
+    const patience = this.#retirement.idleTimeLeft();
+    if (patience === 0 && !this.#hasNews()) return this.#retirement.idleOut();
     stopKeepingAlive(mySlot);
-    if (this.#needsLoop() || !block(news, Math.min(LONG_IDLE_BLOCK, patience()), WaitMode.Hidden)) {
-      // Any wake-up ends this wait, so that the worker blocks again.
-      let looks = 0;
-      const attempt = (): boolean => looks++ > 0 || hasNews();
-      const cancelCollection = collectWhenIdle();
-      holdLoop();
-      await new Promise((resolve, reject) =>
-        watch({ ...news, attempt }, { hidden: true, timeout: patience() }, { resolve, reject }),
-      );
-      releaseLoop();
-      cancelCollection();
-    }
+    const mayBlock = !this.#needsLoop() && this.#pace.allowsLongBlock;
+    if (!mayBlock || !block(this.#news, Math.min(LONG_IDLE_BLOCK, patience), WaitMode.Hidden)) await this.#waitOnLoop();
     keepAlive(mySlot);
+    this.#pace.noteSleep(now() - began);
     // Its event loop must not come between a wake-up and the task.
     this.#served = 0;
+  }
+
+  /** Any wake-up ends this wait, so that the worker can block again. */
+  async #waitOnLoop(): Promise<void> {
+    let looks = 0;
+    const attempt = (): boolean => looks++ > 0 || this.#hasNews();
+    const settings = { hidden: true, timeout: this.#retirement.idleTimeLeft() };
+    const cancelCollection = collectWhenIdle();
+    holdLoop();
+    await new Promise((resolve, reject) => watch({ ...this.#news, attempt }, settings, { resolve, reject }));
+    releaseLoop();
+    cancelCollection();
   }
 
   #needsLoop(): boolean {
@@ -237,6 +244,10 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     const waiting = chunk.run();
     return waiting ? waiting.then(() => leaveChunk(this.#pool, seat)) : void leaveChunk(this.#pool, seat);
   }
+}
+
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
 }
 
 /** Calls the initializer or the finalizer. */
