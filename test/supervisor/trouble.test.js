@@ -99,6 +99,23 @@ test(
 );
 
 test(
+  'the first closure says so if it is sent during a shortage, and crosses after it',
+  () =>
+    expectWithFewDescriptors(
+      `import { twice } from './twice.js';
+       const [pool, k] = [new ThreadPoolExecutor({ maxWorkers: 1 }), 21];
+       await pool.submit(arch);
+       useUpDescriptors(0);
+       await tell(() => pool.submit(() => twice(k)));
+       freeDescriptors();
+       await tell(() => pool.submit(() => twice(k)));`,
+      ['ThreadError EMFILE', '42'],
+      { 'twice.js': 'export const twice = (x) => 2 * x;' },
+    ),
+  POSIX,
+);
+
+test(
   'a removed working folder gives an error that names it, and threads run after a chdir',
   async () => {
     const source = `const home = process.cwd();

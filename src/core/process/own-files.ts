@@ -7,6 +7,7 @@ import { ThreadError } from '../base/errors.js';
 import { startIfItFits } from '../memory/address-space.js';
 import { embeddedPath, runText, type Texts } from './from-text.js';
 import { checkCanStartThreads } from './runtime.js';
+import { shortageBehind } from './shortage.js';
 
 declare const treadleTexts: Texts | undefined;
 
@@ -16,16 +17,32 @@ const dependencies = new Map<string, unknown>();
 /** Whether the library was bundled into the program. None of its files then exists. */
 export const isEmbedded: boolean = texts !== undefined;
 
+const ownPath = (name: string): string => join(dirname(__filename), name);
+
+/** Node.js takes a package that it once could not open for a missing one, for good. The embedded copy then serves. */
+function requireInstalled(name: string): unknown {
+  try {
+    return createRequire(__filename)(name);
+  } catch (cause) {
+    try {
+      const path = ownPath('texts.cjs');
+      const copies = runText(readFileSync(path, 'utf8'), path, undefined) as Texts;
+      return runText(copies[name], embeddedPath(name), undefined);
+    } catch (error) {
+      const shortage = shortageBehind(error);
+      throw shortage ? new ThreadError(`treadle cannot load its parser. ${shortage}`, { cause }) : cause;
+    }
+  }
+}
+
 /** Loads one of the packages that the library depends on. */
 export function requireOwn(name: string): unknown {
   if (!dependencies.has(name)) {
-    const exports = texts ? runText(texts[name], embeddedPath(name), undefined) : createRequire(__filename)(name);
+    const exports = texts ? runText(texts[name], embeddedPath(name), undefined) : requireInstalled(name);
     dependencies.set(name, exports);
   }
   return dependencies.get(name);
 }
-
-const ownPath = (name: string): string => join(dirname(__filename), name);
 
 function ownText(name: string): string {
   try {
