@@ -19,6 +19,7 @@ const HANDLE_CLASSES: Record<string, string[]> = {
   child_process: ['ChildProcess'],
 };
 const HANDLES = /^(tcp|udp|pipe|process|fs_event|fs_poll)$/;
+const CONSOLE_METHODS = ['log', 'info', 'debug', 'warn', 'error'] as const;
 const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
 
 const unrefdTimers = new Set<Timeout>();
@@ -29,8 +30,10 @@ let mayHaveHandles = false;
 let isSpoilt = false;
 let mayHaveOtherListeners = false;
 let hadCaptureCallback = false;
+let openGroups = 0;
+let firstConsole: Function[] = [];
 let firstListeners: Function[] = [];
-let firstExitListeners: Function[] = [];
+const firstListenersFor = { exit: [] as Function[], beforeExit: [] as Function[] };
 
 function allListeners(): Function[] {
   return process.eventNames().flatMap((event) => (process as EventEmitter).rawListeners(event));
@@ -54,7 +57,8 @@ function onUnref<T extends { unref(): unknown }>(prototype: T, note: (target: T)
 }
 
 function onCall<T extends object>(owner: T, name: keyof T & string, note: () => void): void {
-  const original = owner[name] as Function;
+  const original = owner[name];
+  if (typeof original !== 'function') return;
   const apply = (target: Function, self: unknown, args: unknown[]): unknown => (
     note(),
     Reflect.apply(target, self, args)
@@ -75,6 +79,7 @@ function watchSubscriptions(): void {
   onCall(asyncHooks, 'createHook', spoil);
   onCall(PerformanceObserver.prototype, 'observe', spoil);
   onCall(Channel.prototype, 'subscribe', spoil);
+  onCall(Channel.prototype, 'bindStore', spoil);
   // A preload may have imported them by name already.
   syncBuiltinESMExports();
 }
@@ -102,26 +107,28 @@ export function watchForLeftovers(ownExitListener: Function): void {
   for (const { prototype } of [BroadcastChannel, Worker]) onUnref(prototype, spoil);
   onUnref(MessagePort.prototype, (port) => (isSpoilt ||= port.listenerCount('message') > 0 && !isStdioPort(port)));
   watchSubscriptions();
+  watchConsole();
   process.on('removeListener', () => (mayHaveOtherListeners = true));
   process.on('newListener', (event: string | symbol) => {
     mayHaveOtherListeners = true;
-    if (event === 'exit') noteExitWork();
+    if (Object.hasOwn(firstListenersFor, event)) noteExitWork();
   });
   firstListeners = allListeners();
-  firstExitListeners = process.rawListeners('exit');
+  for (const event of ['exit', 'beforeExit'] as const) firstListenersFor[event] = process.rawListeners(event);
   hadCaptureCallback = process.hasUncaughtExceptionCaptureCallback();
   // Node.js has one of its own, for the streams that the library replaces.
   const isForeign = (listener: Function): boolean => listener !== ownExitListener && !/workerStdio/.test(`${listener}`);
-  if (Object.hasOwn(process, 'emit') || firstExitListeners.some(isForeign)) noteExitWork();
+  if (Object.hasOwn(process, 'emit') || firstListenersFor.exit.some(isForeign)) noteExitWork();
   watchEmit();
 }
 
-/** Removes the `exit` listeners that threads have added, and returns them. */
-export function takeExitListeners(): Function[] {
-  const isStillThere = (listener: Function): boolean => process.listenerCount('exit', listener) > 0;
-  if (process.listenerCount('exit') === firstExitListeners.length && firstExitListeners.every(isStillThere)) return [];
-  const added = process.rawListeners('exit').filter((listener) => !firstExitListeners.includes(listener));
-  for (const listener of added) process.off('exit', listener as () => void);
+/** Removes the listeners that threads have added for the event, and returns them. */
+export function takeListeners(event: keyof typeof firstListenersFor): Function[] {
+  if (!mayHaveOtherListeners) return [];
+  const added = process.rawListeners(event).filter((listener) => !firstListenersFor[event].includes(listener));
+  for (const listener of added) (process as EventEmitter).off(event, listener as () => void);
+  // The module that added one stays loaded, and would add none for the next thread.
+  if (added.length > 0) spoil();
   return added;
 }
 
@@ -147,6 +154,17 @@ function hasOpenHandles(): boolean {
   return (mayHaveHandles = libuv.some(({ type, is_active }) => is_active && HANDLES.test(type)));
 }
 
+/** Test runners and progress bars replace its methods. */
+function isConsoleChanged(): boolean {
+  return openGroups > 0 || CONSOLE_METHODS.some((name, i) => console[name] !== firstConsole[i]);
+}
+
+function watchConsole(): void {
+  for (const name of ['group', 'groupCollapsed'] as const) onCall(console, name, () => openGroups++);
+  onCall(console, 'groupEnd', () => (openGroups = Math.max(0, openGroups - 1)));
+  firstConsole = CONSOLE_METHODS.map((name) => console[name]);
+}
+
 function hasOtherListeners(): boolean {
   if (process.hasUncaughtExceptionCaptureCallback() !== hadCaptureCallback) return true;
   if (!mayHaveOtherListeners) return false;
@@ -163,6 +181,7 @@ export function hasLeftovers(): boolean {
     isSpoilt ||
     hasLostModule() ||
     areStreamsInUse() ||
+    isConsoleChanged() ||
     wasStdinUsed() ||
     hasOpenHandles()
   );

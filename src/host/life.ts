@@ -8,7 +8,7 @@ import { mem } from '../core/memory/memory.js';
 import { noteFailedLoad } from '../core/process/shortage.js';
 import { running, StopScope, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
-import { encodeNow } from '../send/message.js';
+import { encodeResult } from '../send/message.js';
 import { forgetCaptures, lostWrite, watchesBytes } from '../send/closure/read-only.js';
 import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
 import { setCurrentThread, threadFor } from '../thread/current.js';
@@ -24,8 +24,9 @@ import { forgetLocals } from '../thread/local.js';
 import { Field, isTerminating, isStopping, Kind, State, Stop } from '../thread/record.js';
 import { handleStall, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
-import { takeExitListeners } from './leftovers.js';
-import { flushLoggers, hasLoggers, loggersAtRest } from './loggers.js';
+import { writesAtRest } from './flushing.js';
+import { takeListeners } from './leftovers.js';
+import { flushLoggers, hasLoggers } from './loggers.js';
 import { holdPreloads } from './preloads.js';
 
 const enum Phase {
@@ -162,8 +163,17 @@ export class Life {
 
   loopIsEmpty(): void {
     if (this.#phase === Phase.Running) handleStall();
-    else if (this.#phase === Phase.Draining) this.#end(State.Finished, undefined, true);
     else if (this.#phase === Phase.Ending) this.#over(false);
+    // Node.js is emitting `beforeExit`, and goes on to call those listeners even so. They may give the loop more to do.
+    else if (this.#phase === Phase.Draining && takeListeners('beforeExit').length === 0)
+      this.#end(State.Finished, undefined, true);
+  }
+
+  /** For a pool's worker whose loop is not empty. Undefined if it has no listener. */
+  #emitBeforeExit(): Promise<unknown> | undefined {
+    const listeners = takeListeners('beforeExit');
+    if (listeners.length === 0) return undefined;
+    return Promise.all(listeners.map((listener) => this.#callHook(() => listener.call(process, 0))));
   }
 
   /** The thread has called `process.exit()`. */
@@ -183,7 +193,7 @@ export class Life {
         const lost = hidden ?? (watchesBytes() ? lostWrite() : undefined);
         if (lost) throw lost;
         if (state === State.Finished && this.#result !== undefined)
-          mem[this.record + Field.Outcome] = encodeNow(this.#result, 'result');
+          mem[this.record + Field.Outcome] = encodeResult(this.#result);
       } catch (refusal) {
         [this.#state, error] = [State.Failed, refusal];
       }
@@ -232,12 +242,15 @@ export class Life {
   /** A worker's own exit comes after its thread shows as ended, when the process need not wait for it. */
   #runLastHooks(isLoopEmpty: boolean): void {
     this.#hasRunLastHooks = true;
-    if (isLoopEmpty || !hasLoggers()) this.#callLastHooks(isLoopEmpty);
-    else void loggersAtRest().then(() => this.#callLastHooks(false));
+    const flush = (): Promise<unknown> | undefined => writesAtRest(this.#thread.name, this.workLoop !== undefined);
+    const flushed = isLoopEmpty ? undefined : ((this.workLoop && this.#emitBeforeExit()?.then(flush)) ?? flush());
+    if (flushed) void flushed.then(() => this.#callLastHooks(false));
+    else this.#callLastHooks(isLoopEmpty);
   }
 
   #callLastHooks(isLoopEmpty: boolean): void {
-    const listeners = takeExitListeners();
+    if (this.#phase === Phase.Over) return;
+    const listeners = takeListeners('exit');
     for (const listener of listeners) this.#callHook(() => void listener.call(process, 0));
     if (hasLoggers()) this.#callHook(flushLoggers);
     const hooks = threadEnding(this.record);

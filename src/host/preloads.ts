@@ -4,9 +4,11 @@
  */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Runtime } from 'node:inspector';
-import { alarm, setImmediate } from '../core/base/deadline.js';
+import type { Server } from 'node:net';
+import { setImmediate } from '../core/base/deadline.js';
 import { preloadFlags } from '../send/modules/loader.js';
 import { askSession, hasInspector, openSession } from '../send/source/session.js';
+import { isAnyRequest, requestsDone } from './requests.js';
 import { isStdioPort } from './streams.js';
 import { type Timeout, timerListeners, timerPrototype } from './timers.js';
 
@@ -14,20 +16,23 @@ interface Resource {
   ref?(): unknown;
   unref?(): unknown;
   _destroyed?: boolean;
+  destroyed?: boolean;
 }
 
-interface Request {
-  oncomplete?: Function;
-  promise?: Promise<unknown>;
+const enum Owner {
+  Preload,
+  Thread,
 }
 
 /** How long the first thread waits for a preload's I/O, such as the look-up before a server listens. */
 const PATIENCE = 1000;
 
-const internals = process as unknown as { _getActiveHandles?(): Resource[]; _getActiveRequests?(): Request[] };
+const internals = process as unknown as { _getActiveHandles?(): Resource[] };
 const resources = new Set<Resource>();
 /** Follows a preload's timer to those that it sets in turn. It costs nothing until such a timer fires. */
-const inPreload = new AsyncLocalStorage<true>();
+const owner = new AsyncLocalStorage<Owner>();
+/** Whether a preload awaits a timer. */
+let isAwaiting = false;
 let isLetGo = false;
 
 /** Node.js lists no timers. The heap is searched once, while it holds little but the preloads. */
@@ -51,47 +56,65 @@ function findTimers(): Timeout[] {
   }
 }
 
-function adoptTimer(timer: Timeout): void {
-  for (const resource of resources) if (resource._destroyed) resources.delete(resource);
-  resources.add(timer);
-  if (isLetGo) timer.unref();
+function adopt(resource: Resource): void {
+  for (const old of resources) if (old._destroyed ?? old.destroyed) resources.delete(old);
+  resources.add(resource);
+  if (isLetGo) resource.unref?.();
+}
+
+function isPreloadRunning(): boolean {
+  return owner.getStore() === Owner.Preload || (isAwaiting && owner.getStore() === undefined);
+}
+
+/** A preload's timer may open a server or a connection later. */
+function followSockets(): void {
+  const { Server, Socket } = process.getBuiltinModule('node:net');
+  const follow = (prototype: object, name: string, note: (self: never) => void): void => {
+    const apply = (method: Function, self: never, args: unknown[]): unknown => {
+      if (isPreloadRunning()) note(self);
+      return Reflect.apply(method, self, args);
+    };
+    Reflect.set(prototype, name, new Proxy(Reflect.get(prototype, name) as Function, { apply }));
+  };
+  follow(Server.prototype, 'listen', adoptHandle);
+  follow(Socket.prototype, 'connect', adopt);
+}
+
+function adoptHandle(handle: Resource): void {
+  adopt(handle);
+  if ('listen' in handle) (handle as Server).on('connection', adopt);
+}
+
+/** A promise's `resolve`: what follows it runs in the context of its `await`, and not in the timer's. */
+function isResolver(callback: Function): boolean {
+  return callback.name === '' && /\[native code\]/.test(`${callback}`);
 }
 
 function adoptAll(): void {
-  for (const handle of internals._getActiveHandles?.() ?? []) if (!isStdioPort(handle)) resources.add(handle);
+  for (const handle of internals._getActiveHandles?.() ?? []) if (!isStdioPort(handle)) adoptHandle(handle);
   const timers = findTimers();
   for (const timer of timers) {
     const callback = timer._onTimeout!;
-    timer._onTimeout = (...args) => inPreload.run(true, () => callback.apply(timer, args));
-    adoptTimer(timer);
+    isAwaiting ||= isResolver(callback);
+    timer._onTimeout = (...args) => owner.run(Owner.Preload, () => callback.apply(timer, args));
+    adopt(timer);
   }
-  if (timers.length > 0) timerListeners.add((timer) => inPreload.getStore() && timer.hasRef() && adoptTimer(timer));
-}
-
-function whenDone(request: Request, then: () => void): void {
-  const { oncomplete, promise } = request;
-  if (promise) promise.then(then, then);
-  else request.oncomplete = (...args: unknown[]) => (then(), oncomplete!.apply(request, args));
+  if (timers.length === 0) return;
+  timerListeners.add((timer) => timer.hasRef() && isPreloadRunning() && adopt(timer));
+  followSockets();
 }
 
 /** Calls `then` once all that is open is known to be the preloads'. */
 export function adoptPreloads(then: () => void): void {
   if (preloadFlags() === '') return then();
-  let isOver = false;
-  const finish = (): void => {
-    isOver = true;
-    stopAlarm();
-    adoptAll();
-    then();
-  };
-  const stopAlarm = alarm(PATIENCE, finish);
-  const look = (): void => {
-    if (isOver) return;
-    const request = internals._getActiveRequests?.().find(({ oncomplete, promise }) => oncomplete ?? promise);
-    if (request) whenDone(request, () => setImmediate(look));
-    else finish();
-  };
-  look();
+  // An error in `then` must be an uncaught one, and no rejection.
+  void requestsDone(isAnyRequest, PATIENCE).then(() => setImmediate(() => (adoptAll(), then())));
+}
+
+/** Runs a thread's code. Where a preload awaits its timers, its code is known only by not being the thread's. */
+export function asThread(action: () => void): void {
+  if (isAwaiting) owner.run(Owner.Thread, action);
+  else action();
 }
 
 export function isPreloads(timer: Timeout): boolean {

@@ -8,6 +8,7 @@ interface Handle {
 }
 
 let stdin: Readable | undefined;
+let hasListeners = false;
 
 /** It reads nothing until it is asked to, and lets the event loop go while it is paused. */
 function onDemand(stream: Readable & { _handle?: Handle | null; _readableState?: { reading: boolean } }): Readable {
@@ -33,7 +34,7 @@ function openStdin(): Readable {
 
 function openOrEmpty(): Readable {
   try {
-    return Object.assign(openStdin(), { fd: 0 });
+    return Object.assign(openStdin(), { fd: 0 }).on('newListener', () => (hasListeners = true));
   } catch {
     return Readable.from([]);
   }
@@ -45,5 +46,7 @@ export function installStdin(): void {
 
 /** Importing `node:process` opens it too, and that leaves nothing behind. */
 export function wasStdinUsed(): boolean {
-  return stdin !== undefined && (stdin.readableDidRead || stdin.readableFlowing !== null || stdin.destroyed);
+  return (
+    stdin !== undefined && (hasListeners || stdin.readableDidRead || stdin.readableFlowing !== null || stdin.destroyed)
+  );
 }

@@ -80,9 +80,15 @@ export function isStdioPort(port: object): boolean {
 
 const streams: (Writable | undefined)[] = [];
 
-/** Whether a thread has left a listener on one of them, or has left it corked. */
+function isInUse(stream: Writable | undefined): boolean {
+  if (!stream?.writable) return false;
+  const hasListeners = (stream as Writable & { _eventsCount: number })._eventsCount > 0;
+  return hasListeners || stream.writableCorked > 0 || stream.write !== Writable.prototype.write;
+}
+
+/** Whether a thread has left one of them with a listener, corked, or with another `write`. */
 export function areStreamsInUse(): boolean {
-  return streams.some((stream) => stream?.writable && (stream.writableCorked > 0 || stream.eventNames().length > 0));
+  return streams.some(isInUse);
 }
 
 export function installStreams(): void {

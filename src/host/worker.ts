@@ -1,5 +1,4 @@
 /** A worker: it runs one thread after another, and exits when one leaves something behind or none comes. */
-import { AsyncResource } from 'node:async_hooks';
 import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { isDismissed } from '../core/process/exit-work.js';
@@ -15,11 +14,12 @@ import { stopKeepingAlive } from '../thread/keep-alive.js';
 import { endRecord, End, Field, isTerminating, Kind, claimEnd, type State, wakeWatchers } from '../thread/record.js';
 import { ownNativeId } from '../thread/root.js';
 import { SlotState, slotState, swapState } from '../thread/slots.js';
+import { inNewContext, watchContexts } from './contexts.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
 import { type WorkLoop, Life } from './life.js';
 import { watchForLoggers } from './loggers.js';
 import { watchFileStreams } from './owned-files.js';
-import { adoptPreloads } from './preloads.js';
+import { adoptPreloads, asThread } from './preloads.js';
 import { installStdin } from './stdin.js';
 import { installStreams } from './streams.js';
 
@@ -79,13 +79,12 @@ function guarded(action: () => void): void {
 }
 
 export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
-  process.argv = [...program().argv];
   installStreams();
   installStdin();
   watchForLoggers();
   watchFileStreams();
+  watchContexts();
   const { exitCode } = process;
-  const firstContext = new AsyncResource('treadle');
 
   const beginNext = (): void => {
     if (!awaitThread()) retire();
@@ -96,12 +95,12 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     wakeWatchers(record);
     life = new Life(record, mem[record + Field.Kind] === Kind.PoolWorker ? workLoopFor(record) : undefined, publish);
     if (process.exitCode !== exitCode) process.exitCode = exitCode;
-    // `enterWith` writes to the current resource, so each thread has its own.
-    firstContext.runInAsyncScope(() => new AsyncResource('treadle')).runInAsyncScope(life.begin, life);
+    process.argv = [...program().argv];
+    inNewContext(() => life!.begin());
   };
   const turn = (): void => {
     guarded(() => {
-      life?.loopIsEmpty();
+      asThread(() => life?.loopIsEmpty());
       if (!life) beginNext();
     });
     // Node.js emits `beforeExit` again only if the loop has had something to do.

@@ -4,7 +4,7 @@
  *   holds     tickets for shared buffers, then for moved things and for a parcel, then other blocks
  *   counts    of shared tickets (with two flags), and of imports
  *   imports   the references that need an `import()`
- *   data      unless it is large: then it goes through the vault as a parcel, whose memory the system gets back
+ *   data      unless it is large: then it goes by a port as a parcel, whose memory the system gets back
  */
 import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
@@ -145,8 +145,22 @@ export function readTiming<F extends Function>(decoder: Decoder, fn: F): F {
   return account === 0 ? fn : (timed(fn, account) as Function as F);
 }
 
-/** Stores the message. Nothing is moved until `seal`, so one that is then not delivered costs the sender nothing. */
-export function finish(encoder: Encoder): number {
+/** A result's reader waits for it, and should not then wait for the supervisor. A block may be twice the size of its data. */
+function roomForResult(): number {
+  return (BACKLOG_BYTES - bytesInUse()) / 2;
+}
+
+function needsParcel(length: number, isResult: boolean): boolean {
+  if (length <= PARCEL_WORDS_IN_BACKLOG) return false;
+  if (length <= PARCEL_WORDS) return bytesInUse() > BACKLOG_BYTES;
+  return !isResult || length * 4 > roomForResult();
+}
+
+/**
+ * Stores the message. Nothing is moved until `seal`, so one that is then not delivered costs the sender nothing.
+ * @param reader The slot of the only thread that may open it, if that is known.
+ */
+export function finish(encoder: Encoder, isResult = false, reader?: number): number {
   try {
     encoder.closeWindow();
   } catch (error) {
@@ -154,7 +168,7 @@ export function finish(encoder: Encoder): number {
   }
   const { tickets, blocks, imports, length } = encoder;
   const shared = tickets.length;
-  const isParcel = length > PARCEL_WORDS_IN_BACKLOG && (length > PARCEL_WORDS || bytesInUse() > BACKLOG_BYTES);
+  const isParcel = needsParcel(length, isResult);
   let message: number;
   try {
     if (encoder.moved.length > 0) tickets.push(newTicket(false));
@@ -174,7 +188,7 @@ export function finish(encoder: Encoder): number {
   const { words } = encoder;
   if (isParcel) {
     const isSnug = words.length > 2 ** 16 && length > words.length * 0.9;
-    depositMoved(tickets.at(-1)!, [(isSnug ? words : words.slice(0, length)).buffer as ArrayBuffer]);
+    move(tickets.at(-1)!, [(isSnug ? words : words.slice(0, length)).buffer as ArrayBuffer], reader);
   } else if (length > 64) mem.set(words.subarray(0, length), at);
   else for (let i = 0; i < length; i++) mem[at + i] = words[i];
   if (encoder.moved.length > 0) unsealed.set(message, { ticket: tickets[shared], moved: [...encoder.moved] });
@@ -183,21 +197,25 @@ export function finish(encoder: Encoder): number {
   return message;
 }
 
+function move(ticket: number, moved: TransferListItem[], reader: number | undefined): void {
+  // Only the vault closes a port that nobody reads.
+  const isPosted = reader !== undefined && moved.every(types.isArrayBuffer) && postMoved(ticket, moved, reader);
+  if (!isPosted) depositMoved(ticket, moved);
+}
+
 export function hasMoves(message: number): boolean {
   return unsealed.size !== 0 && unsealed.has(message);
 }
 
 /**
  * Moves the message's buffers. Call it just before another thread can read the message.
- * @param reader The slot of the one thread that is sure to open it, if that is known.
+ * @param reader The slot of the only thread that may open it, if that is known.
  */
 export function seal(message: number, reader?: number): number {
   if (!hasMoves(message)) return message;
   const { ticket, moved } = unsealed.get(message)!;
   try {
-    // Only the vault closes a port that nobody reads.
-    const isPosted = reader !== undefined && moved.every(types.isArrayBuffer) && postMoved(ticket, moved, reader);
-    if (!isPosted) depositMoved(ticket, moved);
+    move(ticket, moved, reader);
   } catch (cause) {
     throw new SendError(`Cannot move what transfer() marked: ${(cause as Error).message}. Send a copy instead`, {
       cause,
@@ -220,11 +238,24 @@ export function encode(value: unknown, label: Root, readers: Readers = Readers.O
 }
 
 /** A message of one value that is ready to be seen. */
-export function encodeNow(value: unknown, label: Root, reader?: number): number {
-  const message = encode(value, label);
+export function encodeNow(value: unknown, label: Root): number {
+  return sealOrDiscard(encode(value, label));
+}
+
+/**
+ * The same, for what a thread or task returns.
+ * @param reader The slot of the only thread that may open it, if that is known.
+ */
+export function encodeResult(value: unknown, reader?: number): number {
+  const encoder = begin(Readers.One);
+  if (reader === undefined) encoder.inlineBytes = roomForResult();
+  put(encoder, value, 'result');
+  return sealOrDiscard(finish(encoder, true, reader), reader);
+}
+
+function sealOrDiscard(message: number, reader?: number): number {
   try {
-    // One that needs a module may stay shut for ever.
-    return seal(message, mem[importsAt(message)] === 0 ? reader : undefined);
+    return seal(message, reader);
   } catch (error) {
     discard(message);
     throw error;
@@ -265,14 +296,17 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const tickets: number[] = [];
   const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
   for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
-  const isPosted = counts & HAS_MOVED && mem[tickets[counts >> 2] + Ticket.Port] !== 0;
-  const posted = isPosted ? receiveMoved(tickets.splice(counts >> 2, 1)[0]) : undefined;
-  const contents = withdraw(tickets, readers === Readers.Many);
+  const isPosted = (ticket: number): boolean => mem[ticket + Ticket.Port] !== 0;
+  const kept = withdraw(
+    tickets.filter((ticket) => !isPosted(ticket)),
+    readers === Readers.Many,
+  ).reverse();
+  const contents = tickets.map((ticket) => (isPosted(ticket) ? receiveMoved(ticket) : kept.pop()));
   const parcel = counts & HAS_PARCEL ? (contents.pop() as ArrayBuffer[])[0] : undefined;
   const decoder = parcel
     ? new Decoder(new Int32Array(parcel), Buffer.from(parcel), 0)
     : new Decoder(mem, memBytes, start);
-  if (counts & HAS_MOVED) decoder.moved = posted ?? (contents.pop() as TransferListItem[]);
+  if (counts & HAS_MOVED) decoder.moved = contents.pop() as TransferListItem[];
   decoder.shared = contents as Known[];
   return decoder;
 }

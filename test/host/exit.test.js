@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { runProgram, test } from '../support/harness.js';
 
-const IMPORTS = "import { Event, sleep, spawn, Thread, ThreadPoolExecutor } from 'treadle';\n";
+const IMPORTS = "import { Event, Queue, sleep, spawn, Thread, ThreadPoolExecutor } from 'treadle';\n";
 const METRICS = `import { isMainThread } from 'node:worker_threads';
   let count = 0;
   export const add = () => void count++;
@@ -46,6 +46,27 @@ test('process.exit() does not wait for a task that never ends', () =>
     '',
   ));
 
+const LEFTOVERS = { nothing: '', 'a timer': 'setInterval(() => {}, 1e6);' };
+const FLUSHER = `process.on('beforeExit', async () => (await new Promise((resolve) => setTimeout(resolve, 1)), console.log('flushed')));`;
+
+test("a thread's beforeExit listener runs once, and the thread waits for it", () =>
+  expectOutput(`spawn(() => { ${FLUSHER} }).join(); console.log('joined');`, 'flushed\njoined\n'));
+
+for (const [name, leftover] of Object.entries(LEFTOVERS)) {
+  test(`a task's beforeExit listener runs in a worker that has ${name} left`, () =>
+    expectOutput(`${POOL} await pool.submit(() => { ${FLUSHER} ${leftover} });`, 'flushed\n'));
+}
+
+for (const [name, ending] of Object.entries(ENDINGS).filter(([, ending]) => !ending.includes('exit'))) {
+  test(`file writes that a task did not await are finished when the program ${name}`, () =>
+    expectOutput(
+      `import { appendFile } from 'node:fs/promises'; ${POOL}
+       await pool.submit(() => void (async () => { for (let i = 0; i < 100; i++) await appendFile('log', '.'); console.log('written'); })());
+       ${ending}`,
+      'written\n',
+    ));
+}
+
 const DESTINATIONS = { default: '', buffered: 'pino.destination({ sync: false, minLength: 4096 })' };
 for (const [name, destination] of Object.entries(DESTINATIONS)) {
   test(`pino's ${name} destination loses no line in threads and tasks`, async () => {
@@ -82,7 +103,6 @@ test('a daemon with an exit listener does not hold the process', () =>
 test('a descriptor outlives the thread that opened it', () =>
   expectOutput(
     `import { openSync, readFileSync, writeSync } from 'node:fs';
-     import { Queue } from 'treadle';
      const opened = new Queue();
      const thread = spawn(() => { opened.put(openSync('first.txt', 'w')); sleep(Infinity); });
      const fd = opened.get();
@@ -91,6 +111,18 @@ test('a descriptor outlives the thread that opened it', () =>
      writeSync(fd, 'kept');
      console.log(readFileSync('first.txt', 'utf8'));`,
     'kept\n',
+  ));
+
+test("a stream's descriptor stays open once its number has been read", () =>
+  expectOutput(
+    `import { createWriteStream, writeSync } from 'node:fs';
+     const fd = new Queue();
+     const thread = spawn(() => void createWriteStream('a.log').on('ready', function () { fd.put(this.fd); sleep(Infinity); }));
+     const number = fd.get();
+     thread.terminate();
+     thread.join();
+     console.log(writeSync(number, 'kept'));`,
+    '4\n',
   ));
 
 test(
@@ -104,8 +136,9 @@ test(
        const count = () => readdirSync('/proc/self/fd').filter((fd) => target(fd).endsWith('.log')).length;
        const ready = new Event();
        const thread = spawn(async () => {
-         await Promise.all([createWriteStream('a.log'), pino.destination({ dest: 'b.log', sync: false })].map((file) => once(file, 'ready')));
-         await null;
+         const stream = createWriteStream('a.log');
+         await Promise.all([stream, pino.destination({ dest: 'b.log', sync: false })].map((file) => once(file, 'ready')));
+         await new Promise((resolve) => stream.write('line', resolve));
          ready.set();
          sleep(Infinity);
        });

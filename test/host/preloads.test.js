@@ -14,6 +14,10 @@ const AGENTS = {
   interval: 'setInterval(() => {}, 1e6);',
   'timer that sets the next after some I/O':
     "const tick = () => require('node:fs').promises.stat('.').then(() => setTimeout(tick, 1)); setTimeout(tick, 1);",
+  'loop that awaits timers and I/O': `(async () => {
+    for (;;) await require('node:timers/promises').setTimeout(5), await require('node:fs').promises.stat('.');
+  })();`,
+  'timer that opens a server': "setTimeout(() => require('node:net').createServer().listen(0, '127.0.0.1'), 20);",
   server: "require('node:net').createServer().listen(0, 'localhost');",
 };
 for (const [name, preload] of Object.entries(AGENTS)) {

@@ -18,6 +18,7 @@ export const enum Finalizer {
   PoolHandle,
   MapPage,
   Stream,
+  Posting,
 }
 
 const BIN_BITS = 5;

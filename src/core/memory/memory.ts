@@ -27,6 +27,9 @@ export const enum Global {
   /** The page past which the heap grows only after it has reclaimed what it can. */
   ReclaimAt = 50,
   VaultKiB = 51,
+  /** What waits on direct ports, and how many postings were freed unread. */
+  PostedKiB = 54,
+  DroppedPostings = 55,
   /** One more than the highest slot ever used. */
   SlotCount = 64,
   Deaths = 65,

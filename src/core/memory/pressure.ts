@@ -39,7 +39,7 @@ let bytesWhenIdle = 0;
 
 /** Call it for each new object that stands for shared memory. The cleanups of dead ones may run inside. */
 export function countTowardsCollection(bytes: number): void {
-  const level = bytesInUse() + mem[Global.VaultKiB] * 1024;
+  const level = bytesInUse() + (mem[Global.VaultKiB] + mem[Global.PostedKiB]) * 1024;
   hasCountedSinceIdle = true;
   if (level < lowestLevel) lowestLevel = level;
   const spent = (counted += bytes) + level - lowestLevel;

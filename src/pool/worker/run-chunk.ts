@@ -5,7 +5,8 @@ import { now } from '../../core/base/deadline.js';
 import { release } from '../../core/memory/heap.js';
 import { Global, mem } from '../../core/memory/memory.js';
 import { ThreadExit } from '../../core/wait/stop.js';
-import { consume, encodeNow, importsFor, open, Readers } from '../../send/message.js';
+import { leaveContexts } from '../../host/contexts.js';
+import { consume, encodeResult, importsFor, open, Readers } from '../../send/message.js';
 import { forgetCaptures, lostWrite, watchesBytes } from '../../send/closure/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
@@ -27,6 +28,7 @@ let last: { id: number; fn: Mapper; combine: Combine | undefined } | undefined;
 export function forgetLastWork(): void {
   last = undefined;
   forgetCaptures();
+  leaveContexts();
 }
 
 export class Chunk {
@@ -181,8 +183,9 @@ export class Chunk {
       try {
         const lost = isLast && watchesBytes() ? lostWrite() : undefined;
         if (lost) throw lost;
+        const reader = this.#folding ? undefined : mem[this.#job + Job.Owner];
         if (fitsInBox(value)) fillBox(item + Item.Box, 0, value);
-        else fillBox(item + Item.Box, encodeNow(value, 'result'), 0);
+        else fillBox(item + Item.Box, encodeResult(value, reader), 0);
         return status;
       } catch (error) {
         value = error;

@@ -8,7 +8,7 @@ import { Global, mem, mem64 } from '../../core/memory/memory.js';
 import { running, StopScope, ThreadExit } from '../../core/wait/stop.js';
 import { mySlot } from '../../core/memory/thread-table.js';
 import { beginSpan } from '../../diagnostics/marks.js';
-import { encodeNow, open, readArguments } from '../../send/message.js';
+import { encodeResult, open, readArguments } from '../../send/message.js';
 import { lostWrite, watchesBytes } from '../../send/closure/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
@@ -123,9 +123,8 @@ function finish(
   value: unknown,
   beforePublishing?: () => void,
 ): undefined {
-  // The submitter may give up on a guarded task, and then never reads its result.
-  const isGuarded = mem[task + Task.Guard] !== Guard.None;
-  if (isGuarded) {
+  // The submitter may have given up on a guarded task.
+  if (mem[task + Task.Guard] !== Guard.None) {
     if (Atomics.exchange(mem, task + Task.Guard, Guard.Left) === Guard.Terminating) process.exit();
     if (Atomics.load(mem, task + Task.Status) !== RUNNING_HERE) return;
   }
@@ -135,7 +134,7 @@ function finish(
       const lost = watchesBytes() ? lostWrite() : undefined;
       if (lost) throw lost;
       if (fitsInBox(value)) mem64[(task + Task.Number) >> 1] = value;
-      else mem[task + Task.Result] = encodeNow(value, 'result', isGuarded ? undefined : mem[task + Task.Owner]);
+      else mem[task + Task.Result] = encodeResult(value, mem[task + Task.Owner]);
     } catch (error) {
       [status, value] = [Status.Error, error];
     }

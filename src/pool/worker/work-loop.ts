@@ -13,6 +13,7 @@ import { Spinner } from '../../core/base/spin.js';
 import { running } from '../../core/wait/stop.js';
 import { me, myBase, mySlot, Slot } from '../../core/memory/thread-table.js';
 import type { Demand } from '../../core/wait/waiter.js';
+import { noteUnfinishedWrites } from '../../host/flushing.js';
 import { hasLeftovers } from '../../host/leftovers.js';
 import type { WorkLoop } from '../../host/life.js';
 import { open, readArguments, Readers } from '../../send/message.js';
@@ -205,6 +206,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     this.#turnAt = began + TURN_EVERY;
     const patience = this.#retirement.idleTimeLeft();
     if (patience === 0 && !this.#hasNews()) return this.#retirement.idleOut();
+    noteUnfinishedWrites();
     stopKeepingAlive(mySlot);
     const mayBlock = !this.#needsLoop() && this.#pace.allowsLongBlock;
     if (!mayBlock || !block(this.#news, Math.min(LONG_IDLE_BLOCK, patience), WaitMode.Hidden)) await this.#waitOnLoop();

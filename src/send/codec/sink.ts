@@ -56,6 +56,8 @@ export abstract class Sink extends Writer {
   readonly moved: TransferListItem[] = [];
   /** False for a message that several threads read. */
   mayMove = true;
+  /** Up to this size of the message, large bytes stay in it too. */
+  inlineBytes = 0;
   /** Inside a captured variable. One object that is both captured and passed arrives as two, one of them frozen. */
   isCaptured = false;
   /** In the second try at a value: see `fallback.ts`. */
@@ -110,7 +112,7 @@ export abstract class Sink extends Writer {
 
   /** Writes a copy of the bytes: its place among the moved things, or else -1 and the bytes. */
   copy(source: Uint8Array): void {
-    if (source.length < MOVED_BYTES || !this.mayMove) {
+    if (source.length < MOVED_BYTES || !this.mayMove || this.length * 4 + source.length < this.inlineBytes) {
       this.word(-1);
       return this.bytes(source);
     }
@@ -212,7 +214,7 @@ export abstract class Sink extends Writer {
   override reset(): void {
     super.reset();
     this.#forget(0);
-    this.depth = this.#movedBytes = 0;
+    this.depth = this.#movedBytes = this.inlineBytes = 0;
     this.isCaptured = this.isFallingBack = false;
     empty(this.imports);
     empty(this.tickets);

@@ -3,11 +3,11 @@
  * Its far end waits in the vault under a ticket of its own, with whatever was posted, until the reader first needs it.
  * Only the reader and unread messages hold that ticket, so a direct port that nobody claims is swept like any deposit.
  */
-import { MessageChannel, type MessagePort, receiveMessageOnPort, type TransferListItem } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { ThreadError } from '../../core/base/errors.js';
-import { release, retain } from '../../core/memory/heap.js';
+import { defineFinalizer, Finalizer, release, retain, setFinalizer } from '../../core/memory/heap.js';
 import { hold, letGo } from '../../core/memory/holdings.js';
-import { mem, ROOT_SLOT } from '../../core/memory/memory.js';
+import { Global, mem, ROOT_SLOT } from '../../core/memory/memory.js';
 import { mySlot, Slot, slotBase } from '../../core/memory/thread-table.js';
 import { depositMoved, newTicket, withdraw, retainIfSame, serialOf, Ticket } from './vault.js';
 
@@ -17,7 +17,7 @@ interface DirectPort {
   readonly serial: number;
 }
 
-type Posting = [ticket: number, serial: number, moved: TransferListItem[]];
+type Posting = [ticket: number, serial: number, moved: ArrayBuffer[]];
 
 /** By slot, with Node's id of the worker that the direct port leads to. */
 const outbound = new Map<number, DirectPort & { readonly worker: number }>();
@@ -25,6 +25,22 @@ const outbound = new Map<number, DirectPort & { readonly worker: number }>();
 const inbound = new Map<number, MessagePort>();
 /** What came ahead of the message that was being read, by serial. */
 const arrived = new Map<number, Posting>();
+let dropsSeen = 0;
+let bin: MessagePort | undefined;
+
+/** Returns whether the posting was unread until now. */
+function uncount(ticket: number): boolean {
+  const kib = Atomics.exchange(mem, ticket + Ticket.UnreadKiB, 0);
+  Atomics.sub(mem, Global.PostedKiB, kib);
+  return kib !== 0;
+}
+
+// Only its reader can take a posting off the port, so all readers are told to look.
+defineFinalizer(Finalizer.Posting, (ticket) => {
+  if (!uncount(ticket)) return;
+  Atomics.add(mem, Global.DroppedPostings, 1);
+  Atomics.notify(mem, Global.DroppedPostings);
+});
 
 /** Returns a direct port with one more reference to its ticket. */
 function portTo(slot: number, worker: number): DirectPort {
@@ -40,12 +56,15 @@ function portTo(slot: number, worker: number): DirectPort {
 }
 
 /** Returns false, and moves nothing, if there can be no direct port to that slot. */
-export function postMoved(ticket: number, moved: TransferListItem[], slot: number): boolean {
+export function postMoved(ticket: number, moved: ArrayBuffer[], slot: number): boolean {
   const worker = Atomics.load(mem, slotBase(slot) + Slot.ThreadId);
   if (slot === mySlot || (worker === 0 && slot !== ROOT_SLOT)) return false;
   const direct = portTo(slot, worker);
   mem[ticket + Ticket.Port] = direct.ticket;
+  const kib = 1 + Math.floor(moved.reduce((sum, { byteLength }) => sum + byteLength, 0) / 1024);
   direct.port.postMessage([ticket, serialOf(ticket), moved] satisfies Posting, moved);
+  Atomics.add(mem, Global.PostedKiB, (mem[ticket + Ticket.UnreadKiB] = kib));
+  setFinalizer(ticket, Finalizer.Posting);
   return true;
 }
 
@@ -64,22 +83,44 @@ function claimPort(ticket: number): MessagePort {
   const [[port]] = withdraw([ticket], false) as MessagePort[][];
   const holding = hold(retain(ticket));
   inbound.set(ticket, port);
+  if (bin === undefined) void followDrops();
+  // It may hold postings that were dropped before now.
+  dropsSeen = -1;
   return port.once('close', () => inbound.delete(ticket) && letGo(holding));
 }
 
+function isWanted([ticket, serial]: Posting): boolean {
+  return retainIfSame(ticket, serial) && (release(ticket), true);
+}
+
 function forgetUnwanted(): void {
-  for (const [ticket, serial] of arrived.values()) {
-    if (retainIfSame(ticket, serial)) release(ticket);
-    else arrived.delete(serial);
+  dropsSeen = Atomics.load(mem, Global.DroppedPostings);
+  for (const port of inbound.values()) readUpTo(port, 0);
+  for (const posting of arrived.values()) {
+    if (isWanted(posting)) continue;
+    arrived.delete(posting[1]);
+    // Posting to a closed port frees buffers now.
+    bin!.postMessage(undefined, posting[2]);
+  }
+}
+
+/** It does not keep the event loop alive. A thread whose loop does not turn looks when it next receives. */
+async function followDrops(): Promise<never> {
+  bin = new MessageChannel().port1;
+  bin.close();
+  for (;;) {
+    await Atomics.waitAsync(mem, Global.DroppedPostings, dropsSeen).value;
+    forgetUnwanted();
   }
 }
 
 /** The things that were posted under the ticket. They were posted before this thread could see their message. */
-export function receiveMoved(ticket: number): TransferListItem[] {
+export function receiveMoved(ticket: number): ArrayBuffer[] {
   const [direct, serial] = [mem[ticket + Ticket.Port], serialOf(ticket)];
   const posting = arrived.get(serial) ?? readUpTo(inbound.get(direct) ?? claimPort(direct), serial);
   if (arrived.size > 0) arrived.delete(serial);
   if (!posting) throw new ThreadError('What transfer() marked has already been moved to another thread');
-  if (arrived.size > 0 && arrived.size % 64 === 0) forgetUnwanted();
+  uncount(ticket);
+  if (mem[Global.DroppedPostings] !== dropsSeen) forgetUnwanted();
   return posting[2];
 }

@@ -24,6 +24,8 @@ export const enum Ticket {
   Serial = 4,
   IsShared = 6,
   Depositor = 7,
+  /** In its place on a direct port: the size of the things, rounded up, until they are read. */
+  UnreadKiB = Depositor,
 }
 
 export type VaultService = {
