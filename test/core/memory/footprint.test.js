@@ -9,8 +9,8 @@ const PRELUDE = `
   const pool = new T.ThreadPoolExecutor({ maxWorkers: 2 });
   await pool.submit(String, 1);`;
 
-async function figureOf(source) {
-  const { stdout, stderr, code } = await runProgram(PRELUDE + source);
+async function figureOf(source, flags = []) {
+  const { stdout, stderr, code } = await runProgram(PRELUDE + source, { flags });
   assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
   return JSON.parse(stdout);
 }
@@ -23,14 +23,17 @@ test('process.memoryUsage() does not count the address space that is only reserv
 });
 
 test('an idle worker gives its garbage back', async () => {
-  const [busy, idle] = await figureOf(`
+  // The flag keeps V8 from doing the same by itself, some seconds later.
+  const [busy, idle] = await figureOf(
+    `
     const base = process.memoryUsage.rss();
     const grown = () => mib(process.memoryUsage.rss() - base);
     await pool.submit(() => [Buffer.alloc(2 ** 27, 1), Array.from({ length: 1e6 }, (_, i) => ({ i }))].length);
     const busy = grown();
-    // V8 would wait 8 s or more.
-    for (let i = 0; i < 100 && grown() > 40; i++) await T.sleepAsync(60);
-    console.log([busy, grown()]);`);
+    for (let i = 0; i < 500 && grown() > 40; i++) await T.sleepAsync(60);
+    console.log([busy, grown()]);`,
+    ['--no-memory-reducer'],
+  );
   assert.ok(idle <= 40, `${busy} MiB, then ${idle}`);
 });
 

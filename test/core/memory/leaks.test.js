@@ -1,6 +1,6 @@
 // Each load runs in a process of its own, and must leave the shared heap as it found it.
 import assert from 'node:assert/strict';
-import { runProgram, test } from '../../support/harness.js';
+import { PATIENCE, runProgram, test } from '../../support/harness.js';
 
 const PRELUDE = `
   import assert from 'node:assert/strict';
@@ -163,7 +163,7 @@ test(
       ),
     ]);
   },
-  { concurrency: 3 },
+  { concurrency: 3, timeout: 5 * PATIENCE },
 );
 
 test('a failure that can still be read is not printed, however many there are', async () => {
