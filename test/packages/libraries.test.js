@@ -83,3 +83,20 @@ test('both rewrites of an arrow work on a service with real loggers', () =>
     const pricer = new Pricer().on('done', () => {});
     assert.deepEqual([await pricer.bound(2), await pricer.named(3)], [4, 6]);
     await assert.rejects(pool.submit(pricer.noisy.bind(pricer), 1), { name: 'SendError', message: /^this\\.log was left behind/ });`));
+
+test("zod's result of a failed check comes back from a thread, and so does its error", () =>
+  passes(
+    `
+    import { ZodError } from 'zod';
+    import { User } from './user.js';
+    const { success, error } = await pool.submit(() => User.safeParse({}));
+    assert.deepEqual([success, error instanceof ZodError, error.issues], [false, true, User.safeParse({}).error.issues]);
+    await assert.rejects(pool.submit(() => User.parse({})), ZodError);`,
+    { 'user.js': `import * as z from 'zod'; export const User = z.object({ age: z.number() });` },
+  ));
+
+test("lodash's lazy chains and composed functions give the same in a thread", () =>
+  passes(`
+    import _ from 'lodash';
+    const [chain, flow] = [_([1, 2]).map((n) => n + 1), _.flow(_.partial(_.add, 1), String)];
+    const use = () => [chain.value(), flow(2)];${COMPARE}`));

@@ -218,6 +218,15 @@ function ofProgram(fn: Function, insides: Insides): Plan {
   return byImport(fn, reference) ?? byValue(fn, insides);
 }
 
+function ofWebAssembly(fn: Function): Plan {
+  const reference = searchExports(fn);
+  if (reference) return byReference(fn, reference);
+  throw new Refusal(
+    'it is a function of a WebAssembly instance',
+    'Send the WebAssembly.Module, and instantiate it in the thread',
+  );
+}
+
 function canTravel(fn: Function): boolean {
   try {
     return !planFor(fn).isFallback;
@@ -250,6 +259,7 @@ function decide(fn: Function): Plan {
   const insides = lookInside(fn);
   if (insides.bound) return ofBound(fn, insides.bound);
   if (isLibraryCode(insides)) return ofLibrary(fn, insides);
+  if (isNative(fn)) return ofWebAssembly(fn);
   const plan = ofProgram(fn, insides);
   if (plan.how === 'value' && plan.code.names.length === 0) repeats.note(fn, insides.place!.key, plan);
   return plan;

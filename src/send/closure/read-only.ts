@@ -2,10 +2,11 @@
 import { types } from 'node:util';
 import { ThreadError } from '../../core/base/errors.js';
 import { ARRAY_MUTATORS } from '../source/function-text.js';
+import { isPackageFile } from '../modules/catalogue.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { constantPart } from '../common/constants.js';
 import { adviceForBundles } from '../common/bundles.js';
-import { SHARE_IT } from '../common/refusal.js';
+import { EXPORT_IT, SHARE_IT } from '../common/refusal.js';
 
 /** The names given to the values of a `Shared` and a `SharedMap`, which are no variables. */
 export const SHARED_VALUE = 'Shared#get()';
@@ -28,6 +29,8 @@ let watched: { name: string; bytes: Uint8Array; original: Uint8Array }[] = [];
 let changed: string | undefined;
 /** The variables received lately that hold read-only copies, and whether some text seems to change each. */
 const recent = new Map<string, boolean>();
+/** Those that a package's function seems to change. The program cannot rewrite that. */
+const ofPackages = new Set<string>();
 const stoppers = new BoundedMap<string, PropertyDescriptor>(1024);
 
 let unfrozen = 0;
@@ -40,6 +43,8 @@ export function unfrozenCount(): number {
 function complaint(name: string): string {
   if (name === CONSTANT_VALUE)
     return 'The value from constant() is a read-only copy. Change a copy of it, such as [...list] or { ...object }';
+  if (ofPackages.has(name))
+    return `The captured variable \`${name}\` is a read-only copy in this thread, and a package's function changes it. ${EXPORT_IT}`;
   return isShared(name)
     ? `The value from ${name} is a read-only copy. Change it with set() or update()`
     : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}${adviceForBundles()}`;
@@ -101,10 +106,11 @@ export function lostWrite(): ThreadError | undefined {
   );
 }
 
-export function noteCapture(name: string, value: unknown, isSuspect: boolean): void {
+export function noteCapture(name: string, value: unknown, isSuspect: boolean, path: string = ''): void {
   if (Object(value) !== value || types.isProxy(value) || recent.size >= MAX_WATCHED) return;
   if (typeof value === 'function' && !isSuspect && Object.keys(value).length === 0) return;
   const label = constantPart(value as object) ? CONSTANT_VALUE : name;
+  if (isSuspect && isPackageFile(path)) ofPackages.add(name);
   if (isSuspect || !recent.has(label)) recent.set(label, isSuspect);
 }
 
@@ -112,6 +118,7 @@ export function noteCapture(name: string, value: unknown, isSuspect: boolean): v
 export function forgetCaptures(): void {
   if (watched.length > 0) watched = [];
   if (recent.size > 0) recent.clear();
+  if (ofPackages.size > 0) ofPackages.clear();
   changed = undefined;
 }
 

@@ -259,6 +259,7 @@ export class Encoder extends Sink {
     if (base === Base.Set) this.#items([...Set.prototype.values.call(object)], () => 'values', 1);
     // A class may hide its fields from enumeration, and still need them.
     if (base === Base.Object && type) this.fields(object, Reflect.ownKeys(object));
+    else if (types.isArgumentsObject(object)) this.fields(object, [...Object.keys(object), 'length', Symbol.iterator]);
     else this.fields(object, base === Base.URL ? Object.keys(object) : undefined);
   }
 

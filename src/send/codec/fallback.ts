@@ -9,13 +9,13 @@ import { ownValue } from '../common/frozen.js';
 import { EXPORT_IT, type Refusal } from '../common/refusal.js';
 import { codecFor } from '../common/registry.js';
 import { hooksFor } from '../common/sendables.js';
-import { findBuiltin, isPackageFile } from '../modules/catalogue.js';
+import { findBuiltin } from '../modules/catalogue.js';
 import { type Export, exportOf } from '../modules/export-index.js';
 import { bind, knownAddress, resolved, sortOf } from '../modules/references.js';
-import { hasInspector, lookInside } from '../source/inspector.js';
+import { hasInspector } from '../source/inspector.js';
 import { absenceOf, writeAbsent } from './absent.js';
-import { authorOf, classOf, isError, isLive, USE_MEMBERS } from './kinds.js';
-import { isPartialCopy, writePartial } from './partial.js';
+import { authorOf, authorOfFunction, classOf, isError, isLive, USE_MEMBERS } from './kinds.js';
+import { isPartialCopy, isPartOfInstance, writePartial, writePartialLiteral } from './partial.js';
 import type { Sink } from './sink.js';
 import { writeReference, writeStandIn } from './write-function.js';
 
@@ -34,7 +34,8 @@ function mayImport(sink: Sink, value: object, exported: Export, prototype: objec
 }
 
 function tryPartial(sink: Sink, value: object, prototype: object | null): boolean {
-  if (typeof value === 'function' || !prototype || prototype === Object.prototype) return false;
+  if (typeof value === 'function' || !prototype) return false;
+  if (prototype === Object.prototype) return writePartialLiteral(sink, value);
   if (!sink.isCaptured && authorOf(prototype) !== 'package' && !isPartialCopy(value)) return false;
   if (isError(value) || codecFor(value) || knownAddress(value) !== undefined) return false;
   return (authorOf(prototype) !== 'platform' || !findBuiltin(value)) && writePartial(sink, value, prototype);
@@ -53,7 +54,7 @@ export function writeFallback(sink: Sink, value: object): boolean {
 
   if (!sink.attemptExactly(() => sink.value(value))) return true;
   // An instance of the program's has state that the program changes, so only what cannot be copied is imported.
-  if (typeof value !== 'function' && prototype && authorOf(prototype) === 'program') {
+  if (typeof value !== 'function' && prototype && (authorOf(prototype) === 'program' || isPartOfInstance(value))) {
     let isWritten = false;
     if (!sink.attempt(() => (isWritten = tryPartial(sink, value, prototype))) && isWritten) return true;
   } else if (prototype && authorOf(prototype) === 'package') bind(value, exported.address);
@@ -69,10 +70,7 @@ function authorOfValue(value: object): Refusal['author'] {
     const author = prototype && authorOf(prototype);
     return author === 'package' || (author === 'program' && classOf(prototype!)) ? author : undefined;
   }
-  const script = lookInside(value).place?.script;
-  if (!script || script.url.startsWith('node:')) return undefined;
-  // Code with no file was generated, unless it came from the command line, as `[eval]`.
-  return (script.path === undefined ? !script.url.startsWith('[') : isPackageFile(script.path)) ? 'package' : 'program';
+  return authorOfFunction(value);
 }
 
 /** Whether it is a framework's request or context, which is made anew for each request and so cannot be exported. */

@@ -61,6 +61,7 @@ export const USE_MEMBERS =
 
 const REMEDIES: Record<string, string> = {
   Promise: 'Await it first, and send its value',
+  AsyncGenerator: 'Put its items on a Queue, or give it to pool.map()',
   Future: 'Send its result, or a Queue or an Event to wait on',
   AbortSignal: 'Use an Event, or cancelSignal() inside the thread',
   AbortController: 'Use an Event, or cancelSignal() inside the thread',
@@ -123,6 +124,14 @@ export function authorOf(prototype: object): 'program' | 'package' | 'platform' 
   return path !== undefined && isPackageFile(path) ? 'package' : 'program';
 }
 
+export function authorOfFunction(fn: Function): 'program' | 'package' | undefined {
+  if (types.isProxy(fn) || !hasInspector()) return undefined;
+  const script = lookInside(fn).place?.script;
+  if (!script || /^(node|wasm):/.test(script.url)) return undefined;
+  // Code with no file was generated, unless it came from the command line, as `[eval]`.
+  return (script.path === undefined ? !script.url.startsWith('[') : isPackageFile(script.path)) ? 'package' : 'program';
+}
+
 /** Whether other code changes the object while a thread looks at it, and that is what it is for. */
 export function isLive(object: object): boolean {
   if (types.isProxy(object)) return false;
@@ -140,8 +149,8 @@ function nameOf(link: object): string | undefined {
 
 /** A prototype of the language's or of Node's that has no class, such as a generator's or an iterator's. */
 function isPlatformPrototype(link: object): boolean {
-  const next: unknown = Object.getOwnPropertyDescriptor(link, 'next')?.value;
-  if (typeof next === 'function' && isNative(next)) return true;
+  const method: unknown = ownValue(link, 'next') ?? ownValue(link, 'containing');
+  if (typeof method === 'function' && isNative(method)) return true;
   if (!Object.hasOwn(link, Symbol.toStringTag)) return false;
   const code = codeOf(link);
   return code === undefined || isPlatformClass(code);
@@ -149,12 +158,14 @@ function isPlatformPrototype(link: object): boolean {
 
 function refuseInstance(prototype: object, link: object): Refusal {
   const names = chainOf(prototype).flatMap((other) => nameOf(other) ?? []);
-  const base = nameOf(link) ?? (Object.hasOwn(link, 'next') ? 'a built-in iterator' : 'an unnamed built-in class');
+  const isIterable = Object.hasOwn(link, 'next') || Object.hasOwn(link, 'containing');
+  const base = nameOf(link) ?? (isIterable ? 'a built-in iterable' : 'an unnamed built-in class');
   const name = names[0] === 'Object' ? base : (names[0] ?? base);
   const isExtended = classOf(link) !== undefined && name !== base;
   const author = authorOf(prototype);
   const general = author === 'platform' ? MAKE_IT_THERE : `${EXPORT_IT}. Or say how it crosses with sendable()`;
-  const known = Object.hasOwn(link, 'next') ? 'Send [...iterator]' : (REMEDIES[name] ?? REMEDIES[base]);
+  const known =
+    REMEDIES[name] ?? REMEDIES[base] ?? (isIterable ? 'Send its items in an array, as in [...items]' : undefined);
   const ofEmitter =
     author === 'program' ? 'Capture it in place of passing it, or say how it crosses with sendable()' : general;
   const refusal = new Refusal(

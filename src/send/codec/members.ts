@@ -29,7 +29,7 @@ type Wanted = Map<PropertyKey, Reads[]>;
 
 const takesThis = new WeakMap<Function, boolean>();
 
-function usesThis(method: unknown): boolean {
+export function usesThis(method: unknown): boolean {
   if (typeof method !== 'function') return false;
   if (!takesThis.has(method)) takesThis.set(method, isNative(method) || /\b(this|super|eval)\b/.test(sourceOf(method)));
   return takesThis.get(method)!;
@@ -95,19 +95,19 @@ class Division {
     if (!wanted || !isCopied(sink, object)) return whole();
 
     let isPlain = typeof object !== 'function';
-    let hasFunction = false;
+    let needsModule = false;
     for (const [key, reads] of wanted) {
       const member = lookUp(object, key);
       const needsHolder = typeof object === 'function' || usesThis(member.value);
       if (needsHolder && reads.some(({ isMethod }) => isMethod)) return whole();
       isPlain &&= member.isPlain;
-      hasFunction ||= typeof member.value === 'function';
+      needsModule ||= typeof member.value === 'function' || typeof member.value === 'symbol';
     }
     if (!sink.isFallingBack) return isPlain ? this.#members(object, wanted, path) : whole();
 
     const members = (refusal?: Refusal): void => this.#members(object, wanted, path, refusal);
-    // A function of the worker's own module would not see the copies of its neighbours.
-    if (isPlain) return hasFunction && exportOf(object) ? void (sink.attemptExactly(members) && whole()) : members();
+    // A function of the worker's own module would not see the copies of its neighbours, and a symbol has no copy.
+    if (isPlain) return needsModule && exportOf(object) ? void (sink.attemptExactly(members) && whole()) : members();
     const refusal = sink.attemptExactly(whole);
     if (!refusal) return;
     if (isLive(object)) throw refusal;

@@ -1,13 +1,17 @@
 /**
  * A captured instance that goes without the fields that cannot be sent, such as a logger or a connection.
- * A package's instance comes this way even if it is passed, but then whole.
+ * A package's instance comes this way even if it is passed, but then whole. So do some object literals.
  */
 import { EventEmitter } from 'node:events';
+import { types } from 'node:util';
 import { intern, loadText } from '../../core/memory/text.js';
 import { EXPORT_IT, Refusal, stepTo } from '../common/refusal.js';
+import { findBuiltin } from '../modules/catalogue.js';
 import { exportOf, noteMember } from '../modules/export-index.js';
+import { knownAddress } from '../modules/references.js';
 import { atPath, forgivenClasses, leftBehind, pathOf, standInFor, writeAbsentField } from './absent.js';
-import { authorOf, checkClasses, classOf, kindOf, scriptOfClass } from './kinds.js';
+import { authorOf, authorOfFunction, checkClasses, classOf, kindOf, scriptOfClass } from './kinds.js';
+import { usesThis } from './members.js';
 import type { Sink } from './sink.js';
 import type { Source } from './source.js';
 import { Base, Extra, Tag } from './wire.js';
@@ -18,6 +22,8 @@ const methodLists = new Map<number, string[]>();
 const partialCopies = new WeakSet<object>();
 /** How many instances are being written, one inside the other. */
 let nesting = 0;
+/** The value of the field that is being written, if its holder may go without it. */
+let optionalValue: unknown;
 
 /** Whether it arrived this way. It can then be returned too, as by a method that ends in `return this`. */
 export function isPartialCopy(object: object): boolean {
@@ -68,6 +74,19 @@ function explainMissingMethods(object: object, address: number, variable: string
   }
 }
 
+/** Whether it is a literal that an instance holds in a field, and so a part of that instance's state. */
+export function isPartOfInstance(object: object): boolean {
+  return object === optionalValue && isLiteral(object);
+}
+
+function isLiteral(object: object): boolean {
+  return !types.isProxy(object) && Object.getPrototypeOf(object) === Object.prototype;
+}
+
+function hasPackageGetter({ get }: PropertyDescriptor): boolean {
+  return get !== undefined && authorOfFunction(get) === 'package';
+}
+
 /** Writes what follows a field's key. */
 function writeField(sink: Sink, object: object, key: PropertyKey, path: string, mayLeave: boolean): void {
   const field = Object.getOwnPropertyDescriptor(object, key)!;
@@ -79,12 +98,22 @@ function writeField(sink: Sink, object: object, key: PropertyKey, path: string, 
         'its listeners belong to the thread that added them',
         'Return a result, and emit the event there',
       );
-    atPath(path, value, () => sink.field(field));
+    optionalValue = mayLeave ? value : undefined;
+    try {
+      atPath(path, value, () => sink.field(field));
+    } finally {
+      optionalValue = undefined;
+    }
   };
+  // A package that works a field out on first use keeps it in a variable, which the copy of the getter could not set.
+  if (hasPackageGetter(field) && isLiteral(object)) {
+    const writeResult = (): void => sink.field({ value: Reflect.get(object, key), enumerable: isEnumerable });
+    return void (sink.attempt(write) && writeResult());
+  }
   if (!mayLeave) return write();
   noteMember(object, key, value);
   const exported = Object(value) === value && key !== '_events' ? exportOf(value as object) : undefined;
-  const refusal = exported?.holder ? sink.attemptExactly(write) : sink.attempt(write);
+  const refusal = exported?.holder && !isLiteral(value as object) ? sink.attemptExactly(write) : sink.attempt(write);
   if (!refusal) return;
   // The worker's own function would work on the worker's own instance, and not on this copy.
   if (refusal.isFinal || (exported?.holder && typeof value === 'function' && exportOf(object))) throw refusal;
@@ -94,10 +123,28 @@ function writeField(sink: Sink, object: object, key: PropertyKey, path: string, 
 /** Writes nothing, and returns false, for an object that is more than its class and its fields. */
 export function writePartial(sink: Sink, object: object, prototype: object): boolean {
   if (!isRecord(object, prototype)) return false;
-  if (sink.repeats(object)) return true;
-  const isOfPackage = authorOf(prototype) === 'package';
   // Half of a package's object is of no use. It is better that its holder goes without it.
-  const mayLeave = sink.isCaptured && (!isOfPackage || nesting === 0);
+  writeFields(sink, object, prototype, sink.isCaptured && (authorOf(prototype) !== 'package' || nesting === 0));
+  return true;
+}
+
+/**
+ * The same for a literal that serves as an instance, since it has methods that use `this`, or as a part of one, such as
+ * its options. Other literals are data, which goes whole or not at all.
+ */
+export function writePartialLiteral(sink: Sink, object: object): boolean {
+  const fields = Object.values(Object.getOwnPropertyDescriptors(object));
+  const isService = (): boolean => fields.some(({ value }) => usesThis(value) && authorOfFunction(value) === 'program');
+  const mayLeave = sink.isCaptured && (isPartOfInstance(object) || isService());
+  if ((!mayLeave && !fields.some(hasPackageGetter)) || findBuiltin(object) || knownAddress(object) !== undefined)
+    return false;
+  if (sink.attemptExactly(() => sink.value(object))) writeFields(sink, object, Object.prototype, mayLeave);
+  return true;
+}
+
+function writeFields(sink: Sink, object: object, prototype: object, mayLeave: boolean): void {
+  if (sink.repeats(object)) return;
+  const isOfPackage = authorOf(prototype) === 'package';
   const path = sink.isCaptured ? pathOf(object) : '';
   // An emitter's symbols have their defaults on its prototype.
   const isDefault = (key: PropertyKey): boolean =>
@@ -133,7 +180,6 @@ export function writePartial(sink: Sink, object: object, prototype: object): boo
   } finally {
     nesting--;
   }
-  return true;
 }
 
 export function readPartial(source: Source): object {

@@ -33,7 +33,7 @@ export function readCode(source: Source, flags: number): Function {
   const bind = (from: number, to: number): void => {
     for (let i = from; i < to; i++) {
       const value = source.capturedValue(names[i]);
-      noteCapture(names[i], value, code.suspects.includes(names[i]));
+      noteCapture(names[i], value, code.suspects.includes(names[i]), code.path);
       closure?.[1](i, value);
     }
   };

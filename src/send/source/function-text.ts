@@ -193,7 +193,8 @@ function analyse(text: string): FunctionText {
     } else if (node.type === 'ThisExpression' && isOuter(node, ancestors) && !isAsyncHelperCall(parent)) {
       throw new Refusal(
         'it is an arrow function that uses the `this` around it, which cannot be read from outside',
-        'Write `const self = this` before it and use `self`, or send a method, as in `this.work.bind(this)`',
+        'Write `const self = this` before it and use `self`, or send a method, as in `this.work.bind(this)`. ' +
+          'If it is a field of a class, make it a method',
       );
     } else if (node.type === 'Super' && isMethod && !ancestors.some((ancestor) => ancestor.type === 'ClassBody')) {
       throw new Refusal(

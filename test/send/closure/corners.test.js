@@ -150,3 +150,11 @@ test('a computed field whose key cannot be found is refused, unless its variable
   }
   assert.equal(spawn(() => new Settled()[settled]).result(), 2);
 });
+
+test('an `arguments` object keeps its length, and can be spread', () => {
+  const args = (function () {
+    return arguments;
+  })(1, 2);
+  const read = (own) => [Math.max.apply(null, args), own.length, ...own];
+  assert.deepEqual(pool.submit(read, args).result(), [2, 2, 1, 2]);
+});

@@ -54,13 +54,11 @@ test('a use of the whole object, or of a key that the thread works out, sends it
     socket,
     size: 1,
     twice: () => 2,
-    own() {
-      return this.size;
-    },
   };
   const refused = [
     () => [config.size, config],
-    () => config.own(),
+    () => config.hasOwnProperty.call(config, 'size'),
+    () => config.valueOf(),
     () => config[['size'][0]],
     (key = 'size') => config[key],
     () => ({ ...config }),
@@ -178,5 +176,5 @@ test('a generated closure gives on a thread what it gives when called directly',
     const closure = closureOf(first, expressions);
     assert.deepEqual(pool.submit(closure).result(), closure());
   });
-  fc.assert(property, { seed: 12, numRuns: Number(process.env.RUNS ?? 300) });
+  fc.assert(property, { seed: 12, numRuns: Number(process.env.CLOSURE_RUNS ?? 300) });
 });

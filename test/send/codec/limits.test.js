@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { after } from 'node:test';
-import { Queue, SendError, setExceptHook, spawn, Thread } from 'treadle';
+import { Queue, SendError, setExceptHook, spawn, Thread, transfer } from 'treadle';
 import { runProgram, test } from '../../support/harness.js';
 import { quietPool } from '../routes.js';
 
@@ -76,4 +76,5 @@ test('a message of more than 1 GiB is refused, and the next one works', () => {
   assert.throws(() => pool.submit(String, huge), { name: 'SendError', message: /args\[0\].*1 GiB.*transfer\(\)/ });
   assert.throws(() => pool.submit(() => new ArrayBuffer(2 ** 30 + 1)).result(), SendError);
   assert.equal(pool.submit(String, 1).result(), '1');
+  assert.equal(pool.submit(({ length }) => length, transfer(huge)).result(), 2 ** 30 + 1);
 });

@@ -93,3 +93,20 @@ test('a chain of instances that is too deep is refused, not cut short', () => {
   for (let i = 0; i < 1100; i++) head = Object.assign(Object.create(Store.prototype), { audit, next: head });
   assert.throws(() => spawn(() => head), /nested/);
 });
+
+test('a literal with methods, and the options of an instance, go without what cannot be sent', () => {
+  const service = {
+    options: { audit, rate: 2 },
+    price(x) {
+      return x * this.options.rate;
+    },
+    noisy() {
+      this.options.audit.write('');
+    },
+  };
+  for (const [where, run] of Object.entries(runners(pool))) {
+    assert.deepEqual([run(() => service.price(2)), run(service.price.bind(service, 3))], [4, 6], where);
+    assert.throws(() => run(() => service.noisy()), leftBehind(/^service\.options\.audit was left behind/));
+  }
+  assert.throws(() => spawn(String, service), /args\[0\]\.options\.audit: /);
+});

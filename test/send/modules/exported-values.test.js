@@ -16,6 +16,14 @@ const PACKAGES = {
     export const createLogger = (name) => new Logger(name);
     export const settings = { unit: 'm', seen: new WeakSet() };
     export const measure = (n) => n + settings.unit;
+    export function check(n) {
+      let error;
+      return { ok: false, get error() { return (error ??= new RangeError('not ' + n)); } };
+    }
+    export function memoize(fn) {
+      const memoized = (n) => { memoized.last = n; return fn(n); };
+      return Object.assign(memoized, { last: 0 });
+    }
     let made = 0;
     class Length {
       textCache = null;
@@ -46,19 +54,30 @@ test("an export that cannot be copied is the worker's own, and one that can is a
       export const cache = new WeakMap([[Math, 'cached']]);
       export const trap = new Proxy({}, { get: (_, key) => () => key });
       export const counter = (() => { let n = 0; return { add: () => ++n, read: () => n }; })();
-      class Service { rate = 1; log = createLogger('service'); run() { return this.log.say() + this.rate; } }
+      class Service {
+        rate = 1;
+        log = createLogger('service');
+        options = { rate: 1, log: createLogger('options') };
+        run() { return this.log.say() + this.rate + this.options.log.say() + this.options.rate; }
+      }
+      export const Colour = { Red: Symbol() };
+      export const isRed = (colour) => colour === Colour.Red;
       export const service = new Service();`,
     'parts.cjs': `module.exports = { cache: new WeakMap([[Math, 'classic']]) };`,
   };
   const source = `
     import { spawn } from 'treadle';
-    import { cache, counter, deps, log, service, trap } from './parts.js';
+    import { cache, Colour, counter, deps, isRed, log, service, trap } from './parts.js';
     import classic from './parts.cjs';
     console.log(...spawn(() => [log.say(), cache.get(Math), classic.cache.get(Math), trap.any()]).result());
     console.log(spawn((own) => own.say(), log).result(), spawn(() => (counter.add(), counter.read())).result());
-    for (const object of [deps, service]) Reflect.set(object, 'rate', 2);
-    console.log(...spawn(() => [deps.rate, deps.logs.http.say(), service.run()]).result());`;
-  assert.deepEqual(await outputOf(source, { files }), ['root cached classic any', 'root 1', '2 http service2']);
+    for (const object of [deps, service, service.options]) Reflect.set(object, 'rate', 2);
+    console.log(...spawn(() => [deps.rate, deps.logs.http.say(), service.run(), isRed(Colour.Red)]).result());`;
+  assert.deepEqual(await outputOf(source, { files }), [
+    'root cached classic any',
+    'root 1',
+    '2 http service2options2 true',
+  ]);
 });
 
 test('an export is not imported where that would give another answer', async () => {
@@ -151,4 +170,21 @@ test("a package's closure is copied as the program's would be", async () => {
     console.log(scale(2, 3));
     try { count(); } catch (error) { console.log(/assigns to the captured variable .total.*AtomicInt/.test(error.message)); }`;
   assert.deepEqual(await outputOf(source, { files }), ['7', 'true']);
+});
+
+test("a package's lazy getter gives its value, and its function that changes itself must be exported", async () => {
+  const files = {
+    ...PACKAGES,
+    'half.js': `import { memoize } from 'modern'; export const half = memoize((n) => n / 2);`,
+  };
+  const source = `
+    import { setExceptHook, spawn } from 'treadle';
+    import { check, memoize } from 'modern';
+    import { half } from './half.js';
+    setExceptHook(() => {});
+    ${ATTEMPT}
+    const { ok, error } = attempt(check, 1);
+    console.log(ok, String(error));
+    console.log(/a package's function changes it.*export it from a file/.test(attempt(memoize(Math.abs), 2)), attempt(half, 2));`;
+  assert.deepEqual(await outputOf(source, { files }), ['false RangeError: not 1', 'true 1']);
 });
