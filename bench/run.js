@@ -53,6 +53,8 @@ const inChild = (node, file, ...args) =>
   JSON.parse(
     execFileSync(node, ['--expose-gc', join(import.meta.dirname, file), ...args], {
       stdio: ['ignore', 'pipe', 'inherit'],
+      // A warning about a benchmark's code is a false one, and fails the run.
+      env: { ...process.env, TREADLE_STRICT: '1' },
     }),
   );
 

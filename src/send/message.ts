@@ -11,7 +11,7 @@ import type { TransferListItem } from 'node:worker_threads';
 import { SendError } from '../core/base/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
 import { mem, memBytes } from '../core/memory/memory.js';
-import { beginCall, calledCode, checkCall, dropCall } from './checks/check-call.js';
+import { beginCall, calledCode, checkCall, dropCall, Purpose } from './checks/check-call.js';
 import { endTiming, startTiming, timed } from './checks/slow.js';
 import { type OwnImports, withOwnImports } from './closure/own-imports.js';
 import { Decoder } from './codec/decoder.js';
@@ -89,24 +89,18 @@ function refuse(encoder: Encoder, error: unknown, root: Root): unknown {
 /** Adds a function to call, and its arguments. */
 export function putCall(encoder: Encoder, fn: Function, args: readonly unknown[]): void {
   const began = startTiming();
-  beginCall(false);
+  beginCall(Purpose.Call);
   put(encoder, fn, fn);
   putArguments(encoder, args);
   const isFirst = check(encoder, fn, args);
   encoder.word(began === 0 ? 0 : endTiming(began, calledCode(), fn, args, encoder.length, isFirst));
 }
 
-/** Adds a function whose arguments travel apart, or a class of thread. `sample` is like the arguments that it gets. */
-export function putCallee(encoder: Encoder, fn: Function, sample: readonly unknown[]): void {
-  beginCall(false);
-  put(encoder, fn, fn);
-  check(encoder, fn, sample);
-}
-
-export function encodeCallee(fn: Function, sample: readonly unknown[]): number {
-  const encoder = begin(Readers.Many);
-  putCallee(encoder, fn, sample);
-  return finish(encoder);
+/** Adds a function whose arguments travel apart, or a class of thread. */
+export function putCallee(encoder: Encoder, fn: Function, root: Root = fn): void {
+  beginCall(Purpose.Callee);
+  put(encoder, fn, root);
+  check(encoder, fn, []);
 }
 
 function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolean {
@@ -126,7 +120,7 @@ function putArguments(encoder: Encoder, args: readonly unknown[]): void {
 /** The message of a call that sets workers up. */
 export function encodeSetUp(fn: Function, args: readonly unknown[], imports: OwnImports): number {
   const encoder = begin(Readers.Many);
-  beginCall(true);
+  beginCall(Purpose.SetUp);
   withOwnImports(imports, () => put(encoder, fn, fn));
   putArguments(encoder, args);
   check(encoder, fn, args);

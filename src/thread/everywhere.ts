@@ -121,7 +121,10 @@ function fail(call: number, cause: unknown): undefined {
   results.delete(call);
   isCatchingUp = false;
   explainFrozenWrite(cause);
-  const words = cause instanceof Error ? `: ${cause.message}` : '';
+  // The usual advice for a write to a copy does not fit set-up.
+  const advice = 'It can change only what it imports: export that object from another file, or change it outside';
+  const words =
+    cause instanceof Error ? `: ${cause.message.replace(/(?<=read-only copy in this thread\. ).*/, advice)}` : '';
   failure = running.scope?.caused(cause)
     ? cause
     : new ThreadError(`A function given to everywhere() failed in this worker${words}`, { cause });

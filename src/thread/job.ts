@@ -57,7 +57,7 @@ export function encodeJob(thread: object, { target, args, setting }: Job): numbe
   if (error) throw error;
   const encoder = begin(Readers.One);
   if (target) put(encoder, thread.constructor, thread.constructor);
-  else putCallee(encoder, thread.constructor, []);
+  else putCallee(encoder, thread.constructor);
   put(encoder, setting, 'setting');
   encoder.word(Number(target !== undefined));
   if (target) putCall(encoder, target, args);

@@ -105,6 +105,27 @@ test('a failure in a worker fails the thread, task or item with its cause, and i
     isMended.set();
     assert.deepEqual([await pool.submit(() => 1), T.spawn(() => 2).result()], [1, 2]);`));
 
+test("a change to the entry file's own object gets advice that fits", () =>
+  passes(`
+    const own = { rate: 1 };
+    T.everywhere(() => { own.rate = 2; });
+    const { message } = new T.ThreadPoolExecutor().submit(() => 1).exception();
+    assert.match(message, /\`own\` is a read-only copy in this thread. It can change only what it imports: export/);`));
+
+test('it reaches streams, reductions, timers, nested threads and recycled workers', () =>
+  passes(`
+    import { config, price } from './shop.js';
+    const pool = new T.ThreadPoolExecutor({ minWorkers: 1, maxWorkers: 1, maxTasksPerWorker: 1 });
+    T.everywhere(() => { config.rate = 3; });
+    const seen = [
+      ...pool.stream(function* () { yield price(1); }),
+      await pool.mapReduce(price, Math.min, [1, 1]),
+      await pool.submit(price, 1),
+      new T.Timer(0, () => price(1)).start().result(),
+      T.spawn(() => T.spawn(price, 1).result()).result(),
+    ];
+    assert.deepEqual(seen, Array(5).fill(3));`));
+
 test('a promise that nothing settles fails the work, and a thread cannot be started', () =>
   passes(`
     import { isMainThread } from 'node:worker_threads';

@@ -1,6 +1,6 @@
 /** Warnings: written at once, and once for each place in the source across all threads. */
 import { ThreadError } from '../base/errors.js';
-import { allocate, free } from '../memory/heap.js';
+import { allocate, cleared, free } from '../memory/heap.js';
 import { Global, mem } from '../memory/memory.js';
 import { intern } from '../memory/text.js';
 import { flagGroups } from './link.js';
@@ -9,8 +9,8 @@ import { printError } from './output.js';
 export type WarningCode =
   `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'SLOW' | 'LIMIT' | 'PAUSED'}`;
 
-/** The warnings that were given form a list that only grows. */
-const enum Given {
+/** What all threads know about warnings is a list of notes that only grows. */
+export const enum Note {
   Key = 2,
   Previous = 3,
   Words = 4,
@@ -35,14 +35,19 @@ export function isWanted(code: WarningCode): boolean {
   return isStrict(code) || (process.env.NODE_NO_WARNINGS !== '1' && !flags.includes('--no-warnings'));
 }
 
-function isFirstToSay(key: number): boolean {
+/**
+ * The one note that all threads have for `key`, an address that is never freed. A new note's further words are 0.
+ * @param words Its size, with `Note.Words` of its own.
+ */
+export function noteFor(key: number, words: number): { note: number; isNew: boolean } {
   for (;;) {
     const newest = Atomics.load(mem, Global.Warned);
-    for (let at = newest; at !== 0; at = mem[at + Given.Previous]) if (mem[at + Given.Key] === key) return false;
-    const entry = allocate(Given.Words, 0);
-    mem.set([key, newest], entry + Given.Key);
-    if (Atomics.compareExchange(mem, Global.Warned, newest, entry) === newest) return true;
-    free(entry);
+    for (let note = newest; note !== 0; note = mem[note + Note.Previous])
+      if (mem[note + Note.Key] === key) return { note, isNew: false };
+    const note = cleared(allocate(words, 0), words);
+    mem.set([key, newest], note + Note.Key);
+    if (Atomics.compareExchange(mem, Global.Warned, newest, note) === newest) return { note, isNew: true };
+    free(note);
   }
 }
 
@@ -54,5 +59,5 @@ function isFirstToSay(key: number): boolean {
 export function warn(code: WarningCode, place: string, text: string): void {
   if (!isWanted(code)) return;
   if (isStrict(code)) throw Object.assign(new ThreadError(`[${code}] ${place}: ${text}`), { code });
-  if (isFirstToSay(intern(`${code} ${place}`))) printError(`Warning [${code}] ${place}: ${text}`);
+  if (noteFor(intern(`${code} ${place}`), Note.Words).isNew) printError(`Warning [${code}] ${place}: ${text}`);
 }

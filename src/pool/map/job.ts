@@ -9,7 +9,8 @@ import { mem } from '../../core/memory/memory.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { Tie } from '../../core/memory/ties.js';
 import { nearest } from '../../core/memory/wide-count.js';
-import { begin, finish, put, Readers } from '../../send/message.js';
+import { checkItem } from '../../send/checks/check-call.js';
+import { begin, finish, putCallee, Readers } from '../../send/message.js';
 import { type Source, sources } from '../../future/inbox.js';
 import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';
 import { ownPool, help, mustHelp, waitsForItself } from '../state/helping.js';
@@ -58,8 +59,8 @@ function fits(pool: PoolState, items: number): boolean {
 
 function encodeCall(fn: Function, { fold }: MapPlan): number {
   const encoder = begin(Readers.Many);
-  put(encoder, fn, fn);
-  if (fold) put(encoder, fold.combine, 'combine');
+  putCallee(encoder, fn);
+  if (fold) putCallee(encoder, fold.combine, 'combine');
   return finish(encoder);
 }
 
@@ -98,6 +99,8 @@ export class MapJob implements Source {
   /** Nothing is left that could read its results. */
   #isAbandoned = false;
   #isAttended = false;
+  /** The function, until it has been checked with the first item. */
+  #unchecked: Function | undefined;
   #given = 0;
   #read = 0;
   #ahead = 0;
@@ -117,6 +120,7 @@ export class MapJob implements Source {
     this.#plan = plan;
     const { fold, signal } = plan;
     const call = encodeCall(fn, plan);
+    this.#unchecked = fn;
     const guards = fold ? createGuards(pool.seats.length) : 0;
     const job = (this.#job = cleared(allocate(Job.Words, 2), Job.Words));
     mem.set([call, guards, nextId(), mySlot, plan.chunkSize, Number(plan.isSpread)], job + Job.Call);
@@ -150,7 +154,11 @@ export class MapJob implements Source {
     if (reading === Reading.Either) this.#input = openUndecided(items);
     else if (reading !== Reading.Async) this.#input = (items as Iterable<unknown>)[Symbol.iterator]();
     else {
-      const consumer = { allowance: () => this.#allowance(), take: () => this.#takeFromPump() };
+      const consumer = {
+        allowance: () => this.#allowance(),
+        check: (item: unknown) => this.#check(item),
+        take: () => this.#takeFromPump(),
+      };
       this.#input = this.#pump = new Pump(openAsync(items as AsyncIterable<unknown>), consumer, this.#read);
     }
   }
@@ -376,9 +384,17 @@ export class MapJob implements Source {
     if (step?.done) return false;
     this.#input = input;
     if (step === undefined) return false;
+    this.#check(step.value);
     page.add(step.value, this.#read++);
     if (this.#read === this.total && this.#plan.bufferSize !== 0) this.#input = undefined;
     return this.#input !== undefined;
+  }
+
+  #check(item: unknown): void {
+    const fn = this.#unchecked;
+    if (fn === undefined) return;
+    this.#unchecked = undefined;
+    checkItem(fn, this.#plan.isSpread && Array.isArray(item) ? item : [item]);
   }
 
   #closeInput(): void {

@@ -15,6 +15,8 @@ import { Encoded } from './pages.js';
 export interface Consumer {
   /** How many more items may be read now. */
   allowance(): number;
+  /** Sees each item before it is copied. */
+  check(item: unknown): void;
   /** Takes all that `next` has. */
   take(): void;
 }
@@ -107,6 +109,7 @@ export class Pump implements SyncInput {
 
   #add(value: unknown): void {
     try {
+      this.#consumer.check(value);
       this.#batch.push(fitsInBox(value) ? value : new Encoded(encodeNow(value, ~this.#index)));
     } catch (error) {
       this.#close();

@@ -23,6 +23,8 @@ export interface Subject {
 
 export interface Call {
   readonly isImported: boolean;
+  /** It is for `everywhere` or an initializer. */
+  readonly isSetUp?: boolean;
   readonly args?: readonly unknown[];
   readonly self?: Pick<Subject, 'kind' | 'value'>;
 }

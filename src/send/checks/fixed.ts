@@ -124,10 +124,18 @@ export function fixedValue(node: Node, callee: Callee, depth: number = 0): Fixed
   }
 }
 
-/** Whether the function itself may change what a loop reads. Where it changes a captured copy, it gets an error. */
-export function mayChange({ subject, path: read }: Reading, loop: Node, callee: Callee): boolean {
+/**
+ * Whether the function itself may change what a loop reads. Where it changes a captured copy, it gets an error.
+ * @param unreached Code that does not run until that has changed.
+ */
+export function mayChange(
+  { subject, path: read }: Reading,
+  loop: Node,
+  callee: Callee,
+  unreached: readonly Node[] = [],
+): boolean {
   return subject.uses.some((use) => {
-    if (!callee.subjectOf(use)) return false;
+    if (!callee.subjectOf(use) || unreached.some((node) => contains(node, use))) return false;
     const comesLater =
       use.range![0] >= loop.range![1] && contains(ancestorsOf(use, callee.tree).find(isFunction), loop);
     if (comesLater) return false;

@@ -1,5 +1,6 @@
 /** `TREADLE_LOST_WRITE`: a function that only fills or changes a copied argument, of which nothing comes back. */
 import type { Node } from 'estree';
+import { types } from 'node:util';
 import { warn } from '../../core/process/warnings.js';
 import { type Access, accessOf, ANY_KEY, calleeName, isDiscarded, MUTATOR } from '../source/access.js';
 import { ancestorsOf, isFunction } from '../source/function-tree.js';
@@ -50,16 +51,33 @@ function changesOnlyItself(method: unknown, value: unknown): boolean {
   return !!self && !hasOutlet(inner!) && usesOf(self.uses, value, inner!).some((use) => isWrite(use, inner!, false));
 }
 
-function isWrite({ action, path, whole, root }: Use, callee: Callee, followsMethods: boolean = true): boolean {
+/** Whether the value is handed to a helper that does nothing but change it. */
+function goesToWriter({ chain, root, path }: Use, callee: Callee): boolean {
+  const call = callee.tree.parents.get(chain);
+  if (call?.type !== 'CallExpression' || call.arguments.some(({ type }) => type === 'SpreadElement')) return false;
+  const value = valueAt(root, path);
+  const args = call.arguments.map((given) => (given === chain ? value : undefined));
+  const helper = isCopied(value) && Callee.of(callee.subjectOf(call.callee as Node)?.value, { isImported: true, args });
+  if (!helper || usesArguments(helper)) return false;
+  const subject = helper.subjects.find((each) => each.kind === 'argument' && each.value === value);
+  const uses = subject ? usesOf(subject.uses, value, helper) : [];
+  const writes = uses.filter((use) => isWrite(use, helper, false));
+  return writes.length > 0 && isOnlyWritten(uses, writes, helper);
+}
+
+function isWrite(use: Use, callee: Callee, followsCalls: boolean = true): boolean {
+  const { action, path, whole, root } = use;
+  if (action === 'read') return followsCalls && goesToWriter(use, callee);
   const holder = valueAt(root, action === 'merge' ? path : path.slice(0, -1));
-  if (action === 'read' || !isCopied(holder) || (action !== 'merge' && path.length === 0)) return false;
+  if (!isCopied(holder) || (action !== 'merge' && path.length === 0)) return false;
   const isUnused = isDiscarded(whole, callee.tree);
   if (action === 'merge') return isUnused;
   const key = path.at(-1)!;
   const field = fieldOf(holder, key);
   if (action === 'write') return !field?.set && (isUnused || whole.type === 'ArrayPattern');
   if (typeof field?.value !== 'function') return false;
-  if (!isNative(field.value as Function)) return followsMethods && changesOnlyItself(field.value, holder);
+  if ((ArrayBuffer.isView(holder) || types.isDate(holder)) && /^(write|swap\d|set[A-Z])/.test(key)) return isUnused;
+  if (!isNative(field.value as Function)) return followsCalls && changesOnlyItself(field.value, holder);
   // These give back nothing of the content.
   return MUTATOR.test(key) && (isUnused || /^(push|unshift|clear)$/.test(key));
 }
@@ -72,6 +90,14 @@ function servesWrites(use: Use, writes: Use[], callee: Callee): boolean {
     return !isWhole || !/^(Call|New)Expression$/.test(ancestors[0].type);
   const isBound = ancestors.some((outer) => outer.type === 'ForStatement' && contains(outer.test, use.chain));
   return isBound && use.path.at(-1) === 'length';
+}
+
+function isOnlyWritten(uses: Use[], writes: Use[], callee: Callee): boolean {
+  return uses.every((use) => writes.includes(use) || servesWrites(use, writes, callee));
+}
+
+function usesArguments({ tree }: Callee): boolean {
+  return /\barguments\b/.test(tree.text);
 }
 
 /** Whether anything that the function works out can leave it, other than through its arguments. */
@@ -106,16 +132,15 @@ function lostWriteTo({ uses: names, value }: Subject, callee: Callee): Use | und
   const uses = usesOf(names, value, callee);
   const writes = uses.filter((use) => isWrite(use, callee));
   if (writes.length === 0) return undefined;
-  const isOnlyWritten = uses.every((use) => writes.includes(use) || servesWrites(use, writes, callee));
-  return isOnlyWritten || (!hasOutlet(callee) && callee.call.args!.every((each) => isData(each)))
+  return isOnlyWritten(uses, writes, callee) || (!hasOutlet(callee) && callee.call.args!.every((each) => isData(each)))
     ? writes[0]
     : undefined;
 }
 
-export const MAY_WRITE = /[^=!<>]=[^=>]|\+\+|--|delete|\.\s*[\w$]+\s*\(/;
+export const MAY_WRITE = /[^=!<>]=[^=>]|\+\+|--|delete|[\w$]\s*\(/;
 
 export function checkWrites(callee: Callee): void {
-  if (callee.tree.outer.has('arguments') || /\barguments\b/.test(callee.tree.text)) return;
+  if (usesArguments(callee)) return;
   for (const subject of callee.subjects) {
     const isArgument = subject.kind === 'argument' && isObject(subject.value);
     // Under another name, the same object may well come back.
@@ -125,8 +150,11 @@ export function checkWrites(callee: Callee): void {
     warn(
       'TREADLE_LOST_WRITE',
       callee.placeOf(write.whole),
-      `This changes the argument \`${subject.name}\`, which is a copy in the thread, and nothing of it comes back: ` +
-        "the caller's value stays as it is. Return the new value, or pass a sharedArray, a Queue or a Shared.",
+      `This changes the argument \`${subject.name}\`, which is a copy in the thread, and ` +
+        (callee.call.isSetUp
+          ? 'so sets nothing up there. Import the object, and change it by its own name.'
+          : "nothing of it comes back: the caller's value stays as it is. " +
+            'Return the new value, or pass a sharedArray, a Queue or a Shared.'),
     );
   }
 }

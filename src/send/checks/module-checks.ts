@@ -5,12 +5,13 @@ import { fileURLToPath } from 'node:url';
 import { warn } from '../../core/process/warnings.js';
 import { preloadFlags } from '../modules/loader.js';
 import type { Reference } from '../modules/references.js';
-import { calleeName, isDiscarded } from '../source/access.js';
+import { ANY_KEY, calleeName, isDiscarded } from '../source/access.js';
 import { ancestorsOf, isFunction } from '../source/function-tree.js';
 import { lookInside, type Script } from '../source/inspector.js';
 import { callSites } from '../source/stack.js';
 import { contains, sourceOf, walk } from '../source/syntax.js';
-import { accumulates, configuresPackage, isChange, isGuarded } from './changes.js';
+import { accumulates, configuresPackage, fieldUsed, fills, isChange, isGuarded, overlap } from './changes.js';
+import { hasLeftFirstValue } from './live-value.js';
 import { placeAfter } from './place.js';
 import { type Binding, linkOf, type ProgramFile } from './program-file.js';
 import { OutOfSight, packageOf, ProgramGraph, specifiersOf } from './program-graph.js';
@@ -20,17 +21,28 @@ import { SenderReach, ThreadReach, type Touch } from './reach.js';
 export interface SentCode {
   readonly references: readonly Reference[];
   readonly byValue: readonly Function[];
+  /** The sender's copies of the program's functions among the references. */
+  readonly imported: readonly Function[];
   /** It is for `everywhere` or an initializer. */
   readonly isSetUp: boolean;
 }
 
 /** The settings that some code changes in workers too, and the files that all workers are known to load. */
-const changedInWorkers = new Set<string>();
+const changedInWorkers = new Map<string, Set<string>>();
 const setUpFiles = new Set<Script>();
 let hasUnseenSetUp = false;
 
 function keyOf({ owner, path }: Touch): string {
   return typeof owner === 'string' ? `${owner} ${path.at(-1)}` : `${owner.file.script.path} ${owner.name}`;
+}
+
+function noteChangeInWorkers(key: string, field: string): void {
+  changedInWorkers.set(key, (changedInWorkers.get(key) ?? new Set<string>()).add(field));
+}
+
+function isChangedInWorkers(touch: Touch): boolean {
+  const [fields, field] = [changedInWorkers.get(keyOf(touch)), fieldUsed(touch)];
+  return !!fields && (field === ANY_KEY || fields.has(field) || fields.has(ANY_KEY));
 }
 
 function configures(touch: Touch): boolean {
@@ -55,8 +67,10 @@ class ModuleCheck {
   /** What the functions that travel by value would do, if what they capture were not copied. */
   readonly #closures = new ThreadReach(this.#graph);
   readonly #threadFiles = new Set<Script>();
+  readonly #functions: readonly Function[];
 
-  constructor({ references, byValue, isSetUp }: SentCode) {
+  constructor({ references, byValue, imported, isSetUp }: SentCode) {
+    this.#functions = imported;
     const graph = this.#graph;
     for (const fn of byValue) this.#thread.noteNames(sourceOf(fn));
     for (const reference of references) {
@@ -70,7 +84,7 @@ class ModuleCheck {
           target,
           byValue.some((fn) => sourceOf(fn).includes(`new ${name}`)),
         );
-      if (isSetUp && typeof target?.owner === 'string') changedInWorkers.add(`${target.owner} ${name}`);
+      if (isSetUp && typeof target?.owner === 'string') noteChangeInWorkers(`${target.owner} ${name}`, ANY_KEY);
     }
     for (const fn of byValue) this.#addClosure(fn);
     for (const script of this.#threadFiles) {
@@ -79,7 +93,7 @@ class ModuleCheck {
       if (isSetUp) setUpFiles.add(script);
     }
     for (const { touches } of [this.#thread, this.#closures])
-      for (const touch of touches.filter(configures)) changedInWorkers.add(keyOf(touch));
+      for (const touch of touches.filter(configures)) noteChangeInWorkers(keyOf(touch), fieldUsed(touch));
   }
 
   #addClosure(fn: Function): void {
@@ -96,9 +110,21 @@ class ModuleCheck {
     if (!code) return;
     this.#closures.visit(file, code);
     walk(code, (node) => {
-      const loaded = linkOf(node) && this.#graph.scriptFor(linkOf(node)!.specifier, script.path!);
-      if (loaded) this.#threadFiles.add(loaded);
+      const link = linkOf(node);
+      if (link) this.#addLoaded(link.specifier, script, source);
     });
+  }
+
+  /** Of a file that a closure loads by itself, it uses the exports that it names. */
+  #addLoaded(specifier: string, { path: from }: Script, source: string): void {
+    const loaded = this.#graph.scriptFor(specifier, from!);
+    if (loaded) this.#threadFiles.add(loaded);
+    const words = new Set(source.match(/[\w$]+/g));
+    const names = loaded ? [...this.#graph.fileOf(loaded).exports.keys()].filter((name) => words.has(name)) : [ANY_KEY];
+    for (const name of names) {
+      const target = this.#graph.follow({ specifier, path: [name] }, from!);
+      if (target) this.#thread.add(target, false);
+    }
   }
 
   /** Whether the file can name anything that the thread uses. Most cannot, and are never parsed. */
@@ -125,16 +151,18 @@ class ModuleCheck {
       relevant.has(script) || this.#graph.importsOf(script).some((other) => relevant.has(other));
     const sender = this.#topLevelsOf(scripts.filter((script) => !this.#runsInThread(script) && leadsThere(script)));
     this.#checkCounters(sender);
-    const missed = sender.filter(
-      (touch) => this.#thread.owners.has(touch.owner) && configures(touch) && !changedInWorkers.has(keyOf(touch)),
-    );
+    const isUsed = (touch: Touch): boolean => this.#thread.targets.some((target) => overlap(target, touch));
+    const missed = sender.filter((touch) => configures(touch) && isUsed(touch) && !isChangedInWorkers(touch));
     if (missed.length === 0 || hasUnseenSetUp) return;
     const onLoad = this.#topLevelsOf(scripts.filter((script) => this.#runsInThread(script) && relevant.has(script)));
     const repeated = new Set(onLoad.filter((touch) => typeof touch.owner === 'string' && configures(touch)).map(keyOf));
-    for (const touch of missed) if (!repeated.has(keyOf(touch))) this.#reportSetUp(touch, sender);
+    for (const touch of missed.filter((each) => !repeated.has(keyOf(each)))) {
+      const isOnlyCause = missed.every((other) => other === touch || !overlap(other, touch));
+      this.#reportSetUp(touch, sender, isOnlyCause);
+    }
   }
 
-  #reportSetUp(change: Touch, sender: Touch[]): void {
+  #reportSetUp(change: Touch, sender: Touch[], isOnlyCause: boolean): void {
     const calls: Touch[] = [];
     for (let touch: Touch | undefined = change; touch; touch = touch.caller) calls.push(touch);
     const own = calls.filter(({ file }) => !this.#runsInThread(file.script));
@@ -144,13 +172,21 @@ class ModuleCheck {
       const neighbours = sender.filter(({ code }) => code === change.code);
       if (!isDiscarded(whole, own[0].file) && isGuarded(change, neighbours)) return;
     }
-    if (!own.every((touch) => this.#hasRun(touch))) return;
+    const hasRun = own.every((touch) => this.#hasRun(touch));
+    if (!hasRun && !(isOnlyCause && this.#showsInValue(change))) return;
     warn(
       'TREADLE_SETUP',
       placeOf(own[0]),
       `This configures ${nameOf(change.owner)} in this thread only. A thread imports its own copy, which will ` +
         'not have the setting. Move the call or assignment into everywhere(() => { … }).',
     );
+  }
+
+  /** A module that changes the variable as it loads would explain its value too. */
+  #showsInValue(change: Touch): boolean {
+    const { owner, path } = change;
+    if (typeof owner === 'string' || !hasLeftFirstValue(owner, path, this.#functions)) return false;
+    return !this.#topLevelsOf([...this.#threadFiles]).some((touch) => isChange(touch) && overlap(touch, change));
   }
 
   /** Whether the code has surely run: it is under no condition that may be false, and not after the send. */
@@ -178,17 +214,22 @@ class ModuleCheck {
     const { touches } = this.#thread;
     for (const change of touches) {
       const { owner } = change;
-      if (typeof owner === 'string' || runsOnLoad(change) || !accumulates(change)) continue;
-      const [mine, theirs] = [touches, sender].map((list) => list.filter((touch) => touch.owner === owner));
-      if (theirs.length === 0 || isScratch(change, mine)) continue;
+      if (typeof owner === 'string' || runsOnLoad(change) || !(accumulates(change) || fills(change))) continue;
+      const [mine, theirs] = [touches, sender].map((list) => list.filter((touch) => overlap(touch, change)));
+      if (theirs.length === 0) continue;
       const isPrivate = theirs.every(({ file }) => file === owner.file);
       const neighbours = touches.filter(({ code }) => code === change.code);
-      if (isPrivate && (isGuarded(change, neighbours) || ![...mine, ...theirs].some(isRead))) continue;
+      // A cache is read where it is filled. What only the sender reads was meant to reach it.
+      const isHarmless = accumulates(change)
+        ? isScratch(change, mine) ||
+          (isPrivate && (isGuarded(change, neighbours) || ![...mine, ...theirs].some(isRead)))
+        : mine.some(isRead) || theirs.some(isChange);
+      if (isHarmless) continue;
       warn(
         'TREADLE_MODULE_STATE',
         placeOf(change),
         `This changes ${nameOf(owner)}, which the sending thread uses too. Each worker imports its own copy, so ` +
-          'they will all differ. Keep it in an AtomicInt, a Shared or a Queue, or return the value.',
+          'they will all differ. Keep it in an AtomicInt, a Shared, a SharedMap or a Queue, or return the value.',
       );
     }
   }

@@ -18,6 +18,8 @@ export interface Binding {
   /** What gives it its first value. */
   readonly value?: Node | undefined;
   readonly link?: Link | undefined;
+  /** The class of which the value is an instance, if the file has all of it. */
+  type?: Node;
 }
 
 const INTEROP = /^(__toESM|__importDefault|__importStar|_interopRequire(Default|Wildcard))$/;
@@ -49,6 +51,11 @@ export function partsOf(value: Node | undefined): [name: string, code: Node][] |
     const name = member.key.type === 'PrivateIdentifier' ? `#${member.key.name}` : nameOf(member.key);
     return [[isField ? 'constructor' : name, member.value as Node]];
   });
+}
+
+/** The members of the variable's value, where the source shows them. */
+export function membersOf({ type, value }: Binding): ReturnType<typeof partsOf> {
+  return partsOf(type ?? value);
 }
 
 export class ProgramFile implements Tree {
@@ -84,6 +91,10 @@ export class ProgramFile implements Tree {
     }
     for (const statement of this.root.body) this.#noteExports(statement);
     walk(this.root, (node) => this.#noteUnnamed(node));
+    for (const binding of [...this.#bindings.values(), ...this.exports.values()]) {
+      const type = binding.value?.type === 'NewExpression' && this.uses.get(binding.value.callee as Node)?.value;
+      if (type && 'superClass' in type && !type.superClass) binding.type = type;
+    }
   }
 
   #originOf(name: Node): Pick<Binding, 'value' | 'link'> {

@@ -78,14 +78,14 @@ export class ProgramGraph {
   targetOf(binding: Binding, path: readonly string[], hops: number = 0): Target | undefined {
     const { link, file } = binding;
     if (!link) return { owner: binding, path };
-    return this.#follow({ ...link, path: [...link.path, ...path] }, file.script.path!, hops + 1);
+    return this.follow({ ...link, path: [...link.path, ...path] }, file.script.path!, hops + 1);
   }
 
   targetOfReference({ module, from, path }: Reference): Target | undefined {
-    return module === undefined ? undefined : this.#follow({ specifier: module, path }, from ?? '', 0);
+    return module === undefined ? undefined : this.follow({ specifier: module, path }, from ?? '');
   }
 
-  #follow({ specifier, path }: Link, from: string, hops: number): Target | undefined {
+  follow({ specifier, path }: Link, from: string, hops: number = 0): Target | undefined {
     const script = this.scriptFor(specifier, from);
     if (!script || hops > 16) {
       const name = packageOf(specifier);
@@ -98,7 +98,7 @@ export class ProgramGraph {
     if (!script.isModule && file.exports.has('default'))
       return this.targetOf(file.exports.get('default')!, members, hops);
     for (const star of file.stars) {
-      const target = this.#follow({ specifier: star, path }, script.path!, hops + 1);
+      const target = this.follow({ specifier: star, path }, script.path!, hops + 1);
       if (target) return target;
     }
     return undefined;

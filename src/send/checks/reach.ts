@@ -3,7 +3,7 @@ import type { Node } from 'estree';
 import { type Access, accessOf, calleeName } from '../source/access.js';
 import { isFunction, type Tree } from '../source/function-tree.js';
 import { walk } from '../source/syntax.js';
-import { type Binding, partsOf, type ProgramFile } from './program-file.js';
+import { type Binding, membersOf, partsOf, type ProgramFile } from './program-file.js';
 import type { ProgramGraph, Target } from './program-graph.js';
 
 export interface Touch extends Target {
@@ -59,7 +59,7 @@ abstract class Reach {
 
   protected visitPart(owner: Binding, code: Node, caller?: Touch): void {
     const member = owner.file.parents.get(code)!;
-    const isOwnThis = member.type === 'Property' || ('static' in member && member.static);
+    const isOwnThis = member.type === 'Property' || ('static' in member && member.static !== !!owner.type);
     this.visit(owner.file, code, caller, isOwnThis ? owner : undefined);
   }
 }
@@ -76,7 +76,7 @@ export class SenderReach extends Reach {
     if (typeof owner === 'string' || !isNew) return;
     if (isFunction(owner.value) && path.length === 0) this.visit(owner.file, owner.value, touch);
     const wanted = access.action === 'call' ? path[0] : 'constructor';
-    for (const [name, code] of partsOf(owner.value) ?? []) if (name === wanted) this.visitPart(owner, code, touch);
+    for (const [name, code] of membersOf(owner) ?? []) if (name === wanted) this.visitPart(owner, code, touch);
   }
 }
 
@@ -84,6 +84,8 @@ export class SenderReach extends Reach {
 export class ThreadReach extends Reach {
   /** The variables and the packages that it uses. */
   readonly owners = new Set<Binding | string>();
+  /** Each of those uses, also the ones that the message itself makes. */
+  readonly targets: Target[] = [];
   readonly #named = new Set<string>(['run']);
 
   protected enters(): boolean {
@@ -107,18 +109,20 @@ export class ThreadReach extends Reach {
     for (const owner of [...this.owners]) if (typeof owner !== 'string') this.#visitParts(owner, false);
   }
 
-  add({ owner, path }: Target, isMade: boolean): void {
+  add(target: Target, isMade: boolean): void {
+    const { owner, path } = target;
+    this.targets.push(target);
     const isFirst = !this.owners.has(owner);
     this.owners.add(owner);
     if (typeof owner === 'string' || !owner.value) return;
     if (isFunction(owner.value)) return this.visit(owner.file, owner.value);
     if (path.length > 0) this.#named.add(path[0]);
-    if (partsOf(owner.value)) this.#visitParts(owner, isMade);
-    else if (isFirst) this.#addSources(owner);
+    this.#visitParts(owner, isMade);
+    if (isFirst && !partsOf(owner.value)) this.#addSources(owner);
   }
 
   #visitParts(owner: Binding, isMade: boolean): void {
-    for (const [name, code] of partsOf(owner.value) ?? [])
+    for (const [name, code] of membersOf(owner) ?? [])
       if (name === 'constructor' ? isMade : this.#named.has(name)) this.visitPart(owner, code);
   }
 

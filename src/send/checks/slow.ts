@@ -2,30 +2,30 @@
  * `TREADLE_SLOW`: sending a function and its arguments costs more than running it.
  *
  * The sender times a sample of its sends, and all of them while they are slow. A function whose sends add up gets an
- * account in the shared heap, to which workers add the time of its runs. A worker gives the warning, since only the
+ * account, one for all senders, to which workers add the time of its runs. A worker gives the warning, since only the
  * end of a run can show that it is due.
  */
 import { types } from 'node:util';
 import { isThenable } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
-import { allocate, cleared } from '../../core/memory/heap.js';
 import { mem } from '../../core/memory/memory.js';
 import { intern, loadText } from '../../core/memory/text.js';
-import { warn } from '../../core/process/warnings.js';
+import { Note, noteFor, warn } from '../../core/process/warnings.js';
 import { planFor } from '../closure/plan.js';
+import { constantPart } from '../common/constants.js';
 import { hasInspector } from '../source/inspector.js';
 import { Callee, isCopied } from './callee.js';
 import { placeOfCaller } from './place.js';
 
 /** Times are in microseconds. */
 const enum Account {
-  MeanSend = 2,
-  Runs = 3,
-  RunTime = 4,
+  MeanSend = Note.Words,
+  Runs,
+  RunTime,
   /** The place and the text of the warning, once the sends have cost enough. */
-  Complaint = 5,
-  IsClosed = 6,
-  Words = 7,
+  Complaint,
+  IsClosed,
+  Words,
 }
 
 /** In milliseconds. A quicker send is as quick as a send gets. */
@@ -55,7 +55,7 @@ function weightOf(root: unknown): number {
   const seen = new Set([root]);
   for (const value of seen) {
     if (typeof value === 'string') weight += value.length / 16;
-    if (weight > MOST_WEIGHT || !isCopied(value)) continue;
+    if (weight > MOST_WEIGHT || !isCopied(value) || constantPart(value)) continue;
     const isBytes = ArrayBuffer.isView(value) || types.isArrayBuffer(value);
     const isList = Array.isArray(value) || types.isMap(value) || types.isSet(value);
     const size = isBytes
@@ -86,8 +86,10 @@ function complaintAbout(fn: Function, args: readonly unknown[], isLarge: boolean
     heaviest && (isLarge || (heaviest.weight > 100 && !callee?.subjects.length))
       ? `Most of it goes to copying ${heaviest.name}. Wrap data that does not change in constant(), keep numbers in a ` +
         'sharedArray(), move a buffer with transfer(), or send the work at once with map().'
-      : 'Most of it goes to reading the closure anew for each send. Make the function once and pass what varies as ' +
-        'arguments, or send the work at once with map().';
+      : callee?.subjects.length
+        ? 'Most of it goes to reading the closure anew for each send. Make the function once and pass what varies as ' +
+          'arguments, or send the work at once with map().'
+        : 'Each call has too little work. Send the work at once with map().';
   const name = fn.name ? `\`${fn.name}\`` : 'this function';
   return `${placeOfCaller()}\nSending ${name} has taken over a second in all, and longer than running it. ${advice}`;
 }
@@ -119,7 +121,7 @@ export function endTiming(
   tally.wasSlow = isSlow;
   tally.sends++;
   if (!counts || (tally.time += time) < OPEN_AFTER) return 0;
-  const account = (tally.account ||= cleared(allocate(Account.Words, 0), Account.Words));
+  const account = (tally.account ||= noteFor(code, Account.Words).note);
   if (mem[account + Account.IsClosed] !== 0) return 0;
   mem[account + Account.MeanSend] = (1000 * tally.time) / tally.sends;
   if (tally.time > WARN_AFTER) mem[account + Account.Complaint] ||= intern(complaintAbout(fn, args, isLarge));
@@ -139,9 +141,9 @@ function addRun(account: number, began: number): void {
 
 /** A function that does what `fn` does, and adds its time to the account. */
 export function timed(fn: Function, account: number): (...args: unknown[]) => unknown {
-  const run = (...args: unknown[]): unknown => {
+  const run = function (this: unknown, ...args: unknown[]): unknown {
     const began = now();
-    const result = (fn as typeof run)(...args);
+    const result: unknown = Reflect.apply(fn, this, args);
     if (types.isPromise(result)) return result.then((value) => (addRun(account, began), value));
     if (!isThenable(result) && !types.isGeneratorObject(result)) addRun(account, began);
     return result;

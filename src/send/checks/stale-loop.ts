@@ -113,6 +113,27 @@ function staleReading(loop: Loop, callee: Callee): Reading | undefined {
     });
 }
 
+/** A loop that looks for work in an empty list, and sleeps: `if (jobs.length) run(jobs.shift()); else sleep(10)`. */
+function polledList(loop: Loop, callee: Callee): Reading | undefined {
+  const body = 'body' in loop.node ? (loop.node.body as Node) : undefined;
+  const statements: Node[] = body?.type === 'BlockStatement' ? body.body : body ? [body] : [];
+  if (loop.conditions.some(({ test }) => !fixedValue(test, callee) && !/isSet/.test(callee.textOf(test))))
+    return undefined;
+  for (const [i, statement] of statements.entries()) {
+    if (statement.type !== 'IfStatement') continue;
+    const fixed = fixedValue(statement.test, callee);
+    const [reading, more] = fixed?.readings ?? [];
+    if (!reading || more || reading.value !== 0 || !/^(length|size)$/.test(reading.path.at(-1)!)) continue;
+    const { consequent, alternate } = statement;
+    const [taken, other] = fixed!.value ? [consequent, alternate] : [alternate, consequent];
+    const skipsRest = taken && /\bcontinue\b[;\s}]*$/.test(callee.textOf(taken));
+    const unreached = [...(other ? [other] : []), ...(skipsRest ? statements.slice(i + 1) : [])];
+    const isOwnCopy = reading.subject.kind !== 'module' && !mayChange(reading, loop.node, callee, unreached);
+    if (isOwnCopy && isChangedElsewhere(reading, loop, callee)) return reading;
+  }
+  return undefined;
+}
+
 function isQueue(node: Node, callee: Callee): boolean {
   const value = fixedValue(node, callee)?.value;
   return isObject(value) && isShared(value) && 'put' in value;
@@ -144,8 +165,10 @@ function sentinelAt(node: Node, callee: Callee): Node | undefined {
       ? [node.left as Node, node.right]
       : node.type === 'SwitchCase' && node.test && parent?.type === 'SwitchStatement'
         ? [parent.discriminant, node.test]
-        : [];
-  if (sides.length === 0 || !ancestorsOf(node, callee.tree).some(isLoop)) return undefined;
+        : node.type === 'CallExpression' && callee.textOf(node.callee as Node) === 'Object.is'
+          ? node.arguments
+          : [];
+  if (sides.length !== 2 || !ancestorsOf(node, callee.tree).some(isLoop)) return undefined;
   return sides.find((side, i) => isItem(sides[1 - i], callee) && isCopied(fixedValue(side, callee)?.value));
 }
 
@@ -161,7 +184,7 @@ function checkLoopsOf(callee: Callee): void {
       );
     }
     const loop = loopAt(node);
-    const reading = loop && staleReading(loop, callee);
+    const reading = loop && (staleReading(loop, callee) ?? polledList(loop, callee));
     if (!reading) return;
     warn(
       'TREADLE_STALE_LOOP',

@@ -34,9 +34,26 @@ test('under TREADLE_STRICT each such send throws, and others go on working', () 
     const isIt = (error) => error instanceof T.ThreadError && error.code === 'TREADLE_LOST_WRITE';
     for (let i = 0; i < 3; i++) assert.throws(() => idle.submit(fill, []), isIt);
     assert.throws(() => T.spawn(fill, []), isIt);
+    for (let i = 0; i < 2; i++) assert.throws(() => idle.map(fill, [[]]), isIt);
     assert.deepEqual(await idle.submit((out) => [...out, 1], []), [1]);`,
     { env: { TREADLE_STRICT: '1' } },
   ));
+
+test('a function is analysed once, however often it is sent or made anew', () =>
+  warnsAsMarked(`
+    let looks = 0;
+    // Only the analysis of a loop asks an argument for a field that it lacks.
+    const { getOwnPropertyDescriptor } = Object;
+    Object.getOwnPropertyDescriptor = (object, key) => ((looks += key === 'left'), getOwnPropertyDescriptor(object, key));
+    const round = (k) => {
+      send((job) => { while (job.left > k); }, {});
+      return [...idle.map((job) => { while (job.left > k + 1); }, [{}])];
+    };
+    round(0);
+    const first = looks;
+    for (let k = 1; k < 20; k++) round(k);
+    assert.ok(first > 0);
+    assert.equal(looks, first);`));
 
 test('a source map gives the line that the author wrote', async () => {
   const files = {

@@ -90,9 +90,66 @@ test('SETUP: it is not due before it has run', () =>
     import { render, styler } from 'styler';
     send(render);
     styler.use('too late to matter');
-    send(label);
+    for (let i = 0; i < 50; i++) send(label);
     setLocale('de'); // SETUP
     send(label);`));
+
+test('SETUP: a map, a combine, a stream, and a closure that imports by itself', () =>
+  inProject(
+    `import dash from 'dash';
+    import { Settings } from 'styler';
+    import * as a from './a.js';
+    import * as b from './b.js';
+    import { set } from './c.js';
+    dash.precision = 2; // SETUP
+    Settings.zone = 'cet'; // SETUP
+    a.set(1); // SETUP
+    b.set(1); // SETUP
+    set(1); // SETUP
+    [...idle.map(a.get, [1])];
+    await idle.mapReduce((n) => n, (x, y) => dash.round(x + y), [1, 2]);
+    [...idle.stream(function* () { yield b.get(); })];
+    send(async () => (await import('styler')).render());
+    send(async () => (await import('./c.js')).get());`,
+    Object.fromEntries(
+      ['a.js', 'b.js', 'c.js'].map((name) => [
+        name,
+        'let n = 0; export const get = () => n; export function set(next) { n = next; }',
+      ]),
+    ),
+  ));
+
+test('SETUP: under a condition, where the value shows that it has run', () =>
+  inProject(
+    `import { config, setLocale } from './shop.js';
+    import { describe } from './describe.js';
+    if (process.argv.length > 0) setLocale('de'); // SETUP
+    if (process.argv.length > 9) config.rate = 2;
+    send(describe);`,
+    { 'describe.js': "import { label } from './shop.js'; export const describe = () => label('a');" },
+  ));
+
+test('SETUP: each field of an object or of an instance counts by itself', () =>
+  inProject(
+    `import { options, pricer, total } from './prices.js';
+    T.everywhere(() => { options.tax = 2; });
+    options.fee = 1; // SETUP
+    options.verbose = true;
+    pricer.raise(2); // SETUP
+    pricer.noteQuote();
+    send(total, 1);`,
+    {
+      'prices.js': `export const options = { tax: 1, fee: 0, verbose: false };
+        class Pricer {
+          rate = 1; quotes = 0;
+          raise(to) { this.rate = to; }
+          noteQuote() { this.quotes++; }
+          price(n) { return n * this.rate; }
+        }
+        export const pricer = new Pricer();
+        export const total = (n) => pricer.price(n) * options.tax + options.fee;`,
+    },
+  ));
 
 test('SETUP: what threads repeat, do not use, or get as a copy gets no warning', () =>
   inProject(
@@ -101,16 +158,21 @@ test('SETUP: what threads repeat, do not use, or get as a copy gets no warning',
     import { config, label, register, setLocale } from './shop.js';
     import { styled } from './styled.js';
     import { fib, warm } from './fib.js';
+    import { env, mode } from './env.js';
     const own = {};
     dash.set(own, 'a', 1);
+    [1].map((n) => dash.set({}, 'a', n));
     setOutput('a', 1);
     if (process.argv.length > 9) Settings.zone = 'cet';
     const unused = () => setLocale('fr');
     config.rate = 2;
     register('a', 'b');
     warm();
+    env.MODE = 'shared';
+    send(mode);
     send(() => [dash.round(config.rate), render(), styled(), fib(3)]);`,
     {
+      'env.js': 'export const { env } = process; export const mode = () => env.MODE;',
       'styled.js': "import { styler } from 'styler'; styler.use('a'); export const styled = () => styler.run();",
       'fib.js': `const memo = new Map();
         export const fib = (n) => n < 2 ? n : memo.get(n) ?? memo.set(n, fib(n - 1) + fib(n - 2)).get(n);
@@ -152,6 +214,46 @@ test('MODULE_STATE: a counter or a list that the sender uses too', () =>
         export class Order { static made = 0; id = ++Order.made; } // MODULE_STATE
         export const hit = () => stats.hit();
         export const stats = { hits: 0, hit() { this.hits++; } }; // MODULE_STATE`,
+    },
+  ));
+
+test("MODULE_STATE: an instance's counter, and a table that only the sender reads", () =>
+  inProject(
+    `import { byIndex, byKey, counter, square, store, work } from './state.js';
+    [...idle.map(square, [0])];
+    send(store, 'a');
+    send(work);
+    assert.deepEqual([byIndex, byKey.size, counter.done], [[], 0, 0]);`,
+    {
+      'state.js': `export const byIndex = [], byKey = new Map();
+        export function square(i) { byIndex[i] = i * i; } // MODULE_STATE
+        export function store(key) { byKey.set(key, key.length); } // MODULE_STATE
+        class Counter { done = 0; tick() { this.done++; } } // MODULE_STATE
+        export const counter = new Counter();
+        export const work = () => counter.tick();`,
+    },
+  ));
+
+test('MODULE_STATE: a cache class, a public cache and a scratch buffer get no warning', () =>
+  inProject(
+    `import { cache, cached, fast, sum } from './state.js';
+    assert.deepEqual([cached(1), cache.size, sum([1, 2])], [1, 0, 3]);
+    for (const fn of [cached, fast, sum]) send(fn);`,
+    {
+      'state.js': `class Recent {
+          values = new Map(); order = []; hits = 0;
+          get(key) { this.hits++; return this.values.get(key); }
+          set(key, value) {
+            this.values.set(key, value);
+            this.order.push(key);
+            if (this.order.length > 9) this.values.delete(this.order.shift());
+          }
+        }
+        const recent = new Recent(), cells = new Float64Array(9);
+        export const cache = new Map();
+        export function cached(n) { if (!recent.get(n)) recent.set(n, n * n); return recent.get(n); }
+        export function fast(n) { if (!cache.has(n)) cache.set(n, n * n); return cache.get(n); }
+        export function sum(list) { list.forEach((n, i) => { cells[i] = n; }); return cells[0] + cells[1]; }`,
     },
   ));
 

@@ -29,6 +29,8 @@ test('a loop that waits for a copy', () =>
     send((own) => { while (own.running) T.sleep(1); }, state); // STALE_LOOP
     send(({ job }) => { while (job.left > 0) T.sleep(1); }, state); // STALE_LOOP
     send(() => { while (!poller.isOver()) T.sleep(1); }); // STALE_LOOP
+    send(() => { while (true) { if (items.length > 0) console.log(items.shift()); else T.sleep(1); } }); // STALE_LOOP
+    send(() => { for (;;) { if (!items.length) { T.sleep(1); continue; } items.pop(); } }); // STALE_LOOP
     send(() => poller.loop());
     send(poller.other.bind(poller));
     const helper = function named() {
@@ -36,6 +38,7 @@ test('a loop that waits for a copy', () =>
     };
     send(() => helper());
     state.running = false;
+    items.push(1);
     count++;`));
 
 test('a loop that waits for a sentinel', () =>
@@ -44,6 +47,7 @@ test('a loop that waits for a sentinel', () =>
     send(() => { for (;;) { const item = queue.get(); if (item === STOP) break; } }); // STALE_LOOP
     send(() => { for (let item; (item = queue.get()) !== signals.end; ); }); // STALE_LOOP
     send(async (jobs) => { for await (const item of jobs) if (STOP === item) return; }, queue); // STALE_LOOP
+    send(() => { while (!Object.is(queue.get(), STOP)); }); // STALE_LOOP
     send((jobs, end) => { while (jobs.get() != end); }, queue, STOP); // STALE_LOOP`));
 
 test("a loop of an export that waits for its module's own variable", () =>
@@ -76,6 +80,10 @@ test('loops that can end get no warning', () =>
     send((job) => { const step = (it) => it.left--; while (job.left > 0) step(job); return job; }, { left: 2 });
     send((job) => { while (job.left > 0) job.left--; return job; }, { left: 2 });
     send((n) => { while (n > 0) n--; }, 2);
+    const extras = [], batch = [];
+    if (env.EXTRA) extras.push(1);
+    send(() => { for (let i = 0; i < 3; i++) { if (extras.length) console.log(extras); T.sleep(1); } });
+    send((batch) => { for (;;) { batch.push(queue.get()); if (batch.length > 9) console.log(batch.splice(0)); T.sleep(1); } }, batch);
     send(() => { for (const item of queue) if (item === null || item === shared.stop) break; });
     send(() => { for (const item of [END]) if (item === END) break; });`));
 
