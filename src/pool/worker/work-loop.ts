@@ -8,6 +8,7 @@ import { holdLoop, releaseLoop } from '../../core/wait/loop.js';
 import { mem } from '../../core/memory/memory.js';
 import { beginExitWork, isDismissed, noteExitWork } from '../../core/process/exit-work.js';
 import { noteFailedLoad } from '../../core/process/shortage.js';
+import { Process } from '../../core/process/words.js';
 import { collectWhenIdle } from '../../core/memory/pressure.js';
 import { Spinner } from '../../core/base/spin.js';
 import { running } from '../../core/wait/stop.js';
@@ -39,6 +40,7 @@ import { isTask, Status } from '../state/work.js';
 const TURN_EVERY = 20;
 
 const spinner = new Spinner(50);
+const isTaskComing = (): boolean => mem[Process.IsReadingClosure] !== 0;
 
 export class PoolWorkLoop implements WorkLoop, Demand {
   readonly kind = 'idle';
@@ -174,7 +176,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     if (!this.#isSpinner && this.attempt()) return true;
     if (!this.#pace.allowsShortBlock) return false;
     this.#offerToSpin();
-    const isFound = this.#isSpinner && spinner.until(this) && this.attempt();
+    const isFound = this.#isSpinner && spinner.until(this, isTaskComing) && this.attempt();
     this.#stopSpinning();
     // The only wake-up may have come just as the block ended, and this thread's event loop may now keep it long.
     if (!isFound && !block(this, IDLE_BLOCK, WaitMode.Hidden) && !this.attempt()) return false;
