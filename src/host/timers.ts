@@ -3,27 +3,26 @@ import { clearTimeout, setTimeout } from '../core/base/deadline.js';
 
 export type Timeout = NodeJS.Timeout & { _destroyed?: boolean; _onTimeout: ((...args: unknown[]) => unknown) | null };
 
-/** Called inside each timer's constructor, when it has its callback. */
-export const timerListeners: Set<(timer: Timeout) => void> = new Set();
+/** Called at the end of each timer's constructor, with the async id that it has been given. */
+export const timerListeners: Set<(timer: Timeout, id: number) => void> = new Set();
 
 export function timerPrototype(): Timeout {
-  return Object.getPrototypeOf(sampleTimer()) as Timeout;
-}
-
-function sampleTimer(): NodeJS.Timeout {
   const sample = setTimeout(() => {}, 0);
   clearTimeout(sample);
-  return sample;
+  return Object.getPrototypeOf(sample) as Timeout;
 }
 
-/** A timer's birth shows only as its constructor sets this field. */
+/** A timer's birth shows only as its constructor stores its id, under a symbol whose name varies. */
 export function announceTimers(): void {
-  const refed = Object.getOwnPropertySymbols(sampleTimer()).find(({ description }) => description === 'refed');
-  if (refed === undefined) return;
-  Object.defineProperty(timerPrototype(), refed, {
-    set(this: Timeout, value: boolean) {
-      Object.defineProperty(this, refed, { value, writable: true, enumerable: true, configurable: true });
-      for (const listener of timerListeners) listener(this);
+  const sample = setTimeout(() => {}, 0);
+  const sampleId = Number(sample);
+  clearTimeout(sample);
+  const key = Object.getOwnPropertySymbols(sample).find((symbol) => Reflect.get(sample, symbol) === sampleId);
+  if (key === undefined) return;
+  Object.defineProperty(timerPrototype(), key, {
+    set(this: Timeout, id: number) {
+      Object.defineProperty(this, key, { value: id, writable: true, enumerable: true, configurable: true });
+      for (const listener of timerListeners) listener(this, id);
     },
   });
 }

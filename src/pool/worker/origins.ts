@@ -4,11 +4,7 @@
  */
 import { AsyncResource, executionAsyncId, triggerAsyncId } from 'node:async_hooks';
 import { types } from 'node:util';
-import { clearTimeout, setTimeout } from '../../core/base/deadline.js';
-
-interface Timer {
-  _onTimeout: (...args: unknown[]) => unknown;
-}
+import { type Timeout, timerListeners } from '../../host/timers.js';
 
 const MOST_REMEMBERED = 4096;
 
@@ -18,7 +14,6 @@ let latestMark = 0;
 /** Where the latest task was called from, which is nobody's callback. */
 let caller = 0;
 let rejection: { error: unknown; origin: number } | undefined;
-let isTracing = false;
 
 /** Call it before a task. What the task makes has a higher number than this returns. */
 export function markStart(): number {
@@ -39,11 +34,11 @@ export function originOfError(error: unknown): number {
   return origin === Infinity ? 0 : Math.min(origin, originOf(triggerAsyncId()));
 }
 
-function noteTimer(timer: Timer, id: number): void {
+function noteTimer(timer: Timeout, id: number): void {
   const origin = Math.min(id, originOf(executionAsyncId()));
   if (origin < latestMark && origins.set(id, origin).size > MOST_REMEMBERED)
     origins.delete(origins.keys().next().value!);
-  const callback = timer._onTimeout;
+  const callback = timer._onTimeout!;
   if (!types.isAsyncFunction(callback) || types.isGeneratorFunction(callback)) return;
   // Its rejection is reported when the timer no longer shows as running.
   timer._onTimeout = function (...args: unknown[]): unknown {
@@ -54,19 +49,6 @@ function noteTimer(timer: Timer, id: number): void {
   };
 }
 
-/** A timer's constructor stores its number under a symbol, which is the only sign of a new timer. */
 export function traceTimers(): void {
-  if (isTracing) return;
-  isTracing = true;
-  const sample = setTimeout(() => {}, 0);
-  const number = Number(sample);
-  clearTimeout(sample);
-  const key = Object.getOwnPropertySymbols(sample).find((symbol) => Reflect.get(sample, symbol) === number);
-  if (key === undefined) return;
-  Object.defineProperty(Object.getPrototypeOf(sample), key, {
-    set(this: Timer, id: number) {
-      Object.defineProperty(this, key, { value: id, writable: true, enumerable: true, configurable: true });
-      noteTimer(this, id);
-    },
-  });
+  timerListeners.add(noteTimer);
 }
