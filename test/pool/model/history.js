@@ -54,6 +54,12 @@ export class History {
     job.outcome = outcome;
   }
 
+  /** Items that ended their worker, and whose outcome no reader got. Nothing else carries such a death, so it may be printed. */
+  get unclaimedExits() {
+    return this.jobs.filter(({ id, behaviour, outcome }) => behaviour === 'exits' && !outcome && this.log.runs[id])
+      .length;
+  }
+
   checkNow() {
     const { maxWorkers, maxPending } = this.options;
     const { workers, pending } = this.pool.stats;

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { PATIENCE, runCommand, test } from '../../support/harness.js';
 
 const { MODEL_SEED = 1, MODEL_SEEDS = 6 } = process.env;
+const DEATH = /A thread died:\n.*called process\.exit\(0\)\n/g;
 const timeout = PATIENCE + MODEL_SEEDS * 10_000;
 
 // In a process of its own, since it measures the whole heap, and a failure that nobody read shows only at the exit.
@@ -15,7 +16,14 @@ test(
       timeout,
     });
     const story = `${stdout}\n${stderr}\nTo replay a seed: MODEL_SEED=… MODEL_VERBOSE=1 node ${script}`;
-    assert.deepEqual([stdout.match(/: ok$/gm)?.length, code], [Number(MODEL_SEEDS), 0], story);
+    const count = (text, pattern) => text.match(pattern)?.length ?? 0;
+    const deaths = count(stderr, DEATH);
+    assert.ok(deaths <= count(stdout, /unclaimed exit/g), story);
+    assert.deepEqual(
+      [count(stdout, / ok$/gm), stderr.replace(DEATH, ''), code],
+      [Number(MODEL_SEEDS), '', Math.min(deaths, 1)],
+      story,
+    );
   },
   { timeout: 2 * timeout },
 );

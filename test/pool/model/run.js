@@ -30,7 +30,7 @@ function optionsFrom(choose) {
   };
 }
 
-/** Plays the steps that `namesFrom` picks, and returns how many threads it killed blindly. */
+/** Plays the steps that `namesFrom` picks, and returns their history. */
 async function play(seed, mayKill, namesFrom) {
   const choose = chooser(seed);
   const history = new History(optionsFrom(choose));
@@ -46,7 +46,7 @@ async function play(seed, mayKill, namesFrom) {
   for (const read of history.reads) await read();
   await shutDown(history, 'shutdownAsync');
   history.checkEnd();
-  return history.blindKills;
+  return history;
 }
 
 const atRandom = (names, choose) =>
@@ -56,13 +56,14 @@ const progress = new Semaphore(0);
 new Thread({ target: watchForHangs, args: [progress], daemon: true }).start();
 
 // What is stored once and for good, such as the names of modules, is stored by this first round.
-await play(0, false, (names) => [...names, 'pause', 'pause', 'pause']);
+const first = await play(0, false, (names) => [...names, 'pause', 'pause', 'pause']);
+writeSync(1, 'unclaimed exit\n'.repeat(first.unclaimedExits));
 for (let seed = Number(MODEL_SEED); seed < Number(MODEL_SEED) + Number(MODEL_SEEDS); seed++) {
   progress.release();
   writeSync(1, `seed ${seed}: `);
   await collectGarbage();
   const before = heapInUse();
-  const kills = await play(seed, seed % 2 === 0, atRandom);
-  await heapReturnsTo(before + kills * BYTES_PER_KILL);
-  writeSync(1, 'ok\n');
+  const { blindKills, unclaimedExits } = await play(seed, seed % 2 === 0, atRandom);
+  await heapReturnsTo(before + blindKills * BYTES_PER_KILL);
+  writeSync(1, `${'unclaimed exit, '.repeat(unclaimedExits)}ok\n`);
 }
