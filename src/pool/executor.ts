@@ -50,6 +50,8 @@ export interface PoolOptions<I extends readonly unknown[] = readonly never[]> ex
   maxTasksPerWorker?: number | undefined;
   /** While this many tasks wait, a submit throws `FullError`, and a map reads no further ahead. Default: no limit. */
   maxPending?: number | undefined;
+  /** How many milliseconds a task may go on after its timeout or abort, before its worker is killed. Default: 200. */
+  stopGrace?: number | undefined;
 }
 
 /** @internal */
@@ -61,12 +63,11 @@ export const POOL_OPTIONS: readonly (keyof PoolOptions)[] = [
   'idleTimeout',
   'maxTasksPerWorker',
   'maxPending',
+  'stopGrace',
 ];
 
 /** The options of a `ThreadPoolExecutor`. */
 export interface ExecutorOptions<I extends readonly unknown[] = readonly never[]> extends PoolOptions<I> {
-  /** How many milliseconds a task may go on after its timeout or abort, before its worker is killed. Default: 200. */
-  stopGrace?: number | undefined;
   /** Workers start as they are needed, up to this many. Default: one for each core, or `minWorkers` if that is more. */
   maxWorkers?: number | undefined;
   /** Workers are named `prefix_N`. Default: `ThreadPoolExecutor-N`. */
@@ -118,7 +119,7 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
   constructor(options?: ExecutorOptions<I>) {
     if (options instanceof PoolClient) this.#client = options;
     else {
-      checkOptions(options, ['maxWorkers', 'threadNamePrefix', ...POOL_OPTIONS, 'stopGrace', 'resourceLimits']);
+      checkOptions(options, ['maxWorkers', 'threadNamePrefix', ...POOL_OPTIONS, 'resourceLimits']);
       this.#client = new PoolClient(openPool('ThreadPoolExecutor', options ?? {}));
     }
   }

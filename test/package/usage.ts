@@ -122,6 +122,22 @@ export async function executors(): Promise<void> {
   new ThreadPoolExecutor({ initializer: measure, initArgs: [1] });
 }
 
+export async function productionPools(signal: AbortSignal): Promise<void> {
+  const rules = { minWorkers: 1, idleTimeout: 5, maxTasksPerWorker: 9, maxPending: 2, stopGrace: 0 };
+  const finalizer = () => measure('a');
+  for (const pool of [new ThreadPoolExecutor({ ...rules, finalizer }), new ThreadPool(2, { ...rules, finalizer })]) {
+    typeOf(pool.waitForRoom({ timeout: 5 })).is<boolean>();
+    typeOf(await pool.waitForRoomAsync({ timeout: 5, signal })).is<boolean>();
+    typeOf(pool.terminateAsync()).is<Promise<void>>();
+    // @ts-expect-error: a blocked thread cannot hear a signal
+    pool.waitForRoom({ signal });
+  }
+  // @ts-expect-error: a finalizer gets no arguments
+  new ThreadPoolExecutor({ finalizer: measure });
+  // @ts-expect-error: there is no 'auto'
+  new ThreadPool(2, { maxPending: 'auto' });
+}
+
 export async function dataJobs(pool: ThreadPoolExecutor, other: ThreadPool, lines: AsyncIterable<string>) {
   typeOf(await pool.map(measure, lines).toArrayAsync({ signal: AbortSignal.abort() })).is<number[]>();
   typeOf(pool.map((line) => line.trim(), new Queue<string>()).toArray({ timeout: 5 })).is<string[]>();

@@ -60,7 +60,7 @@ test('wrong options are refused by name', () => {
     for (const value of ['1', null]) refuses(value, 'TypeError');
   }
   assert.throws(() => new ThreadPoolExecutor({ minWorkers: 3, maxWorkers: 2 }), /minWorkers is 3.*only 2/);
-  assert.throws(() => new ThreadPool(1, { stopGrace: 1 }), /Unknown option "stopGrace"/);
+  assert.throws(() => new ThreadPool(1, { maxWorkers: 1 }), /Unknown option "maxWorkers"/);
 });
 
 test('minWorkers start with no task, and one that dies is replaced with none', (t) => {
@@ -164,6 +164,22 @@ test('a ThreadPool recycles and finalizes', () => {
   assert.equal(new Set(pool.map(getIdent, range(4))).size, 2);
   pool.close();
   assert.deepEqual([pool.join(SOON), ends.load()], [true, 2]);
+});
+
+test("a ThreadPool's stopGrace spares a stream that is slow to stop", (t) => {
+  const pool = new ThreadPool(1, { stopGrace: Infinity });
+  t.after(() => pool.terminate());
+  const controller = new AbortController();
+  function* target() {
+    try {
+      for (;;) yield getIdent();
+    } finally {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
+    }
+  }
+  const worker = pool.stream({ target, signal: controller.signal })[Symbol.iterator]().next().value;
+  controller.abort();
+  assert.equal(pool.applyAsync(getIdent).result(SOON), worker);
 });
 
 test('stopGrace says how long a task that was asked to stop may go on', (t) => {
