@@ -18,11 +18,14 @@ const HANDLE_CLASSES: Record<string, string[]> = {
   dgram: ['Socket'],
   child_process: ['ChildProcess'],
 };
+/** On Windows a report reads symbols through DbgHelp, and two threads that do so at once crash the process. */
+const CAN_REPORT = process.platform !== 'win32';
 const HANDLES = /^(tcp|udp|pipe|process|fs_event|fs_poll)$/;
 const CONSOLE_METHODS = ['log', 'info', 'debug', 'warn', 'error'] as const;
 const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
 
 const unrefdTimers = new Set<Timeout>();
+const watchedModules = new Set<string>();
 let sweepAt = 64;
 let modulesSeen = 0;
 let mayHaveHandles = false;
@@ -107,6 +110,8 @@ export function watchForLeftovers(ownExitListener: Function): void {
   for (const { prototype } of [BroadcastChannel, Worker]) onUnref(prototype, spoil);
   onUnref(MessagePort.prototype, (port) => (isSpoilt ||= port.listenerCount('message') > 0 && !isStdioPort(port)));
   watchSubscriptions();
+  // Much loads it, and without a report each late load would cost a worker.
+  if (!CAN_REPORT) watchHandlesOf('net');
   watchConsole();
   process.on('removeListener', () => (mayHaveOtherListeners = true));
   process.on('newListener', (event: string | symbol) => {
@@ -133,6 +138,7 @@ export function takeListeners(event: keyof typeof firstListenersFor): Function[]
 }
 
 function watchHandlesOf(module: string): void {
+  watchedModules.add(module);
   const classes = process.getBuiltinModule(module) as Record<string, { prototype: { unref(): unknown } }>;
   for (const name of HANDLE_CLASSES[module]) onUnref(classes[name].prototype, () => (mayHaveHandles = true));
 }
@@ -141,11 +147,11 @@ function watchHandlesOf(module: string): void {
 function hasOpenHandles(): boolean {
   while (modulesSeen < moduleLoadList.length) {
     const module = moduleLoadList[modulesSeen++].replace('NativeModule ', '');
-    if (!Object.hasOwn(HANDLE_CLASSES, module)) continue;
+    if (!Object.hasOwn(HANDLE_CLASSES, module) || watchedModules.has(module)) continue;
     mayHaveHandles = true;
     watchHandlesOf(module);
   }
-  if (!mayHaveHandles) return false;
+  if (!mayHaveHandles || !CAN_REPORT) return mayHaveHandles;
   const report = process.report as NodeJS.ProcessReport & { excludeNetwork?: boolean };
   const { excludeNetwork } = report;
   report.excludeNetwork = true;

@@ -1,5 +1,5 @@
 /** A worker's stdin, which reads the process's own. Node's is empty. */
-import { createReadStream, fstatSync } from 'node:fs';
+import { constants, createReadStream, fstatSync } from 'node:fs';
 import { Readable } from 'node:stream';
 
 interface Handle {
@@ -24,7 +24,9 @@ function openStdin(): Readable {
   const { isatty, ReadStream } = process.getBuiltinModule('node:tty');
   if (isatty(0)) return onDemand(new ReadStream(0));
   const stats = fstatSync(0);
-  if (!stats.isFIFO() && !stats.isSocket()) return createReadStream('', { fd: 0, autoClose: false });
+  // On Windows, `isFIFO()` is false even for a pipe.
+  const isPipe = (stats.mode & constants.S_IFMT) === constants.S_IFIFO;
+  if (!isPipe && !stats.isSocket()) return createReadStream('', { fd: 0, autoClose: false });
   const options = { fd: 0, readable: true, writable: false, manualStart: true };
   const socket = new (process.getBuiltinModule('node:net').Socket)(options);
   // The descriptor is the process's, so the end of the input must not shut it down.

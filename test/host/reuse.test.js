@@ -31,12 +31,14 @@ for (const [name, leave] of Object.entries(LEAVERS)) {
 }
 
 test('a worker is reused after a thread that cleared up', () => {
-  const tidy = () => (
-    watch(here, nothing).close(),
-    process.on('x', nothing).off('x', nothing),
-    console.group(),
-    console.groupEnd()
-  );
+  const tidy = () =>
+    // On Windows there is no safe way to see that a handle has closed.
+    (
+      process.platform === 'win32' || watch(here, nothing).close(),
+      process.on('x', nothing).off('x', nothing),
+      console.group(),
+      console.groupEnd()
+    );
   assert.equal(idAfter(tidy), idAfter(nothing));
 });
 
@@ -70,4 +72,13 @@ test('a reused worker has neither the exit code nor the arguments nor the async 
     { files },
   );
   assert.equal(stdout, '[ true, undefined, 2, undefined, undefined ]\n');
+});
+
+test('workers that may have left a handle can end at the same moment', async () => {
+  const outcome = await runProgram(
+    `import { Barrier, spawn } from 'treadle';
+     const all = new Barrier(3);
+     for (let i = 0; i < 3; i++) spawn(async () => (await import('node:child_process'), all.wait()));`,
+  );
+  assert.deepEqual(outcome, { stdout: '', stderr: '', code: 0, signal: null });
 });

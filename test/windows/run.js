@@ -8,6 +8,7 @@ import { Wine } from './wine.js';
 
 const SHORT = [
   'test/host/output.test.js',
+  'test/host/reuse.test.js',
   'test/package/loading.test.js',
   'test/pool/executor.test.js',
   'test/send/modules/modules.test.js',

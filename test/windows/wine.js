@@ -31,8 +31,8 @@ export class Wine {
     const fd = openSync(path, 'w');
     const options = { cwd: ROOT, env: this.#env, timeout: TIME_LIMIT, killSignal: 'SIGKILL' };
     try {
-      const [code] = await once(spawn(command, args, { ...options, stdio: ['ignore', fd, fd] }), 'exit');
-      return { ok: code === 0, output: readFileSync(path, 'utf8') };
+      const [code, signal] = await once(spawn(command, args, { ...options, stdio: ['ignore', fd, fd] }), 'exit');
+      return { ok: code === 0, output: `${readFileSync(path, 'utf8')}It ended with ${signal ?? code}` };
     } catch (error) {
       return { ok: false, output: error.message };
     } finally {

@@ -7,7 +7,7 @@ function open(fd: number): WriteStream | undefined {
   const tty = process.getBuiltinModule('node:tty');
   if (!tty.isatty(fd)) return undefined;
   // A console that has closed is like a broken pipe: there is nobody to tell.
-  return new tty.WriteStream(fd).on('error', () => {}).unref();
+  return new tty.WriteStream(fd).on('error', () => {});
 }
 
 /** The stream, if the descriptor is a console of Windows. Its writes are done when they return. */
