@@ -10,6 +10,7 @@ import { keepFor } from '../core/memory/ties.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { collect, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
+import { giveHeadStart } from './head-start.js';
 import { ownPool } from './state/helping.js';
 import { newHandle } from './state/lifetime.js';
 import type { Items } from './map/input.js';
@@ -48,6 +49,7 @@ export class PoolClient {
       job.collect();
       if (job.isComplete) this.#maps.delete(job);
     }
+    if (!Array.isArray(items) || items.length > 0) giveHeadStart(this.pool);
     const job = new MapJob(this.pool, fn, items, plan, this);
     this.#maps.set(job, undefined);
     return job;
