@@ -2,7 +2,7 @@
 import { beginExitWork, noteExitWork } from '../core/process/exit-work.js';
 import { printError } from '../core/process/output.js';
 import { hasLoggers, loggersAtRest } from './loggers.js';
-import { findRequest, isFileRequest, requestsDone } from './requests.js';
+import { afterRequests, findRequest, isFileRequest } from './requests.js';
 
 /** A stream that never rests must not keep its pool from ending. */
 const PATIENCE = 5000;
@@ -15,7 +15,7 @@ export function noteUnfinishedWrites(): void {
 async function filesAtRest(name: string): Promise<void> {
   noteExitWork();
   beginExitWork();
-  if (await requestsDone(isFileRequest, PATIENCE)) return;
+  if (await new Promise((resolve) => afterRequests(isFileRequest, PATIENCE, resolve))) return;
   printError(
     `Thread "${name}" was still reading or writing a file ${PATIENCE} ms after its last task, and has been cut off. ` +
       "Await that in the task, or in the pool's finalizer",

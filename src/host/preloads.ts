@@ -5,10 +5,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Runtime } from 'node:inspector';
 import type { Server } from 'node:net';
-import { setImmediate } from '../core/base/deadline.js';
 import { preloadFlags } from '../send/modules/loader.js';
 import { askSession, hasInspector, openSession } from '../send/source/session.js';
-import { isAnyRequest, requestsDone } from './requests.js';
+import { afterRequests, isAnyRequest } from './requests.js';
 import { isStdioPort } from './streams.js';
 import { type Timeout, timerListeners, timerPrototype } from './timers.js';
 
@@ -107,8 +106,7 @@ function adoptAll(): void {
 /** Calls `then` once all that is open is known to be the preloads'. */
 export function adoptPreloads(then: () => void): void {
   if (preloadFlags() === '') return then();
-  // An error in `then` must be an uncaught one, and no rejection.
-  void requestsDone(isAnyRequest, PATIENCE).then(() => setImmediate(() => (adoptAll(), then())));
+  afterRequests(isAnyRequest, PATIENCE, () => (adoptAll(), then()));
 }
 
 /** Runs a thread's code. Where a preload awaits its timers, its code is known only by not being the thread's. */

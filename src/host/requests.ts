@@ -29,18 +29,19 @@ function whenDone(request: Request, then: () => void): void {
   else access(devNull, then);
 }
 
-/** Waits for them, and for those that they lead to. Gives false if some are left after `patience` milliseconds. */
-export function requestsDone(filter: Filter, patience: number): Promise<boolean> {
-  return new Promise((resolve) => {
-    let isOver = false;
-    const finish = (isDone: boolean): void => ((isOver = true), stopAlarm(), resolve(isDone));
-    const stopAlarm = alarm(patience, () => finish(false));
-    const look = (): void => {
-      if (isOver) return;
-      const request = findRequest(filter);
-      if (request) whenDone(request, () => setImmediate(look));
-      else finish(true);
-    };
-    look();
-  });
+/**
+ * Waits for them, and for those that they lead to, for `patience` milliseconds at most. It calls `then` in the very turn
+ * in which none is left, since a timer may begin another in the next.
+ */
+export function afterRequests(filter: Filter, patience: number, then: (areDone: boolean) => void): void {
+  let isOver = false;
+  const finish = (areDone: boolean): void => ((isOver = true), stopAlarm(), then(areDone));
+  const stopAlarm = alarm(patience, () => finish(false));
+  const look = (): void => {
+    if (isOver) return;
+    const request = findRequest(filter);
+    if (request) whenDone(request, () => setImmediate(look));
+    else finish(true);
+  };
+  look();
 }
