@@ -3,6 +3,7 @@
  * time pays nothing for this. Of the rest, what a module exports is imported, a captured instance leaves fields behind,
  * and a package's own functions and classes go as the program's would.
  */
+import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { reachesShared } from '../closure/module-state.js';
 import { ownValue } from '../common/frozen.js';
@@ -12,18 +13,25 @@ import { hooksFor } from '../common/sendables.js';
 import { findBuiltin } from '../modules/catalogue.js';
 import { type Export, exportOf } from '../modules/export-index.js';
 import { bind, knownAddress, resolved, sortOf } from '../modules/references.js';
-import { hasInspector } from '../source/inspector.js';
+import { hasInspector, lookInside } from '../source/inspector.js';
 import { absenceOf, writeAbsent } from './absent.js';
 import { authorOf, authorOfFunction, classOf, isError, isLive, USE_MEMBERS } from './kinds.js';
-import { isPartialCopy, isPartOfInstance, writePartial, writePartialLiteral } from './partial.js';
+import { isPartialCopy, isLikeInstance, writePartial, writePartialLiteral } from './partial.js';
 import type { Sink } from './sink.js';
 import { writeReference, writeStandIn } from './write-function.js';
 
 /** For each export, whether it reaches a shared object, of which an import would give the worker its own. */
 const sharing = new WeakMap<Export, boolean>();
 
+/** Whether another file listens to it, which would never hear what the worker emits on its own. */
+function hasOutsideListener(emitter: EventEmitter, { script }: Export): boolean {
+  const listeners = emitter.eventNames().flatMap((name) => emitter.listeners(name));
+  return listeners.some((listener) => types.isProxy(listener) || lookInside(listener).place?.script !== script);
+}
+
 function mayImport(sink: Sink, value: object, exported: Export, prototype: object | null): boolean {
-  if (isLive(value)) return false;
+  if (isLive(value) || (prototype === EventEmitter.prototype && hasOutsideListener(value as EventEmitter, exported)))
+    return false;
   // Passed data that holds a socket or a WeakMap is refused. The worker's own would be other data.
   const isTool =
     typeof value === 'function' || exported.isOfPackage || (prototype && authorOf(prototype) === 'package');
@@ -54,7 +62,7 @@ export function writeFallback(sink: Sink, value: object): boolean {
 
   if (!sink.attemptExactly(() => sink.value(value))) return true;
   // An instance of the program's has state that the program changes, so only what cannot be copied is imported.
-  if (typeof value !== 'function' && prototype && (authorOf(prototype) === 'program' || isPartOfInstance(value))) {
+  if (typeof value !== 'function' && prototype && (authorOf(prototype) === 'program' || isLikeInstance(value))) {
     let isWritten = false;
     if (!sink.attempt(() => (isWritten = tryPartial(sink, value, prototype))) && isWritten) return true;
   } else if (prototype && authorOf(prototype) === 'package') bind(value, exported.address);

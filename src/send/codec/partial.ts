@@ -74,9 +74,11 @@ function explainMissingMethods(object: object, address: number, variable: string
   }
 }
 
-/** Whether it is a literal that an instance holds in a field, and so a part of that instance's state. */
-export function isPartOfInstance(object: object): boolean {
-  return object === optionalValue && isLiteral(object);
+/** Whether it is a literal with methods that use `this`, or one that an instance holds in a field, such as its options. */
+export function isLikeInstance(object: object): boolean {
+  if (!isLiteral(object)) return false;
+  const isMethod = ({ value }: PropertyDescriptor): boolean => usesThis(value) && authorOfFunction(value) === 'program';
+  return object === optionalValue || Object.values(Object.getOwnPropertyDescriptors(object)).some(isMethod);
 }
 
 function isLiteral(object: object): boolean {
@@ -128,16 +130,12 @@ export function writePartial(sink: Sink, object: object, prototype: object): boo
   return true;
 }
 
-/**
- * The same for a literal that serves as an instance, since it has methods that use `this`, or as a part of one, such as
- * its options. Other literals are data, which goes whole or not at all.
- */
+/** The same for a literal that is like an instance, or has a package's getter. Any other goes whole or not at all. */
 export function writePartialLiteral(sink: Sink, object: object): boolean {
-  const fields = Object.values(Object.getOwnPropertyDescriptors(object));
-  const isService = (): boolean => fields.some(({ value }) => usesThis(value) && authorOfFunction(value) === 'program');
-  const mayLeave = sink.isCaptured && (isPartOfInstance(object) || isService());
-  if ((!mayLeave && !fields.some(hasPackageGetter)) || findBuiltin(object) || knownAddress(object) !== undefined)
+  const mayLeave = sink.isCaptured && isLikeInstance(object);
+  if (!mayLeave && !Object.keys(object).some((key) => hasPackageGetter(Object.getOwnPropertyDescriptor(object, key)!)))
     return false;
+  if (findBuiltin(object) || knownAddress(object) !== undefined) return false;
   if (sink.attemptExactly(() => sink.value(object))) writeFields(sink, object, Object.prototype, mayLeave);
   return true;
 }

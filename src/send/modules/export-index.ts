@@ -13,6 +13,7 @@ export interface Export {
   /** What it is a member of, unless it is an export itself. */
   readonly holder?: object | undefined;
   readonly isOfPackage: boolean;
+  readonly script?: Script;
 }
 
 interface Listing {
@@ -144,6 +145,7 @@ export function exportOf(value: object): Export | undefined {
       address: addressOf({ ...referenceTo(listing), sort: sortOf(value) }),
       holder: listing.holder,
       isOfPackage: !own,
+      script: listing.script,
     });
   }
   const address = typeof value === 'function' ? undefined : knownAddress(value);

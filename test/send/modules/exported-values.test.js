@@ -60,6 +60,7 @@ test("an export that cannot be copied is the worker's own, and one that can is a
         options = { rate: 1, log: createLogger('options') };
         run() { return this.log.say() + this.rate + this.options.log.say() + this.options.rate; }
       }
+      export const shop = { rate: 1, log: createLogger('shop'), run() { return this.log.say() + this.rate; } };
       export const Colour = { Red: Symbol() };
       export const isRed = (colour) => colour === Colour.Red;
       export const service = new Service();`,
@@ -67,32 +68,34 @@ test("an export that cannot be copied is the worker's own, and one that can is a
   };
   const source = `
     import { spawn } from 'treadle';
-    import { cache, Colour, counter, deps, isRed, log, service, trap } from './parts.js';
+    import { cache, Colour, counter, deps, isRed, log, service, shop, trap } from './parts.js';
     import classic from './parts.cjs';
     console.log(...spawn(() => [log.say(), cache.get(Math), classic.cache.get(Math), trap.any()]).result());
     console.log(spawn((own) => own.say(), log).result(), spawn(() => (counter.add(), counter.read())).result());
-    for (const object of [deps, service, service.options]) Reflect.set(object, 'rate', 2);
-    console.log(...spawn(() => [deps.rate, deps.logs.http.say(), service.run(), isRed(Colour.Red)]).result());`;
+    for (const object of [deps, service, service.options, shop]) Reflect.set(object, 'rate', 2);
+    console.log(...spawn(() => [deps.rate, deps.logs.http.say(), service.run(), shop.run(), isRed(Colour.Red)]).result());`;
   assert.deepEqual(await outputOf(source, { files }), [
     'root cached classic any',
     'root 1',
-    '2 http service2options2 true',
+    '2 http service2options2 shop2 true',
   ]);
 });
 
 test('an export is not imported where that would give another answer', async () => {
   const files = {
     'parts.js': `
+      import { EventEmitter } from 'node:events';
       import { Lock } from 'treadle';
       export const guarded = { lock: new Lock(), cache: new WeakMap() };
       export const { signal } = new AbortController();
       export const data = { cache: new WeakMap() };
+      export const bus = new EventEmitter().on('own', () => {});
       export let late;
       export const connect = (name = 'late') => void (late = new WeakMap([[Math, name]]));`,
   };
   const source = `
     import { everywhere, setExceptHook, spawn } from 'treadle';
-    import { connect, data, guarded, late, signal } from './parts.js';
+    import { bus, connect, data, guarded, late, signal } from './parts.js';
     setExceptHook(() => {});
     ${ATTEMPT}
     connect();
@@ -104,6 +107,9 @@ test('an export is not imported where that would give another answer', async () 
     console.log(attempt(() => late.get(Math)));
     everywhere(connect, 'later');
     console.log(attempt(() => late.get(Math)));
+    console.log(attempt(() => bus.emit('own')));
+    bus.on('progress', () => {});
+    console.log(attempt(() => bus.emit('progress')));
     guarded.lock.acquire();
     console.log(attempt(() => Object.values(guarded)[0].locked));`;
   const { stdout } = await runProgram(source, { files });
@@ -115,6 +121,8 @@ test('an export is not imported where that would give another answer', async () 
     /is undefined and not WeakMap.*everywhere/,
     /^late$/,
     /^later$/,
+    /^true/,
+    /EventEmitter.*emit the event in this thread/,
     /^true/,
   ];
   assert.equal(lines.length, expected.length, stdout);
