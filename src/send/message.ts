@@ -268,17 +268,15 @@ export function importsOf(message: number): number[] {
 /** Whether reading the message would load a module. */
 export function needsModules(message: number): boolean {
   const at = importsAt(message);
-  return mem[at] !== 0 && mem.subarray(at + 1, at + 1 + mem[at]).some(needsImport);
+  for (let i = mem[at]; i > 0; i--) if (needsImport(mem[at + i])) return true;
+  return false;
 }
 
 /** Where the caller can wait, this loads the message's modules as `import` would. Undefined if there is no need. */
 export function importsFor(message: number): Promise<void> | undefined {
-  const at = importsAt(message);
-  if (mem[at] === 0) return undefined;
+  if (!needsModules(message)) return undefined;
   const missing = importsOf(message).filter(needsImport);
-  return missing.length === 0
-    ? undefined
-    : missing.reduce((last, next) => last.then(() => importAhead(next)), Promise.resolve());
+  return missing.reduce((last, next) => last.then(() => importAhead(next)), Promise.resolve());
 }
 
 /** Opens a message, to read its values in order. The caller must keep its reference until it has read them. */

@@ -73,6 +73,7 @@ export abstract class Sink extends Writer {
   readonly #open = new Int32Array(MAX_DEPTH + 1);
   #count = 0;
   #movedBytes = 0;
+  #emptyMark: Mark | undefined;
 
   abstract value(value: unknown): void;
   abstract fields(object: object, keys?: PropertyKey[]): void;
@@ -84,7 +85,8 @@ export abstract class Sink extends Writer {
   /** Writes a value exactly if that can be done, and else falls back. */
   root(value: unknown): void {
     if (typeof value !== 'function' && typeof value !== 'object') return this.value(value);
-    const mark = this.#mark();
+    // Every empty message has the same mark, and a call's function is the first thing in one.
+    const mark = this.length === 0 ? (this.#emptyMark ??= this.#mark()) : this.#mark();
     try {
       this.value(value);
     } catch (error) {
