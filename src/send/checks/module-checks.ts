@@ -49,8 +49,10 @@ function configures(touch: Touch): boolean {
   return typeof touch.owner === 'string' ? configuresPackage(touch) : isChange(touch);
 }
 
-function placeOf({ file, access }: Touch): string {
-  return placeAfter(file.script, file.text.slice(0, access.whole.range![0]));
+function placeOf({ file, access: { chain, whole } }: Touch): string {
+  // No source map covers the start of a compiler's `(0, module.name)()`.
+  const node = chain.type === 'SequenceExpression' ? chain.expressions.at(-1)! : whole;
+  return placeAfter(file.script, file.text.slice(0, node.range![0]));
 }
 
 function nameOf(owner: Binding | string): string {

@@ -24,6 +24,15 @@ export interface Binding {
 
 const INTEROP = /^(__toESM|__importDefault|__importStar|_interopRequire(Default|Wildcard))$/;
 
+/** tsx puts the code of a CommonJS file inside a function. */
+const WRAPPER = /^(__filename=".*";)\(\(\)=>\{(\n[^]*\n)\}\)\(\)/;
+
+/** What a call such as esbuild's `__name(fn, 'name')` gives back as it is. */
+function unwrap(value: Node | undefined): Node | undefined {
+  const isWrapped = value?.type === 'CallExpression' && /^(__name|freeze|seal)$/.test(calleeName(value));
+  return isWrapped ? unwrap(value.arguments[0]) : value;
+}
+
 const nameOf = (node: Node): string => (node.type === 'Literal' ? String(node.value) : (node as Identifier).name);
 
 export function linkOf(node: Node | Super | null | undefined): Link | undefined {
@@ -47,9 +56,10 @@ export function partsOf(value: Node | undefined): [name: string, code: Node][] |
   if (!members) return undefined;
   return members.flatMap((member): [string, Node][] => {
     if (!('key' in member) || !member.value) return [];
-    const isField = member.type === 'PropertyDefinition' && !member.static && !('params' in member.value);
+    const code = unwrap(member.value as Node) ?? (member.value as Node);
+    const isField = member.type === 'PropertyDefinition' && !member.static && !('params' in code);
     const name = member.key.type === 'PrivateIdentifier' ? `#${member.key.name}` : nameOf(member.key);
-    return [[isField ? 'constructor' : name, member.value as Node]];
+    return [[isField ? 'constructor' : name, code]];
   });
 }
 
@@ -75,7 +85,7 @@ export class ProgramFile implements Tree {
   /** Throws if the text cannot be parsed. */
   constructor(script: Script) {
     this.script = script;
-    this.text = script.source;
+    this.text = script.source.replace(WRAPPER, '$1      $2    ');
     const sourceType = script.isModule ? 'module' : 'script';
     this.root = parse(this.text, { sourceType, allowReturnOutsideFunction: true, allowHashBang: true });
     this.scopes = analyseScopes(this.root, script.isModule ? 'module' : 'commonjs');
@@ -105,7 +115,7 @@ export class ProgramFile implements Tree {
       const path = isWhole ? [] : [node.type === 'ImportSpecifier' ? nameOf(node.imported) : 'default'];
       return { link: { specifier: nameOf(outer.source), path } };
     }
-    if (node.type === 'VariableDeclarator') return { link: linkOf(node.init), value: node.init ?? undefined };
+    if (node.type === 'VariableDeclarator') return { link: linkOf(node.init), value: unwrap(node.init ?? undefined) };
     if (node.type !== 'Property') return { value: /Declaration$/.test(node.type) ? node : undefined };
     const whole = linkOf((this.parents.get(outer) as { init?: Expression }).init);
     return { link: whole && { ...whole, path: [...whole.path, nameOf(node.key)] } };
@@ -114,7 +124,7 @@ export class ProgramFile implements Tree {
   #export(name: string, value: Node): void {
     const local = value.type === 'Identifier' ? value : /Declaration$/.test(value.type) && (value as { id?: Node }).id;
     const binding = local && this.#bindings.get(nameOf(local));
-    this.exports.set(name, binding || { file: this, name, value, link: linkOf(value) });
+    this.exports.set(name, binding || { file: this, name, value: unwrap(value), link: linkOf(value) });
   }
 
   #noteExports(node: Node): void {

@@ -1,7 +1,7 @@
 /** The uses of top-level names that some code comes to, through the functions that it calls. */
 import type { Node } from 'estree';
 import { type Access, accessOf, calleeName } from '../source/access.js';
-import { isFunction, type Tree } from '../source/function-tree.js';
+import { ancestorsOf, isFunction, type Tree } from '../source/function-tree.js';
 import { walk } from '../source/syntax.js';
 import { type Binding, membersOf, partsOf, type ProgramFile } from './program-file.js';
 import type { ProgramGraph, Target } from './program-graph.js';
@@ -58,7 +58,7 @@ abstract class Reach {
   }
 
   protected visitPart(owner: Binding, code: Node, caller?: Touch): void {
-    const member = owner.file.parents.get(code)!;
+    const member = ancestorsOf(code, owner.file).find((outer) => 'key' in outer)!;
     const isOwnThis = member.type === 'Property' || ('static' in member && member.static !== !!owner.type);
     this.visit(owner.file, code, caller, isOwnThis ? owner : undefined);
   }

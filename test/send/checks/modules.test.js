@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from '../../support/harness.js';
-import { warnsAsMarked } from './support.js';
+import { run, warnsAsMarked } from './support.js';
 
 const PACKAGES = {
   'node_modules/styler/package.json': '{ "type": "module", "exports": "./index.js" }',
@@ -291,6 +291,28 @@ test('MODULE_STATE: the remedy, an AtomicInt, counts across threads', () =>
       export const nextId = () => (last.add(1), last.load());`,
     },
   ));
+
+for (const type of ['module', 'commonjs']) {
+  test(`both are given under tsx, in a package of the type ${type}`, async () => {
+    const files = {
+      'app/package.json': JSON.stringify({ type }),
+      'app/lib.ts': `let locale: string = 'en', last = 0;
+        export const setLocale = (next: string): void => { locale = next; };
+        export const texts = { label: (): string => locale };
+        export const describe = (): string => texts.label() + ++last;`,
+      'app/start.ts': `import { describe, setLocale } from './lib';
+        setLocale('de');
+        export default (send: Function): void => { send(describe); };
+        describe();`,
+    };
+    const main = "const { default: start } = await import('./app/start.ts'); (start.default ?? start)(send);";
+    const { stderr } = await run(main, { files, flags: ['--import', 'tsx'] });
+    assert.match(
+      stderr,
+      /^Warning \[TREADLE_MODULE_STATE\] \S*lib\.ts:4: .*\nWarning \[TREADLE_SETUP\] \S*start\.ts:2: .*\n$/,
+    );
+  });
+}
 
 test('a large entry file is not examined', () =>
   inProject(`import { label, setLocale } from './shop.js'; setLocale('de'); send(label); /*${' '.repeat(2 ** 18)}*/`));
