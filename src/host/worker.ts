@@ -30,6 +30,7 @@ const spinner = new Spinner(50);
 const assignment = { ready: (): boolean => slotState(mySlot) === SlotState.Running };
 const nothing = (): void => {};
 let life: Life | undefined;
+let isRetiring = false;
 
 /** Blocks until this worker is given a thread. Returns false if it has retired instead. */
 function awaitThread(): boolean {
@@ -45,10 +46,14 @@ function awaitThread(): boolean {
 }
 
 function retire(): never {
-  process.once('exit', () => {
-    for (const source of sources) source.abandon();
-  });
+  isRetiring = true;
   return exit();
+}
+
+/** The library's one `exit` listener. One that it added later would count as work for which the process must wait. */
+function exiting(): void {
+  life?.exiting();
+  if (isRetiring) for (const source of sources) source.abandon();
 }
 
 /** The worker goes on offer before its thread shows as ended, so that a joiner who starts another finds it free. */
@@ -115,7 +120,6 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     });
   };
   process.on('beforeExit', turn);
-  const exiting = (): void => life?.exiting();
   process.on('exit', exiting);
   for (const event of ['uncaughtException', 'unhandledRejection']) process.on(event, uncaught(event));
   // By then Node.js has finished loading this file, and has removed its listeners for that.
