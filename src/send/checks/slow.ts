@@ -30,6 +30,9 @@ const enum Account {
 
 /** In milliseconds. A quicker send is as quick as a send gets. */
 const SLOW_SEND = 0.05;
+/** What a send of a few words may take after a pause, when the processor's caches are cold. */
+const COLD_SEND = 1;
+const FEW_WORDS = 256;
 const OPEN_AFTER = 50;
 const WARN_AFTER = 1000;
 /** In microseconds. Runs that have taken so long are worth their sends, and their sum must not overflow. */
@@ -41,6 +44,8 @@ const MOST_ACCOUNTS = 256;
 const MOST_WEIGHT = 10_000;
 
 const tallies = new Map<number, { time: number; sends: number; wasSlow: boolean; account: number }>();
+/** Functions that have been sent before, with whether they capture nothing. */
+const repeated = new WeakMap<Function, boolean | undefined>();
 /** At 0 or less, sends are timed. */
 let untimed = -TIMED_AFTER_SLOW;
 
@@ -94,6 +99,16 @@ function complaintAbout(fn: Function, args: readonly unknown[], isLarge: boolean
   return `${placeOfCaller()}\nSending ${name} has taken over a second in all, and longer than running it. ${advice}`;
 }
 
+/** Whether the function is made once and captures nothing, so that no remedy is left to make its send quicker. */
+function isAtItsCheapest(fn: Function): boolean {
+  if (!repeated.has(fn)) return (repeated.set(fn, undefined), false);
+  if (repeated.get(fn) === undefined) {
+    const plan = planFor(fn);
+    repeated.set(fn, plan.how !== 'value' || plan.code.names.length === 0);
+  }
+  return repeated.get(fn)!;
+}
+
 /**
  * Returns the account to which the run is to add its time, or 0.
  * @param code The address of the function's code.
@@ -109,7 +124,10 @@ export function endTiming(
 ): number {
   const time = now() - began;
   const isLarge = words >= LARGE_WORDS;
-  const isSlow = time > SLOW_SEND && (!isFirst || words >= 64 * LARGE_WORDS);
+  const isSlow =
+    time > SLOW_SEND &&
+    (!isFirst || words >= 64 * LARGE_WORDS) &&
+    !(time < COLD_SEND && words < FEW_WORDS && isAtItsCheapest(fn));
   if (isSlow) untimed = -TIMED_AFTER_SLOW;
   else if ((untimed += 2) > 0) untimed = SAMPLE_EVERY;
   if (isSlow && !tallies.has(code) && tallies.size < MOST_ACCOUNTS)

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { test } from '../../support/harness.js';
+import { runProgram, test } from '../../support/harness.js';
 import { warnsAsMarked } from './support.js';
 
 /** A `Costly` takes at least 150 ms to send, so no test rests on the machine's speed. */
@@ -40,6 +40,16 @@ test('runs that take longer than their sends get no warning', () =>
     });
     sent.set();
     assert.deepEqual(await Promise.all(futures), Array(10).fill(20_000));`));
+
+test('a small call that is only cold, as when tasks come rarely, gets no warning', async () => {
+  const { stdout, stderr } = await runProgram(`let time = 0;
+    performance.now = () => (time += 0.5); // So each send takes half a millisecond.
+    const { ThreadPoolExecutor } = await import('treadle');
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 }), add = ({ a }, b) => a + b;
+    const futures = Array.from({ length: 4000 }, (_, a) => pool.submit(add, { a }, 1));
+    console.log(futures.at(-1).result());`);
+  assert.deepEqual([stdout, stderr], ['4000\n', '']);
+});
 
 test('the remedies: constant, sharedArray, transfer and map', () =>
   inProgram(`const fixed = T.constant(table), cells = T.sharedArray(Int32Array, table.rows);
