@@ -53,6 +53,13 @@ test('a refusal calls each thing by its name', () => {
     refused(() => same(thing), new RegExp(`instance of ${name}, which cannot be copied\\. [A-Z]`));
 });
 
+test("a map's results and a stream are sent as arrays", () => {
+  for (const items of [pool.map((n) => -n, [1, 2]), pool.stream(() => [-1, -2])]) {
+    refused(() => same(items), /Send its items in an array/);
+    assert.deepEqual(same([...items]), [-1, -2]);
+  }
+});
+
 test('a promise is awaited, and a future gives its result', async () => {
   const [promise, future] = [Promise.resolve(1), pool.submit(() => 2)];
   refused(() => same(promise), /Promise.*Await it first/);

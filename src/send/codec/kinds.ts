@@ -59,6 +59,8 @@ export interface Kind {
 export const USE_MEMBERS =
   'Read only its data in the function, as in `req.body`, or copy what you need into constants first';
 
+const SEND_ITEMS = 'Send its items in an array, as in [...items]';
+
 const REMEDIES: Record<string, string> = {
   Promise: 'Await it first, and send its value',
   AsyncGenerator: 'Put its items on a Queue, or give it to pool.map()',
@@ -164,8 +166,7 @@ function refuseInstance(prototype: object, link: object): Refusal {
   const isExtended = classOf(link) !== undefined && name !== base;
   const author = authorOf(prototype);
   const general = author === 'platform' ? MAKE_IT_THERE : `${EXPORT_IT}. Or say how it crosses with sendable()`;
-  const known =
-    REMEDIES[name] ?? REMEDIES[base] ?? (isIterable ? 'Send its items in an array, as in [...items]' : undefined);
+  const known = REMEDIES[name] ?? REMEDIES[base] ?? (isIterable ? SEND_ITEMS : undefined);
   const ofEmitter =
     author === 'program' ? 'Capture it in place of passing it, or say how it crosses with sendable()' : general;
   const refusal = new Refusal(
@@ -187,7 +188,9 @@ export function checkClasses(prototype: object | null, isBase: (type: Function) 
       const own = classOf(prototype!)?.name || 'Class';
       throw new Refusal(
         `its class ${type.name || 'with no name'} has #private members, which cannot be read from outside`,
-        `Say how it crosses with sendable(${own}, { encode, decode }), or use ordinary fields`,
+        Symbol.iterator in prototype!
+          ? `${SEND_ITEMS}. If the class is yours, you can say how it crosses with sendable(${own}, { encode, decode })`
+          : `Say how it crosses with sendable(${own}, { encode, decode }), or use ordinary fields`,
       );
     }
   }
