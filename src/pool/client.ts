@@ -48,6 +48,7 @@ export class PoolClient {
     for (const job of this.#maps.keys()) {
       job.collect();
       if (job.isComplete) this.#maps.delete(job);
+      else job.countReadAhead();
     }
     if (!Array.isArray(items) || items.length > 0) giveHeadStart(this.pool);
     const job = new MapJob(this.pool, fn, items, plan, this);

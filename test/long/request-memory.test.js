@@ -23,3 +23,32 @@ for (const [name, request] of Object.entries(REQUESTS)) {
     });
   }
 }
+
+for (const [way, first] of Object.entries({
+  awaits: 'await results[Symbol.asyncIterator]().next()',
+  blocks: 'results[Symbol.iterator]().next()',
+})) {
+  test(
+    `300 lazy maps with 4 MiB of results each do not pile up when they are dropped by a thread that ${way}`,
+    async (t) => {
+      const { stdout, stderr, code } = await runProgram(
+        `
+      import * as T from 'treadle';
+      const pool = new T.ThreadPoolExecutor({ maxWorkers: 2 });
+      const text = 'x'.repeat(2 ** 16);
+      function* endless() { for (;;) yield text; }
+      for (let i = 0; i < 300; i++) {
+        const results = pool.map(String, endless(), { bufferSize: 64 });
+        ${first};
+      }
+      console.log(JSON.stringify(process.resourceUsage().maxRSS >> 10));`,
+        { timeout: 280_000 },
+      );
+      assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
+      const peak = JSON.parse(stdout);
+      t.diagnostic(`${peak} MiB`);
+      assert.ok(peak < 700, `${peak} MiB`);
+    },
+    { timeout: 290_000 },
+  );
+}

@@ -35,6 +35,7 @@ let lowestLevel = Infinity;
 let overdue: number | undefined;
 /** The size of V8's heap, at a time when little of it was garbage. */
 let liveBytes = Infinity;
+let checkedBytes = LEAST_BUDGET / 2;
 let bytesWhenIdle = 0;
 
 /** Call it for each new object that stands for shared memory. The cleanups of dead ones may run inside. */
@@ -64,8 +65,12 @@ function collect(spent: number): void {
   } else if ((overdue += spent) >= 3 * liveBytes) {
     overdue = 0;
     collectNow();
-    liveBytes = process.memoryUsage().heapUsed;
     for (const keeper of keepers) keeper.sweep?.();
+    liveBytes = process.memoryUsage().heapUsed;
+    if (liveBytes <= 2 * checkedBytes) return;
+    // What the sweep has let go still counts as live, and would allow more garbage each time.
+    collectNow();
+    checkedBytes = liveBytes = process.memoryUsage().heapUsed;
   }
 }
 

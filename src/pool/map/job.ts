@@ -6,6 +6,7 @@ import { allocate, cleared, retain } from '../../core/memory/heap.js';
 import { hold, letGo } from '../../core/memory/holdings.js';
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
+import { countTowardsCollection } from '../../core/memory/pressure.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { Tie } from '../../core/memory/ties.js';
 import { nearest } from '../../core/memory/wide-count.js';
@@ -17,7 +18,7 @@ import { ownPool, help, mustHelp, waitsForItself } from '../state/helping.js';
 import { createGuards, foldService, stopFold } from '../state/fold.js';
 import { type Items, openAsync, openUndecided, Reading, readingOf, type SyncInput } from './input.js';
 import { Failed, OwnedPage } from './pages.js';
-import { Pump } from './pump.js';
+import { bytesOf, Pump } from './pump.js';
 import { refusalOf } from '../state/pool-errors.js';
 import { Health, type PoolState } from '../state/pool-state.js';
 import { hasRoom, roomIn } from '../state/room.js';
@@ -46,6 +47,8 @@ const MOST_AHEAD = 4096;
 const FOLDED_CHUNKS_AHEAD = 64;
 /** A stream's chunks are large, and quick to handle. */
 const MOST_BYTES_AHEAD = 2 ** 24;
+/** A guess, for an item that is neither text nor bytes. */
+const USUAL_ITEM_BYTES = 256;
 const FIRST_PAGE = 30;
 
 function sizeOf(items: Items): number | undefined {
@@ -104,6 +107,9 @@ export class MapJob implements Source {
   #given = 0;
   #read = 0;
   #ahead = 0;
+  /** The size of the last item of an input that is not async. */
+  #itemBytes = 0;
+  #countedBytes = 0;
   #epoch = 0;
   #completed = 0;
   /** Whether the pool is broken, and all the pages so far have been failed for that. */
@@ -304,7 +310,7 @@ export class MapJob implements Source {
     const workers = this.#pool.seats.length;
     if (chunkSize !== 0) return chunkSize * workers * CHUNKS_AHEAD;
     const wanted = chunkSizeOf(this.#job) * workers * (fold ? FOLDED_CHUNKS_AHEAD : CHUNKS_AHEAD);
-    const bytes = this.#pump?.itemBytes ?? 0;
+    const bytes = this.#pump?.itemBytes ?? this.#itemBytes;
     const most = bytes === 0 ? MOST_AHEAD : Math.min(MOST_AHEAD, Math.floor(MOST_BYTES_AHEAD / bytes));
     // Nothing is known of the size of an async input's first items.
     return Math.max(workers * CHUNKS_AHEAD, this.#pump && this.#read === 0 ? 0 : Math.min(wanted, most));
@@ -385,7 +391,9 @@ export class MapJob implements Source {
     this.#input = input;
     if (step === undefined) return false;
     this.#check(step.value);
-    page.add(step.value, this.#read++);
+    const { value } = step;
+    if (typeof value !== 'number') this.#itemBytes = bytesOf(value);
+    page.add(value, this.#read++);
     if (this.#read === this.total && this.#plan.bufferSize !== 0) this.#input = undefined;
     return this.#input !== undefined;
   }
@@ -418,8 +426,17 @@ export class MapJob implements Source {
     if (!this.hasUnreadInput) return;
     new Tie(reader, () => {
       this.#isAbandoned = true;
+      this.results = [];
       if (this.#pump) queueMicrotask(() => this.collect());
     });
+  }
+
+  /** It may have been abandoned, and only a collection can show that. So what it has read ahead counts towards one. */
+  countReadAhead(): void {
+    const bytes = this.#ahead * ((this.#pump?.itemBytes ?? this.#itemBytes) || USUAL_ITEM_BYTES);
+    if (!this.hasUnreadInput || bytes <= this.#countedBytes) return;
+    countTowardsCollection(bytes - this.#countedBytes);
+    this.#countedBytes = bytes;
   }
 
   /** An async input may have a descriptor, so it is closed. An iterator is left, as any other that nobody finishes. */

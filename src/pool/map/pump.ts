@@ -24,6 +24,11 @@ export interface Consumer {
 /** How long a reader that leaves waits for a source that is in the middle of an item. */
 const CLOSING_GRACE = 100;
 
+/** The size of an item that is text or bytes, and otherwise 0. */
+export function bytesOf(item: unknown): number {
+  return typeof item === 'string' ? item.length : ArrayBuffer.isView(item) ? item.byteLength : 0;
+}
+
 export class Pump implements SyncInput {
   /** The size of the last item, if that was text or bytes. */
   itemBytes = 0;
@@ -116,7 +121,7 @@ export class Pump implements SyncInput {
       return this.#finish({ error });
     }
     this.#index++;
-    this.itemBytes = typeof value === 'string' ? value.length : ArrayBuffer.isView(value) ? value.byteLength : 0;
+    this.itemBytes = bytesOf(value);
     if (--this.#allowed <= 0) return this.flush();
     if (this.#isFlushDue) return;
     this.#isFlushDue = true;

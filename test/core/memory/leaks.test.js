@@ -166,6 +166,17 @@ test(
   { concurrency: 3, timeout: 5 * PATIENCE },
 );
 
+test('a lazy map reads no more than 16 MiB of text ahead, however quick its items are', async () => {
+  const { stdout, stderr } = await runProgram(`${PRELUDE}
+    let [ahead, most] = [0, 0];
+    const item = 'x'.repeat(2 ** 15);
+    function* input() { for (let i = 0; i < 3000; i++) (most = Math.max(most, ++ahead)), yield item; }
+    for (const _ of pool.map((own) => own.length, input())) ahead--;
+    console.log(JSON.stringify(most));`);
+  assert.equal(stderr, '');
+  assert.ok(JSON.parse(stdout) <= 2 ** 9, stdout);
+});
+
 test('a failure that can still be read is not printed, however many there are', async () => {
   const { stdout, stderr, code } = await runProgram(`${PRELUDE}
     const futures = Array.from({ length: 500 }, () => pool.submit(fail));
