@@ -18,6 +18,10 @@ const PRELUDE = `
     thread.join();
   }`;
 
+/** The tasks are tiny, so a busy machine can bring that warning. */
+const flags = ['--disable-warning=TREADLE_SLOW'];
+const runLoad = (source) => runProgram(PRELUDE + source, { flags });
+
 /** What a load may leave for good: the texts of its functions, and one segment of the pool's list. */
 const ALLOWANCE = 24_000;
 
@@ -133,7 +137,7 @@ const UNREAD = {
 };
 
 function run(load) {
-  return runProgram(`${PRELUDE}
+  return runLoad(`
     async function load() { ${load} }
     await pool.submit(String, 1);
     const start = heapInUse();
@@ -167,7 +171,7 @@ test(
 );
 
 test('a lazy map reads no more than 16 MiB of text ahead, however quick its items are', async () => {
-  const { stdout, stderr } = await runProgram(`${PRELUDE}
+  const { stdout, stderr } = await runLoad(`
     let [ahead, most] = [0, 0];
     const item = 'x'.repeat(2 ** 15);
     function* input() { for (let i = 0; i < 3000; i++) (most = Math.max(most, ++ahead)), yield item; }
@@ -178,7 +182,7 @@ test('a lazy map reads no more than 16 MiB of text ahead, however quick its item
 });
 
 test('a failure that can still be read is not printed, however many there are', async () => {
-  const { stdout, stderr, code } = await runProgram(`${PRELUDE}
+  const { stdout, stderr, code } = await runLoad(`
     const futures = Array.from({ length: 500 }, () => pool.submit(fail));
     await pool.submit(String, 1);
     await collectGarbage();
@@ -188,7 +192,7 @@ test('a failure that can still be read is not printed, however many there are', 
 });
 
 test('a sent local keeps its values while any handle is left, and no longer', async () => {
-  const { stdout, stderr, code } = await runProgram(`${PRELUDE}
+  const { stdout, stderr, code } = await runLoad(`
     const fill = (local) => void (globalThis.refs ??= []).push(new WeakRef(local.value));
     const send = () => pool.submit(fill, T.local(() => ({})));
     const countLeft = async () => (await (await import('../../test/support/heap.js')).collectGarbage(), refs.filter((ref) => ref.deref()).length);
