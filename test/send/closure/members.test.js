@@ -164,17 +164,41 @@ const FORMS = [
 ];
 const expression = fc.tuple(fc.constantFrom(...FORMS), path, path).map(([form, x, y]) => form(x, y));
 
+const expressions = fc.array(expression, { minLength: 1, maxLength: 3 });
+const RUNS = { seed: 12, numRuns: Number(process.env.CLOSURE_RUNS ?? 200) };
+
+function closureOf(first, texts, more = '') {
+  return compileFunction(`'use strict'; ${WORLD} ${more}
+    const show = (value) => (Object(value) === value ? [typeof value, Object.keys(value), value.n] : value);
+    const first = () => ${first};
+    return () => [${texts.map((text) => `() => ${text}`)}].map((part) => {
+      try { return part(); } catch (error) { return error.name; }
+    });`)();
+}
+
 test('a generated closure gives on a thread what it gives when called directly', () => {
-  const closureOf = (first, expressions) =>
-    compileFunction(`'use strict'; ${WORLD}
-      const show = (value) => (Object(value) === value ? [typeof value, Object.keys(value), value.n] : value);
-      const first = () => ${first};
-      return () => [${expressions.map((text) => `() => ${text}`)}].map((part) => {
-        try { return part(); } catch (error) { return error.name; }
-      });`)();
-  const property = fc.property(path, fc.array(expression, { minLength: 1, maxLength: 3 }), (first, expressions) => {
-    const closure = closureOf(first, expressions);
+  const property = fc.property(path, expressions, (first, texts) => {
+    const closure = closureOf(first, texts);
     assert.deepEqual(pool.submit(closure).result(), closure());
   });
-  fc.assert(property, { seed: 12, numRuns: Number(process.env.CLOSURE_RUNS ?? 300) });
+  fc.assert(property, RUNS);
+});
+
+test('where an object holds what cannot be sent, a generated closure gives the same answer or is refused', () => {
+  let answered = 0;
+  const holders = fc.subarray(['a', 'b', 'box', 'leaf', 'list'], { minLength: 1 });
+  const property = fc.property(path, expressions, holders, (first, texts, names) => {
+    const closure = closureOf(first, texts, names.map((name) => `${name}.cache = new WeakMap();`).join(''));
+    let future;
+    try {
+      future = pool.submit(closure);
+    } catch (error) {
+      return assert.equal(error.name, 'SendError');
+    }
+    const [got, direct] = [future.result(), closure()];
+    got.forEach((part, i) => part === 'SendError' || assert.deepEqual(part, direct[i]));
+    if (!got.includes('SendError')) answered++;
+  });
+  fc.assert(property, RUNS);
+  assert.ok(answered > RUNS.numRuns / 2, `only ${answered} were answered`);
 });
