@@ -10,7 +10,7 @@ import { isThenable } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { mem } from '../../core/memory/memory.js';
 import { intern, loadText } from '../../core/memory/text.js';
-import { Note, noteFor, warn } from '../../core/process/warnings.js';
+import { isWanted, Note, noteFor, warn } from '../../core/process/warnings.js';
 import { planFor } from '../closure/plan.js';
 import { constantPart } from '../common/constants.js';
 import { hasInspector } from '../source/inspector.js';
@@ -48,6 +48,7 @@ const tallies = new Map<number, { time: number; sends: number; wasSlow: boolean;
 const repeated = new WeakMap<Function, boolean | undefined>();
 /** At 0 or less, sends are timed. */
 let untimed = -TIMED_AFTER_SLOW;
+let isSilenced: boolean | undefined;
 
 /** The time, if this send is to be timed, and otherwise 0. */
 export function startTiming(): number {
@@ -139,6 +140,7 @@ export function endTiming(
   tally.wasSlow = isSlow;
   tally.sends++;
   if (!counts || (tally.time += time) < OPEN_AFTER) return 0;
+  if ((isSilenced ??= !isWanted('TREADLE_SLOW'))) return 0;
   const account = (tally.account ||= noteFor(code, Account.Words).note);
   if (mem[account + Account.IsClosed] !== 0) return 0;
   mem[account + Account.MeanSend] = (1000 * tally.time) / tally.sends;

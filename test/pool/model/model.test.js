@@ -11,7 +11,9 @@ test(
   'random programs of tasks, maps and threads get the outcomes that the model allows, and give their memory back',
   async () => {
     const script = join(import.meta.dirname, 'run.js');
-    const { stdout, stderr, code } = await runCommand(process.execPath, [script], {
+    // Its tasks are tiny, so on a busy machine that warning would be right.
+    const args = ['--disable-warning=TREADLE_SLOW', script];
+    const { stdout, stderr, code } = await runCommand(process.execPath, args, {
       env: { MODEL_SEED, MODEL_SEEDS },
       timeout,
     });
