@@ -15,10 +15,12 @@ const SHORT = [
   'test/send/modules/vite-paths.test.js',
   'test/sync/lock.test.js',
 ];
-const OTHER_SUITES = /^(long|toolchains|bullmq)\b|node_modules/;
+const OTHER_SUITES = /^(long|toolchains|packages|bullmq)\b|node_modules/;
 // These run esbuild or npm, and those that are installed are for Linux.
 const NEEDS_LINUX_TOOLS = /^(explorer|core\/memory\/(counters|heap)|package\/manifest)\b/;
 const TESTS_WITH_TSX = 'runs through tsx$|^a source map gives the line';
+// Under Wine, fetch() cannot connect, with or without treadle.
+const TESTS_WITH_FETCH = '^sample 1 of docs/recipes.md|aborts a pending fetch';
 
 function chosenFiles(args) {
   if (args[0] === '--short') return SHORT;
@@ -56,7 +58,11 @@ async function checkConsole(wine) {
 
 async function runFiles(wine, files) {
   for (const file of files) {
-    const { ok, output } = await wine.node(['scripts/test.js', `--test-skip-pattern=${TESTS_WITH_TSX}`, file]);
+    const { ok, output } = await wine.node([
+      'scripts/test.js',
+      `--test-skip-pattern=${TESTS_WITH_TSX}|${TESTS_WITH_FETCH}`,
+      file,
+    ]);
     report(file, ok, output);
   }
 }
