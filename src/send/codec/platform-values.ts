@@ -39,10 +39,10 @@ function clonedOf(value: object, name: string): Cloned {
     structuredClone(value);
   } catch (error) {
     const remedy =
-      name === 'Blob' ? 'Send await blob.arrayBuffer()' : 'Make it with `shared: true`, or send its buffer';
+      value instanceof Blob ? 'Send await blob.arrayBuffer()' : 'Make it with `shared: true`, or send its buffer';
     throw new Refusal(`it is a ${name} that Node.js cannot clone (${(error as Error).message})`, remedy);
   }
-  return { value, byteLength: name === 'Blob' ? (value as Blob).size : 0 };
+  return { value, byteLength: value instanceof Blob ? value.size : 0 };
 }
 
 /** Only a port can clone it, so it goes the way of a shared buffer. */
