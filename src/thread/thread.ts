@@ -8,6 +8,7 @@ import { connect } from '../core/process/link.js';
 import { boot, Global, mem } from '../core/memory/memory.js';
 import { myBase, Slot } from '../core/memory/thread-table.js';
 import { requireInspector } from '../send/source/inspector.js';
+import { dismiss, suspectAwait, type Suspicion } from './awaited.js';
 import { lendFields } from './fields.js';
 import { type Future, futureFor, settled, settledAsync } from '../future/future.js';
 import { Handle, notStarted } from './handle.js';
@@ -88,6 +89,8 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
   #wantsProfile = false;
   #wasStarted = false;
   #future: Future<T> | undefined;
+  #wasWaitedFor = false;
+  #suspicion: Suspicion | undefined;
 
   constructor(options?: ThreadOptions<T, A>) {
     this.#handle = adopted ?? this.#configure(options);
@@ -101,6 +104,16 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
       adopted = handle;
       return Reflect.construct(Thread, [], type) as Thread;
     };
+    // A thread is not thenable. This only notices who looks.
+    Object.defineProperty(Thread.prototype, 'then', {
+      configurable: true,
+      get: function then(this: object): undefined {
+        if (!boot && #handle in this && !this.#wasWaitedFor) this.#suspicion ??= suspectAwait(this, then);
+      },
+      set(this: object, value: unknown) {
+        Object.defineProperty(this, 'then', { value, writable: true, enumerable: true, configurable: true });
+      },
+    });
   }
 
   #configure(options: ThreadSettings<T, A> | undefined): Handle {
@@ -185,7 +198,13 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     return settledAsync(this.#joinable(), asyncTimeoutOf(options, 'zero'), options?.signal);
   }
 
+  #noteWait(): void {
+    this.#wasWaitedFor = true;
+    if (this.#suspicion) dismiss(this.#suspicion);
+  }
+
   #joinable(): Handle {
+    this.#noteWait();
     const handle = this.#handle;
     if (handle.isCurrent && handle.threadKind !== Kind.Foreign) throw new ThreadError('A thread cannot join itself');
     if (handle.state === State.New) throw notStarted(this.name);
@@ -199,6 +218,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     if (handle.threadKind >= Kind.Main)
       throw new ThreadError(`"${this.name}" was not started by treadle, so it cannot be terminated`);
     if (handle.state === State.New) throw notStarted(this.name);
+    this.#noteWait();
     if (handle.record !== 0) terminateRecord(handle.record);
   }
 
@@ -247,6 +267,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
 
   /** Its outcome, which can be awaited. */
   get future(): Future<T> {
+    this.#noteWait();
     return (this.#future ??= futureFor(this.#handle));
   }
 

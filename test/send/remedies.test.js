@@ -1,5 +1,6 @@
 // Each refusal names the real thing and a remedy, and a program that follows the remedy gets the right answer.
 import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { createHash } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { openAsBlob } from 'node:fs';
@@ -75,6 +76,26 @@ test('a signal gives way to an Event, or to cancelSignal()', () => {
   const future = pool.submit(() => [aborted.wait(), cancelSignal().aborted]);
   controller.abort();
   assert.deepEqual(future.result(), [true, false]);
+});
+
+test("the signal of a task's options reaches cancelSignal()", async () => {
+  const [controller, started, heard] = [new AbortController(), new Event(), new Event()];
+  refused(() => same(controller.signal), /submit\(\{ target, signal \}\)/);
+  const target = () => new Promise((end) => ((cancelSignal().onabort = () => end(heard.set())), started.set()));
+  const future = pool.submit({ target, signal: controller.signal });
+  await started.waitAsync();
+  controller.abort();
+  await assert.rejects(future.resultAsync(), { name: 'AbortError' });
+  assert.ok(await heard.waitAsync());
+});
+
+test("an async context's store is passed", () => {
+  const context = new AsyncLocalStorage();
+  refused(() => run(() => context.getStore()), /AsyncLocalStorage.*getStore\(\) gives as an argument/);
+  assert.deepEqual(
+    context.run({ id: 7 }, () => same(context.getStore())),
+    { id: 7 },
+  );
 });
 
 test('a weak collection becomes a strong one, or is made in the thread', () => {

@@ -7,7 +7,7 @@ import { flagGroups } from './link.js';
 import { printError } from './output.js';
 
 export type WarningCode =
-  `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'SLOW' | 'LIMIT' | 'PAUSED'}`;
+  `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'SLOW' | 'LIMIT' | 'PAUSED' | 'AWAIT'}`;
 
 /** What all threads know about warnings is a list of notes that only grows. */
 export const enum Note {

@@ -61,12 +61,16 @@ export const USE_MEMBERS =
 
 const SEND_ITEMS = 'Send its items in an array, as in [...items]';
 
+const USE_OPTION =
+  'Use an Event, or cancelSignal() inside the thread, which follows the signal in pool.submit({ target, signal })';
+
 const REMEDIES: Record<string, string> = {
   Promise: 'Await it first, and send its value',
   AsyncGenerator: 'Put its items on a Queue, or give it to pool.map()',
   Future: 'Send its result, or a Queue or an Event to wait on',
-  AbortSignal: 'Use an Event, or cancelSignal() inside the thread',
-  AbortController: 'Use an Event, or cancelSignal() inside the thread',
+  AbortSignal: USE_OPTION,
+  AbortController: USE_OPTION,
+  AsyncLocalStorage: 'Pass what its getStore() gives as an argument',
   IncomingMessage: USE_MEMBERS,
   ServerResponse: 'Return the result from the thread, and respond with it here',
   EventEmitter: 'Return a result or put it on a Queue, and emit the event in this thread',
