@@ -14,6 +14,9 @@ const LEAST_BUDGET = 32 * 2 ** 20;
 /** How long a thread must be idle before it collects, and how much its own memory must have grown for that alone. */
 const IDLE_DELAY = 1000;
 const IDLE_GROWTH = 8 * 2 ** 20;
+/** While little memory is at stake, a pause must be this much longer to be worth a collection. */
+const FURTHER_DELAY = 1500;
+const LITTLE = 2 ** 20;
 
 /** Something that keeps shared memory for objects of this thread. */
 export interface Keeper {
@@ -38,9 +41,13 @@ let liveBytes = Infinity;
 let checkedBytes = LEAST_BUDGET / 2;
 let bytesWhenIdle = 0;
 
+function sharedBytes(): number {
+  return bytesInUse() + (mem[Global.VaultKiB] + mem[Global.PostedKiB]) * 1024;
+}
+
 /** Call it for each new object that stands for shared memory. The cleanups of dead ones may run inside. */
 export function countTowardsCollection(bytes: number): void {
-  const level = bytesInUse() + (mem[Global.VaultKiB] + mem[Global.PostedKiB]) * 1024;
+  const level = sharedBytes();
   hasCountedSinceIdle = true;
   if (level < lowestLevel) lowestLevel = level;
   const spent = (counted += bytes) + level - lowestLevel;
@@ -89,13 +96,17 @@ export function collectWhenIdle(): () => void {
     loosen();
     giveAllLists(mySlot);
     // What has just been loosened is kept until this turn ends.
-    timer = setTimeout(collectIfWorthIt, 0);
+    timer = setTimeout(collectIfWorthIt, hasGrown() || counted + sharedBytes() > LITTLE ? 0 : FURTHER_DELAY);
   }, IDLE_DELAY);
   return () => clearTimeout(timer);
 }
 
+function hasGrown(): boolean {
+  return ownBytes() > Math.max(bytesWhenIdle * 1.25, bytesWhenIdle + IDLE_GROWTH, LEAST_BUDGET);
+}
+
 function collectIfWorthIt(): void {
-  if (ownBytes() > Math.max(bytesWhenIdle * 1.25, bytesWhenIdle + IDLE_GROWTH, LEAST_BUDGET)) {
+  if (hasGrown()) {
     // Only this kind also shrinks V8's heap.
     collectNow();
     bytesWhenIdle = ownBytes();
