@@ -5,7 +5,7 @@ import { gunzipSync } from 'node:zlib';
 import { makeProject, ROOT, runCommand, test } from '../support/harness.js';
 
 async function run(name, ...args) {
-  const result = await runCommand(process.execPath, [join(ROOT, 'examples', name), ...args]);
+  const result = await runCommand(process.execPath, [join(ROOT, 'examples', name), ...args], { showsSlow: true });
   assert.doesNotMatch(result.stderr, /\[TREADLE_/);
   return result;
 }

@@ -40,6 +40,7 @@ for (const { page, i, language, source } of samples) {
     const imports = blocks.filter((block) => block.page === page && source.includes(`'./${block.name}'`));
     const files = Object.fromEntries(imports.map((block) => [block.name, block.source]));
     const { stdout, stderr, code } = await runProgram(source, {
+      showsSlow: true,
       entry,
       files,
       flags: language === 'ts' ? ['--import', 'tsx'] : [],

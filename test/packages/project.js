@@ -16,7 +16,7 @@ export async function passes(main, files = {}) {
   const cwd = mkdtempSync(join(scratch, 'program-'));
   const all = { ...files, 'main.js': `${HEAD}${main}\nconsole.log('end');` };
   for (const [name, text] of Object.entries(all)) writeFileSync(join(cwd, name), text);
-  const { stdout, stderr, code } = await runCommand(process.execPath, ['main.js'], { cwd });
+  const { stdout, stderr, code } = await runCommand(process.execPath, ['main.js'], { cwd, showsSlow: true });
   assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
   assert.match(stdout, /^end$/m);
 }

@@ -25,15 +25,21 @@ export function makeProject(files) {
   return folder;
 }
 
-/** Runs a command to its end, and kills it if it hangs. `onSpawn` gets the child. */
-export function runCommand(command, args, { onSpawn, env, timeout = PATIENCE, ...options } = {}) {
+/**
+ * Runs a command to its end, and kills it if it hangs. `onSpawn` gets the child.
+ * A busy machine can make any loop of sends slow, so `TREADLE_SLOW` is left out of stderr unless `showsSlow` is set.
+ */
+export function runCommand(command, args, { onSpawn, env, showsSlow, timeout = PATIENCE, ...options } = {}) {
   const childEnv = { ...process.env, NODE_TEST_CONTEXT: undefined, ...env };
   const child = spawn(command, args, { env: childEnv, timeout, killSignal: 'SIGKILL', ...options });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
   onSpawn?.(child);
   return new Promise((resolve, reject) => {
-    child.on('error', reject).on('close', (code, signal) => resolve({ ...output, code, signal }));
+    child.on('error', reject).on('close', (code, signal) => {
+      if (!showsSlow) output.stderr = output.stderr.replace(/^Warning \[TREADLE_SLOW\] .*\n/gm, '');
+      resolve({ ...output, code, signal });
+    });
   });
 }
 

@@ -42,12 +42,15 @@ test('runs that take longer than their sends get no warning', () =>
     assert.deepEqual(await Promise.all(futures), Array(10).fill(20_000));`));
 
 test('a small call that is only cold, as when tasks come rarely, gets no warning', async () => {
-  const { stdout, stderr } = await runProgram(`let time = 0;
+  const { stdout, stderr } = await runProgram(
+    `let time = 0;
     performance.now = () => (time += 0.5); // So each send takes half a millisecond.
     const { ThreadPoolExecutor } = await import('treadle');
     const pool = new ThreadPoolExecutor({ maxWorkers: 1 }), add = ({ a }, b) => a + b;
     const futures = Array.from({ length: 4000 }, (_, a) => pool.submit(add, { a }, 1));
-    console.log(futures.at(-1).result());`);
+    console.log(futures.at(-1).result());`,
+    { showsSlow: true },
+  );
   assert.deepEqual([stdout, stderr], ['4000\n', '']);
 });
 

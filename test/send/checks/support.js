@@ -12,7 +12,7 @@ const HEADS = {
 };
 
 export function run(source, { entry = 'main.js', ...options } = {}) {
-  return runProgram(HEADS[entry] + source, { entry, ...options });
+  return runProgram(HEADS[entry] + source, { entry, showsSlow: true, ...options });
 }
 
 /** Runs a program, which must succeed and warn once of each line that ends in `// CODE`, and of no other. */

@@ -32,7 +32,7 @@ test('an endless stream of generated functions gives right answers in flat memor
     const back = pool.submit((made) => made, new Made()).result();
     console.log(back instanceof Made, pool.submit(pool.submit((fn) => fn, eval('() => 7')).result()).result());`;
   // V8's own cache keeps the scripts of the last few collections.
-  const flags = ['--expose-gc', '--no-compilation-cache', '--disable-warning=TREADLE_SLOW'];
+  const flags = ['--expose-gc', '--no-compilation-cache'];
   assert.deepEqual(await outputOf(source, { flags }), ['0 true true true', 'true 7']);
 });
 
