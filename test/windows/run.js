@@ -18,7 +18,7 @@ const SHORT = [
 const OTHER_SUITES = /^(long|toolchains|packages|bullmq)\b|node_modules/;
 // These run esbuild or npm, and those that are installed are for Linux.
 const NEEDS_LINUX_TOOLS = /^(explorer|core\/memory\/(counters|heap)|package\/manifest)\b/;
-const TESTS_WITH_TSX = 'runs through tsx$|^a source map gives the line';
+const TESTS_WITH_TSX = '(through|under) tsx|^a source map gives the line';
 // Under Wine, fetch() cannot connect, with or without treadle.
 const TESTS_WITH_FETCH = '^sample 1 of docs/recipes.md|aborts a pending fetch';
 
