@@ -55,9 +55,11 @@ const idleCpu = {
   title: 'One task every 10 ms: CPU for each task',
   beside: 'piscina',
   count: 50,
-  prepare() {
+  async prepare() {
     const pool = new ThreadPoolExecutor({ maxWorkers: 2 });
     const runners = { treadle: (_, args) => pool.submit(add, ...args), ...peerPools(2, true) };
+    // At this row's pace, the usual warm-up would take minutes.
+    for (const run of Object.values(runners)) for (let i = 0; i < 20_000; i++) await run('add', [i, 1]);
     const side = (run) => async () => {
       const before = process.cpuUsage();
       for (let i = 0; i < this.count; i++) assert.equal(await setTimeout(10).then(() => run('add', [i, 1])), i + 1);
