@@ -10,12 +10,14 @@ import { add } from './work.js';
 
 const loadWork = () => import('./real-work.js');
 
+const textOf = (value) => JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? `${part}n` : part));
+
 /** Checks the answers after the clock has stopped. */
 const timed = (run, expected) => async () => {
   const began = performance.now();
   const results = await run();
   const time = performance.now() - began;
-  assert.ok(JSON.stringify(results) === expected, 'wrong answer');
+  assert.ok(textOf(results) === expected, 'wrong answer');
   return time;
 };
 
@@ -30,7 +32,7 @@ function poolRow(title, name, count, makeInputs) {
         makeInputs(count),
         new ThreadPoolExecutor({ maxWorkers: 2 }),
       ];
-      const expected = JSON.stringify(await Promise.all(inputs.map((input) => task(input))));
+      const expected = textOf(await Promise.all(inputs.map((input) => task(input))));
       const runners = { treadle: (_, args) => pool.submit(task, ...args), ...peerPools(2, true, 'piscina-real') };
       const side = (run) => timed(() => Promise.all(inputs.map((input) => run(name, [input]))), expected);
       return Object.fromEntries(Object.entries(runners).map(([peer, run]) => [peer, side(run)]));
@@ -45,7 +47,7 @@ function copyRow(title, count, makeValues) {
     count,
     async prepare() {
       const [values, queue] = [await makeValues(), new Queue()];
-      const side = (copy) => timed(() => values.map((value) => copy(value)), JSON.stringify(values));
+      const side = (copy) => timed(() => values.map((value) => copy(value)), textOf(values));
       return { treadle: side((value) => (queue.put(value), queue.get())), structuredClone: side(structuredClone) };
     },
   };
@@ -81,6 +83,7 @@ const wordCount = {
       if (times[which].length === 0) {
         const output = execFileSync(process.execPath, [join(import.meta.dirname, '../examples/word-count.js')], {
           encoding: 'utf8',
+          stdio: ['ignore', 'pipe', 'ignore'],
         });
         [...output.matchAll(/(\d+) ms/g)].forEach(([, ms], i) => times[i].push(Number(ms)));
       }

@@ -2,6 +2,7 @@
  * Making the objects of one shape. A shape that keeps coming gets a function compiled for it, in which V8 knows each
  * key. Keys enter that code only as JSON strings, and a class only as an argument, so data stays data.
  */
+import { areSameKeys } from './shapes.js';
 
 interface Values {
   readonly objects: unknown[];
@@ -12,6 +13,7 @@ interface Values {
 type Build = (source: Values) => object;
 
 interface Recipe {
+  readonly keys: string[];
   uses: number;
   build: Build | undefined;
 }
@@ -19,21 +21,24 @@ interface Recipe {
 /** Compiling costs as much as making about this many objects without it. */
 const COMPILE_AFTER = 200;
 const MAX_RECIPES = 512;
-const MAX_SIGNATURE = 4096;
+const MAX_KEY_CHARACTERS = 4096;
 
-/** By prototype and keys. Emptied when it is full, so that a stream of ever new shapes takes no more memory. */
-let recipes = new WeakMap<object, Map<string, Recipe>>();
+/** By prototype and last key. Emptied when it is full, so that a stream of ever new shapes takes no more memory. */
+let recipes = new WeakMap<object, Map<string, Recipe[]>>();
 let recipeCount = 0;
 let mayCompile = true;
 
-function recipeFor(prototype: object, keys: string[]): Recipe {
-  const signature = JSON.stringify(keys);
-  const known = recipes.get(prototype)?.get(signature);
-  if (known) return known;
-  const recipe = { uses: 0, build: undefined };
-  if (signature.length > MAX_SIGNATURE) return recipe;
+function knownRecipe(prototype: object, keys: string[]): Recipe | undefined {
+  const alike = recipes.get(prototype)?.get(keys[keys.length - 1]);
+  return alike?.find((recipe) => areSameKeys(recipe.keys, keys));
+}
+
+function newRecipe(prototype: object, keys: string[]): Recipe {
+  const recipe = { keys, uses: 0, build: undefined };
+  if (keys.join('').length > MAX_KEY_CHARACTERS) return recipe;
   if (++recipeCount > MAX_RECIPES) [recipes, recipeCount] = [new WeakMap(), 1];
-  recipes.set(prototype, (recipes.get(prototype) ?? new Map<string, Recipe>()).set(signature, recipe));
+  const [byLastKey, last] = [recipes.get(prototype) ?? new Map<string, Recipe[]>(), keys[keys.length - 1]];
+  recipes.set(prototype, byLastKey.set(last, [recipe, ...(byLastKey.get(last) ?? [])]));
   return recipe;
 }
 
@@ -70,6 +75,7 @@ export class Builder {
     this.#prototype = prototype;
     this.#keys = keys;
     this.#mustDefine = keys.some((key) => key === '__proto__' || key in prototype);
+    if (!this.#mustDefine) this.#compiled = (this.#recipe = knownRecipe(prototype, keys))?.build;
   }
 
   /** The compiled function, once there is one. */
@@ -92,7 +98,8 @@ export class Builder {
   }
 
   #countUse(): void {
-    const recipe = (this.#recipe ??= recipeFor(this.#prototype, this.#keys));
+    const recipe = (this.#recipe ??=
+      knownRecipe(this.#prototype, this.#keys) ?? newRecipe(this.#prototype, this.#keys));
     if (++recipe.uses >= COMPILE_AFTER) this.#compiled = recipe.build ??= compile(this.#prototype, this.#keys);
   }
 }

@@ -103,13 +103,16 @@ export class Encoder extends Sink {
     const values = new Array<unknown>(keys.length);
     for (let i = 0; i < keys.length; i++) {
       const field = Object.getOwnPropertyDescriptor(object, keys[i])!;
-      if (field.writable === undefined || keys[i] === '__proto__') return false;
+      if (field.writable === undefined) return false;
       values[i] = field.value;
     }
     if (Object.getOwnPropertySymbols(object).length > 0) return false;
-    const isShaped = this.usesShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS;
+    const isShaped = (type !== undefined || this.usesShapes) && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS;
     if (type && (!isShaped || Object.getOwnPropertyNames(object).length !== keys.length)) return false;
-    if (isShaped) this.#shape(type, keys);
+    const shape = isShaped ? this.shapes.find(type, keys) : -1;
+    if (shape >= 0) this.tag(Tag.Shaped, shape << 1);
+    else if (keys.includes('__proto__')) return false;
+    else if (isShaped) this.#defineShape(type, keys);
     else this.tag(Tag.Object, keys.length);
     let i = 0;
     try {
@@ -123,9 +126,7 @@ export class Encoder extends Sink {
     return true;
   }
 
-  #shape(type: Function | undefined, keys: string[]): void {
-    const number = this.shapes.find(type, keys);
-    if (number >= 0) return this.tag(Tag.Shaped, number << 1);
+  #defineShape(type: Function | undefined, keys: string[]): void {
     this.tag(Tag.Shaped, (this.shapes.add(type, keys) << 1) | 1);
     this.type(type);
     this.word(keys.length);

@@ -11,7 +11,8 @@ interface Shape {
   readonly number: number;
 }
 
-function areSame(a: readonly string[], b: readonly string[]): boolean {
+/** For lists that end in the same key. */
+export function areSameKeys(a: readonly string[], b: readonly string[]): boolean {
   if (a.length !== b.length) return false;
   for (let i = a.length - 2; i >= 0; i--) if (a[i] !== b[i]) return false;
   return true;
@@ -29,7 +30,7 @@ export class Shapes {
     const alike = this.#byLastKey.get(keys[keys.length - 1]);
     if (alike === undefined) return -1;
     for (let i = 0; i < alike.length; i++)
-      if (alike[i].type === type && areSame(alike[i].keys, keys)) return alike[i].number;
+      if (alike[i].type === type && areSameKeys(alike[i].keys, keys)) return alike[i].number;
     return -1;
   }
 

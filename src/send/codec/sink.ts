@@ -4,9 +4,11 @@ import { release } from '../../core/memory/heap.js';
 import { Shareable } from '../../core/memory/shareable.js';
 import { Refusal } from '../common/refusal.js';
 import { refreshExports } from '../modules/export-index.js';
+import { Numbers } from './numbers.js';
 import { Shapes } from './shapes.js';
 import { MAX_DEPTH, MAX_MESSAGE_BYTES, Tag, TooLarge, Writer } from './wire.js';
 
+/** From this many objects on, shapes pay. */
 const FEW = 16;
 /** From this size on, bytes are copied once, into a buffer that is then moved. */
 const MOVED_BYTES = 2 ** 16;
@@ -19,34 +21,6 @@ type Mark = Record<
   number
 > &
   Record<'isCaptured' | 'isFallingBack', boolean> & { window: string };
-
-/** The numbers of objects, in a list while they are few, since a small message should not pay for a Map. */
-class Numbers {
-  readonly #objects: unknown[] = [];
-  readonly #numbers: number[] = [];
-  #count = 0;
-  #map: Map<unknown, number> | undefined;
-
-  get(object: unknown): number | undefined {
-    if (this.#map !== undefined) return this.#map.get(object);
-    for (let i = 0; i < this.#count; i++) if (this.#objects[i] === object) return this.#numbers[i];
-    return undefined;
-  }
-
-  set(object: unknown, number: number): void {
-    if (this.#count === FEW) this.#map ??= new Map(this.#objects.map((each, i) => [each, this.#numbers[i]]));
-    if (this.#map !== undefined) return void this.#map.set(object, number);
-    this.#objects[this.#count] = object;
-    this.#numbers[this.#count++] = number;
-  }
-
-  /** Forgets the objects numbered `from` and up. */
-  forget(from: number): void {
-    while (this.#count > 0 && this.#numbers[this.#count - 1] >= from) this.#objects[--this.#count] = undefined;
-    if (this.#count < FEW) this.#map = undefined;
-    else this.#map?.forEach((number, object, map) => number >= from && map.delete(object));
-  }
-}
 
 export abstract class Sink extends Writer {
   /** Vault tickets, other counted blocks, and the references that the receiver may want to import first. */
@@ -126,9 +100,11 @@ export abstract class Sink extends Writer {
 
   /** Writes a back-reference and returns true if the object was met before. Otherwise gives it the next number. */
   repeats(object: object, hasOneCopy: boolean = false): boolean {
-    const numbers = this.isCaptured && !hasOneCopy ? this.#captured : this.#free;
-    const number = numbers.get(object) ?? (numbers === this.#captured ? this.#owner(object) : undefined);
-    if (number === undefined) numbers.set(object, (this.#open[this.depth] = this.#count++));
+    const number =
+      this.isCaptured && !hasOneCopy
+        ? (this.#captured.get(object) ?? this.#owner(object) ?? this.#captured.meet(object, this.#count))
+        : this.#free.meet(object, this.#count);
+    if (number === undefined) this.#open[this.depth] = this.#count++;
     else this.tag(Tag.Again, number);
     return number !== undefined;
   }
