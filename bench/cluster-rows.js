@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { makeRedis } from '../test/bullmq/redis.js';
 import { stepsFor } from './pool-rows.js';
 import { add, churn } from './work.js';
@@ -20,6 +21,10 @@ async function setUp() {
   for (const emitter of [queue, events]) emitter.setMaxListeners(0);
   return {
     cluster: new ClusterExecutor({ tasks: { add, churn }, queue: 'treadle', connection }),
+    async redisCpuMs() {
+      const info = await (await queue.getBackend().client).info('cpu');
+      return [...info.matchAll(/^used_cpu_(?:sys|user):(.*)/gm)].reduce((sum, [, seconds]) => sum + 1000 * seconds, 0);
+    },
     bare: async (name, ...args) => (await queue.add(name, args)).waitUntilFinished(events),
   };
 }
@@ -55,8 +60,28 @@ const mapRow = (title, microseconds) => ({
   },
 });
 
+const redisCpu = {
+  title: "Cluster: Redis's CPU for each job of a burst",
+  beside: 'BullMQ',
+  count: 1000,
+  needsRedis: true,
+  async prepare() {
+    const { cluster, bare, redisCpuMs } = await setUp();
+    const items = Array.from({ length: this.count }, (_, i) => i);
+    const side = (run) => async () => {
+      const before = await redisCpuMs();
+      assert.deepEqual(await Promise.all(items.map((i) => run('add', i, 0))), items);
+      // A submitter removes its finished jobs a little later.
+      await setTimeout(150);
+      return (await redisCpuMs()) - before;
+    };
+    return { treadle: side((...call) => cluster.submit(...call)), BullMQ: side(bare) };
+  },
+};
+
 export const clusterRows = {
   'cluster-trip': roundTrip,
+  'cluster-redis': redisCpu,
   'cluster-map': mapRow('Cluster: `map` of 1 ms tasks, beside a job for each', 1000),
   'cluster-map-us': mapRow('Cluster: `map` of 10 µs tasks, beside a job for each', 10),
 };

@@ -27,8 +27,11 @@ const CHUNK_MS = 50;
 const CHUNK_BYTES = 2 ** 20;
 const MAX_CHUNK = 1000;
 const CHUNKS_AHEAD = 64;
-/** A known input is cut into at least this many chunks. */
+/** A known input is cut into at least this many chunks, as long as each has `LEAST_CHUNK_MS` of work. */
 const FEWEST_CHUNKS = 32;
+const LEAST_CHUNK_MS = 10;
+/** So many single items go first, to learn their time. If none is back within `CHUNK_MS`, single items are right. */
+const PROBES = 4;
 /** How long a chunk that is not full waits for an idle input. */
 const IDLE_MS = 5;
 
@@ -52,6 +55,7 @@ export class ClusterMap<R> implements AsyncIterable<R> {
   #openBytes = 0;
   #stopIdleAlarm: (() => void) | undefined;
   #itemsPerChunk = 1;
+  #stopProbing: (() => void) | undefined;
   #read = 0;
   #given = 0;
   #completed = 0;
@@ -72,18 +76,25 @@ export class ClusterMap<R> implements AsyncIterable<R> {
     this.#input = isAsync
       ? (items as AsyncIterable<unknown>)[Symbol.asyncIterator]()
       : (items as Iterable<unknown>)[Symbol.iterator]();
+    if (plan.chunkSize === undefined) this.#stopProbing = alarm(CHUNK_MS, () => this.#endProbing());
     queueMicrotask(() => void this.#feed(isAsync));
   }
 
   get #chunkSize(): number {
     const { chunkSize, bufferSize = Infinity } = this.#plan;
-    return (
-      chunkSize ?? Math.ceil(Math.min(this.#itemsPerChunk, bufferSize / 4, (this.#total ?? Infinity) / FEWEST_CHUNKS))
-    );
+    return chunkSize ?? Math.ceil(Math.min(this.#itemsPerChunk, bufferSize / 4));
+  }
+
+  #endProbing(): void {
+    if (this.#stopProbing === undefined) return;
+    this.#stopProbing();
+    this.#stopProbing = undefined;
+    this.#wakeFeeder?.();
   }
 
   get #isFull(): boolean {
     const { bufferSize } = this.#plan;
+    if (this.#stopProbing && this.#chunks.length >= PROBES) return true;
     if (bufferSize === undefined) return this.#chunks.length >= CHUNKS_AHEAD;
     return (
       this.#read - this.#given + (this.#open.length === 0 ? Math.min(this.#chunkSize, bufferSize) : 1) > bufferSize
@@ -138,7 +149,9 @@ export class ClusterMap<R> implements AsyncIterable<R> {
     if (error !== undefined) chunk.failure = { error: fromJson(error) };
     this.#completed += values.length + Number(error !== undefined);
     const fitting = chunk.count * Math.min(CHUNK_MS / ms, CHUNK_BYTES / sizeOf(values));
-    this.#itemsPerChunk = Math.max(1, Math.min(MAX_CHUNK, Math.floor(fitting)));
+    const share = Math.max((this.#total ?? Infinity) / FEWEST_CHUNKS, (chunk.count * LEAST_CHUNK_MS) / ms);
+    this.#itemsPerChunk = Math.max(1, Math.floor(Math.min(MAX_CHUNK, fitting, share)));
+    this.#endProbing();
   }
 
   #announce(failure: { error: unknown } | undefined): void {
@@ -149,6 +162,7 @@ export class ClusterMap<R> implements AsyncIterable<R> {
   }
 
   #endInput(): void {
+    this.#stopProbing?.();
     this.#flush();
     this.#plan.onInputEnd();
     this.#announce(this.#inputFailure);
