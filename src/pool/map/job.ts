@@ -6,7 +6,6 @@ import { allocate, cleared, retain } from '../../core/memory/heap.js';
 import { hold, letGo } from '../../core/memory/holdings.js';
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
-import { countTowardsCollection } from '../../core/memory/pressure.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { Tie } from '../../core/memory/ties.js';
 import { nearest } from '../../core/memory/wide-count.js';
@@ -18,37 +17,17 @@ import { ownPool, help, mustHelp, waitsForItself } from '../state/helping.js';
 import { createGuards, foldService, stopFold } from '../state/fold.js';
 import { type Items, openAsync, openUndecided, Reading, readingOf, type SyncInput } from './input.js';
 import { Failed, OwnedPage } from './pages.js';
+import { type MapPlan, pageSize } from './plan.js';
 import { bytesOf, Pump } from './pump.js';
+import { ReadAhead } from './read-ahead.js';
 import { refusalOf } from '../state/pool-errors.js';
 import { Health, type PoolState } from '../state/pool-state.js';
-import { hasRoom, roomIn } from '../state/room.js';
+import { hasRoom } from '../state/room.js';
 import { Chunk } from '../worker/run-chunk.js';
 import { guardService } from '../worker/run-task.js';
 import { chunkSizeOf } from '../worker/take.js';
-import { Job, Page, RUNNING_HERE, Status } from '../state/work.js';
+import { Job, RUNNING_HERE, Status } from '../state/work.js';
 
-export interface MapPlan {
-  /** 0 for the default. */
-  readonly chunkSize: number;
-  readonly bufferSize: number;
-  readonly isOrdered: boolean;
-  readonly isSpread: boolean;
-  /** Nobody will feed it, so it is submitted whole even past `maxPending`. */
-  readonly isWhole?: boolean;
-  readonly signal?: AbortSignal | undefined;
-  /** For a `mapReduce`. */
-  readonly fold?: { combine: Function; timeout: number; reportsProgress: boolean };
-}
-
-/** How far ahead a lazy input is read by default: a few chunks for each worker, within this bound. */
-const CHUNKS_AHEAD = 4;
-const MOST_AHEAD = 4096;
-/** The same for a `mapReduce`, whose workers fold only what is read. */
-const FOLDED_CHUNKS_AHEAD = 64;
-/** A stream's chunks are large, and quick to handle. */
-const MOST_BYTES_AHEAD = 2 ** 24;
-/** A guess, for an item that is neither text nor bytes. */
-const USUAL_ITEM_BYTES = 256;
 const FIRST_PAGE = 30;
 
 function sizeOf(items: Items): number | undefined {
@@ -106,10 +85,7 @@ export class MapJob implements Source {
   #unchecked: Function | undefined;
   #given = 0;
   #read = 0;
-  #ahead = 0;
-  /** The size of the last item of an input that is not async. */
-  #itemBytes = 0;
-  #countedBytes = 0;
+  readonly #ahead: ReadAhead;
   #epoch = 0;
   #completed = 0;
   /** Whether the pool is broken, and all the pages so far have been failed for that. */
@@ -124,6 +100,7 @@ export class MapJob implements Source {
     if (plan.bufferSize === 0 && !plan.isWhole && !fits(pool, this.total ?? 0))
       plan = { ...plan, bufferSize: pool.maxPending + pool.seats.length * (plan.chunkSize || 1) };
     this.#plan = plan;
+    this.#ahead = new ReadAhead(pool, plan);
     const { fold, signal } = plan;
     const call = encodeCall(fn, plan);
     this.#unchecked = fn;
@@ -265,7 +242,7 @@ export class MapJob implements Source {
     const result = this.results[this.#given];
     this.results[this.#given++] = undefined;
     if (this.#given === this.results.length) this.#given = this.results.length = 0;
-    this.#ahead--;
+    this.#ahead.items--;
     if (result instanceof Failed) throw result.read();
     return result;
   }
@@ -274,7 +251,7 @@ export class MapJob implements Source {
   putBack(results: unknown[]): void {
     this.results = results.concat(this.results.slice(this.#given));
     this.#given = 0;
-    this.#ahead += results.length;
+    this.#ahead.items += results.length;
     this.isGivenUp = true;
   }
 
@@ -289,8 +266,9 @@ export class MapJob implements Source {
   feed(): void {
     if (this.#input === undefined) return;
     if (this.#pump) return this.#pump.resume();
-    const limit = this.#limit();
-    if (this.#isLow(limit)) this.#addPages(() => this.#mayRead(limit));
+    const ahead = this.#ahead;
+    const limit = ahead.limit(this.#job, ahead.itemBytes, false);
+    if (ahead.isLow(limit)) this.#addPages(() => ahead.allowance(limit, this.#isAttended));
   }
 
   #addPages(wanted: () => number): void {
@@ -303,26 +281,10 @@ export class MapJob implements Source {
     this.#finishIfDone();
   }
 
-  /** The most items to be ahead. */
-  #limit(): number {
-    const { bufferSize, chunkSize, fold } = this.#plan;
-    if (bufferSize !== 0) return bufferSize;
-    const workers = this.#pool.seats.length;
-    if (chunkSize !== 0) return chunkSize * workers * CHUNKS_AHEAD;
-    const wanted = chunkSizeOf(this.#job) * workers * (fold ? FOLDED_CHUNKS_AHEAD : CHUNKS_AHEAD);
-    const bytes = this.#pump?.itemBytes ?? this.#itemBytes;
-    const most = bytes === 0 ? MOST_AHEAD : Math.min(MOST_AHEAD, Math.floor(MOST_BYTES_AHEAD / bytes));
-    // Nothing is known of the size of an async input's first items.
-    return Math.max(workers * CHUNKS_AHEAD, this.#pump && this.#read === 0 ? 0 : Math.min(wanted, most));
-  }
-
-  #isLow(limit: number): boolean {
-    return limit - this.#ahead >= Math.max(Math.min(this.#plan.chunkSize, limit), limit / 4);
-  }
-
   #allowance(): number {
-    const limit = this.#limit();
-    const count = this.#isLow(limit) ? this.#mayRead(limit) : 0;
+    const ahead = this.#ahead;
+    const limit = ahead.limit(this.#job, this.#itemBytes, this.#pump !== undefined && this.#read === 0);
+    const count = ahead.isLow(limit) ? ahead.allowance(limit, this.#isAttended) : 0;
     if (count <= 0 && this.#isAbandoned) queueMicrotask(() => this.collect());
     return count;
   }
@@ -334,28 +296,13 @@ export class MapJob implements Source {
     if (this.isComplete || this.mayNeedHelp) this.onNews?.();
   }
 
-  /**
-   * How many items to read now: whole chunks, as far as the buffer and the pool have room. A map whose reader has
-   * nothing to wait for reads one item even with no room, so it needs no wake-up, and other submitters cannot starve it.
-   */
-  #mayRead(limit: number): number {
-    const count = Math.min(limit - this.#ahead, this.#plan.isWhole ? Infinity : roomIn(this.#pool));
-    if (this.#ahead === 0) return this.#isAttended ? Math.max(1, count) : count;
-    return count < Math.min(this.#plan.chunkSize, limit, this.#pool.maxPending) ? 0 : count;
-  }
-
   /** Returns whether the input had any item. */
   #addPage(wanted: number, isAllOrNothing: boolean): boolean {
-    const { chunkSize } = this.#plan;
-    // A chunk lies in one page.
-    const whole = Math.min(Math.max(wanted, 1), Math.max(Page.Capacity, chunkSize));
-    const fitted =
-      chunkSize === 0
-        ? whole
-        : isAllOrNothing
-          ? Math.ceil(whole / chunkSize) * chunkSize
-          : whole - (whole % chunkSize) || whole;
-    const capacity = Math.min(fitted, (this.total ?? Infinity) - this.#read + 1, 2 ** 22);
+    const capacity = Math.min(
+      pageSize(this.#plan, wanted, isAllOrNothing),
+      (this.total ?? Infinity) - this.#read + 1,
+      2 ** 22,
+    );
     const page = new OwnedPage(this.#pool, this.#job, Math.max(capacity, 1));
     this.#pages.push(page);
     try {
@@ -368,7 +315,7 @@ export class MapJob implements Source {
         fileFailure('The input of a map failed, and nobody read the error:\n', describeError(error)),
       );
     }
-    this.#ahead += page.count;
+    this.#ahead.items += page.count;
     this.#isDrained = false;
     try {
       if (page.count > 0) return (page.submit(), true);
@@ -392,7 +339,7 @@ export class MapJob implements Source {
     if (step === undefined) return false;
     this.#check(step.value);
     const { value } = step;
-    if (typeof value !== 'number') this.#itemBytes = bytesOf(value);
+    if (typeof value !== 'number') this.#ahead.itemBytes = bytesOf(value);
     page.add(value, this.#read++);
     if (this.#read === this.total && this.#plan.bufferSize !== 0) this.#input = undefined;
     return this.#input !== undefined;
@@ -433,10 +380,11 @@ export class MapJob implements Source {
 
   /** It may have been abandoned, and only a collection can show that. So what it has read ahead counts towards one. */
   countReadAhead(): void {
-    const bytes = this.#ahead * ((this.#pump?.itemBytes ?? this.#itemBytes) || USUAL_ITEM_BYTES);
-    if (!this.hasUnreadInput || bytes <= this.#countedBytes) return;
-    countTowardsCollection(bytes - this.#countedBytes);
-    this.#countedBytes = bytes;
+    if (this.hasUnreadInput) this.#ahead.countTowardsCollection(this.#itemBytes);
+  }
+
+  get #itemBytes(): number {
+    return this.#pump?.itemBytes ?? this.#ahead.itemBytes;
   }
 
   /** An async input may have a descriptor, so it is closed. An iterator is left, as any other that nobody finishes. */
