@@ -33,6 +33,8 @@ function holdUntilAllDone(): void {
   void awaitDemand(allDone, { hidden: true }).then(() => {
     isWaiting = false;
     releaseLoop();
+    // The wait may have ended before the event loop turned, and Node.js would then emit no further `beforeExit`.
+    setImmediate(() => {});
   });
 }
 

@@ -86,7 +86,7 @@ export function openPool(className: string, settings: PoolSettings): number {
     release(setUp);
     throw error;
   }
-  const prefix = threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1)}`;
+  const prefix = threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1) >>> 0}`;
   const at = createPool(rules, prefix, limits, setUp, tearDown);
   if (rules.minWorkers > 0) startKeptWorkers(new PoolState(at));
   return at;

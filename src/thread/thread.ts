@@ -129,7 +129,10 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     this.#job.target = target;
     this.#job.args = [...args];
     const label = target?.name && target.name !== 'target' ? ` (${target.name})` : '';
-    const handle = new Handle(this[KIND], name ?? `Thread-${Atomics.add(mem, Global.ThreadNames, 1) + 1}${label}`);
+    const handle = new Handle(
+      this[KIND],
+      name ?? `Thread-${(Atomics.add(mem, Global.ThreadNames, 1) >>> 0) + 1}${label}`,
+    );
     handle.isOrigin = true;
     handle.setWord(Field.IsDaemon, Number(daemon ?? isInDaemon()));
     return handle;

@@ -39,6 +39,19 @@ test("the program's own exit listener finds its pool's worker as it left it", ()
     'flushed 2\n',
   ));
 
+test('that holds too if the last thread ends just as the main thread begins to wait for it', () =>
+  expectOutput(
+    `import { add } from './metrics.js';
+     const go = new Event(), thread = spawn(() => (go.wait(), add())), { ref } = MessagePort.prototype;
+     // The library refs a port between its two looks at the threads.
+     process.prependOnceListener('beforeExit', () => {
+       MessagePort.prototype.ref = function () { MessagePort.prototype.ref = ref; go.set(); thread.join(); ref.call(this); };
+     });
+     process.on('exit', () => spawn(add).join());`,
+    'flushed 2\n',
+    { flags: ['--import', './metrics.js'] },
+  ));
+
 test('process.exit() does not wait for a task that never ends', () =>
   expectOutput(
     `import { add } from './metrics.js'; ${POOL} const ready = new Event();
