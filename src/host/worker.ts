@@ -1,4 +1,5 @@
 /** A worker: it runs one thread after another, and exits when one leaves something behind or none comes. */
+import { executionAsyncId } from 'node:async_hooks';
 import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { isDismissed } from '../core/process/exit-work.js';
@@ -31,6 +32,7 @@ const assignment = { ready: (): boolean => slotState(mySlot) === SlotState.Runni
 const nothing = (): void => {};
 let life: Life | undefined;
 let isRetiring = false;
+let justUncaught: { error: unknown } | undefined;
 
 /** Blocks until this worker is given a thread. Returns false if it has retired instead. */
 function awaitThread(): boolean {
@@ -83,6 +85,14 @@ function guarded(action: () => void): void {
   }
 }
 
+/** Some releases of Node.js 22 and 24 report a worker's uncaught exception twice, the second time from no callback. */
+function isEcho(error: unknown): boolean {
+  if (justUncaught && Object.is(justUncaught.error, error) && executionAsyncId() === 0) return true;
+  justUncaught = { error };
+  process.nextTick(() => (justUncaught = undefined));
+  return false;
+}
+
 export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   installStreams();
   installStdin();
@@ -112,7 +122,7 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     setImmediate(nothing);
   };
   const uncaught = (event: string) => (error: unknown) => {
-    if (process.listenerCount(event) > 1) return;
+    if (process.listenerCount(event) > 1 || (event === 'uncaughtException' && isEcho(error))) return;
     if (event === 'unhandledRejection' && process.listenerCount('uncaughtException') > 1) throw error;
     guarded(() => {
       if (!life) throw error;
