@@ -102,8 +102,6 @@ const RECIPES: Record<string, Recipe> = {
     make: (parts: unknown[]) => Reflect.construct(File, parts) as object,
     mutators: [],
   },
-  // A TextDecoder has no recipe, since it may hold half a character.
-  TextEncoder: { parts: () => undefined, make: () => new TextEncoder() },
   'Intl.Locale': { parts: String, make: (tag: string) => new Intl.Locale(tag) },
   boxed: { parts: (box: object) => box.valueOf(), make: (primitive: unknown) => Object(primitive) as object },
 };

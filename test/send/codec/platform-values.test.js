@@ -89,11 +89,6 @@ test('the Intl formatters give the same text in a thread', () => {
   assert.deepEqual(pool.submit(use).result(), use());
 });
 
-test('a captured TextEncoder encodes in a thread', () => {
-  const encoder = new TextEncoder();
-  assert.deepEqual(pool.submit(() => encoder.encode('é')).result(), Uint8Array.of(0xc3, 0xa9));
-});
-
 test('captured URLSearchParams and Headers are read-only, and passed ones are not', () => {
   const [params, headers] = [new URLSearchParams(), new Headers()];
   assert.throws(() => pool.submit(() => params.set('a', 'b')).result(), /`params`.*read-only/);
