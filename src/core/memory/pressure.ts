@@ -17,6 +17,9 @@ const IDLE_GROWTH = 8 * 2 ** 20;
 /** While little memory is at stake, a pause must be this much longer to be worth a collection. */
 const FURTHER_DELAY = 1500;
 const LITTLE = 2 ** 20;
+/** A heap that was shrunk slows the next burst of work, so all but a huge one get this much longer. */
+const SHRINK_DELAY = 3000;
+const HUGE_GROWTH = 96 * 2 ** 20;
 
 /** Something that keeps shared memory for objects of this thread. */
 export interface Keeper {
@@ -96,21 +99,26 @@ export function collectWhenIdle(): () => void {
     loosen();
     giveAllLists(mySlot);
     // What has just been loosened is kept until this turn ends.
-    timer = setTimeout(collectIfWorthIt, hasGrown() || counted + sharedBytes() > LITTLE ? 0 : FURTHER_DELAY);
+    timer = setTimeout(collectIfWorthIt, hasGrown(HUGE_GROWTH) || counted + sharedBytes() > LITTLE ? 0 : FURTHER_DELAY);
   }, IDLE_DELAY);
+  const collectIfWorthIt = (): void => {
+    if (hasGrown(HUGE_GROWTH)) shrink();
+    else {
+      if (hasCountedSinceIdle || keepers.some((keeper) => keeper.keepsAny?.())) collectSoon();
+      if (hasGrown(IDLE_GROWTH)) timer = setTimeout(shrink, SHRINK_DELAY);
+    }
+    counted = 0;
+    hasCountedSinceIdle = false;
+  };
   return () => clearTimeout(timer);
 }
 
-function hasGrown(): boolean {
-  return ownBytes() > Math.max(bytesWhenIdle * 1.25, bytesWhenIdle + IDLE_GROWTH, LEAST_BUDGET);
+function hasGrown(bytes: number): boolean {
+  return ownBytes() > Math.max(bytesWhenIdle * 1.25, bytesWhenIdle + bytes, LEAST_BUDGET);
 }
 
-function collectIfWorthIt(): void {
-  if (hasGrown()) {
-    // Only this kind also shrinks V8's heap.
-    collectNow();
-    bytesWhenIdle = ownBytes();
-  } else if (hasCountedSinceIdle || keepers.some((keeper) => keeper.keepsAny?.())) collectSoon();
-  counted = 0;
-  hasCountedSinceIdle = false;
+/** Only this kind of collection also shrinks V8's heap. */
+function shrink(): void {
+  collectNow();
+  bytesWhenIdle = ownBytes();
 }
