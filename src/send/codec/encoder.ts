@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { findBuiltin } from '../modules/catalogue.js';
+import { dataOf, enumerableKeys } from './own-fields.js';
 import { writeCustom } from './custom.js';
 import { fitRemedy, writeFallback } from './fallback.js';
 import { type Resizable, tracksLength, writeClone, writeEqual, writeResizable } from './platform-values.js';
@@ -23,39 +24,37 @@ import { writeFunction, writeReference, writeStandIn, writeSubclass } from './wr
 const { isProxy } = types;
 const INDEX = /^(0|[1-9]\d*)$/;
 
-function enumerableKeys(object: object): PropertyKey[] {
-  return Reflect.ownKeys(object).filter((key) => Object.prototype.propertyIsEnumerable.call(object, key));
-}
-
 export class Encoder extends Sink {
   value(value: unknown): void {
-    switch (typeof value) {
-      case 'number':
-        if ((value << 5) >> 5 === value && (value !== 0 || 1 / value > 0)) return this.tag(Tag.Int, value);
-        this.tag(Tag.Double);
-        return this.double(value);
-      case 'string':
-        return this.text(value);
-      case 'boolean':
-        return this.tag(value ? Tag.True : Tag.False);
-      case 'undefined':
-        return this.tag(Tag.Undefined);
-      case 'bigint':
-        this.tag(Tag.BigInt, Number(value < 0n));
-        return this.string((value < 0n ? -value : value).toString(16));
-      case 'symbol':
-        return this.#symbol(value);
-      default:
-        if (value === null) return this.tag(Tag.Null);
-        if (++this.depth > MAX_DEPTH) {
-          throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array', true);
-        }
-        if (constantPart(value as object) !== undefined) this.#constant(value as object);
-        else if (this.isFallingBack) this.#fallBack(value as object);
-        else if (typeof value === 'function') writeFunction(this, value);
-        else this.#object(value as object);
-        this.depth--;
+    // V8 compiles these tests inline, and a `switch` on `typeof` into a call.
+    if (typeof value === 'string') return this.text(value);
+    if (typeof value === 'number') {
+      if ((value << 5) >> 5 === value && (value !== 0 || 1 / value > 0)) return this.tag(Tag.Int, value);
+      this.tag(Tag.Double);
+      return this.double(value);
     }
+    if (typeof value === 'boolean') return this.tag(value ? Tag.True : Tag.False);
+    if (value === null) return this.tag(Tag.Null);
+    if (value === undefined) return this.tag(Tag.Undefined);
+    if (typeof value === 'bigint') return this.#bigint(value);
+    if (typeof value === 'symbol') return this.#symbol(value);
+    this.#nested(value);
+  }
+
+  #nested(value: object): void {
+    if (++this.depth > MAX_DEPTH) {
+      throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array', true);
+    }
+    if (constantPart(value) !== undefined) this.#constant(value);
+    else if (this.isFallingBack) this.#fallBack(value);
+    else if (typeof value === 'function') writeFunction(this, value);
+    else this.#object(value);
+    this.depth--;
+  }
+
+  #bigint(value: bigint): void {
+    this.tag(Tag.BigInt, Number(value < 0n));
+    this.string((value < 0n ? -value : value).toString(16));
   }
 
   #fallBack(value: object): void {
@@ -100,13 +99,8 @@ export class Encoder extends Sink {
   /** The common case: string keys with data. Writes nothing, and returns false, for any other object. */
   #simple(object: object, type: Function | undefined): boolean {
     const keys = Object.keys(object);
-    const values = new Array<unknown>(keys.length);
-    for (let i = 0; i < keys.length; i++) {
-      const field = Object.getOwnPropertyDescriptor(object, keys[i])!;
-      if (field.writable === undefined) return false;
-      values[i] = field.value;
-    }
-    if (Object.getOwnPropertySymbols(object).length > 0) return false;
+    const values = dataOf(object, keys.length);
+    if (values === undefined || Object.getOwnPropertySymbols(object).length > 0) return false;
     const isShaped = (type !== undefined || this.usesShapes) && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS;
     if (type && (!isShaped || Object.getOwnPropertyNames(object).length !== keys.length)) return false;
     const shape = isShaped ? this.shapes.find(type, keys) : -1;

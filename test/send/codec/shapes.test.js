@@ -80,6 +80,26 @@ test('an object that only looks like the others keeps its getter, hidden field o
   assert.deepEqual([copies[291].hidden, Object.keys(copies[291]), copies[292][Symbol.for('mark')]], [1, ['id'], 2]);
 });
 
+test('a plain row keeps a setter with no getter, and a field that is undefined', () => {
+  const rows = many((id) => ({ id, note: undefined }));
+  Object.defineProperty(rows[290], 'note', { set(_) {} });
+  const [data, accessor] = [289, 290].map((i) => Object.getOwnPropertyDescriptor(trip(rows)[i], 'note'));
+  assert.deepEqual(data, { value: undefined, writable: true, enumerable: true, configurable: true });
+  assert.equal(typeof accessor.set, 'function');
+});
+
+test('what an object inherits is neither read nor made its own, even if it is enumerable', () => {
+  function Old(id) {
+    this.id = id;
+  }
+  const get = () => {
+    throw new Error('the getter ran');
+  };
+  Object.defineProperty(Object.assign(Old.prototype, { describe() {} }), 'size', { get, enumerable: true });
+  const rows = many((id) => new Old(id));
+  assert.deepEqual(trip(rows).map(Object.entries), rows.map(Object.entries));
+});
+
 test('no setter of the class runs for a field of its name', () => {
   class Guarded {
     set id(_) {
