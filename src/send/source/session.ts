@@ -25,7 +25,7 @@ export interface Slots {
 
 const GROUP = 'treadle';
 /** Live values pass through here, between this code and the protocol. */
-const tray: { given?: unknown; taken?: unknown[] } = {};
+const tray: { given?: unknown; taken?: unknown } = {};
 let trayId: string;
 let session: Session | null | undefined;
 let failure = '';
@@ -85,13 +85,12 @@ function remote(value: unknown): string {
   return post<Runtime.CallFunctionOnReturnType>(session!, 'Runtime.callFunctionOn', call).result.objectId!;
 }
 
-function local(objects: Runtime.RemoteObject[]): unknown[] {
-  post(session!, 'Runtime.callFunctionOn', {
-    objectId: trayId,
-    functionDeclaration: 'function(...values){this.taken=values}',
-    arguments: objects.map(({ objectId, value, unserializableValue }) => ({ objectId, value, unserializableValue })),
-  });
-  return tray.taken!;
+/** One value at a time: a function with a rest parameter makes the call half as slow again. */
+function local({ objectId, value, unserializableValue }: Runtime.RemoteObject): unknown {
+  const argument = { objectId, value, unserializableValue };
+  const call = { objectId: trayId, functionDeclaration: 'function(v){this.taken=v}', arguments: [argument] };
+  post(session!, 'Runtime.callFunctionOn', call);
+  return tray.taken;
 }
 
 /** The calls that led here, with the numbers of their scripts. V8 lists them only for a session that is enabled. */
@@ -123,11 +122,11 @@ export function slotsOf(fn: Function): Slots {
       internalProperties.find((p) => p.name === name)?.value;
     if (slot('[[TargetFunction]]')) {
       const parts = ['[[TargetFunction]]', '[[BoundThis]]', '[[BoundArgs]]'].map((name) => slot(name)!);
-      return { scopes: [], bound: local(parts) as Slots['bound'] };
+      return { scopes: [], bound: parts.map(local) as Slots['bound'] };
     }
     const location = slot('[[FunctionLocation]]')?.value as Slots['location'];
     const scopes = slot('[[Scopes]]');
-    return location && scopes ? { location, scopes: Array.from(local([scopes])[0] as Scope[]) } : { scopes: [] };
+    return location && scopes ? { location, scopes: Array.from(local(scopes) as Scope[]) } : { scopes: [] };
   } finally {
     mem[Process.IsReadingClosure] = 0;
     tray.given = tray.taken = undefined;
