@@ -32,15 +32,10 @@ function watchedPool(t) {
 
 test('a worker whose tasks come rarely stops blocking in vain, and blocks again when they come quickly', (t) => {
   const { pool, step } = watchedPool(t);
-  for (let i = 0; i < 4; i++) step(5);
-  for (let i = 0; i < 4; i++) assert.equal(step(5)[0], 0);
-  for (let i = 0; i < 3; i++) step(110);
-  assert.deepEqual(step(110), [0, 0]);
+  for (let i = 0; i < 4; i++) step(110);
+  assert.equal(step(110)[1], 0);
   const deadline = performance.now() + SOON.timeout;
-  do {
-    assert.ok(performance.now() < deadline, 'it never blocks again');
-    for (let i = 0; i < 20; i++) pool.submit(Math.abs, i).result(SOON);
-  } while (step(0)[0] === 0);
+  while (step(5)[1] === 0) assert.ok(performance.now() < deadline, 'it never blocks again');
 });
 
 test('at a slow pace, what a task leaves behind still runs, and a shutdown is still heard', (t) => {

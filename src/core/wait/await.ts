@@ -36,6 +36,7 @@ const buckets: Map<number, WaitQueue>[] = Array.from({ length: 32 }, () => new M
 const visible = new Set<AsyncWait>();
 /** Told whenever this thread is alerted, as it is by a request to stop. */
 export const alertListeners: Set<() => void> = new Set();
+let waitCount = 0;
 let isListening = false;
 
 class AsyncWait extends Waiter {
@@ -57,6 +58,7 @@ class AsyncWait extends Waiter {
     this.#queue = bucket.get(this.#key) ?? { gate, waits: new Set() };
     bucket.set(this.#key, this.#queue);
     this.#queue.waits.add(this);
+    waitCount++;
   }
 
   begin({ timeout = Infinity, signal, hidden }: AwaitSettings): void {
@@ -119,6 +121,7 @@ class AsyncWait extends Waiter {
   #end(won: boolean): boolean {
     const { gate, waits } = this.#queue;
     if (!waits.delete(this)) return false;
+    waitCount--;
     if (waits.size === 0) {
       buckets[this.#key & 31].delete(this.#key);
       gate.leaveAsync();
@@ -176,7 +179,7 @@ export function listen(): void {
 }
 
 export function hasAsyncWaits(): boolean {
-  return buckets.some((bucket) => bucket.size > 0);
+  return waitCount > 0;
 }
 
 /** Whether this thread has async waiters at the gate, whom a new one must not overtake. */

@@ -59,6 +59,8 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   #served = 0;
   #turnAt = 0;
   #hasHadLeftovers = false;
+  /** It has found no work, and sleeps after the turn that its event loop is having. */
+  #isSleepDue = false;
 
   constructor(record: number) {
     this.#pool = new PoolState(mem[record + Field.Job]);
@@ -149,6 +151,8 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   /** Works until it must wait for the event loop, and returns that wait. Returns nothing when its work is over. */
   #serve(): Promise<unknown> | undefined {
     const pool = this.#pool;
+    const asleep = this.#isSleepDue ? this.#sleep() : undefined;
+    if (asleep) return asleep;
     for (;;) {
       const helped = unfinishedHelp();
       if (helped || (++this.#served % 8 === 0 && now() > this.#turnAt)) {
@@ -157,7 +161,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
         return helped ?? this.#turn();
       }
       if (this.#retirement.isDue) return void this.#stopSpinning();
-      if (!this.#find()) return this.#sleep();
+      if (!this.#find()) return this.#turnBeforeSleep();
       const work = this.#work;
       if (work === 0) return undefined;
       pool.tookWork();
@@ -174,20 +178,17 @@ export class PoolWorkLoop implements WorkLoop, Demand {
 
   #find(): boolean {
     if (!this.#isSpinner && this.attempt()) return true;
-    if (!this.#pace.allowsShortBlock) return false;
     this.#offerToSpin();
     const isFound = this.#isSpinner && spinner.until(this, isTaskComing) && this.attempt();
     this.#stopSpinning();
     // The only wake-up may have come just as the block ended, and this thread's event loop may now keep it long.
-    if (!isFound && !block(this, IDLE_BLOCK, WaitMode.Hidden) && !this.attempt()) return false;
-    this.#pace.noteQuickWork();
-    return true;
+    return isFound || block(this, IDLE_BLOCK, WaitMode.Hidden) || this.attempt();
   }
 
   /** It offers before a result shows, since the submitter's next task may follow within nanoseconds. */
   readonly #offerToSpin = (): void => {
     const { at, list } = this.#pool;
-    if (this.#isSpinner || mem[at + Pool.Spinner] !== 0 || !list.isEmpty || !this.#pace.allowsShortBlock) return;
+    if (this.#isSpinner || mem[at + Pool.Spinner] !== 0 || !list.isEmpty) return;
     this.#isSpinner = Atomics.compareExchange(mem, at + Pool.Spinner, 0, me.ident) === 0;
   };
 
@@ -199,21 +200,34 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   readonly #hasNews = (): boolean =>
     this.ready() || this.#pool.health !== Health.Good || isDismissed() || hasItemsToShare(this.#pool);
 
-  /** A worker on its event loop may be busy there, so a task wakes all of those. One that blocks can be woken alone. */
-  async #sleep(): Promise<void> {
+  #turnBeforeSleep(): Promise<void> {
     forgetLastWork();
     forgetLarge();
-    await nextTurn();
+    this.#isSleepDue = true;
+    return nextTurn();
+  }
+
+  /**
+   * A worker on its event loop may be busy there, so a task wakes all of those. One that blocks can be woken alone, and
+   * reaches its task with no promise in between. Returns the wait on the loop, if it comes to that.
+   */
+  #sleep(): Promise<void> | undefined {
+    this.#isSleepDue = false;
     const began = now();
     this.#turnAt = began + TURN_EVERY;
     const patience = this.#retirement.idleTimeLeft();
-    if (patience === 0 && !this.#hasNews()) return this.#retirement.idleOut();
-    noteUnfinishedWrites();
+    if (patience === 0 && !this.#hasNews()) return void this.#retirement.idleOut();
+    const isLoopBusy = process.getActiveResourcesInfo().length > 0;
+    if (isLoopBusy) noteUnfinishedWrites();
     stopKeepingAlive(mySlot);
-    const mayBlock = !this.#needsLoop() && this.#pace.allowsLongBlock;
-    if (!mayBlock || !block(this.#news, Math.min(LONG_IDLE_BLOCK, patience), WaitMode.Hidden)) await this.#waitOnLoop();
+    const mayBlock = !isLoopBusy && !this.#needsLoop() && this.#pace.allowsLongBlock;
+    if (mayBlock && block(this.#news, Math.min(LONG_IDLE_BLOCK, patience), WaitMode.Hidden)) return this.#wake(began);
+    return this.#waitOnLoop().then(() => this.#wake(began));
+  }
+
+  #wake(sleptAt: number): undefined {
     keepAlive(mySlot);
-    this.#pace.noteSleep(now() - began);
+    this.#pace.noteWait(now() - sleptAt);
     // Its event loop must not come between a wake-up and the task.
     this.#served = 0;
   }
@@ -232,7 +246,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
 
   #needsLoop(): boolean {
     // Looking for leftovers is dear where there are some, so they count for good.
-    return (this.#hasHadLeftovers ||= hasLeftovers()) || hasAsyncWaits() || process.getActiveResourcesInfo().length > 0;
+    return (this.#hasHadLeftovers ||= hasLeftovers()) || hasAsyncWaits();
   }
 
   #runTask(task: number): Promise<void> | undefined {
