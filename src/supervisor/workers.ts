@@ -7,6 +7,7 @@ import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { clearSlot } from '../core/memory/holdings.js';
 import { clearExitWork } from '../core/process/exit-work.js';
+import { dropRefusedFlags, workerFlags } from '../core/process/flags.js';
 import { program } from '../core/process/link.js';
 import { startOwnWorker } from '../core/process/own-files.js';
 import { type Boot, buffer, mem } from '../core/memory/memory.js';
@@ -17,7 +18,6 @@ import { loadLimits } from '../thread/limits.js';
 import { Field, peekName, isTerminating, requestStop, Stop } from '../thread/record.js';
 import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
 import { type Death, type PoolRecovery, recordDeath } from './death.js';
-import { dropRefusedFlags, workerFlags } from './flags.js';
 import { closeOwnedFiles } from './owned-files.js';
 import { provide, serve } from './server.js';
 
