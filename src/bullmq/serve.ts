@@ -66,14 +66,17 @@ class Machine implements ClusterServer {
   readonly #health: Health;
   /** An abort can come before its job does, as when the job's first machine has died. */
   readonly #aborted = new Set<string>();
-  #running = 0;
+  /** By job. A job that has stalled can run twice on one machine. */
+  readonly #running = new Map<Job, AbortController>();
+  /** Making one costs as much as a trip to the pool, so those that were not aborted serve again. */
+  readonly #spareControllers: AbortController[] = [];
   #closed: Promise<void> | undefined;
 
   constructor(tasks: Map<string, Function>, { queue, connection }: Place, options: ExecutorOptions) {
     this.#tasks = tasks;
     // The backlog is in Redis, and a machine takes no more jobs than it has workers.
     this.#pool = new ThreadPoolExecutor({ ...options, maxPending: undefined } as ExecutorOptions);
-    this.#worker = new Worker(queue, (job, token, signal) => this.#process(job, token!, signal!), {
+    this.#worker = new Worker(queue, (job, token) => this.#process(job, token!), {
       connection,
       concurrency: options.maxWorkers ?? availableParallelism(),
       removeOnComplete: KEEP,
@@ -87,12 +90,14 @@ class Machine implements ClusterServer {
 
   #abort(id: string): void {
     if (this.#aborted.add(id).size > MAX_ABORTS) this.#aborted.delete(this.#aborted.values().next().value!);
-    this.#worker.cancelJob(id);
+    for (const [job, controller] of this.#running) if (job.id === id) controller.abort();
   }
 
-  async #process(job: Job, token: string, signal: AbortSignal): Promise<Outcome | typeof IN_LOG> {
+  async #process(job: Job, token: string): Promise<Outcome | typeof IN_LOG> {
+    const controller = this.#spareControllers.pop() ?? new AbortController();
+    const { signal } = controller;
     let hasBegun = false;
-    this.#running++;
+    this.#running.set(job, controller);
     try {
       if (this.#aborted.has(job.id!)) throw new CancelledError('The task was aborted');
       const work = readWork(job.data);
@@ -107,7 +112,8 @@ class Machine implements ClusterServer {
       if (json.length > MAX_EVENT_BYTES) json = (await job.log(json), IN_LOG);
       throw new (hasBegun && !signal.aborted ? Error : bullmq.UnrecoverableError)(reasonFor(error, json));
     } finally {
-      this.#running--;
+      this.#running.delete(job);
+      if (!signal.aborted) this.#spareControllers.push(controller);
     }
   }
 
@@ -163,7 +169,7 @@ class Machine implements ClusterServer {
 
   async #close(): Promise<void> {
     // With no result to deliver, there is no reason to wait for a Redis that is away.
-    await this.#worker.close(!this.#health.isUp && this.#running === 0);
+    await this.#worker.close(!this.#health.isUp && this.#running.size === 0);
     await Promise.all([closeEvents(this.#aborts), this.#pool.shutdownAsync()]);
   }
 
