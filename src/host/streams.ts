@@ -1,6 +1,6 @@
 /** A worker's stdout and stderr. Node's own go through the parent's event loop, and are lost while that is blocked. */
 import { Writable } from 'node:stream';
-import { program } from '../core/process/link.js';
+import { program } from '../core/process/program.js';
 import { mem } from '../core/memory/memory.js';
 import { writeFully } from '../core/process/output.js';
 import { Process, tellFirstThread } from '../core/process/words.js';

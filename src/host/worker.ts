@@ -3,7 +3,7 @@ import { executionAsyncId } from 'node:async_hooks';
 import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { isDismissed } from '../core/process/exit-work.js';
-import { program } from '../core/process/link.js';
+import { program } from '../core/process/program.js';
 import { mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
 import { Spinner } from '../core/base/spin.js';

@@ -8,7 +8,7 @@ import { release } from '../core/memory/heap.js';
 import { clearSlot } from '../core/memory/holdings.js';
 import { clearExitWork } from '../core/process/exit-work.js';
 import { dropRefusedFlags, workerFlags } from '../core/process/flags.js';
-import { program } from '../core/process/link.js';
+import { program } from '../core/process/program.js';
 import { startOwnWorker } from '../core/process/own-files.js';
 import { type Boot, buffer, mem } from '../core/memory/memory.js';
 import { shortageBehind } from '../core/process/shortage.js';

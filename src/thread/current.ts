@@ -1,6 +1,6 @@
 /** Finding threads, and sending them. */
 import { retain } from '../core/memory/heap.js';
-import { program } from '../core/process/link.js';
+import { program } from '../core/process/program.js';
 import { boot, mem } from '../core/memory/memory.js';
 import { ThreadExit } from '../core/wait/stop.js';
 import { MAIN_IDENT, me } from '../core/memory/thread-table.js';

@@ -1,6 +1,7 @@
 /** Live stacks. The supervisor interrupts other threads through the inspector, so it works when they spin or block. */
 import { runInThisContext } from 'node:vm';
-import { client, program } from '../core/process/link.js';
+import { client } from '../core/process/link.js';
+import { program } from '../core/process/program.js';
 import { mem, ROOT_SLOT } from '../core/memory/memory.js';
 import { mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
 import { requireInspector } from '../send/source/inspector.js';

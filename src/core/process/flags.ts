@@ -1,5 +1,5 @@
 /** Which of the program's command-line flags a worker gets. */
-import { flagGroups } from './link.js';
+import { flagGroups } from './program.js';
 
 /** These say what the process as a whole is to do. */
 const PROCESS_ONLY =

@@ -1,53 +1,23 @@
 /** This thread's port to the supervisor, which starts on first use. */
 import {
-  isMainThread,
   MessageChannel,
   type MessagePort,
   receiveMessageOnPort,
   SHARE_ENV,
-  threadId,
   type TransferListItem,
   type Worker,
 } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
 import { upcalls } from '../base/upcalls.js';
-import { type Boot, boot, buffer, mainBuffer, mem, type Program, SUPERVISOR_SLOT } from '../memory/memory.js';
+import { type Boot, boot, buffer, mem, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { myBase, Slot, slotBase, vigil } from '../memory/thread-table.js';
-import { findEntry } from './entry-file.js';
 import { recoverIfLost, watchSupervisor } from './lifeline.js';
 import { startSupervisor } from './own-files.js';
+import { flagGroups, program } from './program.js';
 import { lackOfDescriptors } from './shortage.js';
 
 let port: MessagePort | undefined = boot?.port;
 let hasStarted = false;
-let facts: Program | undefined = boot?.program;
-
-export function program(): Program {
-  return (facts ??= {
-    entry: findEntry(),
-    argv: process.argv,
-    execArgv: process.execArgv,
-    terminals: [process.stdout, process.stderr].map((stream) =>
-      // Tests often set `isTTY` on a pipe, which has nothing else of a terminal.
-      stream.isTTY
-        ? { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth?.() ?? 1 }
-        : undefined,
-    ),
-    hasMainThread: isMainThread,
-    rootThreadId: threadId,
-    mainBuffer,
-  });
-}
-
-/** Each of the program's Node.js flags, with the values that follow it. */
-export function flagGroups(): string[][] {
-  const groups: string[][] = [];
-  for (const word of program().execArgv) {
-    if (word.startsWith('-') || groups.length === 0) groups.push([word]);
-    else groups.at(-1)!.push(word);
-  }
-  return groups;
-}
 
 export function connect(): MessagePort {
   if (port) return port;

@@ -3,7 +3,7 @@ import { ThreadError } from '../base/errors.js';
 import { allocate, cleared, free } from '../memory/heap.js';
 import { Global, mem } from '../memory/memory.js';
 import { intern } from '../memory/text.js';
-import { flagGroups } from './link.js';
+import { flagGroups } from './program.js';
 import { printError } from './output.js';
 
 export type WarningCode =

@@ -1,6 +1,6 @@
 /** In a bundle, packages are code of the program and travel by value. Where that fails, the bundler has the remedy. */
 import { readFileSync } from 'node:fs';
-import { program } from '../../core/process/link.js';
+import { program } from '../../core/process/program.js';
 import { isEmbedded } from '../../core/process/own-files.js';
 
 /** What bundlers leave in their output: the paths of packages, their helpers, and Rollup's numbered names. */

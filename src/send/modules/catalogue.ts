@@ -2,7 +2,7 @@
 import { isBuiltin } from 'node:module';
 import { sep } from 'node:path';
 import { promisify, types } from 'node:util';
-import { program } from '../../core/process/link.js';
+import { program } from '../../core/process/program.js';
 import { ownRequire } from '../source/inspector.js';
 import { ownValue } from '../common/frozen.js';
 import { NAMESPACE, wrappedModule } from './namespace.js';

@@ -1,6 +1,6 @@
 /** Which loaded module exports a value, so that a thread can import its own. Each module is listed once. */
 import { types } from 'node:util';
-import { program } from '../../core/process/link.js';
+import { program } from '../../core/process/program.js';
 import { loadedScripts, lookInside, ownRequire, type Script } from '../source/inspector.js';
 import { hasRun, loadedExports, namespaceAt } from '../source/module-cache.js';
 import { isSwappable, outlineOf } from '../source/script-text.js';

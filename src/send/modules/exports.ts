@@ -3,7 +3,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
 import { basename, join } from 'node:path';
 import { types } from 'node:util';
-import { program } from '../../core/process/link.js';
+import { program } from '../../core/process/program.js';
 import { isPackageFile, membersOf } from './catalogue.js';
 import { loadedScripts, ownRequire, type Scope, type Script } from '../source/inspector.js';
 import { hasPrivateCompiler, hasPrivateLoader, preloadFlags } from './loader.js';

@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify, types } from 'node:util';
 import { checkOptional, wrongType } from '../../core/base/checks.js';
 import { SendError, ThreadError } from '../../core/base/errors.js';
-import { program } from '../../core/process/link.js';
+import { program } from '../../core/process/program.js';
 import { ownRequire, requireInspector, slotsOf } from '../source/session.js';
 import { loadedExports } from '../source/module-cache.js';
 import { preloadFlags, prepareLoader } from './loader.js';

@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { types } from 'node:util';
-import { program } from '../../core/process/link.js';
+import { program } from '../../core/process/program.js';
 import { boot } from '../../core/memory/memory.js';
 import { ownRequire } from '../source/inspector.js';
 

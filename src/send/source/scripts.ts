@@ -3,7 +3,7 @@
  * is needed. The debugger, whose visit passes over the heap, is for the rest.
  */
 import { pathToFileURL } from 'node:url';
-import { program } from '../../core/process/link.js';
+import { program } from '../../core/process/program.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { visitDebugger } from './debugger.js';
 import { isInstalled, locateBuiltin, locateByExports, locateOnStack, type Location } from './locate.js';

@@ -1,0 +1,33 @@
+/** What only the program's first thread can see of it. Workers get that when they start. */
+import { isMainThread, threadId } from 'node:worker_threads';
+import { boot, mainBuffer, type Program } from '../memory/memory.js';
+import { findEntry } from './entry-file.js';
+
+let facts: Program | undefined = boot?.program;
+
+export function program(): Program {
+  return (facts ??= {
+    entry: findEntry(),
+    argv: process.argv,
+    execArgv: process.execArgv,
+    terminals: [process.stdout, process.stderr].map((stream) =>
+      // Tests often set `isTTY` on a pipe, which has nothing else of a terminal.
+      stream.isTTY
+        ? { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth?.() ?? 1 }
+        : undefined,
+    ),
+    hasMainThread: isMainThread,
+    rootThreadId: threadId,
+    mainBuffer,
+  });
+}
+
+/** Each of the program's Node.js flags, with the values that follow it. */
+export function flagGroups(): string[][] {
+  const groups: string[][] = [];
+  for (const word of program().execArgv) {
+    if (word.startsWith('-') || groups.length === 0) groups.push([word]);
+    else groups.at(-1)!.push(word);
+  }
+  return groups;
+}
