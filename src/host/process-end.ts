@@ -1,11 +1,11 @@
 /** The first thread's last wait: workers that run no thread of the user's get to flush before the process ends. */
 import { now } from '../core/base/deadline.js';
-import { mem } from '../core/memory/memory.js';
+import { FIRST_WORKER, mem } from '../core/memory/memory.js';
 import { alertAll, park, Slot, slotBase, slotCount, unparkCount } from '../core/memory/thread-table.js';
 import { hasBegunExitWork, hasExitWork } from '../core/process/exit-work.js';
 import { printError } from '../core/process/output.js';
 import { Process } from '../core/process/words.js';
-import { FIRST_WORKER, SlotState, slotState } from '../thread/slots.js';
+import { SlotState, slotState } from '../thread/slots.js';
 
 /** For a pool's worker that is inside a task, or has only just left one. */
 const TASK_GRACE = 200;

@@ -1,7 +1,7 @@
 /** Lets a process's first worker boot while its first task is encoded, which loads the inspector and the parser. */
-import { mem } from '../core/memory/memory.js';
+import { FIRST_WORKER, mem } from '../core/memory/memory.js';
 import { slotCount } from '../core/memory/thread-table.js';
-import { cancelReservation, FIRST_WORKER, reserveSlot } from '../thread/slots.js';
+import { cancelReservation, reserveSlot } from '../thread/slots.js';
 import { Pool, type PoolState } from './state/pool-state.js';
 
 /** The worker belongs to no pool yet: it is idle, and the next start finds it so. */

@@ -3,11 +3,10 @@ import { availableParallelism } from 'node:os';
 import { checkArray, checkInteger, checkNumber, checkOptional } from '../core/base/checks.js';
 import { release } from '../core/memory/heap.js';
 import { connect } from '../core/process/link.js';
-import { Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
+import { FIRST_WORKER, Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { encodeSetUp } from '../send/message.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
-import { FIRST_WORKER } from '../thread/slots.js';
 import { createPool, type PoolRules, PoolState } from './state/pool-state.js';
 
 export type PoolSettings = { [Name in keyof PoolRules]?: number | undefined } & {

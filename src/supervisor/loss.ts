@@ -1,12 +1,12 @@
 /** What the first thread does in the supervisor's place, once that is gone and no other thread is left. */
 import { clearSlot } from '../core/memory/holdings.js';
-import { Global, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { FIRST_WORKER, Global, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { hasDied, markDied, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
 import { clearExitWork } from '../core/process/exit-work.js';
 import { Lane, laneOf } from '../core/process/output.js';
 import { Process } from '../core/process/words.js';
 import { peekName } from '../thread/record.js';
-import { FIRST_WORKER, SlotState } from '../thread/slots.js';
+import { SlotState } from '../thread/slots.js';
 import { type PoolRecovery, recordDeath } from './death.js';
 
 function dropBacklogs(): void {

@@ -7,16 +7,17 @@ import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { clearSlot } from '../core/memory/holdings.js';
 import { clearExitWork } from '../core/process/exit-work.js';
-import { dropRefusedFlags, workerFlags } from '../core/process/flags.js';
-import { program } from '../core/process/program.js';
+import { startedFirstWorker } from '../core/process/first-worker.js';
+import { dropRefusedFlags } from '../core/process/flags.js';
+import { workerOptions } from '../core/process/worker-options.js';
 import { startOwnWorker } from '../core/process/own-files.js';
-import { type Boot, buffer, mem } from '../core/memory/memory.js';
+import { FIRST_WORKER, mem } from '../core/memory/memory.js';
 import { shortageBehind } from '../core/process/shortage.js';
 import { hasDied, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
 import { describeError } from '../future/unread-failures.js';
 import { loadLimits } from '../thread/limits.js';
 import { Field, peekName, isTerminating, requestStop, Stop } from '../thread/record.js';
-import { FIRST_WORKER, recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
+import { recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
 import { type Death, type PoolRecovery, recordDeath } from './death.js';
 import { closeOwnedFiles } from './owned-files.js';
 import { provide, serve } from './server.js';
@@ -29,18 +30,11 @@ const workers = new Map<number, Worker>();
 const expiries = new Map<number, () => void>();
 
 function startWorker(slot: number, port: MessagePort): Worker {
-  const treadleBoot: Boot = { buffer, slot, port, program: program() };
   for (;;) {
     try {
-      return startOwnWorker({
-        workerData: { treadleBoot },
-        transferList: [port],
-        env: SHARE_ENV,
-        // Node.js would close what the worker opened, which other threads may still use.
-        trackUnmanagedFds: false,
-        execArgv: workerFlags(),
-        resourceLimits: loadLimits(mem[slotBase(slot) + Slot.Limits]),
-      });
+      const options = workerOptions(slot, loadLimits(mem[slotBase(slot) + Slot.Limits]));
+      options.workerData.treadleBoot.port = port;
+      return startOwnWorker({ ...options, transferList: [port], env: SHARE_ENV });
     } catch (error) {
       if (!dropRefusedFlags(error)) throw error;
     }
@@ -48,10 +42,13 @@ function startWorker(slot: number, port: MessagePort): Worker {
 }
 
 export function ensureWorker(slot: number): void {
-  const state = slotState(slot);
-  if (workers.has(slot) || state === SlotState.Free) return;
+  if (workers.has(slot) || slotState(slot) === SlotState.Free) return;
   const { port1, port2 } = new MessageChannel();
-  const close = serve(port1, slot);
+  supervise(slot, port1, () => startWorker(slot, port2));
+}
+
+function supervise(slot: number, port: MessagePort, start: () => Worker): void {
+  const close = serve(port, slot);
   let failure: unknown;
   const exited = (code: number): void => {
     close();
@@ -63,7 +60,7 @@ export function ensureWorker(slot: number): void {
     clearSlot(slot, () => vacate(slot, code, failure));
   };
   try {
-    const worker = startWorker(slot, port2);
+    const worker = start();
     workers.set(slot, worker.on('error', (error) => (failure = error)).on('exit', exited));
     mem[slotBase(slot) + Slot.ThreadId] = worker.threadId;
   } catch (error) {
@@ -127,6 +124,8 @@ export function terminate(slot: number): void {
 
 export function superviseWorkers(recovery: PoolRecovery): void {
   pools = recovery;
+  const first = startedFirstWorker();
+  if (first) supervise(FIRST_WORKER, first.port, () => first.worker);
   provide<WorkerService>({
     ensureWorker,
     terminate,

@@ -8,8 +8,9 @@
  */
 import { ThreadError } from '../core/base/errors.js';
 import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
+import { wantFirstWorker } from '../core/process/first-worker.js';
 import { client } from '../core/process/link.js';
-import { Global, MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { FIRST_WORKER, Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
 import { me, nextIdent, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
 import { checkMayStartWorker } from './everywhere.js';
 import { beginRecord, End, Field, claimEnd, State, stateOf } from './record.js';
@@ -20,8 +21,6 @@ export const enum SlotState {
   Running,
   Retiring,
 }
-
-export const FIRST_WORKER: number = SUPERVISOR_SLOT + 1;
 
 export type WorkerService = {
   /** Makes sure that the slot has a worker. */
@@ -75,6 +74,7 @@ export function reserveNewSlot(limits: number, ensureWorker: (slot: number) => v
 
 function askForWorker(slot: number): void {
   workerService.post('ensureWorker', [slot]);
+  if (slot === FIRST_WORKER && mem[slotBase(slot) + Slot.Limits] === 0) wantFirstWorker();
 }
 
 export function cancelReservation(slot: number): void {

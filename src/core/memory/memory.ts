@@ -15,6 +15,7 @@ export const MAX_SLOTS = 1024;
 export const SLOT_WORDS = 128;
 export const ROOT_SLOT = 0;
 export const SUPERVISOR_SLOT = 1;
+export const FIRST_WORKER = 2;
 
 /** Process-wide words. Those that change often have a cache line to themselves. */
 export const enum Global {

@@ -6,6 +6,7 @@ import {
   SHARE_ENV,
   type TransferListItem,
   type Worker,
+  type WorkerOptions,
 } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
 import { upcalls } from '../base/upcalls.js';
@@ -46,13 +47,14 @@ function launchSupervisor(port2: MessagePort): Worker {
     );
     // Node.js would repeat there what it has said about those flags.
     const execArgv = [...permissions.flat(), '--no-warnings'];
-    const worker = startSupervisor({
+    const options: WorkerOptions = {
       workerData: { treadleBoot },
       transferList: [port2],
       env: SHARE_ENV,
       execArgv,
       trackUnmanagedFds: false,
-    });
+    };
+    const worker = startSupervisor(options, !hasStarted);
     worker.unref();
     return worker;
   } finally {

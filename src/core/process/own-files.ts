@@ -4,12 +4,17 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { Worker, type WorkerOptions } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
-import { startIfItFits } from '../memory/address-space.js';
+import { addressSpaceLeft, startIfItFits } from '../memory/address-space.js';
+import { FIRST_WORKER } from '../memory/memory.js';
+import { offerFirstWorker, startFirstWorker } from './first-worker.js';
 import { embeddedPath, runText, type Texts } from './from-text.js';
 import { checkCanStartThreads } from './runtime.js';
 import { shortageBehind } from './shortage.js';
+import { workerOptions } from './worker-options.js';
 
 declare const treadleTexts: Texts | undefined;
+
+const WORKER = 'treadle-worker.cjs';
 
 const texts = typeof treadleTexts === 'object' ? treadleTexts : undefined;
 const dependencies = new Map<string, unknown>();
@@ -57,6 +62,7 @@ const STARTER = `
   const { workerData } = process.getBuiltinModule('node:worker_threads');
   const { treadleText } = workerData;
   delete workerData.treadleText;
+  (${startFirstWorker})(workerData.treadleFirst);
   (${runText})(...treadleText)`;
 
 function withText(name: string, options: WorkerOptions): WorkerOptions {
@@ -75,13 +81,16 @@ function start(source: string | URL, options: WorkerOptions): Worker {
  * Always from text. The supervisor runs no preload, so it may be unable to read what this thread can, as under Yarn's
  * Plug'n'Play. And if it failed to load, a blocked caller would never hear of it.
  */
-export function startSupervisor(options: WorkerOptions): Worker {
+export function startSupervisor(options: WorkerOptions, isFirst: boolean): Worker {
   checkCanStartThreads();
-  return start(STARTER, withText('treadle-supervisor.cjs', { ...options, eval: true }));
+  const isPlain = isFirst && !isEmbedded && addressSpaceLeft() === Infinity;
+  const treadleFirst = isPlain ? offerFirstWorker(ownPath(WORKER), workerOptions(FIRST_WORKER, {})) : undefined;
+  const workerData = { ...options.workerData, treadleFirst };
+  return start(STARTER, withText('treadle-supervisor.cjs', { ...options, workerData, eval: true }));
 }
 
 export function startOwnWorker(options: WorkerOptions): Worker {
-  if (!isEmbedded) return start(ownPath('treadle-worker.cjs'), options);
+  if (!isEmbedded) return start(ownPath(WORKER), options);
   // With `eval`, Node.js would skip the program's `--import` preloads, and make `require` a global.
   const url = new URL(`data:text/javascript,${encodeURIComponent(`${STARTER}.runWorker()`)}`);
   return start(url, withText('treadle.cjs', options));

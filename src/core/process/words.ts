@@ -15,6 +15,8 @@ export const enum Process {
   SupervisorIdent = Global.OutputLocks + 40,
   /** How many supervisors have been lost. */
   Era,
+  /** See `first-worker.ts`. */
+  WantsFirstWorker,
   /** Set while the first thread, in its `exit` event, waits for workers. */
   IsExiting = Global.OutputLocks + 48,
   /** A bit for each slot whose worker has work to do at exit. */
