@@ -20,6 +20,9 @@ const globals = globalThis as unknown as Record<string, Constructor>;
 
 const TOO_DEEP = "Cannot receive a value: it is nested too deeply for this thread's stack. Flatten it into an array";
 
+/** An empty array grows to so many places at once, which a short one would keep for good. */
+const FIRST_GROWTH = 17;
+
 function defineField(target: object, key: PropertyKey, value: unknown, enumerable: boolean, writable = true): void {
   Object.defineProperty(target, key, { value, enumerable, writable, configurable: true });
 }
@@ -184,8 +187,8 @@ export class Decoder extends Reader implements Source {
 
   #array(): readonly unknown[] {
     const isVariable = this.#variableStart === this.objects.length;
-    const array = this.#numbered<unknown[]>([]);
     const length = this.word();
+    const array = this.#numbered<unknown[]>(length > 0 && length < FIRST_GROWTH ? new Array(length) : []);
     for (let i = 0; i < length; i++) {
       const item = this.value();
       if (item === HOLE) {
@@ -193,7 +196,7 @@ export class Decoder extends Reader implements Source {
         this.fields(array);
         break;
       }
-      array.push(item);
+      array[i] = item;
     }
     if (this.#variable === undefined) return array;
     if (isVariable) nameMutators(array, this.#variable);
