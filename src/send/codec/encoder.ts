@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { findBuiltin } from '../modules/catalogue.js';
-import { dataOf, enumerableKeys } from './own-fields.js';
+import { dataOf, enumerableKeys, leanDataOf } from './own-fields.js';
 import { writeCustom } from './custom.js';
 import { fitRemedy, writeFallback } from './fallback.js';
 import { type Resizable, tracksLength, writeClone, writeEqual, writeResizable } from './platform-values.js';
@@ -99,7 +99,7 @@ export class Encoder extends Sink {
   /** The common case: string keys with data. Writes nothing, and returns false, for any other object. */
   #simple(object: object, type: Function | undefined): boolean {
     const keys = Object.keys(object);
-    const values = dataOf(object, keys.length);
+    const values = this.usesShapes ? leanDataOf(object, keys.length) : dataOf(object, keys);
     if (values === undefined || Object.getOwnPropertySymbols(object).length > 0) return false;
     const isShaped = (type !== undefined || this.usesShapes) && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS;
     if (type && (!isShaped || Object.getOwnPropertyNames(object).length !== keys.length)) return false;
