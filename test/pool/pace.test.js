@@ -31,7 +31,7 @@ function watchedPool(t) {
 }
 
 test('a worker whose tasks come rarely stops blocking in vain, and blocks again when they come quickly', (t) => {
-  const { pool, step } = watchedPool(t);
+  const { step } = watchedPool(t);
   for (let i = 0; i < 4; i++) step(110);
   assert.equal(step(110)[1], 0);
   const deadline = performance.now() + SOON.timeout;

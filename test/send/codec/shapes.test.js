@@ -82,7 +82,7 @@ test('an object that only looks like the others keeps its getter, hidden field o
 
 test('a plain row keeps a setter with no getter, and a field that is undefined', () => {
   const rows = many((id) => ({ id, note: undefined }));
-  Object.defineProperty(rows[290], 'note', { set(_) {} });
+  Object.defineProperty(rows[290], 'note', { set() {} });
   const [data, accessor] = [289, 290].map((i) => Object.getOwnPropertyDescriptor(trip(rows)[i], 'note'));
   assert.deepEqual(data, { value: undefined, writable: true, enumerable: true, configurable: true });
   assert.equal(typeof accessor.set, 'function');
