@@ -68,7 +68,7 @@ class Machine implements ClusterServer {
   readonly #aborted = new Set<string>();
   /** By job. A job that has stalled can run twice on one machine. */
   readonly #running = new Map<Job, AbortController>();
-  /** Making one costs as much as a trip to the pool, so those that were not aborted serve again. */
+  /** Those that were not aborted serve again. With `cancelJob`, BullMQ would make a new one for each job. */
   readonly #spareControllers: AbortController[] = [];
   #closed: Promise<void> | undefined;
 
