@@ -30,7 +30,7 @@ let mayCompile = true;
 
 function knownRecipe(prototype: object, keys: string[]): Recipe | undefined {
   const alike = recipes.get(prototype)?.get(keys[keys.length - 1]);
-  return alike?.find((recipe) => areSameKeys(recipe.keys, keys));
+  return alike?.find((recipe) => areSameKeys(recipe.keys, keys, keys.length));
 }
 
 function newRecipe(prototype: object, keys: string[]): Recipe {

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { findBuiltin } from '../modules/catalogue.js';
-import { dataOf, enumerableKeys, leanDataOf } from './own-fields.js';
+import { dataOf, enumerableKeys, hasHiddenKeys } from './own-fields.js';
 import { writeCustom } from './custom.js';
 import { fitRemedy, writeFallback } from './fallback.js';
 import { type Resizable, tracksLength, writeClone, writeEqual, writeResizable } from './platform-values.js';
@@ -13,7 +13,7 @@ import { addressOf, bind, knownAddress } from '../modules/references.js';
 import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
 import { CONSTANT_CODEC, constantPart } from '../common/constants.js';
 import { codecFor, codecNamed, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
-import { MAX_SHAPE_KEYS } from './shapes.js';
+import { MAX_SHAPE_KEYS, type Shape } from './shapes.js';
 import { Sink } from './sink.js';
 import { isMarkedToMove } from './transfer.js';
 import { ticketFor } from '../ports/vault.js';
@@ -23,6 +23,7 @@ import { writeFunction, writeReference, writeStandIn, writeSubclass } from './wr
 
 const { isProxy } = types;
 const INDEX = /^(0|[1-9]\d*)$/;
+const SHORT_ARRAY = 4;
 
 export class Encoder extends Sink {
   value(value: unknown): void {
@@ -84,7 +85,8 @@ export class Encoder extends Sink {
     if (address !== undefined) return writeReference(this, address);
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Object.prototype) {
-      if (!this.repeats(object) && !this.#simple(object, undefined)) this.#complex(object, Base.Object, undefined);
+      if (this.repeats(object) || (this.usesShapes ? this.#shaped(object, undefined) : this.#plain(object))) return;
+      this.#complex(object, Base.Object, undefined);
     } else if (prototype === Array.prototype && Array.isArray(object)) {
       if (!this.repeats(object)) this.#array(object);
     } else if (prototype === null) {
@@ -92,27 +94,25 @@ export class Encoder extends Sink {
     } else {
       const type = this.isCaptured ? undefined : this.shapes.classes.get(prototype);
       if (type === undefined) return void (writeStandIn(this, object) || this.#instance(object, prototype));
-      if (!this.repeats(object) && !this.#simple(object, type)) this.#complex(object, Base.Object, type);
+      if (!this.repeats(object) && !this.#shaped(object, type)) this.#complex(object, Base.Object, type);
     }
   }
 
   /** The common case: string keys with data. Writes nothing, and returns false, for any other object. */
-  #simple(object: object, type: Function | undefined): boolean {
+  #plain(object: object): boolean {
     const keys = Object.keys(object);
-    const values = this.usesShapes ? leanDataOf(object, keys.length) : dataOf(object, keys);
-    if (values === undefined || Object.getOwnPropertySymbols(object).length > 0) return false;
-    const isShaped = (type !== undefined || this.usesShapes) && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS;
-    if (type && (!isShaped || Object.getOwnPropertyNames(object).length !== keys.length)) return false;
-    const shape = isShaped ? this.shapes.find(type, keys) : -1;
-    if (shape >= 0) this.tag(Tag.Shaped, shape << 1);
-    else if (keys.includes('__proto__')) return false;
-    else if (isShaped) this.#defineShape(type, keys);
-    else this.tag(Tag.Object, keys.length);
+    const values = dataOf(object, keys);
+    return values !== undefined && !hasHiddenKeys(object, keys.length, false) && this.#keyed(keys, values, 0);
+  }
+
+  #keyed(keys: string[], values: unknown[], first: number): boolean {
+    if (keys.includes('__proto__')) return false;
+    this.tag(Tag.Object, keys.length);
     let i = 0;
     try {
       for (; i < keys.length; i++) {
-        if (!isShaped) this.string(keys[i]);
-        this.value(values[i]);
+        this.string(keys[i]);
+        this.value(values[first + i]);
       }
     } catch (error) {
       throw Refusal.under(stepTo(keys[i]), error);
@@ -120,16 +120,55 @@ export class Encoder extends Sink {
     return true;
   }
 
-  #defineShape(type: Function | undefined, keys: string[]): void {
-    this.tag(Tag.Shaped, (this.shapes.add(type, keys) << 1) | 1);
+  /** As `#plain`, for an instance or for an object of a large message. */
+  #shaped(object: object, type: Function | undefined): boolean {
+    const stack = this.fieldStack;
+    const { keys, values, top: first } = stack;
+    const count = stack.push(object);
+    const isWritten =
+      count >= 0 &&
+      !hasHiddenKeys(object, count, type !== undefined) &&
+      (count > 0 && count <= MAX_SHAPE_KEYS
+        ? this.#byShape(this.#shape(type, keys, count), values, first)
+        : type === undefined && this.#keyed(keys.slice(0, count), values, first));
+    stack.top = first;
+    return isWritten;
+  }
+
+  /** Writes the shape of the first `count` of `list`, unless they can have none. */
+  #shape(type: Function | undefined, list: string[], count: number): Shape | undefined {
+    const known = this.shapes.find(type, list, count);
+    if (known === undefined) return this.#defineShape(type, list.slice(0, count));
+    this.tag(Tag.Shaped, known.number << 1);
+    return known;
+  }
+
+  #defineShape(type: Function | undefined, keys: string[]): Shape | undefined {
+    if (keys.includes('__proto__')) return undefined;
+    const shape = this.shapes.add(type, keys);
+    this.tag(Tag.Shaped, (shape.number << 1) | 1);
     this.type(type);
     this.word(keys.length);
     for (const key of keys) this.string(key);
+    return shape;
+  }
+
+  #byShape(shape: Shape | undefined, values: unknown[], first: number): boolean {
+    if (shape === undefined) return false;
+    const { keys } = shape;
+    let i = 0;
+    try {
+      for (; i < keys.length; i++) this.value(values[first + i]);
+    } catch (error) {
+      throw Refusal.under(stepTo(keys[i]), error);
+    }
+    return true;
   }
 
   #array(array: unknown[]): void {
-    // Counting the values is far cheaper than listing the keys.
-    if (Object.values(array).length !== array.length) return this.#complex(array, Base.Array, undefined);
+    // Listing the keys is quick only for a short array.
+    const count = (array.length <= SHORT_ARRAY ? Object.keys(array) : Object.values(array)).length;
+    if (count !== array.length) return this.#complex(array, Base.Array, undefined);
     this.tag(Tag.Array);
     this.word(array.length);
     let i = 0;

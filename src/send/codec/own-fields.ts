@@ -2,6 +2,7 @@
 
 /** Unlike a descriptor, its answer leaves no garbage. It misses a setter with no getter, which reads as undefined. */
 const getterOf = Reflect.get(Object.prototype, '__lookupGetter__') as (key: string) => unknown;
+const { hasOwnProperty } = Object.prototype;
 
 export function enumerableKeys(object: object): PropertyKey[] {
   return Reflect.ownKeys(object).filter((key) => Object.prototype.propertyIsEnumerable.call(object, key));
@@ -18,17 +19,38 @@ export function dataOf(object: object, keys: string[]): unknown[] | undefined {
   return values;
 }
 
-/** The same, for `count` keys. It is a little slower, and pays in a large value by sparing the collector. */
-export function leanDataOf(object: object, count: number): unknown[] | undefined {
-  const values = new Array<unknown>(count);
-  let i = 0;
-  // In this loop V8 reads by position. Reading by key is slow where each object has a hidden class of its own, as
-  // after `{ ...row, more }`. Inherited keys come last.
-  for (const key in object) {
-    if (i === count) break;
-    if (getterOf.call(object, key) !== undefined) return undefined;
-    const value = (values[i++] = (object as Record<string, unknown>)[key]);
-    if (value === undefined && !('value' in Object.getOwnPropertyDescriptor(object, key)!)) return undefined;
+/** Whether it has more to send than its `count` enumerable string keys. An instance also sends what it does not list. */
+export function hasHiddenKeys(object: object, count: number, isInstance: boolean): boolean {
+  if (Object.getOwnPropertySymbols(object).length > 0) return true;
+  return isInstance && Object.getOwnPropertyNames(object).length !== count;
+}
+
+/** The fields of the objects that are being written. A large message that made lists for each would tire the collector. */
+export class FieldStack {
+  /** Of the object that was pushed last. Those beyond its count are stale. */
+  keys: string[] = [];
+  values: unknown[] = [];
+  top = 0;
+
+  /** Pushes the values of the object's enumerable string keys, and returns their count, or -1 if one is an accessor. */
+  push(object: object): number {
+    const { keys, values, top } = this;
+    let count = 0;
+    // In this loop V8 reads by position. Reading by key is slow where each object has a hidden class of its own, as
+    // after `{ ...row, more }`. Inherited keys come last.
+    for (const key in object) {
+      if (!hasOwnProperty.call(object, key)) break;
+      if (getterOf.call(object, key) !== undefined) return -1;
+      const value = (object as Record<string, unknown>)[key];
+      if (value === undefined && !('value' in Object.getOwnPropertyDescriptor(object, key)!)) return -1;
+      values[top + count] = value;
+      keys[count++] = key;
+    }
+    this.top = top + count;
+    return count;
   }
-  return values;
+
+  clear(): void {
+    if (this.values.length > 0) [this.keys, this.values, this.top] = [[], [], 0];
+  }
 }

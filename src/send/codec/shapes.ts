@@ -5,16 +5,16 @@ export const MAX_SHAPE_KEYS = 64;
 /** Bounds the search when many shapes end in one key. */
 const MAX_ALIKE = 16;
 
-interface Shape {
+export interface Shape {
   readonly type: Function | undefined;
   readonly keys: readonly string[];
   readonly number: number;
 }
 
-/** For lists that end in the same key. */
-export function areSameKeys(a: readonly string[], b: readonly string[]): boolean {
-  if (a.length !== b.length) return false;
-  for (let i = a.length - 2; i >= 0; i--) if (a[i] !== b[i]) return false;
+/** Whether `keys` are the first `count` of `list`, given that both end in the same key. */
+export function areSameKeys(keys: readonly string[], list: readonly string[], count: number): boolean {
+  if (keys.length !== count) return false;
+  for (let i = count - 2; i >= 0; i--) if (keys[i] !== list[i]) return false;
   return true;
 }
 
@@ -25,22 +25,22 @@ export class Shapes {
   readonly #byLastKey = new Map<string, Shape[]>();
   #count = 0;
 
-  /** The number of the shape, or -1 if the message has not defined it. `keys` must not be empty. */
-  find(type: Function | undefined, keys: readonly string[]): number {
-    const alike = this.#byLastKey.get(keys[keys.length - 1]);
-    if (alike === undefined) return -1;
+  /** The shape with the first `count` of `keys`, if the message has defined it. `count` must not be 0. */
+  find(type: Function | undefined, keys: readonly string[], count: number): Shape | undefined {
+    const alike = this.#byLastKey.get(keys[count - 1]);
+    if (alike === undefined) return undefined;
     for (let i = 0; i < alike.length; i++)
-      if (alike[i].type === type && areSameKeys(alike[i].keys, keys)) return alike[i].number;
-    return -1;
+      if (alike[i].type === type && areSameKeys(alike[i].keys, keys, count)) return alike[i];
+    return undefined;
   }
 
-  add(type: Function | undefined, keys: readonly string[]): number {
+  add(type: Function | undefined, keys: readonly string[]): Shape {
     const shape = { type, keys, number: this.#count++ };
     const alike = this.#byLastKey.get(keys[keys.length - 1]);
     if (alike === undefined) this.#byLastKey.set(keys[keys.length - 1], [shape]);
     else if (alike.length < MAX_ALIKE) alike.push(shape);
     else alike[shape.number % MAX_ALIKE] = shape;
-    return shape.number;
+    return shape;
   }
 
   /** It is safe at any point of a message: a later definition takes the place of an earlier one with its number. */

@@ -5,6 +5,7 @@ import { Shareable } from '../../core/memory/shareable.js';
 import { Refusal } from '../common/refusal.js';
 import { refreshExports } from '../modules/export-index.js';
 import { Numbers } from './numbers.js';
+import { FieldStack } from './own-fields.js';
 import { Shapes } from './shapes.js';
 import { MAX_DEPTH, MAX_MESSAGE_BYTES, Tag, TooLarge, Writer } from './wire.js';
 
@@ -41,6 +42,7 @@ export abstract class Sink extends Writer {
   readonly undefinedClasses: Function[] = [];
   readonly postponed: (() => void)[] = [];
   readonly shapes = new Shapes();
+  readonly fieldStack = new FieldStack();
   readonly #free = new Numbers();
   readonly #captured = new Numbers();
   /** By depth, the numbers of the objects that are being written. */
@@ -192,6 +194,7 @@ export abstract class Sink extends Writer {
   override reset(): void {
     super.reset();
     this.#forget(0);
+    this.fieldStack.clear();
     this.depth = this.#movedBytes = this.inlineBytes = 0;
     this.isCaptured = this.isFallingBack = false;
     empty(this.imports);
