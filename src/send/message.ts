@@ -183,8 +183,7 @@ export function finish(encoder: Encoder, isResult = false, reader?: number): num
   if (isParcel) {
     const isSnug = words.length > 2 ** 16 && length > words.length * 0.9;
     move(tickets.at(-1)!, [(isSnug ? words : words.slice(0, length)).buffer as ArrayBuffer], reader);
-  } else if (length > 64) mem.set(words.subarray(0, length), at);
-  else for (let i = 0; i < length; i++) mem[at + i] = words[i];
+  } else encoder.copyTo(mem, memBytes, at);
   if (encoder.moved.length > 0) unsealed.set(message, { ticket: tickets[shared], moved: [...encoder.moved] });
   encoder.reset();
   spare.push(encoder);

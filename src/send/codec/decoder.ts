@@ -143,12 +143,9 @@ export class Decoder extends Reader implements Source {
     return object;
   }
 
-  /** A `Buffer` may lie in a pool, with other bytes around it. */
   #copy(isBuffer: boolean): Uint8Array {
     const place = this.word();
-    let bytes: Uint8Array;
-    if (place >= 0) bytes = Buffer.from(this.moved![place] as ArrayBuffer);
-    else bytes = isBuffer ? Buffer.from(this.bytes()) : new Uint8Array(this.bytes());
+    const bytes = place >= 0 ? Buffer.from(this.moved![place] as ArrayBuffer) : this.copiedBytes(isBuffer);
     if (this.#variable !== undefined) watchBytes(bytes, this.#variable);
     return bytes;
   }

@@ -93,10 +93,16 @@ const LONGEST_IN_WINDOW = 256;
 /** A writer keeps a buffer up to this size for good, and a larger one until the collector wants it. */
 const KEPT_WORDS = 2 ** 16;
 const WEAKLY_KEPT_WORDS = 2 ** 20;
+const COPIED_BY_LOOP = 64;
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
 
 export class TooLarge {}
+
+/** To or from shared memory, `set` and `copy` take up to ten times as long as `fill`, since V8 goes byte by byte. */
+function copyBytes(source: Uint8Array, target: Buffer, at: number, count: number): void {
+  if (count > 0) target.fill(source, at, at + count);
+}
 
 export class Writer {
   words: Int32Array = new Int32Array(1024);
@@ -218,6 +224,13 @@ export class Writer {
     this.#bytes.set(source, this.length * 4);
     this.length += size;
   }
+
+  /** Copies the message to word `at` of the buffer that both views show. */
+  copyTo(words: Int32Array, bytes: Buffer, at: number): void {
+    const { length } = this;
+    if (length > COPIED_BY_LOOP) copyBytes(this.#bytes, bytes, at * 4, length * 4);
+    else for (let i = 0; i < length; i++) words[at + i] = this.words[i];
+  }
 }
 
 /** Property names that were read lately, and their words. Reusing the string spares V8 from interning it again. */
@@ -309,5 +322,13 @@ export class Reader {
     const view = new Uint8Array(this.#bytes.buffer, this.#at * 4, count);
     this.#at += Math.ceil(count / 4);
     return view;
+  }
+
+  /** @param mayPool Whether the copy may lie in Node's pool, with other bytes around it. */
+  copiedBytes(mayPool: boolean): Buffer {
+    const view = this.bytes();
+    const copy = mayPool ? Buffer.allocUnsafe(view.length) : Buffer.allocUnsafeSlow(view.length);
+    copyBytes(view, copy, 0, view.length);
+    return copy;
   }
 }
