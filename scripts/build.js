@@ -6,6 +6,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { transformSync } from 'esbuild';
 import { rollup } from 'rollup';
+import { defersDiagnostics } from './defer.js';
 import { textsModule } from './embed.js';
 
 const require = createRequire(import.meta.url);
@@ -44,7 +45,8 @@ async function bundle(input, file, ...plugins) {
 }
 
 await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs', dropsComments);
-const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs', dropsComments)).filter(
+const defers = defersDiagnostics(needsNoRequire);
+const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs', defers, dropsComments)).filter(
   (name) => name !== 'runWorker',
 );
 await bundle('build/entry/load.js', 'dist/load.cjs');

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { buildSync, transformSync } from 'esbuild';
 
 // Names stay, for stack traces. Lines stay short, since Node.js prints the one that an uncaught error came from.
-const COMPACT = { minifyWhitespace: true, lineLimit: 160, legalComments: 'none' };
+export const COMPACT = { minifyWhitespace: true, lineLimit: 160, legalComments: 'none' };
 
 function licenceOf(folder) {
   const file = readdirSync(folder).find((name) => /^licen[sc]e/i.test(name));

@@ -6,7 +6,6 @@ import { enumerate } from '../thread/current.js';
 import { Field, Kind } from '../thread/record.js';
 import { stacksOf } from '../thread/stack.js';
 import { insideOf, type ThreadStatus } from '../thread/thread.js';
-import { heapUse } from './heap-use.js';
 import { refreshWaits } from './waits.js';
 
 /** What one thread is doing. */
@@ -53,5 +52,3 @@ export function dumpThreads(): ThreadDump[] {
     ...(waits[i] && { waitingFor: waits[i] }),
   }));
 }
-
-Object.defineProperty(dumpThreads, Symbol.for('treadle.heapUse'), { value: heapUse });

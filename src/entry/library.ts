@@ -4,6 +4,7 @@ import { upcalls } from '../core/base/upcalls.js';
 import { Shareable } from '../core/memory/shareable.js';
 import { isEmbedded } from '../core/process/own-files.js';
 import { traceWait } from '../diagnostics/events.js';
+import { heapUse } from '../diagnostics/heap-use.js';
 import { offerProfiler } from '../diagnostics/profile.js';
 import { adoptMainThread } from '../host/main-thread.js';
 import { serveThreads } from '../host/worker.js';
@@ -22,6 +23,7 @@ export * from '../index.js';
 registerOwn({ ...api, RWLockSide, LockableBase });
 markClasses([...Object.values(api), LockableBase, Shareable], __filename);
 offerProfiler();
+Object.defineProperty(api.dumpThreads, Symbol.for('treadle.heapUse'), { value: heapUse });
 offerCopy({ library: module.exports, isEmbedded });
 
 upcalls.traceWait = traceWait;

@@ -1,21 +1,14 @@
 /**
- * Runs the checks on a call that has just been written. The encoder says what code the message holds, by the address
- * of each text or reference, and a call that holds nothing new costs only that.
+ * Decides whether a call that has just been written needs checking. The encoder says what code the message holds, by
+ * the address of each text or reference, and a call that holds nothing new costs only that.
  */
 import { ThreadError } from '../../core/base/errors.js';
-import { boot } from '../../core/memory/memory.js';
-import { isWanted } from '../../core/process/warnings.js';
 import { planFor } from '../closure/plan.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
-import { referenceAt } from '../modules/references.js';
 import { hasInspector } from '../source/inspector.js';
 import { callSites } from '../source/stack.js';
 import { sourceOf } from '../source/syntax.js';
-import { type Call, Callee, isObject } from './callee.js';
-import { checkWrites, MAY_WRITE } from './lost-write.js';
-import { checkModules } from './module-checks.js';
-import { packageOf } from './program-graph.js';
-import { checkLoops, MAY_LOOP } from './stale-loop.js';
+import { checkCalled, checkSent } from './run-checks.js';
 
 const MOST_PER_CALL = 256;
 const MOST_KNOWN = 2 ** 16;
@@ -74,35 +67,14 @@ export function dropCall(): void {
   count = -1;
 }
 
-function checkFunction(fn: Function, call: Call): void {
-  const source = sourceOf(fn);
-  const mayWrite = call.args?.some(isObject) && MAY_WRITE.test(source);
-  const mayLoop = !call.isSetUp && (MAY_LOOP.test(source) || /\.[\w$]+\(/.test(source));
-  const callee = mayWrite || mayLoop ? Callee.of(fn, call) : undefined;
-  if (callee && mayLoop) checkLoops(callee);
-  if (callee && mayWrite) checkWrites(callee);
-}
-
 /** A check reads code and values of any shape, and must never be why a send fails. */
 function throwIfStrict(error: unknown): void {
   if (error instanceof ThreadError && error.code.startsWith('TREADLE_')) throw error;
 }
 
-function checkCalled(root: Function, args: readonly unknown[], isSetUp: boolean): void {
-  const plan = planFor(root);
-  const [fn, self, leading] = plan.how === 'bound' ? plan.parts : [root, undefined, []];
-  checkFunction(fn, {
-    isImported: planFor(fn).how !== 'value',
-    isSetUp,
-    // Bound arguments are read-only copies, so a write to one is an error already.
-    args: [...leading.map(() => undefined), ...args],
-    self: isObject(self) ? { kind: 'captured', value: self } : undefined,
-  });
-}
-
 /** Checks a map's function with the arguments that its first item makes. */
 export function checkItem(fn: Function, args: readonly unknown[]): void {
-  if (!args.some(isObject) || !hasInspector()) return;
+  if (!args.some((arg) => typeof arg === 'object' && arg !== null) || !hasInspector()) return;
   let source: string | undefined;
   try {
     const plan = planFor(fn);
@@ -113,31 +85,6 @@ export function checkItem(fn: Function, args: readonly unknown[]): void {
     throwIfStrict(error);
   }
   if (source) checkedWithItem.set(source, true, weightOf(source));
-}
-
-/** Returns whether to check again at a later send. */
-function check(root: Function, args: readonly unknown[], sent: Map<number, Function | undefined>): boolean {
-  const byValue: Function[] = [];
-  const imported: Function[] = [];
-  const references = [];
-  const isSetUp = purpose === Purpose.SetUp;
-  const plan = planFor(root);
-  const called = plan.how === 'bound' ? plan.parts[0] : root;
-  for (const [address, fn] of sent) {
-    const isImported = !fn || planFor(fn).how !== 'value';
-    const reference = isImported ? referenceAt(address) : undefined;
-    if (reference && (reference.module === undefined || reference.module.startsWith('node:'))) continue;
-    if (reference) references.push(reference);
-    else byValue.push(fn!);
-    if (!fn || (reference && packageOf(reference.module!))) continue;
-    if (reference) imported.push(fn);
-    if (fn === called) checkCalled(root, args, isSetUp);
-    else if (!isSetUp && !checked.has(address)) checkFunction(fn, { isImported });
-  }
-  const usesModules = references.length > 0 || byValue.some((fn) => /\b(import|require)\(/.test(sourceOf(fn)));
-  // Only the first thread has run the entry file.
-  const needsModules = !boot && usesModules && (isWanted('TREADLE_SETUP') || isWanted('TREADLE_MODULE_STATE'));
-  return needsModules && checkModules({ references, byValue, imported, isSetUp });
 }
 
 /** A call that came before some set-up is checked again when it is sent from another place. Returns whether that may still come. */
@@ -163,7 +110,8 @@ export function checkCall(fn: Function, args: readonly unknown[]): boolean {
   const root = keyOfCalled(addresses[0]);
   dropCall();
   try {
-    if (hasInspector() && checkAgainLater(root, () => check(fn, args, sent))) return true;
+    if (hasInspector() && checkAgainLater(root, () => checkSent(fn, args, sent, purpose === Purpose.SetUp, checked)))
+      return true;
   } catch (error) {
     throwIfStrict(error);
   }

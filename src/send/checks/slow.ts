@@ -12,12 +12,8 @@ import { mem } from '../../core/memory/memory.js';
 import { intern, loadText } from '../../core/memory/text.js';
 import { isWanted, Note, noteFor, warn } from '../../core/process/warnings.js';
 import { planFor } from '../closure/plan.js';
-import { constantPart } from '../common/constants.js';
-import { hasInspector } from '../source/inspector.js';
-import { Callee, isCopied } from './callee.js';
-import { placeOfCaller } from './place.js';
+import { complaintAbout } from './complaint.js';
 
-/** Times are in microseconds. */
 const enum Account {
   MeanSend = Note.Words,
   Runs,
@@ -41,7 +37,6 @@ const SAMPLE_EVERY = 61;
 const TIMED_AFTER_SLOW = 64;
 const LARGE_WORDS = 4096;
 const MOST_ACCOUNTS = 256;
-const MOST_WEIGHT = 10_000;
 
 const tallies = new Map<number, { time: number; sends: number; wasSlow: boolean; account: number }>();
 /** Functions that have been sent before, with whether they capture nothing. */
@@ -53,51 +48,6 @@ let isSilenced: boolean | undefined;
 /** The time, if this send is to be timed, and otherwise 0. */
 export function startTiming(): number {
   return --untimed > 0 ? 0 : now();
-}
-
-/** Roughly how many values a copy has, up to a bound. */
-function weightOf(root: unknown): number {
-  let weight = 0;
-  const seen = new Set([root]);
-  for (const value of seen) {
-    if (typeof value === 'string') weight += value.length / 16;
-    if (weight > MOST_WEIGHT || !isCopied(value) || constantPart(value)) continue;
-    const isBytes = ArrayBuffer.isView(value) || types.isArrayBuffer(value);
-    const isList = Array.isArray(value) || types.isMap(value) || types.isSet(value);
-    const size = isBytes
-      ? value.byteLength / 16
-      : Array.isArray(value)
-        ? value.length
-        : isList
-          ? Number(value.size)
-          : 0;
-    if ((weight += size) > MOST_WEIGHT || isBytes) continue;
-    const fields = isList ? [] : Object.values(Object.getOwnPropertyDescriptors(value));
-    for (const part of isList ? value.values() : fields.map((field): unknown => field.value)) seen.add(part);
-    weight += fields.length;
-  }
-  return weight;
-}
-
-function complaintAbout(fn: Function, args: readonly unknown[], isLarge: boolean): string {
-  const plan = planFor(fn);
-  const callee = hasInspector() && plan.how === 'value' ? Callee.of(fn, { isImported: false }) : undefined;
-  const parts = [
-    ...args.map((value, i) => ({ name: `args[${i}]`, value })),
-    ...(callee?.subjects ?? []).map(({ name, value }) => ({ name: `the captured variable \`${name}\``, value })),
-    ...(plan.how === 'bound' ? [{ name: 'what it is bound to', value: plan.parts }] : []),
-  ].map(({ name, value }) => ({ name, weight: weightOf(value) }));
-  const [heaviest] = parts.sort((a, b) => b.weight - a.weight);
-  const advice =
-    heaviest && (isLarge || (heaviest.weight > 100 && !callee?.subjects.length))
-      ? `Most of it goes to copying ${heaviest.name}. Wrap data that does not change in constant(), keep numbers in a ` +
-        'sharedArray(), move a buffer with transfer(), or send the work at once with map().'
-      : callee?.subjects.length
-        ? 'Most of it goes to reading the closure anew for each send. Make the function once and pass what varies as ' +
-          'arguments, or send the work at once with map().'
-        : 'Each call has too little work. Send the work at once with map().';
-  const name = fn.name ? `\`${fn.name}\`` : 'this function';
-  return `${placeOfCaller()}\nSending ${name} has taken over a second in all, and longer than running it. ${advice}`;
 }
 
 /** Whether the function is made once and captures nothing, so that no remedy is left to make its send quicker. */
