@@ -7,7 +7,7 @@ import { createRequire } from 'node:module';
 import { transformSync } from 'esbuild';
 import { rollup } from 'rollup';
 import { defersDiagnostics } from './defer.js';
-import { textsModule } from './embed.js';
+import { COMPACT, textsModule } from './embed.js';
 
 const require = createRequire(import.meta.url);
 process.chdir(`${import.meta.dirname}/..`);
@@ -22,8 +22,8 @@ const needsNoRequire = {
   renderChunk: (code) => code.replace(/\brequire\(('node:[\w/]+')\)/g, 'process.getBuiltinModule($1)'),
 };
 
-// Every thread reads the text. Without its comments it is a fifth shorter, and in ASCII it takes one byte a character.
-const dropsComments = { name: 'drops-comments', renderChunk: (code) => transformSync(code).code };
+// Every thread reads the text. Without comments and spaces it compiles sooner, and in ASCII it takes one byte a character.
+const compacts = { name: 'compacts', renderChunk: (code) => transformSync(code, COMPACT).code };
 
 // A second entry shares the library's state and error classes with the first.
 const usesLibrary = {
@@ -44,9 +44,9 @@ async function bundle(input, file, ...plugins) {
   return output[0].exports;
 }
 
-await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs', dropsComments);
-const defers = defersDiagnostics(needsNoRequire);
-const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs', defers, dropsComments)).filter(
+await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs', compacts);
+const defers = defersDiagnostics(needsNoRequire, compacts);
+const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs', defers, compacts)).filter(
   (name) => name !== 'runWorker',
 );
 await bundle('build/entry/load.js', 'dist/load.cjs');

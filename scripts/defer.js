@@ -1,8 +1,6 @@
 // Puts the diagnostics into the library as strings, each of which a thread compiles when it first calls into it.
 import { relative, resolve } from 'node:path';
-import { transformSync } from 'esbuild';
 import { rollup } from 'rollup';
-import { COMPACT } from './embed.js';
 
 /** Each may export only functions. */
 const ENTRIES = [
@@ -45,7 +43,7 @@ async function standIn(input, plugins) {
     import { runDeferred } from ${pathOf('core/process/deferred.js')};
     ${imports.map(([path], i) => `import * as m${i} from ${pathOf(path)};`).join('')}
     let part;
-    const loadPart = () => (part ??= runDeferred(${JSON.stringify(transformSync(code, COMPACT).code)}, { ${modules} }));
+    const loadPart = () => (part ??= runDeferred(${JSON.stringify(code)}, { ${modules} }));
     ${exports.map((name) => `export function ${name}(...args) { return loadPart().${name}(...args); }`).join('')}`;
 }
 

@@ -1,7 +1,7 @@
 // Makes the module that holds the library and its dependencies as strings, for programs that bundle it.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { buildSync, transformSync } from 'esbuild';
+import { buildSync } from 'esbuild';
 
 // Names stay, for stack traces. Lines stay short, since Node.js prints the one that an uncaught error came from.
 export const COMPACT = { minifyWhitespace: true, lineLimit: 160, legalComments: 'none' };
@@ -26,7 +26,7 @@ function packageText(name) {
 
 export function textsModule(files, packages) {
   const texts = Object.fromEntries([
-    ...files.map((name) => [name, transformSync(readFileSync(join('dist', name), 'utf8'), COMPACT).code]),
+    ...files.map((name) => [name, readFileSync(join('dist', name), 'utf8')]),
     ...packages.map((name) => [name, packageText(name)]),
   ]);
   return `module.exports = ${JSON.stringify(texts, null, 2)};`;

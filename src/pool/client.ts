@@ -51,7 +51,7 @@ export class PoolClient {
       if (job.isComplete) this.#maps.delete(job);
       else job.countReadAhead();
     }
-    if (!Array.isArray(items) || items.length > 0) giveHeadStart(this.pool);
+    giveHeadStart(this.pool, Array.isArray(items) ? Math.min(items.length, plan.bufferSize || Infinity) : 1);
     const job = new MapJob(this.pool, fn, items, plan, this);
     this.#maps.set(job, undefined);
     return job;

@@ -1,16 +1,22 @@
-/** Lets a process's first worker boot while its first task is encoded, which loads the inspector and the parser. */
+/** Lets a process's first workers boot while its first work is encoded, which loads the inspector and the parser. */
 import { FIRST_WORKER, mem } from '../core/memory/memory.js';
 import { slotCount } from '../core/memory/thread-table.js';
 import { cancelReservation, reserveSlot } from '../thread/slots.js';
 import { Pool, type PoolState } from './state/pool-state.js';
 
-/** The worker belongs to no pool yet: it is idle, and the next start finds it so. */
-export function giveHeadStart(pool: PoolState): void {
+/**
+ * The workers belong to no pool yet: they are idle, and the next starts find them so.
+ * @param count How many tasks or items are about to be submitted at once.
+ */
+export function giveHeadStart(pool: PoolState, count: number): void {
+  const missing = FIRST_WORKER + Math.min(count, pool.seats.length) - slotCount();
   // A pool that recycles its workers takes no idle one.
-  if (slotCount() > FIRST_WORKER || pool.maxTasksPerWorker !== Infinity || !pool.isOpen) return;
+  if (missing <= 0 || pool.maxTasksPerWorker !== Infinity || !pool.isOpen) return;
+  const slots: number[] = [];
   try {
-    cancelReservation(reserveSlot(mem[pool.at + Pool.Limits]));
+    while (slots.length < missing) slots.push(reserveSlot(mem[pool.at + Pool.Limits]));
   } catch {
     // The real start meets the same trouble, and knows whom to tell.
   }
+  slots.forEach(cancelReservation);
 }

@@ -190,7 +190,7 @@ export class Submissions implements Source {
     const { pool } = this;
     if (mem[pool.at + Pool.Health] !== Health.Good) throw refusalOf(pool);
     if (pool.backlog !== undefined && !signal?.aborted) this.#checkRoom();
-    if (this.#count === 0) giveHeadStart(pool);
+    if (this.#count === 0) giveHeadStart(pool, 1);
     if (++this.#count % COLLECT_EVERY === 0) this.collect();
     const encoder = begin(Readers.One);
     putCall(encoder, fn, args);

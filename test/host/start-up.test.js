@@ -3,6 +3,7 @@ import { runProgram, test } from '../support/harness.js';
 
 const HEAVY = `() => [...process.moduleLoadList, ...Object.keys(process.getBuiltinModule('module')._cache)]
   .flatMap((name) => /NativeModule (inspector|crypto|v8)$|(acorn|eslint-scope)\\.c?js$/.exec(name)?.slice(1).join('') ?? [])`;
+const NOTES_BOOT = `if (!require('node:worker_threads').isMainThread) require('node:fs').appendFileSync('booted', 'x');`;
 
 test('the parser and the inspector load only in a thread that sends a function', async () => {
   const source = `
@@ -29,12 +30,56 @@ for (const send of ['pool.submit(work, 1).result()', 'spawn(work, 1).result()'])
       const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
       const work = (n) => n + 1;
       console.log(${send}, readFileSync('booted', 'utf8'));`;
-    const files = {
-      'preload.cjs': `if (!require('node:worker_threads').isMainThread) require('node:fs').appendFileSync('booted', 'x');`,
-    };
+    const files = { 'preload.cjs': NOTES_BOOT };
     assert.equal((await runProgram(source, { files, flags: ['--require', './preload.cjs'] })).stdout, '2 x\n');
   });
 }
+
+for (const [items, workers] of [
+  [0, 0],
+  [9, 3],
+]) {
+  test(`a first map of ${items} items boots ${workers} workers while its function is encoded, and no more`, async () => {
+    const source = `
+      import { readFileSync } from 'node:fs';
+      import { Session } from 'node:inspector';
+      import { sleep, ThreadPoolExecutor } from 'treadle';
+      const booted = () => readFileSync('booted', 'utf8').length;
+      const { connect } = Session.prototype;
+      Session.prototype.connect = function () {
+        while (booted() < ${workers}) sleep(5);
+        return connect.call(this);
+      };
+      const pool = new ThreadPoolExecutor({ maxWorkers: 3 });
+      const { length } = pool.map((n) => n + 1, Array(${items}).fill(1)).toArray();
+      pool.shutdown();
+      console.log(length, booted());`;
+    const options = { files: { 'preload.cjs': NOTES_BOOT, booted: '' }, flags: ['--require', './preload.cjs'] };
+    assert.equal((await runProgram(source, options)).stdout, `${items} ${workers}\n`);
+  });
+}
+
+test('the checks and the reports are compiled only in a thread that needs them, and once', async () => {
+  const spy = `
+    const vm = require('node:vm');
+    const { compileFunction } = vm;
+    globalThis.parts = [];
+    vm.compileFunction = (text, ...rest) => {
+      parts.push(...(text.match(/(?<=exports\\.)(checkSent|findDeadlocks)/g) ?? []));
+      return compileFunction(text, ...rest);
+    };`;
+  const source = `
+    import { findDeadlocks, spawn } from 'treadle';
+    const atFirst = [...parts];
+    const inWorker = spawn(() => globalThis.parts).result();
+    spawn(() => findDeadlocks()).join();
+    const afterSends = [...parts];
+    findDeadlocks();
+    findDeadlocks();
+    console.log(JSON.stringify([atFirst, inWorker, afterSends, parts]));`;
+  const { stdout } = await runProgram(source, { files: { 'spy.cjs': spy }, flags: ['--require', './spy.cjs'] });
+  assert.deepEqual(JSON.parse(stdout), [[], [], ['checkSent'], ['checkSent', 'findDeadlocks']]);
+});
 
 test('a worker takes the code of the library from the first thread, and shares the library with a preload', async () => {
   // The supervisor's first worker could outrun the making of the code, so this looks at a later one.

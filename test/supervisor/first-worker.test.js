@@ -8,7 +8,7 @@ const built = (name) => readFileSync(join(ROOT, 'dist', name), 'utf8');
 /** A copy of the library whose supervisor looks for the first worker only once a variable is set, and loads after another. */
 function heldLibrary() {
   const files = Object.fromEntries(['index.js', 'load.cjs', 'treadle-worker.cjs'].map((name) => [name, built(name)]));
-  const library = built('treadle.cjs').replace('function startFirstWorker(first) {', '$&while(!process.env.LOOK);');
+  const library = built('treadle.cjs').replace(/function startFirstWorker\(first\)\s*{/, '$&while(!process.env.LOOK);');
   assert.match(library, /env\.LOOK/);
   const supervisor = `while(!process.env.LOAD);${built('treadle-supervisor.cjs')}`;
   return { ...files, 'treadle.cjs': library, 'treadle-supervisor.cjs': supervisor };
