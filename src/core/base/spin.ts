@@ -6,7 +6,7 @@ export const canSpin: boolean = availableParallelism() > 1;
 
 const MAX_SKIPS = 64;
 /** How many times as long a spin may go on for what is known to be on its way. */
-const OVERTIME = 5;
+const OVERTIME = 20;
 
 /** Rations a gamble: each miss doubles the number of times that it is skipped. */
 export class Backoff {
