@@ -63,6 +63,7 @@ function compile(prototype: object, keys: string[]): Build | undefined {
 
 /** One shape of one message. */
 export class Builder {
+  readonly label: string;
   readonly #prototype: object;
   readonly #keys: string[];
   /** Whether to assign a key could run a setter, or fail. */
@@ -71,7 +72,8 @@ export class Builder {
   #recipe: Recipe | undefined;
   #compiled: Build | undefined;
 
-  constructor(prototype: object, keys: string[]) {
+  constructor(prototype: object, keys: string[], label: string) {
+    this.label = label;
     this.#prototype = prototype;
     this.#keys = keys;
     this.#mustDefine = keys.some((key) => key === '__proto__' || key in prototype);

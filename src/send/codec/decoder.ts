@@ -55,6 +55,8 @@ export class Decoder extends Reader implements Source {
           return this.#plain(small);
         case Tag.Shaped:
           return this.#shaped(small);
+        case Tag.Label:
+          return this.#builders![small].label;
         case Tag.Array:
           return this.#array();
         case Tag.Undefined:
@@ -179,7 +181,7 @@ export class Decoder extends Reader implements Source {
     const { prototype } = (this.value() as Function | undefined) ?? Object;
     const keys: string[] = [];
     for (let left = this.word(); left > 0; left--) keys.push(this.key());
-    return ((this.#builders ??= [])[number] = new Builder(prototype as object, keys));
+    return ((this.#builders ??= [])[number] = new Builder(prototype as object, keys, this.key()));
   }
 
   #array(): readonly unknown[] {

@@ -29,17 +29,19 @@ export class Encoder extends Sink {
   value(value: unknown): void {
     // V8 compiles these tests inline, and a `switch` on `typeof` into a call.
     if (typeof value === 'string') return this.text(value);
-    if (typeof value === 'number') {
-      if ((value << 5) >> 5 === value && (value !== 0 || 1 / value > 0)) return this.tag(Tag.Int, value);
-      this.tag(Tag.Double);
-      return this.double(value);
-    }
+    if (typeof value === 'number') return this.#number(value);
     if (typeof value === 'boolean') return this.tag(value ? Tag.True : Tag.False);
     if (value === null) return this.tag(Tag.Null);
     if (value === undefined) return this.tag(Tag.Undefined);
     if (typeof value === 'bigint') return this.#bigint(value);
     if (typeof value === 'symbol') return this.#symbol(value);
     this.#nested(value);
+  }
+
+  #number(value: number): void {
+    if ((value << 5) >> 5 === value && (value !== 0 || 1 / value > 0)) return this.tag(Tag.Int, value);
+    this.tag(Tag.Double);
+    this.double(value);
   }
 
   #nested(value: object): void {
@@ -129,27 +131,28 @@ export class Encoder extends Sink {
       count >= 0 &&
       !hasHiddenKeys(object, count, type !== undefined) &&
       (count > 0 && count <= MAX_SHAPE_KEYS
-        ? this.#byShape(this.#shape(type, keys, count), values, first)
+        ? this.#byShape(this.#shape(type, keys, count, values[first]), values, first)
         : type === undefined && this.#keyed(keys.slice(0, count), values, first));
     stack.top = first;
     return isWritten;
   }
 
   /** Writes the shape of the first `count` of `list`, unless they can have none. */
-  #shape(type: Function | undefined, list: string[], count: number): Shape | undefined {
+  #shape(type: Function | undefined, list: string[], count: number, firstField: unknown): Shape | undefined {
     const known = this.shapes.find(type, list, count);
-    if (known === undefined) return this.#defineShape(type, list.slice(0, count));
+    if (known === undefined) return this.#defineShape(type, list.slice(0, count), firstField);
     this.tag(Tag.Shaped, known.number << 1);
     return known;
   }
 
-  #defineShape(type: Function | undefined, keys: string[]): Shape | undefined {
+  #defineShape(type: Function | undefined, keys: string[], firstField: unknown): Shape | undefined {
     if (keys.includes('__proto__')) return undefined;
-    const shape = this.shapes.add(type, keys);
+    const shape = this.shapes.add(type, keys, firstField);
     this.tag(Tag.Shaped, (shape.number << 1) | 1);
     this.type(type);
     this.word(keys.length);
     for (const key of keys) this.string(key);
+    this.string(shape.label);
     return shape;
   }
 
@@ -158,7 +161,14 @@ export class Encoder extends Sink {
     const { keys } = shape;
     let i = 0;
     try {
-      for (; i < keys.length; i++) this.value(values[first + i]);
+      for (; i < keys.length; i++) {
+        const value = values[first + i];
+        // V8 does not inline `value`, so the commonest fields go around it.
+        if (typeof value === 'number') this.#number(value);
+        else if (typeof value !== 'string') this.value(value);
+        else if (i === 0 && value === shape.label) this.tag(Tag.Label, shape.number);
+        else this.text(value);
+      }
     } catch (error) {
       throw Refusal.under(stepTo(keys[i]), error);
     }

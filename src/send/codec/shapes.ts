@@ -4,11 +4,14 @@
 export const MAX_SHAPE_KEYS = 64;
 /** Bounds the search when many shapes end in one key. */
 const MAX_ALIKE = 16;
+const MAX_LABEL = 32;
 
 export interface Shape {
   readonly type: Function | undefined;
   readonly keys: readonly string[];
   readonly number: number;
+  /** The first field of its first object, if that is a short string. The others often repeat it, as a node's `type`. */
+  readonly label: string;
 }
 
 /** Whether `keys` are the first `count` of `list`, given that both end in the same key. */
@@ -34,8 +37,9 @@ export class Shapes {
     return undefined;
   }
 
-  add(type: Function | undefined, keys: readonly string[]): Shape {
-    const shape = { type, keys, number: this.#count++ };
+  add(type: Function | undefined, keys: readonly string[], firstField: unknown): Shape {
+    const label = typeof firstField === 'string' && firstField.length <= MAX_LABEL ? firstField : '';
+    const shape = { type, keys, number: this.#count++, label };
     const alike = this.#byLastKey.get(keys[keys.length - 1]);
     if (alike === undefined) this.#byLastKey.set(keys[keys.length - 1], [shape]);
     else if (alike.length < MAX_ALIKE) alike.push(shape);

@@ -15,8 +15,10 @@ export const enum Tag {
   Again,
   Hole,
   Object,
-  /** An object of a numbered shape. If the lowest bit is set, the shape's class and keys come first. */
+  /** An object of a numbered shape. If the lowest bit is set, the shape's class, keys and label come first. */
   Shaped,
+  /** The label of a numbered shape: see `shapes.ts`. */
+  Label,
   Array,
   /** An object with a class, a base from `Base`, and fields. */
   Complex,
@@ -327,7 +329,7 @@ export class Reader {
   /** @param mayPool Whether the copy may lie in Node's pool, with other bytes around it. */
   copiedBytes(mayPool: boolean): Buffer {
     const view = this.bytes();
-    const copy = mayPool ? Buffer.allocUnsafe(view.length) : Buffer.allocUnsafeSlow(view.length);
+    const copy = mayPool ? Buffer.allocUnsafe(view.length) : Buffer.from(new ArrayBuffer(view.length));
     copyBytes(view, copy, 0, view.length);
     return copy;
   }

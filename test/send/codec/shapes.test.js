@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { after } from 'node:test';
 import fc from 'fast-check';
-import { Queue, Shared, spawn } from 'treadle';
+import { Queue, sendable, Shared, spawn } from 'treadle';
 import { runProgram, test } from '../../support/harness.js';
 import { quietPool, routes } from '../routes.js';
 
@@ -122,6 +122,44 @@ test('a shape that was defined in a field that is then left out is defined again
   const later = many((i) => (i % 2 ? { a: i } : { b: i }));
   const copy = trip([before, error, later]);
   assert.deepEqual([copy[0], 'lost' in copy[1], copy[2]], [before, false, later]);
+});
+
+test('a first field that most objects of a shape repeat comes back exactly, also after a field that is left out', () => {
+  const label = fc.oneof(
+    fc.constantFrom('', 'a', 'b', 'é€', '\ud800', 'x'.repeat(32), 'x'.repeat(33), 0, null),
+    fc.string(),
+  );
+  const rows = fc.array(fc.tuple(label, fc.constantFrom('a', 'b', 'c'), fc.boolean()), { maxLength: 60, size: 'max' });
+  const make = (list) => list.map(([type, key, isRow]) => Object.assign(isRow ? new Row() : {}, { type, [key]: type }));
+  const check = (...lists) => {
+    const [before, lost, later] = lists.map(make);
+    const copy = trip([before, Object.assign(new Error('x'), { lost: [lost, new WeakMap()] }), later]);
+    assert.deepEqual([copy[0], 'lost' in copy[1], copy[2]], [before, false, later]);
+  };
+  fc.assert(fc.property(rows, rows, rows, check), { seed: 15 });
+});
+
+test("a send that a class's hook makes, or a change that it makes, leaves the objects around it whole", () => {
+  class Meddler {}
+  const rows = many((id) => ({ id, inner: new Meddler(), last: `row ${id}` }));
+  const expected = rows.map(({ id, last }) => ({ id, inner: new Meddler(), last }));
+  let next = 0;
+  sendable(Meddler, {
+    encode: () => globalThis.meddle?.(),
+    decode: () => new Meddler(),
+  });
+  globalThis.meddle = () => (delete rows[next++].last, trip(many((other) => ({ other }))).length);
+  assert.deepEqual(trip(rows), expected);
+  assert.equal(next, rows.length);
+  delete globalThis.meddle;
+});
+
+test('bytes of every small length come back exactly, and an ArrayBuffer has none but its own', () => {
+  for (let length = 0; length < 300; length++) {
+    const bytes = Buffer.from(Array.from({ length }, (_, i) => i + length));
+    const value = [bytes, new Uint8Array(bytes).buffer, 'end'];
+    assert.deepEqual(trip(value), value);
+  }
 });
 
 test('many strings of every length and width come back exactly', () => {
