@@ -25,6 +25,7 @@ const wholeProcess = {
   title: 'A whole process that runs two closures',
   beside: 'piscina',
   count: 1,
+  rounds: 25,
   prepare() {
     const side = (name) => () => assert.equal(output('two-closures.js', name), '3,4\n');
     return { treadle: side('treadle'), piscina: side('piscina') };

@@ -8,6 +8,9 @@ import { peerPools } from './peers.js';
 import { blocks, orderRows, readmes, sources } from './real-inputs.js';
 import { add } from './work.js';
 
+/** These rows lie near 1x, where nine rounds on a shared machine cannot tell a win from a loss. */
+const rounds = 25;
+
 const loadWork = () => import('./real-work.js');
 
 const textOf = (value) => JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? `${part}n` : part));
@@ -26,6 +29,7 @@ function poolRow(title, name, count, makeInputs) {
     title,
     beside: 'piscina',
     count,
+    rounds,
     async prepare() {
       const [task, inputs, pool] = [
         (await loadWork())[name],
@@ -45,6 +49,7 @@ function copyRow(title, count, makeValues) {
     title,
     beside: 'structuredClone',
     count,
+    rounds,
     async prepare() {
       const [values, queue] = [await makeValues(), new Queue()];
       const side = (copy) => timed(() => values.map((value) => copy(value)), textOf(values));
@@ -57,6 +62,7 @@ const idleCpu = {
   title: 'One task every 10 ms: CPU for each task',
   beside: 'piscina',
   count: 50,
+  rounds,
   async prepare() {
     const pool = new ThreadPoolExecutor({ maxWorkers: 2 });
     const runners = { treadle: (_, args) => pool.submit(add, ...args), ...peerPools(2, true) };
@@ -76,6 +82,7 @@ const wordCount = {
   title: '`npm start`',
   beside: 'serial',
   count: 1,
+  rounds,
   prepare() {
     // One run of the example times both sides.
     const times = [[], []];

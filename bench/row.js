@@ -22,7 +22,7 @@ function unlessStalled(run) {
 
 /** The sides take turns, starting one further along each round. A side that times itself returns its milliseconds. */
 async function measure(row) {
-  const { count } = row;
+  const { count, rounds = ROUNDS } = row;
   const sides = Object.entries(await row.prepare());
   const times = Object.fromEntries(sides.map(([name]) => [name, []]));
   const playRound = async (round) => {
@@ -48,8 +48,8 @@ async function measure(row) {
   while (round < WARM_UP.rounds || (round * count < WARM_UP.operations && performance.now() < warmAt))
     await playRound(round++);
   for (const list of Object.values(times)) list.length = 0;
-  for (let left = ROUNDS; left > 0; left--) await playRound(round++);
-  const quartiles = (sorted) => [0.25, 0.5, 0.75].map((part) => sorted[Math.round(part * (ROUNDS - 1))]);
+  for (let left = rounds; left > 0; left--) await playRound(round++);
+  const quartiles = (sorted) => [0.25, 0.5, 0.75].map((part) => sorted[Math.round(part * (rounds - 1))]);
   return Object.fromEntries(Object.entries(times).map(([name, list]) => [name, quartiles(list.sort((a, b) => a - b))]));
 }
 
