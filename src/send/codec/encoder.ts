@@ -139,7 +139,7 @@ export class Encoder extends Sink {
 
   /** Writes the shape of the first `count` of `list`, unless they can have none. */
   #shape(type: Function | undefined, list: string[], count: number, firstField: unknown): Shape | undefined {
-    const known = this.shapes.find(type, list, count);
+    const known = this.shapes.find(type, list, count, this.fieldStack.changes);
     if (known === undefined) return this.#defineShape(type, list.slice(0, count), firstField);
     this.tag(Tag.Shaped, known.number << 1);
     return known;

@@ -29,6 +29,8 @@ export function hasHiddenKeys(object: object, count: number, isInstance: boolean
 export class FieldStack {
   /** Of the object that was pushed last. Those beyond its count are stale. */
   keys: string[] = [];
+  /** Counts the changes of `keys`. */
+  changes = 0;
   values: unknown[] = [];
   top = 0;
 
@@ -44,13 +46,17 @@ export class FieldStack {
       const value = (object as Record<string, unknown>)[key];
       if (value === undefined && !('value' in Object.getOwnPropertyDescriptor(object, key)!)) return -1;
       values[top + count] = value;
-      keys[count++] = key;
+      if (count === keys.length || keys[count] !== key) {
+        keys[count] = key;
+        this.changes++;
+      }
+      count++;
     }
     this.top = top + count;
     return count;
   }
 
   clear(): void {
-    if (this.values.length > 0) [this.keys, this.values, this.top] = [[], [], 0];
+    if (this.values.length > 0) [this.keys, this.values, this.top, this.changes] = [[], [], 0, 0];
   }
 }

@@ -27,9 +27,22 @@ export class Shapes {
   /** Shapes often begin alike, as the nodes of a tree do. */
   readonly #byLastKey = new Map<string, Shape[]>();
   #count = 0;
+  #last: Shape | undefined;
+  #changes = 0;
 
-  /** The shape with the first `count` of `keys`, if the message has defined it. `count` must not be 0. */
-  find(type: Function | undefined, keys: readonly string[], count: number): Shape | undefined {
+  /**
+   * The shape with the first `count` of `keys`, if the message has defined it. `count` must not be 0.
+   * @param changes Is the same as in the last call only if `keys` is, as it is from row to row.
+   */
+  find(type: Function | undefined, keys: readonly string[], count: number, changes: number): Shape | undefined {
+    const last = this.#last;
+    if (last !== undefined && changes === this.#changes && last.type === type && last.keys.length === count)
+      return last;
+    this.#changes = changes;
+    return (this.#last = this.#search(type, keys, count));
+  }
+
+  #search(type: Function | undefined, keys: readonly string[], count: number): Shape | undefined {
     const alike = this.#byLastKey.get(keys[count - 1]);
     if (alike === undefined) return undefined;
     for (let i = 0; i < alike.length; i++)
@@ -52,5 +65,6 @@ export class Shapes {
     if (this.classes.size > 0) this.classes.clear();
     if (this.#count > 0) this.#byLastKey.clear();
     this.#count = 0;
+    this.#last = undefined;
   }
 }

@@ -124,6 +124,24 @@ test('a shape that was defined in a field that is then left out is defined again
   assert.deepEqual([copy[0], 'lost' in copy[1], copy[2]], [before, false, later]);
 });
 
+test('neighbours that share some keys, a class or nothing each keep their own', () => {
+  const keys = fc.shuffledSubarray(['a', 'b', 'c']);
+  const item = fc.tuple(
+    keys,
+    fc.constantFrom(Object.prototype, Row.prototype),
+    fc.boolean(),
+    fc.integer({ min: 1, max: 3 }),
+  );
+  const make = ([list, prototype, hasSymbol, times]) =>
+    Array.from({ length: times }, (_, i) => withKeys(prototype, hasSymbol ? [...list, Symbol.for('s')] : list, i));
+  const check = (items) => {
+    const rows = items.flatMap(make);
+    const copies = trip(rows);
+    assert.deepEqual([copies, copies.map(Reflect.ownKeys)], [rows, rows.map(Reflect.ownKeys)]);
+  };
+  fc.assert(fc.property(fc.array(item, { maxLength: 80, size: 'max' }), check), { seed: 15 });
+});
+
 test('a first field that most objects of a shape repeat comes back exactly, also after a field that is left out', () => {
   const label = fc.oneof(
     fc.constantFrom('', 'a', 'b', 'é€', '\ud800', 'x'.repeat(32), 'x'.repeat(33), 0, null),
