@@ -1,6 +1,7 @@
 /** `ClusterExecutor`: its options, their checks, and the life of its connections. */
 import { inspect } from 'node:util';
 import type { ConnectionOptions } from 'bullmq';
+import { DISCONNECT_AFTER_MS } from '../core/base/budgets.js';
 import { onAbort } from '../core/base/abort.js';
 import { checkArray, checkInteger, checkOptional, checkOptions, wrongType } from '../core/base/checks.js';
 import { alarm, asyncTimeoutOf, checkSignal, checkTimeout } from '../core/base/deadline.js';
@@ -63,9 +64,6 @@ export interface ClusterResults<R> extends AsyncIterable<R> {
 type ArgsOf<F> = F extends (...args: infer A) => unknown ? A : never;
 type ResultOf<F> = F extends (...args: never[]) => infer R ? Awaited<R> : never;
 type Items<T> = Iterable<T> | AsyncIterable<T>;
-
-/** Sockets keep a process alive, and an executor with no task must not. */
-const DISCONNECT_AFTER = 1000;
 
 /**
  * Gives tasks to the machines that `serve` a queue. Only a task's name and data travel, and it runs at least once.
@@ -177,7 +175,7 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
     if (this.#session?.isIdle === false) return;
     this.#stopAlarm?.();
     if (this.#isShutDown || this.#session?.hasFailed) this.#disconnect();
-    else this.#stopAlarm = alarm(DISCONNECT_AFTER, () => this.#disconnect());
+    else this.#stopAlarm = alarm(DISCONNECT_AFTER_MS, () => this.#disconnect());
     for (const listener of this.#idleListeners) listener();
   }
 

@@ -1,5 +1,6 @@
 /** One map across machines. Items travel in chunks, one job each, and the input is read a bounded distance ahead. */
 import { inspect } from 'node:util';
+import { CLUSTER_CHUNK_MS, IDLE_INPUT_WAIT_MS, LEAST_CLUSTER_CHUNK_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import type { MapProgress } from '../index.js';
 import { fromJson, type Json } from './data.js';
@@ -22,18 +23,13 @@ interface Chunk {
   failure?: { error: unknown };
 }
 
-/** A chunk's work is long beside a job's cost, and short enough for machines to finish together. */
-const CHUNK_MS = 50;
 const CHUNK_BYTES = 2 ** 20;
 const MAX_CHUNK = 1000;
 const CHUNKS_AHEAD = 64;
-/** A known input is cut into at least this many chunks, as long as each has `LEAST_CHUNK_MS` of work. */
+/** A known input is cut into at least this many chunks, as long as each has `LEAST_CLUSTER_CHUNK_MS` of work. */
 const FEWEST_CHUNKS = 32;
-const LEAST_CHUNK_MS = 10;
-/** So many single items go first, to learn their time. If none is back within `CHUNK_MS`, single items are right. */
+/** So many single items go first, to learn their time. If none is back within `CLUSTER_CHUNK_MS`, single items are right. */
 const PROBES = 4;
-/** How long a chunk that is not full waits for an idle input. */
-const IDLE_MS = 5;
 
 /** The errors of maps that nobody has begun to read. */
 const unread = new Map<object, unknown>();
@@ -76,7 +72,7 @@ export class ClusterMap<R> implements AsyncIterable<R> {
     this.#input = isAsync
       ? (items as AsyncIterable<unknown>)[Symbol.asyncIterator]()
       : (items as Iterable<unknown>)[Symbol.iterator]();
-    if (plan.chunkSize === undefined) this.#stopProbing = alarm(CHUNK_MS, () => this.#endProbing());
+    if (plan.chunkSize === undefined) this.#stopProbing = alarm(CLUSTER_CHUNK_MS, () => this.#endProbing());
     queueMicrotask(() => void this.#feed(isAsync));
   }
 
@@ -127,7 +123,7 @@ export class ClusterMap<R> implements AsyncIterable<R> {
     this.#read++;
     this.#openBytes += bytes + 1;
     if (this.#open.push(json) >= this.#chunkSize) this.#flush();
-    else this.#stopIdleAlarm ??= alarm(IDLE_MS, () => this.#flush());
+    else this.#stopIdleAlarm ??= alarm(IDLE_INPUT_WAIT_MS, () => this.#flush());
   }
 
   #flush(): void {
@@ -148,8 +144,8 @@ export class ClusterMap<R> implements AsyncIterable<R> {
     chunk.values = values.map(fromJson);
     if (error !== undefined) chunk.failure = { error: fromJson(error) };
     this.#completed += values.length + Number(error !== undefined);
-    const fitting = chunk.count * Math.min(CHUNK_MS / ms, CHUNK_BYTES / sizeOf(values));
-    const share = Math.max((this.#total ?? Infinity) / FEWEST_CHUNKS, (chunk.count * LEAST_CHUNK_MS) / ms);
+    const fitting = chunk.count * Math.min(CLUSTER_CHUNK_MS / ms, CHUNK_BYTES / sizeOf(values));
+    const share = Math.max((this.#total ?? Infinity) / FEWEST_CHUNKS, (chunk.count * LEAST_CLUSTER_CHUNK_MS) / ms);
     this.#itemsPerChunk = Math.max(1, Math.floor(Math.min(MAX_CHUNK, fitting, share)));
     this.#endProbing();
   }

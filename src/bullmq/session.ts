@@ -5,6 +5,7 @@
  */
 import { randomUUID } from 'node:crypto';
 import type { Queue, QueueEvents } from 'bullmq';
+import { CONNECT_WITHIN_MS, REMOVE_JOBS_AFTER_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { CancelledError, ThreadError } from '../index.js';
 import { abortsOf, closeEvents, describe, Health, MAX_ABORTS, type Place } from './connection.js';
@@ -20,11 +21,8 @@ export interface Request {
   reject(error: unknown): void;
 }
 
-const CONNECT_WITHIN = 5000;
 /** BullMQ's own length of the stream. A read that brings half of that may have come too late for some events. */
 const STREAM_LENGTH = 10_000;
-/** Finished jobs are removed a little later, so that a removal does not delay the next submit. */
-const REMOVE_AFTER = 50;
 
 class Events extends bullmq.QueueEvents {
   /** The events of one read are emitted in one tick. */
@@ -67,7 +65,7 @@ export class Session {
     this.#onIdle = onIdle;
     this.#queue = new bullmq.Queue(place.queue, { connection: place.connection });
     this.#health = new Health(place.queue, this.#queue);
-    this.#stopConnecting = alarm(CONNECT_WITHIN, () => this.#fail(this.#health.lastError));
+    this.#stopConnecting = alarm(CONNECT_WITHIN_MS, () => this.#fail(this.#health.lastError));
     this.#listening = this.#listen()
       .catch((error: Error) => this.#fail(error))
       .finally(this.#stopConnecting);
@@ -97,7 +95,7 @@ export class Session {
 
   #fail(cause: Error | undefined): void {
     this.hasFailed = true;
-    const why = cause ? describe(cause) : `no answer in ${CONNECT_WITHIN} ms`;
+    const why = cause ? describe(cause) : `no answer in ${CONNECT_WITHIN_MS} ms`;
     const message = `Redis cannot be reached (${why}), so the job was not added. Start it, or correct the connection option`;
     for (const id of this.#requests.keys()) this.#take(id)!.reject(new ThreadError(message, { cause }));
   }
@@ -151,7 +149,7 @@ export class Session {
 
   #settle(id: string, hasCompleted: boolean, content: unknown): void {
     this.#finished.push(id);
-    this.#stopRemoval ??= alarm(REMOVE_AFTER, () => this.#removeFinished());
+    this.#stopRemoval ??= alarm(REMOVE_JOBS_AFTER_MS, () => this.#removeFinished());
     const request = this.#take(id);
     try {
       const json: unknown = request && typeof content === 'string' ? JSON.parse(content) : content;

@@ -1,10 +1,9 @@
 /** A blocked thread notes who is in its way each time it looks. A lock may have changed hands since, so it is asked again. */
+import { DEADLOCK_LOOK_WAIT_MS } from '../core/base/budgets.js';
 import { block, WaitMode } from '../core/wait/block.js';
 import { watchLooks } from '../core/wait/looks.js';
 import { mem } from '../core/memory/memory.js';
 import { alert, mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
-
-const PATIENCE = 1000;
 
 function waitWord(slot: number, word: Slot): number {
   return Atomics.load(mem, slotBase(slot) + word);
@@ -26,7 +25,7 @@ export function refreshWaits(slots: number[]): Map<number, number> {
     for (const { slot } of late) alert(slot);
     return late.length === 0;
   };
-  watchLooks((gate) => block({ kind: 'sleep', gate, ready, attempt: ready }, PATIENCE, WaitMode.Hidden));
+  watchLooks((gate) => block({ kind: 'sleep', gate, ready, attempt: ready }, DEADLOCK_LOOK_WAIT_MS, WaitMode.Hidden));
   const seen = blocked.filter(hasLooked).map((wait) => ({ ...wait, holder: waitWord(wait.slot, Slot.WaitHolder) }));
   return new Map(seen.filter(isStill).map(({ slot, holder }) => [slot, holder]));
 }

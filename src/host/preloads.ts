@@ -5,6 +5,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Runtime } from 'node:inspector';
 import type { Server } from 'node:net';
+import { PRELOAD_IO_WAIT_MS } from '../core/base/budgets.js';
 import { preloadFlags } from '../send/modules/loader.js';
 import { askSession, hasInspector, openSession } from '../send/source/session.js';
 import { afterRequests, isAnyRequest } from './requests.js';
@@ -22,9 +23,6 @@ const enum Owner {
   Preload,
   Thread,
 }
-
-/** How long the first thread waits for a preload's I/O, such as the look-up before a server listens. */
-const PATIENCE = 1000;
 
 const internals = process as unknown as { _getActiveHandles?(): Resource[] };
 const resources = new Set<Resource>();
@@ -106,7 +104,7 @@ function adoptAll(): void {
 /** Calls `then` once all that is open is known to be the preloads'. */
 export function adoptPreloads(then: () => void): void {
   if (preloadFlags() === '') return then();
-  afterRequests(isAnyRequest, PATIENCE, () => (adoptAll(), then()));
+  afterRequests(isAnyRequest, PRELOAD_IO_WAIT_MS, () => (adoptAll(), then()));
 }
 
 /** Runs a thread's code. Where a preload awaits its timers, its code is known only by not being the thread's. */

@@ -1,5 +1,6 @@
 /** A worker: it runs one thread after another, and exits when one leaves something behind or none comes. */
 import { executionAsyncId } from 'node:async_hooks';
+import { IDLE_LIFETIME_MS, IDLE_SPIN_US } from '../core/base/budgets.js';
 import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { isDismissed } from '../core/process/exit-work.js';
@@ -24,10 +25,8 @@ import { adoptPreloads, asThread } from './preloads.js';
 import { installStdin } from './stdin.js';
 import { installStreams } from './streams.js';
 
-const IDLE_LIFETIME = 5000;
-
 const exit = process.exit.bind(process);
-const spinner = new Spinner(50);
+const spinner = new Spinner(IDLE_SPIN_US);
 const assignment = { ready: (): boolean => slotState(mySlot) === SlotState.Running };
 const nothing = (): void => {};
 let life: Life | undefined;
@@ -38,7 +37,7 @@ let justUncaught: { error: unknown } | undefined;
 function awaitThread(): boolean {
   if (spinner.until(assignment)) return true;
   forgetLarge();
-  for (const deadline = now() + IDLE_LIFETIME; ;) {
+  for (const deadline = now() + IDLE_LIFETIME_MS; ;) {
     const unparks = unparkCount();
     if (assignment.ready()) return true;
     const left = isDismissed() ? 0 : deadline - now();

@@ -2,6 +2,7 @@
  * A pool whose worker could not be had, for a reason that passes. The pool stays good. Its work waits if another
  * worker is left, and otherwise fails, so that nobody waits for as long as the trouble lasts. It takes no latch.
  */
+import { START_AGAIN_AFTER_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { blockIn } from '../core/memory/box.js';
 import { release, retain } from '../core/memory/heap.js';
@@ -13,9 +14,6 @@ import { type Death, fileDeath } from '../supervisor/death.js';
 import { allDone } from '../thread/keep-alive.js';
 import { isVacant, Pool, type PoolState, Seat } from './state/pool-state.js';
 import { announce, endPendingItem, endTask, isTask, Item, itemAt, Page, Status, Task } from './state/work.js';
-
-/** The work that waits may be what a running task waits for, so the start is tried again. */
-const RETRY_AFTER = 250;
 
 /** Under the list's get latch, with no worker in the pool. */
 function failWaitingWork(pool: PoolState, death: Death, waiting: number): void {
@@ -63,7 +61,7 @@ export function goOnWithout(pool: PoolState, death: Death, retry: () => void, ma
     alarm(delay, () => (action(), release(pool.at)));
   };
   const hasWork = (): boolean => pool.list.size !== 0;
-  if (!pool.seats.every(isVacant)) return void (hasWork() && later(RETRY_AFTER, () => hasWork() && retry()));
+  if (!pool.seats.every(isVacant)) return void (hasWork() && later(START_AGAIN_AFTER_MS, () => hasWork() && retry()));
   // Its holder may be dead, which only this thread's event loop can find out.
   if (!tryLatch(mem, pool.list.getLatch)) return later(1, () => goOnWithout(pool, death, retry, mayRetryNow));
   try {

@@ -1,5 +1,6 @@
 /** The reader's side of `stream`. The generator is a task, whose last argument is the buffer. */
 import { inspect } from 'node:util';
+import { WAIT_SPIN_US } from '../core/base/budgets.js';
 import { CancelledError } from '../core/base/errors.js';
 import { Spinner } from '../core/base/spin.js';
 import { Tie } from '../core/memory/ties.js';
@@ -22,7 +23,7 @@ export interface StreamPlan {
   readonly signal: AbortSignal | undefined;
 }
 
-const spinner = new Spinner(30);
+const spinner = new Spinner(WAIT_SPIN_US);
 /** A task with a signal is one that can be stopped. */
 let neverAborted: AbortSignal | undefined;
 

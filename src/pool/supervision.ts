@@ -1,4 +1,5 @@
 /** The supervisor's part in pools: timeouts, and what a worker's death leaves behind. It takes no latch. */
+import { LOADING_GRACE_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { release, retain } from '../core/memory/heap.js';
 import { mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
@@ -17,10 +18,9 @@ import type { GuardService } from './worker/run-task.js';
 import { announce, endTask, Guard, Item, itemAt, Job, Page, Status, swapStatus, Task } from './state/work.js';
 
 /**
- * How much longer a worker may go on loading a task's modules. If it were killed, the next would start from nothing,
- * and a slow import might never finish. So the time doubles with each such kill, up to 32 times this.
+ * A slow import might never finish if each worker were killed in it. So the grace for loading doubles with each such
+ * kill, this many times at most.
  */
-const LOADING_GRACE = 2000;
 const MOST_DOUBLINGS = 5;
 const SWEEP_AT = 64;
 
@@ -43,7 +43,7 @@ function evict(pool: number, task: number, slot: number): void {
       if (guard === Guard.Loading) swapStatus(task + Task.Guard, guard, Guard.Overdue);
       else if (guard !== Guard.Inside || killIf(guard)) return letGo();
     }
-    alarm(LOADING_GRACE << Math.min(mem[pool + Pool.KilledLoaders], MOST_DOUBLINGS), () => {
+    alarm(LOADING_GRACE_MS << Math.min(mem[pool + Pool.KilledLoaders], MOST_DOUBLINGS), () => {
       if (killIf(Guard.Overdue)) mem[pool + Pool.KilledLoaders]++;
       letGo();
     });

@@ -9,6 +9,7 @@
  * Readers ignore the lock. `clear` removes locked entries too: their owners find them gone, and their changes count
  * as made just before it.
  */
+import { STARVING_AFTER_MS } from '../core/base/budgets.js';
 import { now } from '../core/base/deadline.js';
 import { DeadlockError } from '../core/base/errors.js';
 import { allocate, release, retain } from '../core/memory/heap.js';
@@ -31,7 +32,6 @@ const enum Shard {
 
 const UNKNOWN = -1;
 const WANTED = 1;
-const STARVING_AFTER = 1;
 const SEED = WAYS * Shard.Words;
 const GATE = SEED + 16;
 export const MAP_WORDS: number = GATE + GATE_WORDS;
@@ -233,7 +233,7 @@ export class MapStore {
 
   #lockSlowly(key: unknown, hash: number): Stored {
     let old: Stored | undefined;
-    const starvesAt = now() + STARVING_AFTER;
+    const starvesAt = now() + STARVING_AFTER_MS;
     const holder = (): number => {
       packKey(key);
       const place = this.#enter(hash);

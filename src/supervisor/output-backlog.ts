@@ -1,5 +1,6 @@
 /** The supervisor's side of `core/process/output.ts`: it writes what a full pipe did not take, as room appears. */
 import type { Socket } from 'node:net';
+import { OUTPUT_HOLD_LIMIT_MS } from '../core/base/budgets.js';
 import { mem } from '../core/memory/memory.js';
 import { unpark } from '../core/memory/thread-table.js';
 import { Lane, laneOf, type OutputService, queueOutputWith } from '../core/process/output.js';
@@ -10,9 +11,6 @@ interface Piece {
   readonly data: Uint8Array;
   readonly slot: number;
 }
-
-/** A main thread that stays blocked never finishes its earlier output, and that must not silence the others. */
-const LONGEST_HOLD = 5000;
 
 class Backlog {
   readonly #lane: number;
@@ -34,7 +32,7 @@ class Backlog {
     const lane = this.#lane;
     await new Promise((resume) => setImmediate(resume));
     for (let holds; (holds = Atomics.load(mem, lane + Lane.Holds)) !== 0;) {
-      const outcome = await Atomics.waitAsync(mem, lane + Lane.Holds, holds, LONGEST_HOLD).value;
+      const outcome = await Atomics.waitAsync(mem, lane + Lane.Holds, holds, OUTPUT_HOLD_LIMIT_MS).value;
       if (outcome === 'timed-out') Atomics.store(mem, lane + Lane.Holds, 0);
     }
     while (this.#pieces.length > 0) {

@@ -1,10 +1,8 @@
 /** Evaluates an expression in other threads. The inspector interrupts them, whatever they are doing. */
 import type { Runtime } from 'node:inspector';
+import { STACK_WAIT_MS } from '../core/base/budgets.js';
 import type { ProbeService } from '../thread/stack.js';
 import { provide } from './server.js';
-
-/** A thread inside a native call cannot be interrupted. */
-const PATIENCE = 1000;
 
 async function probe(threadIds: number[], expression: string): Promise<unknown[]> {
   const session = new (process.getBuiltinModule('node:inspector').Session)();
@@ -19,7 +17,7 @@ async function probe(threadIds: number[], expression: string): Promise<unknown[]
       answers.set(threadId, reply?.result.value);
       if (threadIds.every((id) => answers.has(id))) done();
     };
-    timer = setTimeout(done, PATIENCE + threadIds.length * 5);
+    timer = setTimeout(done, STACK_WAIT_MS + threadIds.length * 5);
     session.on('NodeWorker.attachedToWorker', ({ params: { sessionId, workerInfo } }) => {
       const id = Number(/^\[worker (\d+)\]/.exec(workerInfo.title)?.[1]);
       if (!threadIds.includes(id)) return;

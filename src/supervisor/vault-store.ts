@@ -1,6 +1,7 @@
 /** The supervisor's side of `send/ports/vault.ts`. */
 import { types } from 'node:util';
 import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_threads';
+import { VAULT_SWEEP_DELAY_MS } from '../core/base/budgets.js';
 import { giveAllLists } from '../core/memory/free-lists.js';
 import { askForSweep, Block, free } from '../core/memory/heap.js';
 import { Global, mem, mem64, SUPERVISOR_SLOT } from '../core/memory/memory.js';
@@ -17,8 +18,6 @@ interface Deposit {
   kib: number;
 }
 
-/** A buffer that is sent again and again stays in the vault between messages. */
-const SWEEP_DELAY = 50;
 /** A sweep does not wait for its delay once the vault has grown by this much, and by half. */
 const SWEEP_KIB = 16384;
 
@@ -56,7 +55,7 @@ async function sweepWhenAsked(): Promise<never> {
   for (;;) {
     await Atomics.waitAsync(mem, Global.SweepWanted, 0).value;
     if (Atomics.load(mem, Global.SweepWanted) === 0) continue;
-    await new Promise((resume) => setTimeout(resume, SWEEP_DELAY));
+    await new Promise((resume) => setTimeout(resume, VAULT_SWEEP_DELAY_MS));
     sweep();
   }
 }

@@ -3,6 +3,7 @@
  * kills it when its parent ends. So all have one parent, which never blocks and ends last.
  */
 import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from 'node:worker_threads';
+import { KILL_AGAIN_AFTER_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { clearSlot } from '../core/memory/holdings.js';
@@ -22,7 +23,6 @@ import { type Death, type PoolRecovery, recordDeath } from './death.js';
 import { closeOwnedFiles } from './owned-files.js';
 import { provide, serve } from './server.js';
 
-const KILL_AGAIN_AFTER = 500;
 const NO_DESCRIPTOR = { code: 'EMFILE', message: 'The process had too many open files (EMFILE)' };
 
 let pools: PoolRecovery;
@@ -117,7 +117,7 @@ export function terminate(slot: number): void {
   if (record !== 0 && isTerminating(record) && Atomics.load(mem, slotBase(slot) + Slot.IsWindingUp) === 0) {
     void workers.get(slot)?.terminate();
     // A kill that lands inside an inspector's call can be swallowed.
-    alarm(KILL_AGAIN_AFTER, () => terminate(slot));
+    alarm(KILL_AGAIN_AFTER_MS, () => terminate(slot));
   }
   release(record);
 }

@@ -3,6 +3,7 @@
  * waiter could use it: one who leaves passes it on, and a mark on a waiter that is dead, or whose event loop does
  * not turn, is taken over. Only those who waited when it was made may have it, so no wake-up is spurious.
  */
+import { ASYNC_CLAIM_GRACE_MS } from '../core/base/budgets.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { block, WaitMode } from '../core/wait/block.js';
 import { callSync, checkFunction, checkInteger, wrongType } from '../core/base/checks.js';
@@ -20,7 +21,7 @@ import { mem } from '../core/memory/memory.js';
 import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
 import { partsOf } from '../core/memory/shareable.js';
 import { deathCount, mySlot } from '../core/memory/thread-table.js';
-import { ASYNC_GRACE, type Demand } from '../core/wait/waiter.js';
+import { type Demand } from '../core/wait/waiter.js';
 import { Lock, mutexOfLock } from './lock.js';
 import { LockableBase } from './lockable.js';
 import type { Mutex } from './mutex.js';
@@ -99,7 +100,7 @@ class Notification implements Demand {
       this.#watched = mem[other + Entry.Number] + 1;
       this.#watchedSince = now();
     }
-    this.retryIn = this.#watchedSince + ASYNC_GRACE - now();
+    this.retryIn = this.#watchedSince + ASYNC_CLAIM_GRACE_MS - now();
     if (this.retryIn > 0 && !isDead(other)) return false;
     mem[entry + HORIZON] = mem[other + HORIZON];
     setState(entry, NOTIFIED);

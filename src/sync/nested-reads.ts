@@ -3,12 +3,10 @@
  * waits for the outer one. If it is another task's, it must not, or overlapping tasks would starve the writer.
  * An `AsyncLocalStorage` could tell the two apart, but would slow every promise of the thread on Node.js 20 and 22.
  */
+import { READERS_STANDSTILL_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { type AwaitSettings, watch } from '../core/wait/await.js';
 import type { Demand } from '../core/wait/waiter.js';
-
-/** How long all of the thread's reads must stand still before they are taken to wait for the new one. */
-const STANDSTILL = 500;
 
 /** A method, since minifiers keep those names. */
 export const scopes = {
@@ -55,7 +53,7 @@ export function awaitUnlessStuck(demand: Demand, settings: AwaitSettings, progre
       } catch (error) {
         return (withdraw(), reject(error));
       }
-      stopAlarm = alarm(STANDSTILL, () => check(current));
+      stopAlarm = alarm(READERS_STANDSTILL_MS, () => check(current));
     };
     check(0);
   }).finally(() => stopAlarm?.());

@@ -1,4 +1,5 @@
 /** Threads that loop until they are stopped. */
+import { DAEMON_BACKOFF_LIMIT_MS } from '../core/base/budgets.js';
 import { checkOptions, isThenable } from '../core/base/checks.js';
 import { now } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';
@@ -11,8 +12,6 @@ import { Kind } from './record.js';
 import { unlessStalled } from './stall.js';
 import { askToStop, spendRequest } from './stopping.js';
 import { insideOf, KIND, OPTION_KEYS, Thread, type ThreadOptions, UNASKED_END } from './thread.js';
-
-const LONGEST_PAUSE = 100;
 
 function endsTheLoop(error: unknown): boolean {
   return error instanceof ThreadExit || running.scope?.caused(error) === true;
@@ -99,7 +98,7 @@ async function loop(daemon: DaemonThread): Promise<void> {
     } catch (error) {
       if (endsTheLoop(error)) throw error;
       await daemon.onError(error);
-      if (!running.scope?.isRequested) await sleepAsync((pause = Math.min(pause * 2 || 1, LONGEST_PAUSE)));
+      if (!running.scope?.isRequested) await sleepAsync((pause = Math.min(pause * 2 || 1, DAEMON_BACKOFF_LIMIT_MS)));
     }
     await turnIfDue(true);
   }

@@ -3,6 +3,7 @@
  * thread that drops small handles to much memory would keep it all. The memory goes only when every thread has
  * collected its handle, so each thread counts the growth of the whole heap and vault, whoever caused it.
  */
+import { HEAP_SHRINK_DELAY_MS, IDLE_COLLECTION_MS, SMALL_COLLECTION_DELAY_MS } from '../base/budgets.js';
 import { clearTimeout, setImmediate, setTimeout } from '../base/deadline.js';
 import { collectNow, collectSoon } from './collection.js';
 import { giveAllLists } from './free-lists.js';
@@ -11,14 +12,8 @@ import { Global, mem } from './memory.js';
 import { mySlot } from './thread-table.js';
 
 const LEAST_BUDGET = 32 * 2 ** 20;
-/** How long a thread must be idle before it collects, and how much its own memory must have grown for that alone. */
-const IDLE_DELAY = 1000;
 const IDLE_GROWTH = 8 * 2 ** 20;
-/** While little memory is at stake, a pause must be this much longer to be worth a collection. */
-const FURTHER_DELAY = 1500;
 const LITTLE = 2 ** 20;
-/** A heap that was shrunk slows the next burst of work, so all but a huge one get this much longer. */
-const SHRINK_DELAY = 3000;
 const HUGE_GROWTH = 96 * 2 ** 20;
 
 /** Something that keeps shared memory for objects of this thread. */
@@ -99,13 +94,16 @@ export function collectWhenIdle(): () => void {
     loosen();
     giveAllLists(mySlot);
     // What has just been loosened is kept until this turn ends.
-    timer = setTimeout(collectIfWorthIt, hasGrown(HUGE_GROWTH) || counted + sharedBytes() > LITTLE ? 0 : FURTHER_DELAY);
-  }, IDLE_DELAY);
+    timer = setTimeout(
+      collectIfWorthIt,
+      hasGrown(HUGE_GROWTH) || counted + sharedBytes() > LITTLE ? 0 : SMALL_COLLECTION_DELAY_MS,
+    );
+  }, IDLE_COLLECTION_MS);
   const collectIfWorthIt = (): void => {
     if (hasGrown(HUGE_GROWTH)) shrink();
     else {
       if (hasCountedSinceIdle || keepers.some((keeper) => keeper.keepsAny?.())) collectSoon();
-      if (hasGrown(IDLE_GROWTH)) timer = setTimeout(shrink, SHRINK_DELAY);
+      if (hasGrown(IDLE_GROWTH)) timer = setTimeout(shrink, HEAP_SHRINK_DELAY_MS);
     }
     counted = 0;
     hasCountedSinceIdle = false;

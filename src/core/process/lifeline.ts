@@ -3,6 +3,7 @@
  * so. While it blocks, no thread is left to wake it, so it then tries the supervisor's port once a second.
  */
 import type { MessagePort, Worker } from 'node:worker_threads';
+import { SUPERVISOR_CHECK_MS, SUPERVISOR_START_CHECK_MS, SUPERVISOR_START_LIMIT_MS } from '../base/budgets.js';
 import { now } from '../base/deadline.js';
 import { upcalls } from '../base/upcalls.js';
 import { mem } from '../memory/memory.js';
@@ -11,10 +12,6 @@ import { withCodeCache } from './code-cache.js';
 import { shortageBehind } from './shortage.js';
 import { Process } from './words.js';
 
-const WHILE_STARTING = 50;
-const WHILE_RUNNING = 1000;
-/** One whose event loop could not be made does not even close its port. */
-const LONGEST_START = 30_000;
 const GIVEN_UP = -1;
 
 interface Watched {
@@ -38,8 +35,8 @@ function ping(port: MessagePort): boolean {
 function look(): void {
   if (watched === undefined) return;
   const isStarting = Atomics.load(mem, Process.SupervisorIdent) === 0;
-  vigil.every = isStarting ? WHILE_STARTING : WHILE_RUNNING;
-  const isOverdue = isStarting && now() - watched.began > LONGEST_START;
+  vigil.every = isStarting ? SUPERVISOR_START_CHECK_MS : SUPERVISOR_CHECK_MS;
+  const isOverdue = isStarting && now() - watched.began > SUPERVISOR_START_LIMIT_MS;
   watched.isGone ||= isOverdue
     ? Atomics.compareExchange(mem, Process.SupervisorIdent, 0, GIVEN_UP) === 0
     : watched.canTell && !ping(watched.port);
@@ -80,7 +77,7 @@ export function watchSupervisor(start: () => Worker, port: MessagePort, forget: 
     canTell,
     isGone: false,
   });
-  Object.assign(vigil, { every: WHILE_STARTING, look });
+  Object.assign(vigil, { every: SUPERVISOR_START_CHECK_MS, look });
   mine.worker.on('error', (error) => (mine.failure = error));
   mine.worker.on('exit', () => {
     mine.isGone = true;

@@ -1,4 +1,5 @@
 /** The blocking driver. */
+import { WAIT_SPIN_US } from '../base/budgets.js';
 import { now, timeLeft } from '../base/deadline.js';
 import { mem } from '../memory/memory.js';
 import { Spinner } from '../base/spin.js';
@@ -21,7 +22,7 @@ export const enum WaitMode {
 /** Called before each sleep of a blocking wait. Where `mayThrow`, an error from one ends the wait. */
 export const sleepListeners: Set<(mayThrow: boolean) => void> = new Set();
 
-const spinner = new Spinner(30);
+const spinner = new Spinner(WAIT_SPIN_US);
 
 /** Blocks until the demand is met. Returns false if `timeout` milliseconds pass first. */
 export function block(demand: Demand, timeout: number, mode: WaitMode = WaitMode.Normal): boolean {

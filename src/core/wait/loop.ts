@@ -1,5 +1,6 @@
 /** Good manners towards this thread's event loop. */
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { AWAIT_TURN_EVERY_MS, OVERTAKE_TURN_MS } from '../base/budgets.js';
 import { now, setImmediate } from '../base/deadline.js';
 
 let anchor: MessagePort | undefined;
@@ -14,7 +15,6 @@ export function releaseLoop(): void {
   if (--holds === 0) anchor!.unref();
 }
 
-const TURN_EVERY = 1;
 let lastTurn = 0;
 let askedAt = 0;
 let isOverdue = false;
@@ -27,7 +27,7 @@ let turn: Promise<void> | undefined;
  * @param mayBeSlow Reads the clock now, and not only at every eighth call.
  */
 export function turnIfDue(mayBeSlow: boolean = false): Promise<void> | undefined {
-  if (turn === undefined && (++calls % 8 === 0 || mayBeSlow) && now() - lastTurn > TURN_EVERY) {
+  if (turn === undefined && (++calls % 8 === 0 || mayBeSlow) && now() - lastTurn > AWAIT_TURN_EVERY_MS) {
     askedAt = now();
     isOverdue = false;
     turn = new Promise((resolve) => {
@@ -41,14 +41,12 @@ export function turnIfDue(mayBeSlow: boolean = false): Promise<void> | undefined
   return turn;
 }
 
-const OVERTAKE_FOR = 10;
-
 /**
  * As `turnIfDue`, for callers whose order does not matter. While one waits for the turn, others go on for a little
  * longer, since a `Promise.all` has no loop to break and its thousands of callers would only pile up.
  */
 export function turnForOne(): Promise<void> | undefined {
   if (turn === undefined) return turnIfDue();
-  if (++calls % 8 === 0 && now() - askedAt > OVERTAKE_FOR) isOverdue = true;
+  if (++calls % 8 === 0 && now() - askedAt > OVERTAKE_TURN_MS) isOverdue = true;
   return isOverdue ? turn : undefined;
 }

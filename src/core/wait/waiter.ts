@@ -5,6 +5,7 @@
  * millisecond puts a claim on the gate, and the others then stand back; an older waiter's claim replaces a younger
  * one's. Nothing is handed over, so a claimant that is busy, blocked or dead costs the others only a short grace.
  */
+import { ASYNC_CLAIM_GRACE_MS, BLOCKING_CLAIM_GRACE_MS, STARVING_AFTER_MS } from '../base/budgets.js';
 import type { WaitKind } from '../base/wait-kinds.js';
 import { now } from '../base/deadline.js';
 import { CLAIM_SLOT, type Gate } from './gate.js';
@@ -32,11 +33,6 @@ export interface Demand {
   /** Set by a failed `attempt` that wants another look after this many milliseconds. */
   readonly retryIn?: number;
 }
-
-const STARVING_AFTER = 1;
-/** How long to stand back for a waiter whose event loop may not be turning. */
-export const ASYNC_GRACE = 5;
-const BLOCKING_GRACE = 50;
 
 // A claim is `ticket << 13 | flags | slot`.
 const ASYNC = 1 << 10;
@@ -95,7 +91,7 @@ export class Waiter {
     const time = now();
     if (claim !== this.#yieldsTo) {
       this.#yieldsTo = claim;
-      this.#yieldsUntil = time + (claim & ASYNC ? ASYNC_GRACE : BLOCKING_GRACE);
+      this.#yieldsUntil = time + (claim & ASYNC ? ASYNC_CLAIM_GRACE_MS : BLOCKING_CLAIM_GRACE_MS);
     }
     this.patience = this.#yieldsUntil - time;
     if (this.patience > 0) return true;
@@ -111,7 +107,7 @@ export class Waiter {
       this.#claim = (gate.takeTicket() << TICKET_SHIFT) | this.#flags;
       this.#since = now();
     }
-    if (!claimsAtOnce && now() - this.#since < STARVING_AFTER) return false;
+    if (!claimsAtOnce && now() - this.#since < STARVING_AFTER_MS) return false;
     const claim = gate.claim;
     return (claim === 0 || this.#isOlderThan(claim)) && gate.swapClaim(claim, this.#claim);
   }

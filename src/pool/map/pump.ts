@@ -2,6 +2,7 @@
  * Reads an async input ahead of its map. Each item is copied as it comes, since a source may use its buffer again.
  * The copies go to the map in batches: when the allowance is used up, and whenever the event loop turns.
  */
+import { INPUT_CLOSING_GRACE_MS } from '../../core/base/budgets.js';
 import { fitsInBox } from '../../core/memory/box.js';
 import { wrongType } from '../../core/base/checks.js';
 import { alarm, setImmediate } from '../../core/base/deadline.js';
@@ -20,9 +21,6 @@ export interface Consumer {
   /** Takes all that `next` has. */
   take(): void;
 }
-
-/** How long a reader that leaves waits for a source that is in the middle of an item. */
-const CLOSING_GRACE = 100;
 
 /** The size of an item that is text or bytes, and otherwise 0. */
 export function bytesOf(item: unknown): number {
@@ -152,7 +150,7 @@ export class Pump implements SyncInput {
     );
     this.#closing = !isBusy
       ? closed
-      : new Promise((resolve) => void closed.then(alarm(CLOSING_GRACE, resolve)).then(resolve));
+      : new Promise((resolve) => void closed.then(alarm(INPUT_CLOSING_GRACE_MS, resolve)).then(resolve));
   }
 
   /** Settles as closing the input does, like the end of a `for await` that is left. */

@@ -1,5 +1,6 @@
 /** Reading a map's results: by `for`, by `for await`, or all at once. */
 import { inspect } from 'node:util';
+import { MAP_RESULT_DELAY_MS } from '../../core/base/budgets.js';
 import {
   type AsyncWaitOptions,
   checkSignal,
@@ -47,9 +48,6 @@ export function reporterFor(job: MapJob, onProgress: ((progress: MapProgress) =>
 function callerOf(listeners: Set<() => void>): () => void {
   return () => listeners.forEach((each) => each());
 }
-
-/** How long a finished item may go unnoticed while the rest of its chunk runs. */
-const NAP = 20;
 
 /** @internal */
 export class MapReader<R> implements MapResults<R> {
@@ -209,7 +207,7 @@ export class MapReader<R> implements MapResults<R> {
       const timeout = timeLeft(deadline);
       if (timeout !== 0 && job.help(timeout, isAsync)) continue;
       if (job.hasChunks && timeout !== 0) {
-        yield [news(), Math.min(NAP, timeout)];
+        yield [news(), Math.min(MAP_RESULT_DELAY_MS, timeout)];
         if (isOver()) return;
         if (job.mayNeedHelp && job.help(timeout, isAsync)) continue;
       }

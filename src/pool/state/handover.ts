@@ -5,6 +5,7 @@
  *   Task.Handover: the submitter's ident -> 0, when the buffers have left
  *                                        -> FAILED, when `submit` throws instead
  */
+import { HANDOVER_SPIN_US, HANDOVER_WAIT_MS } from '../../core/base/budgets.js';
 import { release, retain } from '../../core/memory/heap.js';
 import { mem } from '../../core/memory/memory.js';
 import { canSpin, Spinner } from '../../core/base/spin.js';
@@ -15,10 +16,7 @@ import { Status, Task } from './work.js';
 
 const FAILED = -1;
 
-/** How many milliseconds the submitter gives a sleeping worker to wake. The buffers then go to the vault. */
-const PATIENCE = 0.5;
-
-const spinner = new Spinner(15);
+const spinner = new Spinner(HANDOVER_SPIN_US);
 
 export function hasIdleWorker(pool: PoolState): boolean {
   return canSpin && pool.list.isEmpty && (mem[pool.at + Pool.Spinner] !== 0 || pool.workGate.hasWaiters);
@@ -41,7 +39,7 @@ export function handOver(pool: PoolState, task: number, message: number): void {
   try {
     pool.wakeWorker();
     if (!spinner.until({ ready: () => Atomics.load(mem, task + Task.Status) !== Status.Pending }))
-      Atomics.wait(mem, task + Task.Status, Status.Pending, PATIENCE);
+      Atomics.wait(mem, task + Task.Status, Status.Pending, HANDOVER_WAIT_MS);
     seal(message, claimant(task));
   } catch (error) {
     discard(retain(message));

@@ -1,4 +1,5 @@
 /** What a chunk of a `mapReduce` does beyond one of a map: see `state/fold.ts`. */
+import { FOLD_REPORT_EVERY_MS } from '../../core/base/budgets.js';
 import { callSync } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { CancelledError } from '../../core/base/errors.js';
@@ -11,8 +12,6 @@ import { Pool, type PoolState } from '../state/pool-state.js';
 import { createTask, endPendingItem, Guard, Item, Job, Status, Task } from '../state/work.js';
 
 export type Combine = (a: unknown, b: unknown) => unknown;
-
-const REPORT_EVERY = 20;
 
 export const COMBINE_IS_ASYNC = 'combine must return its result, not a promise. Do what is async in the first function';
 
@@ -94,7 +93,7 @@ export class Folding {
   isReportDue(): boolean {
     const time = now();
     if (time < this.#reportAt) return false;
-    this.#reportAt = time + REPORT_EVERY;
+    this.#reportAt = time + FOLD_REPORT_EVERY_MS;
     return true;
   }
 

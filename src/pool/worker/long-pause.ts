@@ -1,4 +1,5 @@
 /** A generator that waits long for its reader, and `TREADLE_PAUSED`: such generators hold every worker. */
+import { STREAM_STALL_MS } from '../../core/base/budgets.js';
 import { mem } from '../../core/memory/memory.js';
 import { mySlot } from '../../core/memory/thread-table.js';
 import { warn } from '../../core/process/warnings.js';
@@ -6,9 +7,6 @@ import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { ownPool, ownSeat } from '../state/helping.js';
 import { PoolState, Seat } from '../state/pool-state.js';
 import { statsOf } from '../state/stats.js';
-
-/** A reader that takes no item for this long is more likely stuck than slow. */
-const SUSPECT_AFTER = 5000;
 
 function warnIfStalled(name: string): void {
   const pool = new PoolState(ownPool);
@@ -28,7 +26,7 @@ function warnIfStalled(name: string): void {
 export function* longPause(name: string): Generator<number> {
   stopKeepingAlive(mySlot);
   try {
-    for (let timeout = SUSPECT_AFTER; ; timeout *= 2) {
+    for (let timeout = STREAM_STALL_MS; ; timeout *= 2) {
       yield timeout;
       Atomics.store(mem, ownSeat + Seat.IsPaused, 1);
       warnIfStalled(name);

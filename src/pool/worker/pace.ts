@@ -1,12 +1,5 @@
 /** How an idle worker waits for work, at the pace at which it has been coming. */
-
-/**
- * How long it blocks, which is the quickest to wake from, before it lets its event loop run. This is never left out:
- * the task's submitter may be waiting for this very core.
- */
-export const IDLE_BLOCK = 2;
-/** The same, after a turn that left nothing on the loop. It is bounded, since not all that may be there can be seen. */
-export const LONG_IDLE_BLOCK = 100;
+import { LONG_IDLE_BLOCK_MS } from '../../core/base/budgets.js';
 
 const MOST_MISSES = 3;
 
@@ -23,6 +16,6 @@ export class Pace {
 
   /** Work came after a wait of this many milliseconds. */
   noteWait(waited: number): void {
-    this.#misses = waited < LONG_IDLE_BLOCK ? 0 : this.#misses + 1;
+    this.#misses = waited < LONG_IDLE_BLOCK_MS ? 0 : this.#misses + 1;
   }
 }

@@ -1,4 +1,5 @@
 /** A worker's side of `stream`: it runs the generator, and pauses it while the buffer is full. */
+import { STREAM_PAUSE_MS, WAIT_SPIN_US } from '../../core/base/budgets.js';
 import { isThenable, wrongType } from '../../core/base/checks.js';
 import { ThreadError } from '../../core/base/errors.js';
 import { awaitDemand } from '../../core/wait/await.js';
@@ -11,11 +12,9 @@ import { longPause } from './long-pause.js';
 
 type Source = Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
 
-const LONG_PAUSE = 50;
-
 const NOT_READ = 'The pool was shut down before this stream was read. Read it to its end first, or leave its loop';
 
-const spinner = new Spinner(30);
+const spinner = new Spinner(WAIT_SPIN_US);
 
 function roomIn(buffer: StreamBuffer): Demand {
   const ready = (): boolean => buffer.hasRoom || buffer.isClosed;
@@ -28,12 +27,12 @@ function roomIn(buffer: StreamBuffer): Demand {
 }
 
 function pause(room: Demand, name: string): void {
-  if (!block(room, LONG_PAUSE)) for (const timeout of longPause(name)) if (block(room, timeout)) return;
+  if (!block(room, STREAM_PAUSE_MS)) for (const timeout of longPause(name)) if (block(room, timeout)) return;
 }
 
 /** An async generator's timers and I/O go on while it is paused. */
 async function pauseAsync(room: Demand, name: string, isLocal: boolean): Promise<void> {
-  if (await awaitDemand(room, { timeout: isLocal ? Infinity : LONG_PAUSE })) return;
+  if (await awaitDemand(room, { timeout: isLocal ? Infinity : STREAM_PAUSE_MS })) return;
   for (const timeout of longPause(name)) if (await awaitDemand(room, { timeout })) return;
 }
 

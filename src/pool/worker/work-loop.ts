@@ -1,4 +1,5 @@
 /** What a pool's worker does: set up, then take work until the pool is shut down or the worker retires. */
+import { IDLE_BLOCK_MS, IDLE_SPIN_US, LONG_IDLE_BLOCK_MS, WORKER_TURN_EVERY_MS } from '../../core/base/budgets.js';
 import { hasAsyncWaits, watch } from '../../core/wait/await.js';
 import { block, WaitMode } from '../../core/wait/block.js';
 import { isThenable } from '../../core/base/checks.js';
@@ -29,17 +30,14 @@ import { follow, handleUncaught, reportStray } from './calling.js';
 import { setOwnPool, unfinishedHelp } from '../state/helping.js';
 import { Health, Pool, PoolState, Seat } from '../state/pool-state.js';
 import { traceTimers } from './origins.js';
-import { IDLE_BLOCK, LONG_IDLE_BLOCK, Pace } from './pace.js';
+import { Pace } from './pace.js';
 import { Retirement } from './retirement.js';
 import { Chunk, forgetLastWork } from './run-chunk.js';
 import { runTask } from './run-task.js';
 import { hasItemsToShare, leaveChunk, take } from './take.js';
 import { isTask, Status } from '../state/work.js';
 
-/** How long a busy worker keeps its event loop waiting, between tasks. */
-const TURN_EVERY = 20;
-
-const spinner = new Spinner(50);
+const spinner = new Spinner(IDLE_SPIN_US);
 const isTaskComing = (): boolean => mem[Process.IsReadingClosure] !== 0;
 
 export class PoolWorkLoop implements WorkLoop, Demand {
@@ -173,7 +171,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
 
   async #turn(): Promise<void> {
     await nextTurn();
-    this.#turnAt = now() + TURN_EVERY;
+    this.#turnAt = now() + WORKER_TURN_EVERY_MS;
   }
 
   #find(): boolean {
@@ -182,7 +180,7 @@ export class PoolWorkLoop implements WorkLoop, Demand {
     const isFound = this.#isSpinner && spinner.until(this, isTaskComing) && this.attempt();
     this.#stopSpinning();
     // The only wake-up may have come just as the block ended, and this thread's event loop may now keep it long.
-    return isFound || block(this, IDLE_BLOCK, WaitMode.Hidden) || this.attempt();
+    return isFound || block(this, IDLE_BLOCK_MS, WaitMode.Hidden) || this.attempt();
   }
 
   /** It offers before a result shows, since the submitter's next task may follow within nanoseconds. */
@@ -214,14 +212,15 @@ export class PoolWorkLoop implements WorkLoop, Demand {
   #sleep(): Promise<void> | undefined {
     this.#isSleepDue = false;
     const began = now();
-    this.#turnAt = began + TURN_EVERY;
+    this.#turnAt = began + WORKER_TURN_EVERY_MS;
     const patience = this.#retirement.idleTimeLeft();
     if (patience === 0 && !this.#hasNews()) return void this.#retirement.idleOut();
     const isLoopBusy = process.getActiveResourcesInfo().length > 0;
     if (isLoopBusy) noteUnfinishedWrites();
     stopKeepingAlive(mySlot);
     const mayBlock = !isLoopBusy && !this.#needsLoop() && this.#pace.allowsLongBlock;
-    if (mayBlock && block(this.#news, Math.min(LONG_IDLE_BLOCK, patience), WaitMode.Hidden)) return this.#wake(began);
+    if (mayBlock && block(this.#news, Math.min(LONG_IDLE_BLOCK_MS, patience), WaitMode.Hidden))
+      return this.#wake(began);
     return this.#waitOnLoop().then(() => this.#wake(began));
   }
 

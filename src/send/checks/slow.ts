@@ -6,6 +6,7 @@
  * end of a run can show that it is due.
  */
 import { types } from 'node:util';
+import { COLD_SEND_MS, SLOW_SEND_MS, TIME_RUNS_AFTER_MS, WARN_OF_SENDS_AFTER_MS } from '../../core/base/budgets.js';
 import { isThenable } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { mem } from '../../core/memory/memory.js';
@@ -24,13 +25,7 @@ const enum Account {
   Words,
 }
 
-/** In milliseconds. A quicker send is as quick as a send gets. */
-const SLOW_SEND = 0.05;
-/** What a send of a few words may take after a pause, when the processor's caches are cold. */
-const COLD_SEND = 1;
 const FEW_WORDS = 256;
-const OPEN_AFTER = 50;
-const WARN_AFTER = 1000;
 /** In microseconds. Runs that have taken so long are worth their sends, and their sum must not overflow. */
 const LONGEST_RUNS = 1e8;
 const SAMPLE_EVERY = 61;
@@ -76,9 +71,9 @@ export function endTiming(
   const time = now() - began;
   const isLarge = words >= LARGE_WORDS;
   const isSlow =
-    time > SLOW_SEND &&
+    time > SLOW_SEND_MS &&
     (!isFirst || words >= 64 * LARGE_WORDS) &&
-    !(time < COLD_SEND && words < FEW_WORDS && isAtItsCheapest(fn));
+    !(time < COLD_SEND_MS && words < FEW_WORDS && isAtItsCheapest(fn));
   if (isSlow) untimed = -TIMED_AFTER_SLOW;
   else if ((untimed += 2) > 0) untimed = SAMPLE_EVERY;
   if (isSlow && !tallies.has(code) && tallies.size < MOST_ACCOUNTS)
@@ -89,12 +84,13 @@ export function endTiming(
   const counts = isSlow && (isLarge || tally.wasSlow);
   tally.wasSlow = isSlow;
   tally.sends++;
-  if (!counts || (tally.time += time) < OPEN_AFTER) return 0;
+  if (!counts || (tally.time += time) < TIME_RUNS_AFTER_MS) return 0;
   if ((isSilenced ??= !isWanted('TREADLE_SLOW'))) return 0;
   const account = (tally.account ||= noteFor(code, Account.Words).note);
   if (mem[account + Account.IsClosed] !== 0) return 0;
   mem[account + Account.MeanSend] = (1000 * tally.time) / tally.sends;
-  if (tally.time > WARN_AFTER) mem[account + Account.Complaint] ||= intern(complaintAbout(fn, args, isLarge));
+  if (tally.time > WARN_OF_SENDS_AFTER_MS)
+    mem[account + Account.Complaint] ||= intern(complaintAbout(fn, args, isLarge));
   return account;
 }
 

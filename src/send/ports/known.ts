@@ -2,6 +2,7 @@
  * The shared buffers that this thread has lately sent or received, so that the next one costs no request. Before a
  * collection the entries turn weak: they then still give the same object, but no longer keep it.
  */
+import { LOOSEN_BUFFERS_AFTER_MS } from '../../core/base/budgets.js';
 import { setTimeout } from '../../core/base/deadline.js';
 import { boot } from '../../core/memory/memory.js';
 import { keepers } from '../../core/memory/pressure.js';
@@ -19,7 +20,6 @@ interface Loose {
 
 const MAX_KNOWN = 256;
 const LARGE = 2 ** 20;
-const LOOSEN_AFTER = 100;
 
 /** Both are by the serial of the ticket. */
 const firm = new Map<number, Known>();
@@ -45,7 +45,7 @@ export function addKnown(serial: number, entry: Known): Known {
   // A worker knows when it is idle. The first thread does not.
   if (!boot && !isLoosenDue) {
     isLoosenDue = true;
-    setTimeout(() => ((isLoosenDue = false), loosen()), LOOSEN_AFTER).unref();
+    setTimeout(() => ((isLoosenDue = false), loosen()), LOOSEN_BUFFERS_AFTER_MS).unref();
   }
   return add(firm, serial, entry);
 }
