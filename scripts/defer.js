@@ -8,11 +8,11 @@ const ENTRIES = [
   'diagnostics/dump.js',
   'diagnostics/heap-use.js',
   'diagnostics/timeline.js',
-  'send/checks/complaint.js',
-  'send/checks/run-checks.js',
+  'send/warnings/complaint.js',
+  'send/warnings/run-checks.js',
 ];
 /** What only they may import. Each gets a copy of its own. The three files left out are on the path of every send. */
-const INNER = /^(diagnostics\/waits|send\/checks\/(?!(check-call|place|slow)\.)[\w-]+)\.js$/;
+const INNER = /^(diagnostics\/waits|send\/warnings\/(?!(check-call|place|slow)\.)[\w-]+)\.js$/;
 
 const nameOf = (id) => relative('build', id).replaceAll('\\', '/');
 const pathOf = (name) => JSON.stringify(resolve('build', name));

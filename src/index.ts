@@ -30,7 +30,7 @@ export { RLock } from './sync/rlock.js';
 export { RWLock } from './sync/rwlock.js';
 export { BoundedSemaphore, Semaphore } from './sync/semaphore.js';
 
-export { imported } from './send/modules/load.js';
+export { imported } from './send/program/modules/load.js';
 export { constant } from './send/constant.js';
 export { sendable, type SendableHooks } from './send/sendable.js';
 export { transfer } from './send/codec/transfer.js';

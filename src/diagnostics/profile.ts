@@ -3,7 +3,7 @@ import type { Profiler, Session } from 'node:inspector';
 import { runInThisContext } from 'node:vm';
 import { boot, mem, ROOT_SLOT } from '../core/memory/memory.js';
 import { mySlot } from '../core/memory/thread-table.js';
-import { askSession, openSession, requireInspector } from '../send/source/session.js';
+import { askSession, openSession, requireInspector } from '../send/program/engine/session.js';
 import { encode } from '../send/message.js';
 import { currentThread } from '../thread/current.js';
 import { Hook } from '../thread/hooks.js';

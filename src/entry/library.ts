@@ -11,7 +11,7 @@ import { serveThreads } from '../host/worker.js';
 import * as api from '../index.js';
 import { poolRecovery } from '../pool/supervision.js';
 import { PoolWorkLoop } from '../pool/worker/work-loop.js';
-import { registerOwn } from '../send/modules/references.js';
+import { registerOwn } from '../send/program/modules/references.js';
 import { failAllThreads, markAllDied } from '../supervisor/loss.js';
 import { suspendSections } from '../sync/critical-section.js';
 import { RWLockSide } from '../sync/rwlock.js';

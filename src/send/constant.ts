@@ -20,7 +20,7 @@ import { CONSTANT_VALUE, noteCapture } from './closure/read-only.js';
 import { CONSTANT_CODEC, type ConstantPart, constantPart, markConstant } from './common/constants.js';
 import { registerHandle } from './common/registry.js';
 import { begin, finish, importsOf, open, put, Readers } from './message.js';
-import { knownAddress } from './modules/references.js';
+import { knownAddress } from './program/modules/references.js';
 import { depositMoved, newTicket, serialOf, Ticket } from './ports/vault.js';
 
 const enum Lease {

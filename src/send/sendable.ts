@@ -14,7 +14,7 @@ import { classOf } from './codec/kinds.js';
 import { Refusal } from './common/refusal.js';
 import { exchange, type Hook, type Hooks, setHooks } from './common/sendables.js';
 import { encode, open, Readers } from './message.js';
-import { isOwn, knownAddress } from './modules/references.js';
+import { isOwn, knownAddress } from './program/modules/references.js';
 
 /** How `sendable` takes an instance apart and puts it together again. */
 export interface SendableHooks<Instance, Data> {

@@ -13,8 +13,8 @@ import { running } from '../core/wait/stop.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { explainFrozenWrite, lostWrite } from '../send/closure/read-only.js';
 import { encodeSetUp, importsFor, open, readArguments, Readers } from '../send/message.js';
-import { loadingSite } from '../send/source/stack.js';
-import { sourceOf } from '../send/source/syntax.js';
+import { loadingSite } from '../send/program/engine/stack.js';
+import { sourceOf } from '../send/program/engine/source.js';
 import { unlessStalled } from './stall.js';
 
 const enum Call {

@@ -14,7 +14,7 @@ import {
   readTiming,
   seal,
 } from '../send/message.js';
-import { isOwn } from '../send/modules/references.js';
+import { isOwn } from '../send/program/modules/references.js';
 import { Refusal } from '../send/common/refusal.js';
 import { putFields, readFields } from './fields.js';
 

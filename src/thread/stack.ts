@@ -4,7 +4,7 @@ import { client } from '../core/process/link.js';
 import { program } from '../core/process/program.js';
 import { mem, ROOT_SLOT } from '../core/memory/memory.js';
 import { mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
-import { requireInspector } from '../send/source/inspector.js';
+import { requireInspector } from '../send/program/engine/inspector.js';
 
 export type ProbeService = {
   /** Evaluates an expression in each of these workers. One that does not answer in time gives `undefined`. */

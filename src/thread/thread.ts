@@ -7,7 +7,7 @@ import { ThreadError } from '../core/base/errors.js';
 import { connect } from '../core/process/link.js';
 import { boot, Global, mem } from '../core/memory/memory.js';
 import { myBase, Slot } from '../core/memory/thread-table.js';
-import { requireInspector } from '../send/source/inspector.js';
+import { requireInspector } from '../send/program/engine/inspector.js';
 import { dismiss, suspectAwait, type Suspicion } from './awaited.js';
 import { lendFields } from './fields.js';
 import { type Future, futureFor, settled, settledAsync } from '../future/future.js';

@@ -9,7 +9,7 @@ import { mem } from '../../core/memory/memory.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { Tie } from '../../core/memory/ties.js';
 import { nearest } from '../../core/memory/wide-count.js';
-import { checkItem } from '../../send/checks/check-call.js';
+import { checkItem } from '../../send/warnings/check-call.js';
 import { begin, finish, putCallee, Readers } from '../../send/message.js';
 import { type Source, sources } from '../../future/inbox.js';
 import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';

@@ -1,9 +1,9 @@
 /** Finds on a class what its computed keys came to. */
 import { Refusal } from '../common/refusal.js';
-import type { FunctionText, Use } from '../source/function-text.js';
-import type { Insides } from '../source/inspector.js';
-import { isReassigned, variableAt } from '../source/script-text.js';
-import { sourceOf } from '../source/syntax.js';
+import type { FunctionText, Use } from '../program/text/function-text.js';
+import type { Insides } from '../program/engine/inspector.js';
+import { isReassigned, variableAt } from '../program/text/script-text.js';
+import { sourceOf } from '../program/engine/source.js';
 
 /** For a member that a later one has replaced. That one is in the text, or travels as an added member. */
 const REPLACED = Symbol.for('treadle.replacedMember');

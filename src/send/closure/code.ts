@@ -5,11 +5,11 @@
 import { runInThisContext } from 'node:vm';
 import { Global, mem } from '../../core/memory/memory.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
-import { noteCompiled } from '../source/scripts.js';
+import { noteCompiled } from '../program/engine/scripts.js';
 import { intern, loadText } from '../../core/memory/text.js';
-import type { FunctionText } from '../source/function-text.js';
-import { BINDER } from '../source/script-text.js';
-import { runAt } from '../modules/site.js';
+import type { FunctionText } from '../program/text/function-text.js';
+import { BINDER } from '../program/text/script-text.js';
+import { runAt } from '../program/modules/site.js';
 
 export interface Code {
   readonly source: string;

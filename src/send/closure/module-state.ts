@@ -1,12 +1,12 @@
 /** Whether an export reaches a shared object at module level. Importing it would give each thread its own. */
 import { types } from 'node:util';
-import { isPackageFile } from '../modules/catalogue.js';
+import { isPackageFile } from '../program/modules/catalogue.js';
 import { capturedNames, isShared, Members, Named, readCapture } from './captures.js';
-import { readFunctionText, SUPER } from '../source/function-text.js';
-import { lookInside } from '../source/inspector.js';
-import { isOwn } from '../modules/references.js';
+import { readFunctionText, SUPER } from '../program/text/function-text.js';
+import { lookInside } from '../program/engine/inspector.js';
+import { isOwn } from '../program/modules/references.js';
 import { Refusal } from '../common/refusal.js';
-import { sourceOf } from '../source/syntax.js';
+import { sourceOf } from '../program/engine/source.js';
 
 const MAX_VISITS = 100_000;
 

@@ -1,14 +1,14 @@
 /** A function that sets a worker up gets the worker's own imports, where any other gets read-only copies. */
 import { types } from 'node:util';
-import { isPackageFile, membersOf } from '../modules/catalogue.js';
-import { canLoadInThread } from '../modules/exports.js';
-import { NAMESPACE, wrappedModule } from '../modules/namespace.js';
-import { addressOf, type Reference } from '../modules/references.js';
-import { accessOf, looksLikeChange } from '../source/access.js';
-import { treeOf } from '../source/function-tree.js';
-import { hasInspector, loadedScripts, lookInside, ownRequire } from '../source/inspector.js';
-import { loadedExports } from '../source/module-cache.js';
-import { sourceOf } from '../source/syntax.js';
+import { isPackageFile, membersOf } from '../program/modules/catalogue.js';
+import { canLoadInThread } from '../program/modules/exports.js';
+import { NAMESPACE, wrappedModule } from '../program/modules/namespace.js';
+import { addressOf, type Reference } from '../program/modules/references.js';
+import { accessOf, looksLikeChange } from '../program/text/access.js';
+import { treeOf } from '../program/text/function-tree.js';
+import { hasInspector, loadedScripts, lookInside, ownRequire } from '../program/engine/inspector.js';
+import { loadedExports } from '../program/engine/module-cache.js';
+import { sourceOf } from '../program/engine/source.js';
 import { isShared, Named } from './captures.js';
 import { reachesShared } from './module-state.js';
 

@@ -13,14 +13,14 @@ import {
   readCapture,
 } from './captures.js';
 import { checkKeyVariables } from './class-keys.js';
-import { findBuiltin, findInPackages } from '../modules/catalogue.js';
+import { findBuiltin, findInPackages } from '../program/modules/catalogue.js';
 import { type Code, storeCode, type Stored } from './code.js';
-import { findInModules, findInProgram, throughProgram } from '../modules/export-index.js';
-import { findCapturer } from '../modules/inner-classes.js';
-import { canLoadInThread, findExport } from '../modules/exports.js';
-import { type FunctionText, isMadeUp, META, readFunctionText, type Use } from '../source/function-text.js';
-import { hasInspector, type Insides, lookInside, whyNoInspector } from '../source/inspector.js';
-import { checkNotLoading } from '../modules/load.js';
+import { findInModules, findInProgram, throughProgram } from '../program/modules/export-index.js';
+import { findCapturer } from '../program/modules/inner-classes.js';
+import { canLoadInThread, findExport } from '../program/modules/exports.js';
+import { type FunctionText, isMadeUp, META, readFunctionText, type Use } from '../program/text/function-text.js';
+import { hasInspector, type Insides, lookInside, whyNoInspector } from '../program/engine/inspector.js';
+import { checkNotLoading } from '../program/modules/load.js';
 import { reachesShared } from './module-state.js';
 import {
   addressOf,
@@ -31,14 +31,14 @@ import {
   referenceAt,
   resolved,
   VARIABLE,
-} from '../modules/references.js';
+} from '../program/modules/references.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { EXPORT_IT, Refusal, SHARE_IT } from '../common/refusal.js';
-import type { Reads } from '../source/member-reads.js';
+import type { Reads } from '../program/text/member-reads.js';
 import { Repeats } from './repeats.js';
-import { isSwappable } from '../source/script-text.js';
-import { originOf, type SiteValue } from '../modules/site.js';
-import { isNative, sourceOf } from '../source/syntax.js';
+import { isSwappable } from '../program/text/script-text.js';
+import { originOf, type SiteValue } from '../program/modules/site.js';
+import { isNative, sourceOf } from '../program/engine/source.js';
 
 export interface ByValue {
   readonly how: 'value';

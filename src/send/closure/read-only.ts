@@ -1,8 +1,8 @@
 /** Copies that a thread must not change, since nobody else would see the change. */
 import { types } from 'node:util';
 import { ThreadError } from '../../core/base/errors.js';
-import { ARRAY_MUTATORS } from '../source/function-text.js';
-import { isPackageFile } from '../modules/catalogue.js';
+import { ARRAY_MUTATORS } from '../program/text/function-text.js';
+import { isPackageFile } from '../program/modules/catalogue.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { constantPart } from '../common/constants.js';
 import { adviceForBundles } from '../common/bundles.js';

@@ -4,12 +4,12 @@
  */
 import { readFileSync, statSync } from 'node:fs';
 import { now } from '../../core/base/deadline.js';
-import { hasPrivateLoader, preloadFlags } from '../modules/loader.js';
-import { isPackageFile } from '../modules/catalogue.js';
+import { hasPrivateLoader, preloadFlags } from '../program/modules/loader.js';
+import { isPackageFile } from '../program/modules/catalogue.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
-import { readFunctionText } from '../source/function-text.js';
-import { knownScripts, LARGE, laterFiles, type Script } from '../source/scripts.js';
-import { sourceOf } from '../source/syntax.js';
+import { readFunctionText } from '../program/text/function-text.js';
+import { knownScripts, LARGE, laterFiles, type Script } from '../program/engine/scripts.js';
+import { sourceOf } from '../program/engine/source.js';
 
 /** Packages are not searched for twins, so a text may use only globals that they have no reason to shadow. */
 const STANDARD = /^(Math|Number|String|Array|Object|JSON|Map|Set|BigInt|Date|Atomics|Error|undefined|NaN|Infinity)$/;

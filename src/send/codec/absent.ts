@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { SendError } from '../../core/base/errors.js';
 import { type Refusal, stepTo } from '../common/refusal.js';
-import { load } from '../modules/load.js';
+import { load } from '../program/modules/load.js';
 import type { Sink } from './sink.js';
 import type { Source } from './source.js';
 import { Extra, FieldFlag, Tag } from './wire.js';

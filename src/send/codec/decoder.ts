@@ -4,14 +4,14 @@ import { SendError } from '../../core/base/errors.js';
 import { Builder } from './builders.js';
 import { adopt, partsOf, type Shareable } from '../../core/memory/shareable.js';
 import { ERRORS, VIEWS } from './kinds.js';
-import { load } from '../modules/load.js';
+import { load } from '../program/modules/load.js';
 import { readExtra } from './read-extra.js';
 import { readBound, readCode } from './read-function.js';
 import { numberedAhead, type Source } from './source.js';
 import { makeReadOnly, nameMutators, watchBytes } from '../closure/read-only.js';
 import { isStackOverflow } from '../common/refusal.js';
 import { codecNamed } from '../common/registry.js';
-import { siteValue } from '../modules/site.js';
+import { siteValue } from '../program/modules/site.js';
 import type { Known } from '../ports/vault.js';
 import { Base, FieldFlag, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
 

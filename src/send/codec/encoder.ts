@@ -2,14 +2,14 @@
 import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
 import { partsOf, type Shareable } from '../../core/memory/shareable.js';
-import { findBuiltin } from '../modules/catalogue.js';
+import { findBuiltin } from '../program/modules/catalogue.js';
 import { dataOf, enumerableKeys, hasHiddenKeys } from './own-fields.js';
 import { writeCustom } from './custom.js';
 import { fitRemedy, writeFallback } from './fallback.js';
 import { type Resizable, tracksLength, writeClone, writeEqual, writeResizable } from './platform-values.js';
 import { hooksFor } from '../common/sendables.js';
 import { isError, type Kind, kindOf } from './kinds.js';
-import { addressOf, bind, knownAddress } from '../modules/references.js';
+import { addressOf, bind, knownAddress } from '../program/modules/references.js';
 import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
 import { CONSTANT_CODEC, constantPart } from '../common/constants.js';
 import { codecFor, codecNamed, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';

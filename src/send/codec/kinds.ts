@@ -2,12 +2,12 @@
 import { types } from 'node:util';
 import { KEEP_ONE_COPY, otherCopyProblem } from '../../core/base/copies.js';
 import { Shareable } from '../../core/memory/shareable.js';
-import { findBuiltin, isPackageFile } from '../modules/catalogue.js';
-import { hasPrivateMembers } from '../source/function-text.js';
-import { hasInspector, lookInside, type Script } from '../source/inspector.js';
-import { isOwn } from '../modules/references.js';
+import { findBuiltin, isPackageFile } from '../program/modules/catalogue.js';
+import { hasPrivateMembers } from '../program/text/function-text.js';
+import { hasInspector, lookInside, type Script } from '../program/engine/inspector.js';
+import { isOwn } from '../program/modules/references.js';
 import { EXPORT_IT, MAKE_IT_THERE, Refusal } from '../common/refusal.js';
-import { isNative, sourceOf } from '../source/syntax.js';
+import { isNative, sourceOf } from '../program/engine/source.js';
 import { recipeFor } from './equal-values.js';
 import { hasMessagingMethod, isMovable } from './transfer.js';
 import { ownValue } from '../common/frozen.js';

@@ -3,7 +3,7 @@ import type { TransferListItem } from 'node:worker_threads';
 import { release } from '../../core/memory/heap.js';
 import { Shareable } from '../../core/memory/shareable.js';
 import { Refusal } from '../common/refusal.js';
-import { refreshExports } from '../modules/export-index.js';
+import { refreshExports } from '../program/modules/export-index.js';
 import { Numbers } from './numbers.js';
 import { FieldStack } from './own-fields.js';
 import { Shapes } from './shapes.js';

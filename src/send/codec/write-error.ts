@@ -1,8 +1,8 @@
 /** Writes an error. A class or field that cannot be sent is left out; the error itself always arrives. */
 import { classOf, ERRORS } from './kinds.js';
-import { isOwn } from '../modules/references.js';
+import { isOwn } from '../program/modules/references.js';
 import type { Sink } from './sink.js';
-import { isNative } from '../source/syntax.js';
+import { isNative } from '../program/engine/source.js';
 import { Tag } from './wire.js';
 
 function attempt(read: () => unknown): unknown {

@@ -1,20 +1,20 @@
 /** Writes functions and classes. `read-function.ts` is its mirror. */
 import { types } from 'node:util';
-import { noteSent } from '../checks/check-call.js';
+import { noteSent } from '../warnings/check-call.js';
 import { addedMethods, addedStatics } from '../closure/added-members.js';
 import { Members, Named } from '../closure/captures.js';
-import { SUPER } from '../source/function-text.js';
+import { SUPER } from '../program/text/function-text.js';
 import { numberOf } from '../closure/identity.js';
-import { checkNotLoading } from '../modules/load.js';
+import { checkNotLoading } from '../program/modules/load.js';
 import { OwnImports, ownImports, withImports } from '../closure/own-imports.js';
 import { type ByValue, planFor } from '../closure/plan.js';
-import { knownAddress, referenceAt } from '../modules/references.js';
+import { knownAddress, referenceAt } from '../program/modules/references.js';
 import type { Sink } from './sink.js';
-import { originOf, SiteValue } from '../modules/site.js';
+import { originOf, SiteValue } from '../program/modules/site.js';
 import { EXPORT_IT, Refusal } from '../common/refusal.js';
 import { hooksFor } from '../common/sendables.js';
-import type { Insides } from '../source/inspector.js';
-import { isNative } from '../source/syntax.js';
+import type { Insides } from '../program/engine/inspector.js';
+import { isNative } from '../program/engine/source.js';
 import { atPath, forgivenClasses, leftBehind, writeAbsent } from './absent.js';
 import { writeHooks } from './custom.js';
 import { classOf } from './kinds.js';

@@ -1,0 +1,185 @@
+/**
+ * The scripts of this thread, and V8's number for each. The loaders' tables and the files on disk usually tell all that
+ * is needed. The debugger, whose visit passes over the heap, is for the rest.
+ */
+import { pathToFileURL } from 'node:url';
+import { program } from '../../../core/process/program.js';
+import { BoundedMap, weightOf } from '../../common/bounded-map.js';
+import { visitDebugger } from './debugger.js';
+import { isInstalled, locateBuiltin, locateByExports, locateOnStack, type Location } from './locate.js';
+import { builtinLog, hasOwnText, loadsPlainly, moduleCount, moduleUrls } from './module-cache.js';
+import { pathOfUrl } from './on-disk.js';
+import { type Facts, LARGE, Script, urlOf } from './script.js';
+import { hasInspector, ownRequire, slotsOf } from './session.js';
+
+export { LARGE, type Script } from './script.js';
+
+/** After this many visits in a row that found only generated code, more of the same is assumed. */
+const FRUITLESS_VISITS = 3;
+/** A search places one script, and a visit all. Once searches have looked at so many files, a visit is the cheaper. */
+const SEARCHED_PER_VISIT = 4096;
+
+/** Those with a URL that were alive at the last visit, or have been located since. */
+let named = new Map<string, Script>();
+let inOrder: readonly Script[] = [];
+/** The highest number that a visit has seen. */
+let newestId = -1;
+let fruitlessVisits = 0;
+let builtinsAtVisit = 0;
+let searchedSinceVisit = 0;
+/** The URLs and paths of the modules that had been loaded at the last listing. */
+let listed = new Set<string>();
+/** Modules that were still being read then. */
+let awaited: string[] = [];
+let later = { modules: NaN, files: NaN, paths: [] as readonly string[], hasModule: false };
+
+/** What this library compiled itself. The number of each is asked for only when an unknown one turns up. */
+const unnumbered = new BoundedMap<Function, { fn: Function; facts: Omit<Facts, 'scriptId'>; text: string }>(2 ** 20);
+/** Those, once they have a number, and generated scripts whose text was fetched. */
+const unlisted = new BoundedMap<string, Script>(2 ** 20);
+
+const keyOf = (url: string, isModule: boolean | undefined): string => (isModule ? url : `:${pathOfUrl(url)}`);
+
+function fetchSource(script: Script): string {
+  let source = '';
+  learnScripts((readSource) => (source = readSource(script.id)));
+  if (script.id !== undefined && !named.has(script.id)) unlisted.set(script.id, script, weightOf(source));
+  return source;
+}
+
+function learnScripts(then?: (readSource: (scriptId: string | undefined) => string) => void): void {
+  const located = new Map(inOrder.map((script) => [keyOf(script.url, script.isModule), script]));
+  visitDebugger((scripts, readSource) => {
+    const alive = new Map<string, Script>();
+    for (const facts of scripts) {
+      const { scriptId, url, length = 0 } = facts;
+      newestId = Math.max(newestId, Number(scriptId));
+      if (url === '') continue;
+      const twin = named.has(scriptId) ? undefined : located.get(keyOf(urlOf(facts), facts.isModule));
+      const script = named.get(scriptId) ?? (twin?.adopt(facts) ? twin : new Script(facts, fetchSource));
+      if (length <= LARGE && !isInstalled(url) && script.path) script.keepSource(() => readSource(scriptId));
+      alive.set(scriptId, script);
+    }
+    inOrder = [...(named = alive).values()];
+    then?.((id) => (scripts.some(({ scriptId }) => scriptId === id) ? readSource(id!) : ''));
+  });
+  noteListing([...moduleUrls(), ...Object.keys(ownRequire.cache)]);
+  builtinsAtVisit = builtinLog().length;
+  searchedSinceVisit = 0;
+}
+
+function noteListing(names: string[]): void {
+  awaited = moduleUrls().filter((url) => !/\.json$/.test(url) && hasOwnText(url) === undefined);
+  listed = new Set(names);
+  later.modules = NaN;
+}
+
+/** Adds the files that the loaders' tables have gained. Returns false if only a visit can tell what was loaded. */
+function listFiles(): boolean {
+  if (!loadsPlainly()) return false;
+  const [urls, paths] = [moduleUrls(), Object.keys(ownRequire.cache)];
+  const newUrls = [...awaited, ...urls.filter((url) => !listed.has(url))];
+  const modules = newUrls.filter(hasOwnText);
+  const isUnexplained = (url: string): boolean =>
+    hasOwnText(url) === false && /^file:.*\.m?js$/.test(url) && !ownRequire.cache[pathOfUrl(url)!];
+  if (newUrls.some(isUnexplained)) return false;
+  const files = paths
+    .filter((path) => !listed.has(path) && !/\.(json|node)$/.test(path) && pathOfUrl(path) !== undefined)
+    .map((path) => pathToFileURL(path).href)
+    .filter((url) => !hasOwnText(url));
+  const added = [...modules.map((url) => ({ url, isModule: true })), ...files.map((url) => ({ url }))];
+  if (added.length > 0) inOrder = [...inOrder, ...added.map((facts) => new Script(facts, fetchSource))];
+  noteListing([...urls, ...paths]);
+  return true;
+}
+
+/**
+ * The files that were loaded after the last listing: the same array until there are more.
+ * @param isThorough Counting the CommonJS files takes a step for each. Without it, new ones may be missing.
+ */
+export function laterFiles(isThorough: boolean): readonly string[] {
+  if (!isThorough && later.modules === moduleCount()) return later.paths;
+  const files = Object.keys(ownRequire.cache);
+  if (later.modules === moduleCount() && later.files === files.length) return later.paths;
+  const urls = moduleUrls().filter((url) => !listed.has(url) && !url.startsWith('node:'));
+  const paths = [...urls.map((url) => pathOfUrl(url) ?? url), ...files.filter((path) => !listed.has(path))];
+  later = { modules: moduleCount(), files: files.length, paths, hasModule: urls.length > 0 };
+  return paths;
+}
+
+/** In order of loading. CommonJS packages that were loaded lately may be missing. */
+export function loadedScripts(): readonly Script[] {
+  if (!hasInspector()) return inOrder;
+  const paths = laterFiles(true);
+  // An installed command's own files are the program.
+  const isOfProgram = (path: string): boolean => !isInstalled(path) || isInstalled(program().entry ?? '');
+  const hasNews = later.hasModule || paths.some(isOfProgram) || awaited.some(hasOwnText);
+  if ((inOrder.length === 0 || Number.isNaN(later.modules) || hasNews) && !listFiles()) learnScripts();
+  return inOrder;
+}
+
+/** The list as of the last listing: a new array whenever it has changed. */
+export function knownScripts(): readonly Script[] {
+  return inOrder;
+}
+
+/** Says that `fn` comes from `text`, which this library has compiled. */
+export function noteCompiled(fn: Function, facts: Omit<Facts, 'scriptId'>, text: string): void {
+  unnumbered.set(fn, { fn, facts, text }, weightOf(text));
+}
+
+function findCompiled(wantedId: string): Script | undefined {
+  let found: Script | undefined;
+  for (const { fn, facts, text } of unnumbered.drain()) {
+    const { scriptId } = slotsOf(fn).location!;
+    const script = unlisted.set(scriptId, new Script({ ...facts, scriptId }, fetchSource, text), weightOf(text));
+    if (scriptId === wantedId) found = script;
+  }
+  return found;
+}
+
+/** Code from `new Function` or `eval` can come without end, and a visit for each would find nothing. */
+function seemsGenerated(text: string): boolean {
+  if (text.startsWith('function anonymous(') && text.includes('\n) {\n')) return true;
+  if (fruitlessVisits < FRUITLESS_VISITS || /import|require/.test(text)) return false;
+  return builtinLog().length === builtinsAtVisit && laterFiles(true).length === 0 && unlocated().length === 0;
+}
+
+function unlocated(): Script[] {
+  return inOrder.filter(({ id }) => id === undefined);
+}
+
+function locate(fn: Function, location: Location): Script | undefined {
+  if (searchedSinceVisit > SEARCHED_PER_VISIT) return undefined;
+  const files = listFiles() ? unlocated() : [];
+  searchedSinceVisit += inOrder.length;
+  const inBuiltin = (): Script | undefined => {
+    const builtin = locateBuiltin(fn, location);
+    return builtin && new Script({ url: builtin[0] }, fetchSource, builtin[1]);
+  };
+  const running = files.length > 0 ? locateOnStack(files, fn, location) : undefined;
+  const script = running ?? inBuiltin() ?? locateByExports(files, fn, location);
+  if (script) named.set((script.id = location.scriptId), script);
+  return script;
+}
+
+/** The script that `fn` was written in. */
+export function scriptOf(fn: Function, location: Location): Script {
+  const { scriptId } = location;
+  const known = named.get(scriptId) ?? unlisted.get(scriptId);
+  if (known) return known;
+  if (Number(scriptId) > newestId) {
+    const compiled = findCompiled(scriptId);
+    if (compiled) return compiled;
+    if (!seemsGenerated(Function.prototype.toString.call(fn))) {
+      const located = locate(fn, location);
+      if (located) return located;
+      learnScripts();
+      const script = named.get(scriptId);
+      fruitlessVisits = script?.path !== undefined || script?.url.startsWith('node:') ? 0 : fruitlessVisits + 1;
+      if (script) return script;
+    }
+  }
+  // It is not kept, because a later visit may know better.
+  return new Script({ scriptId, url: '' }, fetchSource);
+}
