@@ -3,6 +3,7 @@ import { markClasses } from '../core/base/copies.js';
 import { upcalls } from '../core/base/upcalls.js';
 import { Shareable } from '../core/memory/shareable.js';
 import { isEmbedded } from '../core/process/own-files.js';
+import { warnOfMissingMember } from '../core/process/warnings.js';
 import { traceWait } from '../diagnostics/events.js';
 import { heapUse } from '../diagnostics/heap-use.js';
 import { offerProfiler } from '../diagnostics/profile.js';
@@ -26,6 +27,7 @@ offerProfiler();
 Object.defineProperty(api.dumpThreads, Symbol.for('treadle.heapUse'), { value: heapUse });
 offerCopy({ library: module.exports, isEmbedded });
 
+upcalls.memberMissing = warnOfMissingMember;
 upcalls.traceWait = traceWait;
 upcalls.suspendSections = suspendSections;
 upcalls.supervisorStarted = adoptMainThread;

@@ -1,4 +1,7 @@
-/** The only calls that go up the layers. `entry/library.ts` connects each of them, and nothing else may. */
+/**
+ * The calls from `core/` to the layers above it that are fixed for the life of a thread. `entry/library.ts` connects
+ * them, and until then they do nothing. Listeners that come and go, such as `sleepListeners`, live beside their caller.
+ */
 import type { WaitKind } from './wait-kinds.js';
 
 export const upcalls = {
@@ -6,6 +9,8 @@ export const upcalls = {
   traceWait: (_kind: WaitKind, _isAsync: boolean): (() => void) | undefined => undefined,
   /** A blocking wait is about to sleep. Gives up the locks of critical sections, and returns what takes them back. */
   suspendSections: (): (() => void) | undefined => undefined,
+  /** Node.js lacks a private member, and `loss` says what will not work. It never throws. */
+  memberMissing(_name: string, _loss: string): void {},
   /** This thread has just started its first supervisor. */
   supervisorStarted(): void {},
   /** The supervisor and all workers have stopped. This thread may hold latches. */

@@ -2,6 +2,7 @@
 import { ThreadError } from '../base/errors.js';
 
 export const isBun: boolean = process.versions.bun !== undefined;
+export const isNode: boolean = !isBun && process.versions.deno === undefined;
 
 function obstacle(): string | undefined {
   const { bun, deno } = process.versions;

@@ -5,9 +5,10 @@ import { Global, mem } from '../memory/memory.js';
 import { intern } from '../memory/text.js';
 import { flagGroups } from './program.js';
 import { printError } from './output.js';
+import { isNode } from './runtime.js';
 
 export type WarningCode =
-  `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'SLOW' | 'LIMIT' | 'PAUSED' | 'AWAIT'}`;
+  `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'SLOW' | 'LIMIT' | 'PAUSED' | 'AWAIT' | 'RUNTIME'}`;
 
 /** What all threads know about warnings is a list of notes that only grows. */
 export const enum Note {
@@ -24,8 +25,9 @@ export function allFlags(): string[] {
   );
 }
 
+/** Two warnings never throw: they are about no fault of the program, and come where an error would lose work. */
 function isStrict(code: WarningCode): boolean {
-  return process.env.TREADLE_STRICT === '1' && code !== 'TREADLE_SLOW';
+  return process.env.TREADLE_STRICT === '1' && code !== 'TREADLE_SLOW' && code !== 'TREADLE_RUNTIME';
 }
 
 /** Whether `warn` would do anything. Strictness was asked for by name, so only a flag that names the code undoes it. */
@@ -60,4 +62,9 @@ export function warn(code: WarningCode, place: string, text: string): void {
   if (!isWanted(code)) return;
   if (isStrict(code)) throw Object.assign(new ThreadError(`[${code}] ${place}: ${text}`), { code });
   if (noteFor(intern(`${code} ${place}`), Note.Words).isNew) printError(`Warning [${code}] ${place}: ${text}`);
+}
+
+/** Tells what will not work without a private member of Node.js. Other runtimes lack most, as the manual says. */
+export function warnOfMissingMember(name: string, loss: string): void {
+  if (isNode) warn('TREADLE_RUNTIME', name, `Node.js ${process.versions.node} lacks this, or has changed it. ${loss}`);
 }

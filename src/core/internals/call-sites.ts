@@ -1,0 +1,19 @@
+/** The running stack as V8's call sites, which it gives only to `Error.prepareStackTrace`. */
+
+/**
+ * The innermost `limit` frames, from the caller of `below` outwards. The two members of `Error` are put back before it
+ * returns. Undefined where they cannot be set, as under `--frozen-intrinsics`.
+ */
+export function callSites(limit: number, below: Function = callSites): NodeJS.CallSite[] | undefined {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  Reflect.set(Error, 'prepareStackTrace', (_: unknown, sites: NodeJS.CallSite[]) => sites);
+  Reflect.set(Error, 'stackTraceLimit', limit);
+  try {
+    const holder: { stack?: unknown } = {};
+    Error.captureStackTrace(holder, below);
+    return Array.isArray(holder.stack) ? (holder.stack as NodeJS.CallSite[]) : undefined;
+  } finally {
+    Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  }
+}
