@@ -6,8 +6,8 @@ function duration(microseconds) {
   return microseconds < 1000 ? `${round(microseconds)} µs` : `${round(microseconds / 1000)} ms`;
 }
 
-const withSpread = ([low, median, high]) => `${duration(median)} ±${Math.round((50 * (high - low)) / median)}%`;
-const ratioText = (ratio) => `${ratio < 10 ? ratio.toFixed(2) : round(ratio)}x`;
+export const withSpread = ([low, median, high]) => `${duration(median)} ±${Math.round((50 * (high - low)) / median)}%`;
+export const ratioText = (ratio) => `${ratio < 10 ? ratio.toFixed(2) : round(ratio)}x`;
 
 /** A peer's configurations share the first word of their names. */
 function summarize({ beside, sides }) {

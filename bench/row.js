@@ -20,10 +20,16 @@ function unlessStalled(run) {
   return Promise.race([run(), stalled]).finally(() => clearTimeout(timer));
 }
 
-/** The sides take turns, starting one further along each round. A side that times itself returns its milliseconds. */
-async function measure(row) {
-  const { count, rounds = ROUNDS } = row;
-  const sides = Object.entries(await row.prepare());
+/** One round of one side, in milliseconds. A side that times itself returns that. */
+export async function timeRound(run) {
+  const began = performance.now();
+  const own = await run();
+  return typeof own === 'number' ? own : performance.now() - began;
+}
+
+/** The sides take turns, starting one further along each round. Gives the quartiles of each, in microseconds. */
+export async function measure(sidesByName, { count, rounds = ROUNDS }) {
+  const sides = Object.entries(sidesByName);
   const times = Object.fromEntries(sides.map(([name]) => [name, []]));
   const playRound = async (round) => {
     for (const turn of sides.keys()) {
@@ -32,10 +38,8 @@ async function measure(row) {
       // The last side's threads settle, and its garbage is not billed to the next.
       globalThis.gc({ type: 'minor' });
       await new Promise((resolve) => setTimeout(resolve, 20));
-      const began = performance.now();
-      const own = await unlessStalled(run);
-      if (own !== STALLED)
-        times[name].push(((typeof own === 'number' ? own : performance.now() - began) * 1000) / count);
+      const time = await unlessStalled(() => timeRound(run));
+      if (time !== STALLED) times[name].push((time * 1000) / count);
       else if (name === 'treadle') throw new Error('treadle never finished a round');
       else {
         console.error(`${name} never finished a round, and is left out of this row.`);
@@ -54,6 +58,7 @@ async function measure(row) {
 }
 
 if (process.argv[1] === import.meta.filename) {
-  console.log(JSON.stringify({ node: process.versions.node, sides: await measure(rows[process.argv[2]]) }));
+  const row = rows[process.argv[2]];
+  console.log(JSON.stringify({ node: process.versions.node, sides: await measure(await row.prepare(), row) }));
   process.exit();
 }
