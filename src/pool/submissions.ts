@@ -14,6 +14,7 @@ import { discardUnstarted } from './state/lifetime.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
 import { Health, Pool, type PoolState } from './state/pool-state.js';
 import { fullError, hasRoom } from './state/room.js';
+import type { StreamBuffer } from './state/stream-buffer.js';
 import { RoomWaits } from './wait-for-room.js';
 import { call, guardService } from './worker/run-task.js';
 import { createTask, endTask, Guard, RUNNING_HERE, Status, swapStatus, Task } from './state/work.js';
@@ -209,6 +210,16 @@ export class Submissions implements Source {
     const submission = this.#append(new Submission(this, task));
     if (signal) submission.abortOn(signal);
     return submission;
+  }
+
+  submitStream(
+    fn: Function,
+    args: readonly unknown[],
+    buffer: StreamBuffer,
+    timeout: number,
+    signal: AbortSignal | undefined,
+  ): Submission {
+    return this.submit(fn, [...args, buffer], timeout, signal ?? new AbortController().signal);
   }
 
   /** Spares a refused task its encoding. The push decides. */

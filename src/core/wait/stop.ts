@@ -1,10 +1,13 @@
-/** Requests that break a wait: to stop the current thread or task, and to interrupt the main thread. */
+/** The current run, and the requests that break its waits: to stop it, and to interrupt the main thread. */
 import { CancelledError, InterruptedError } from '../base/errors.js';
 import { Global, mainMem, mem, ROOT_SLOT } from '../memory/memory.js';
 import { alert, MAIN_IDENT, me } from '../memory/thread-table.js';
 
-/** The thread or pool task that is running now. It was asked to stop when the word at `address` is odd. */
-export class StopScope {
+/**
+ * One run of the user's code: a thread's body, a pool's task, or a chunk of a map's items.
+ * It was asked to stop when the shared word at `address` is odd.
+ */
+export class Run {
   /** The request breaks one wait only, so that clean-up code can wait again. */
   isSpent = false;
   /** `tearDown` or `onExpiry` has begun. */
@@ -41,14 +44,27 @@ export class StopScope {
   }
 }
 
-export const running: { scope: StopScope | undefined } = { scope: undefined };
+export const running: { scope: Run | undefined } = { scope: undefined };
+export { Run as StopScope };
+
+/** The run that the calling code belongs to. A pool's worker has none between tasks, or while it loads their modules. */
+export function currentRun(): Run | undefined {
+  return running.scope;
+}
+
+/** Makes `run` the current run, and returns the one that was. */
+export function switchRun(run: Run | undefined): Run | undefined {
+  const previous = running.scope;
+  running.scope = run;
+  return previous;
+}
 
 /** Takes the pending request, if there is one, and returns the error that delivers it. */
 export function takeRequest(): Error | undefined {
-  const { scope } = running;
-  if (scope !== undefined && !scope.isSpent && scope.isRequested) {
-    scope.isSpent = true;
-    return scope.error();
+  const run = currentRun();
+  if (run !== undefined && !run.isSpent && run.isRequested) {
+    run.isSpent = true;
+    return run.error();
   }
   if (me.ident === MAIN_IDENT && Atomics.exchange(mem, Global.Interrupt, 0) !== 0) {
     return new InterruptedError('The wait was interrupted by interruptMain()');
@@ -67,8 +83,8 @@ export function interruptMain(): void {
 
 /** Throws `CancelledError` if this thread, or the pool task that it runs, was asked to stop. */
 export function checkCancelled(): void {
-  const { scope } = running;
-  if (scope === undefined || !scope.isRequested) return;
-  scope.isSpent = true;
-  throw scope.error();
+  const run = currentRun();
+  if (run === undefined || !run.isRequested) return;
+  run.isSpent = true;
+  throw run.error();
 }

@@ -2,10 +2,12 @@
  * What the sides of a `mapReduce` share. It is a map whose workers fold neighbouring results into one. Unlike a map's
  * items, its running items can be stopped: each seat has a guard, a task's block that stands for the seat's chunk.
  */
-import { allocate, Block, cleared, holdCount, retain } from '../../core/memory/heap.js';
+import { Block, holdCount, retain } from '../../core/memory/heap.js';
 import { client } from '../../core/process/link.js';
 import { mem } from '../../core/memory/memory.js';
 import { alert } from '../../core/memory/thread-table.js';
+import type { MapState } from './map-state.js';
+import type { PoolState } from './pool-state.js';
 import { announce, Guard, Job, Task } from './work.js';
 
 export type FoldService = {
@@ -16,9 +18,18 @@ export type FoldService = {
 
 export const foldService = client<FoldService>();
 
-/** It holds a guard for each seat, which the seat's worker makes. */
-export function createGuards(seats: number): number {
-  return cleared(allocate(Block.Holds + seats, seats), Block.Holds + seats);
+export { createGuards } from './work.js';
+
+export function startFoldClock(pool: PoolState, map: MapState, timeout: number): void {
+  foldService.post('timeFold', [retain(pool.at), retain(map.at), timeout]);
+}
+
+export function endFoldClock(map: MapState): void {
+  foldService.post('endFold', [map.at]);
+}
+
+export function cancelFold(pool: PoolState, map: MapState): void {
+  stopFold(pool.at, map.at, (...args) => client<{ evict(...args: number[]): void }>().post('evict', args));
 }
 
 /** A worker enters its guard before it reads `Stop`, and this does the reverse, so no item starts unseen. */

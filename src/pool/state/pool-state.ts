@@ -14,6 +14,7 @@ import { allDone } from '../../thread/keep-alive.js';
 import { createRecord, Field, Kind } from '../../thread/record.js';
 import { forEachRunning, launch, reserveNewSlot, reserveSlot } from '../../thread/slots.js';
 import { Backlog } from './backlog.js';
+import type { Page as PageBlock } from './page.js';
 import { announce, endPendingItem, endTask, isTask, itemAt, Page, Status } from './work.js';
 
 export const enum Pool {
@@ -136,6 +137,41 @@ export class PoolState {
     this.maxPending = mem64[(at + Pool.MaxPending) >> 1];
     const pagesInSeats = (): number[] => this.seats.map((seat) => mem[seat + Seat.Page]).filter((page) => page !== 0);
     this.backlog = this.maxPending === Infinity ? undefined : new Backlog(at + Pool.Backlog, this.list, pagesInSeats);
+  }
+
+  get maxWorkers(): number {
+    return this.seats.length;
+  }
+
+  get failure(): number {
+    return mem[this.at + Pool.Failure];
+  }
+
+  get isClosed(): boolean {
+    return this.list.isClosed;
+  }
+
+  countCancelled(count: number): void {
+    this.count(Pool.Cancelled, count);
+  }
+
+  failWorkIfBroken(): boolean {
+    if (this.health !== Health.Broken) return false;
+    this.drain(Status.Broken);
+    return true;
+  }
+
+  whileNothingStarts<T>(section: () => T): T {
+    return latched(mem, this.list.getLatch, section);
+  }
+
+  submitPage(page: PageBlock): boolean {
+    if (!this.push(retain(page.at))) {
+      release(page.at);
+      return false;
+    }
+    for (let left = Math.min(page.count, this.maxWorkers); left > 0; left--) this.wakeWorker();
+    return true;
   }
 
   get idleTimeout(): number {

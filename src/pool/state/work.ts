@@ -9,7 +9,7 @@
  * Every step is a compare-and-swap, so exactly one party decides each outcome.
  */
 import { blockIn } from '../../core/memory/box.js';
-import { allocateIn, Block, isIn, release, Stable } from '../../core/memory/heap.js';
+import { allocate, allocateIn, Block, cleared, isIn, release, Stable } from '../../core/memory/heap.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
 import { mySlot } from '../../core/memory/thread-table.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
@@ -138,4 +138,17 @@ export function endPendingItem(item: number, status: Status): boolean {
   if (!swapStatus(item + Item.Status, Status.Pending, status)) return false;
   release(input);
   return true;
+}
+
+/** Long enough that waking the reader for each chunk costs about one part in a hundred, even where waking is slow. */
+const CHUNK_NANOSECONDS = 8e6;
+
+export function chunkSizeOf(job: number): number {
+  const cost = mem[job + Job.Cost];
+  return mem[job + Job.ChunkSize] || (cost === 0 ? 1 : Math.max(1, Math.floor(CHUNK_NANOSECONDS / cost)));
+}
+
+/** It holds a guard for each seat, which the seat's worker makes. */
+export function createGuards(seats: number): number {
+  return cleared(allocate(Block.Holds + seats, seats), Block.Holds + seats);
 }

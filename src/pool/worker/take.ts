@@ -8,15 +8,9 @@ import { latch, latched, unlatch } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { myBase, Slot } from '../../core/memory/thread-table.js';
 import { isVacant, type PoolState, Seat } from '../state/pool-state.js';
-import { isTask, Item, itemAt, Job, Page, RUNNING_HERE, Status, swapStatus, Task } from '../state/work.js';
+import { chunkSizeOf, isTask, Item, itemAt, Job, Page, RUNNING_HERE, Status, swapStatus, Task } from '../state/work.js';
 
-/** Long enough that waking the reader for each chunk costs about one part in a hundred, even where waking is slow. */
-const CHUNK_NANOSECONDS = 8e6;
-
-export function chunkSizeOf(job: number): number {
-  const cost = mem[job + Job.Cost];
-  return mem[job + Job.ChunkSize] || (cost === 0 ? 1 : Math.max(1, Math.floor(CHUNK_NANOSECONDS / cost)));
-}
+export { chunkSizeOf };
 
 function assignChunk(seat: number, page: number, from: number, to: number): number {
   mem[seat + Seat.From] = from;
