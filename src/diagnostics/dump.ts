@@ -1,9 +1,8 @@
 /** A report of what every thread is doing. */
-import { mem } from '../core/memory/memory.js';
-import { Slot, slotBase } from '../core/memory/thread-table.js';
-import { WAIT_KINDS, type WaitKind } from '../core/base/wait-kinds.js';
+import type { WaitKind } from '../core/base/wait-kinds.js';
+import { asyncWaitOf, blockingWaitOf } from '../core/wait/wait-status.js';
 import { enumerate } from '../thread/current.js';
-import { Field, Kind } from '../thread/record.js';
+import { Kind, slotOf } from '../thread/record.js';
 import { stacksOf } from '../thread/stack.js';
 import { insideOf, type ThreadStatus } from '../thread/thread.js';
 import { refreshWaits } from './waits.js';
@@ -25,11 +24,8 @@ export interface ThreadDump {
 }
 
 function waitOf(slot: number): ThreadDump['waitingFor'] {
-  const base = slotBase(slot);
-  const isBlocked = Atomics.load(mem, base + Slot.WaitKind) !== 0;
-  const kind = WAIT_KINDS[mem[base + (isBlocked ? Slot.WaitKind : Slot.AsyncKind)] - 1] as WaitKind | undefined;
-  const holder = mem[base + (isBlocked ? Slot.WaitHolder : Slot.AsyncHolder)];
-  return kind && (holder === 0 ? { kind } : { kind, holder });
+  const wait = blockingWaitOf(slot) ?? asyncWaitOf(slot);
+  return wait?.holder === 0 ? { kind: wait.kind } : wait;
 }
 
 /** What every thread is doing right now, also if it spins or is blocked. Needs the inspector. */
@@ -37,9 +33,7 @@ export function dumpThreads(): ThreadDump[] {
   const threads = enumerate().filter(
     (thread) => insideOf(thread).handle.record !== 0 || insideOf(thread).handle.threadKind === Kind.Main,
   );
-  const slots = threads
-    .map((thread) => insideOf(thread).handle.record)
-    .map((record) => record && mem[record + Field.Slot]);
+  const slots = threads.map((thread) => insideOf(thread).handle.record).map((record) => record && slotOf(record));
   refreshWaits(slots);
   const waits = slots.map(waitOf);
   const stacks = stacksOf(slots, 'dumpThreads()');

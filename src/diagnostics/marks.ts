@@ -25,8 +25,12 @@ export interface Mark {
   readonly name?: string;
 }
 
+export function isRecording(): boolean {
+  return mem[Global.IsRecording] !== 0;
+}
+
 function push(span: number, category?: Category, name?: string): void {
-  if (mem[Global.IsRecording] === 0 || Atomics.add(mem, Global.TimelineLength, 1) >= MAX_MARKS) return;
+  if (!isRecording() || Atomics.add(mem, Global.TimelineLength, 1) >= MAX_MARKS) return;
   const mark = [span, processClock(), me.ident, currentThread().name, category, name];
   const text = storeText(JSON.stringify(mark));
   const node = allocate(Node.Next + 1, 1);

@@ -1,6 +1,6 @@
 /** What every thread can know about a thread: one counted block in the heap. */
 import { processClock } from '../core/base/deadline.js';
-import { allocateIn, Block, cleared, release, Stable } from '../core/memory/heap.js';
+import { allocateIn, Block, cleared, release, retain, Stable } from '../core/memory/heap.js';
 import { latched } from '../core/memory/latch.js';
 import { MAX_SLOTS, mem, mem64 } from '../core/memory/memory.js';
 import { alert, mySlot, slotCount } from '../core/memory/thread-table.js';
@@ -11,7 +11,8 @@ export const enum Field {
   // Blocks that the record holds.
   Name = 2,
   /** The message that says what to run; for a pool's worker, the pool. */
-  Job,
+  Start,
+  Job = Start,
   Outcome,
   /** A subclass's own fields, on their way back. */
   Fields,
@@ -103,6 +104,116 @@ export function stateOf(record: number): State {
   return Atomics.load(mem, record + Field.State);
 }
 
+export function kindOf(record: number): Kind {
+  return mem[record + Field.Kind];
+}
+
+/** 0 until the thread has started. */
+export function identOf(record: number): number {
+  return Atomics.load(mem, record + Field.Ident);
+}
+
+/** The slot in which a started thread runs, or ran. */
+export function slotOf(record: number): number {
+  return mem[record + Field.Slot];
+}
+
+/** The system's id of the thread: 0 until it runs, and -1 where the system does not tell. */
+export function nativeIdOf(record: number): number {
+  return Atomics.load(mem, record + Field.NativeId);
+}
+
+export function setNativeId(record: number, id: number): void {
+  Atomics.store(mem, record + Field.NativeId, id);
+}
+
+/** The message that says what the thread is to run. The record keeps its reference. */
+export function startMessageOf(record: number): number {
+  return mem[record + Field.Start];
+}
+
+/** Hands that reference to the caller. */
+export function takeStartMessage(record: number): number {
+  return Atomics.exchange(mem, record + Field.Start, 0);
+}
+
+/** Takes over a reference to the message of the thread's result or error, and drops any earlier one. */
+export function setOutcome(record: number, message: number): void {
+  release(Atomics.exchange(mem, record + Field.Outcome, message));
+}
+
+/** Takes over a reference to the thread's entry among the unread failures, and drops any earlier one. */
+export function setFailure(record: number, entry: number): void {
+  release(Atomics.exchange(mem, record + Field.Failure, entry));
+}
+
+/** Takes over a reference to the message of a subclass's own fields, on their way back. */
+export function setFields(record: number, message: number): void {
+  mem[record + Field.Fields] = message;
+}
+
+/** Gives a thread that replaces another the trace and profile hooks that the other started with. */
+export function copyHooks(from: number, to: number): void {
+  for (const field of [Field.TraceHook, Field.ProfileHook]) {
+    const hook = mem[from + field];
+    mem[to + field] = hook === 0 ? 0 : retain(hook);
+  }
+}
+
+/** Makes it the record of a pool's worker. It takes over a reference to the pool. */
+export function assignToPool(record: number, pool: number, seat: number, starter: number): void {
+  mem[record + Field.Start] = pool;
+  mem[record + Field.Seat] = seat;
+  mem[record + Field.Starter] = starter;
+}
+
+/** The pool whose worker the thread is, or 0. */
+export function poolOf(record: number): number {
+  return kindOf(record) === Kind.PoolWorker ? mem[record + Field.Start] : 0;
+}
+
+/** The seat of a pool's worker, or 0 once it has retired. */
+export function seatOf(record: number): number {
+  return mem[record + Field.Seat];
+}
+
+/** Returns the seat, and leaves 0. */
+export function takeSeat(record: number): number {
+  return Atomics.exchange(mem, record + Field.Seat, 0);
+}
+
+/** The ident of the thread that keeps the seat for a pool's worker while it starts. */
+export function starterOf(record: number): number {
+  return mem[record + Field.Starter];
+}
+
+/** Whether a pool's worker gave up, since its initializer's modules could not be read for lack of descriptors. */
+export function hasLostModule(record: number): boolean {
+  return mem[record + Field.LostModule] !== 0;
+}
+
+export function markLostModule(record: number): void {
+  mem[record + Field.LostModule] = 1;
+}
+
+/** Whether a pool's worker takes the place of one that met a shortage which had passed by then. */
+export function isRetry(record: number): boolean {
+  return mem[record + Field.IsRetry] !== 0;
+}
+
+export function markRetry(record: number): void {
+  mem[record + Field.IsRetry] = 1;
+}
+
+/** The address of the word that is odd once the thread was asked to stop. */
+export function stopAddressOf(record: number): number {
+  return record + Field.Stop;
+}
+
+export function stopOf(record: number): Stop {
+  return Atomics.load(mem, record + Field.Stop);
+}
+
 export function timeOf(record: number, field: Field): number {
   return mem64[(record + field) >> 1];
 }
@@ -167,6 +278,9 @@ export function isTerminating(record: number): boolean {
   return Atomics.load(mem, record + Field.End) === End.Terminating;
 }
 
-export function claimEnd(record: number, end: End): boolean {
+/** Decides who ends the thread. Returns false if the other side has. */
+export function tryDecideEnd(record: number, end: End): boolean {
   return Atomics.compareExchange(mem, record + Field.End, End.Open, end) === End.Open;
 }
+
+export { tryDecideEnd as claimEnd };

@@ -10,7 +10,8 @@ import { BINS, Block, LIST_LENGTHS, Stable, wordsIn } from './block.js';
 import { latch, tryLatch, unlatch } from './latch.js';
 import { Global, mem, SUPERVISOR_SLOT } from './memory.js';
 import { claimPages, PAGE_BITS, PAGE_WORDS, pageOf, PAGES, PageUse, setUse, startOf, topPage, useOf } from './pages.js';
-import { mySlot, Slot, slotBase, slotCount } from './thread-table.js';
+import { Area } from './slot.js';
+import { mySlot, slotAt, slotCount } from './thread-table.js';
 
 const enum Bin {
   Latch,
@@ -25,6 +26,23 @@ const enum Bin {
 const SUPERVISOR_PAGES = 256;
 const USABLE_PAGES = mySlot === SUPERVISOR_SLOT ? PAGES : PAGES - SUPERVISOR_PAGES;
 const LEAST_GROWTH = 1024;
+
+/**
+ * The slot's own free lists: for each bin, the first block and the length. They pass to the slot's next worker, so a
+ * death leaks none.
+ */
+export function cachesOf(slot: number): number {
+  return slotAt(slot).addressOf(Area.FreeLists);
+}
+
+/** The word that names the block which the slot's thread is trying to retain. Its page is not reclaimed meanwhile. */
+export function probeOf(slot: number): number {
+  return slotAt(slot).addressOf(Area.Probe);
+}
+
+export function clearProbe(slot: number): void {
+  mem[probeOf(slot)] = 0;
+}
 
 function wordsOf(bin: number): number {
   return Global.Bins + bin * Bin.Words;
@@ -65,7 +83,8 @@ export function giveList(bin: number, cache: number): void {
 
 /** Hands in all the lists of this thread's slot, or of one that has no worker, so that they pin no pages. */
 export function giveAllLists(slot: number): void {
-  for (let bin = 0, cache = slotBase(slot) + Slot.Caches; bin < BINS; bin++, cache += 2) {
+  for (let bin = 0; bin < BINS; bin++) {
+    const cache = cachesOf(slot) + 2 * bin;
     if (mem[cache] !== 0) giveList(bin, cache);
   }
 }
@@ -158,7 +177,7 @@ function finishReclaiming(bin: number): number {
 /** `tryRetain` names its block and then reads the table; this marks the table and then reads the names. */
 function spareProbedPages(bin: number): void {
   for (let slot = slotCount() - 1; slot >= 0; slot--) {
-    const block = Atomics.load(mem, slotBase(slot) + Slot.Probe);
+    const block = Atomics.load(mem, probeOf(slot));
     if (block !== 0 && useOf(pageOf(block)) === ~bin) setUse(pageOf(block), bin + 1);
   }
 }

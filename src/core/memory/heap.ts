@@ -5,12 +5,13 @@
  * no shared word. Every change is one store: a thread that dies half-way leaks a few blocks, and breaks nothing.
  */
 import { Block, LIST_LENGTHS, Stable, wordsIn } from './block.js';
-import { giveList, newList, takeList } from './free-lists.js';
+import { cachesOf, giveList, newList, probeOf, takeList } from './free-lists.js';
 import { Global, mem } from './memory.js';
 import { pageOf, useOf } from './pages.js';
-import { myBase, Slot } from './thread-table.js';
+import { mySlot } from './thread-table.js';
+import { askForSweep } from './vault-words.js';
 
-export { Block, Stable };
+export { askForSweep, Block, Stable };
 
 /** The kinds of block that own more than the blocks that they hold. */
 export const enum Finalizer {
@@ -26,6 +27,8 @@ const BIN_MASK = (1 << BIN_BITS) - 1;
 const FINALIZER_SHIFT = 29;
 const HOLDS_MASK = (1 << (FINALIZER_SHIFT - BIN_BITS)) - 1;
 
+const myCaches = cachesOf(mySlot);
+const myProbe = probeOf(mySlot);
 const finalizers: ((block: number) => void)[] = [];
 
 /** A block with one reference and at least `words` words, header included. The caller fills in the `holds`. */
@@ -40,7 +43,7 @@ export function cleared(block: number, end: number): number {
 }
 
 export function allocateIn(bin: number, holds: number): number {
-  const cache = myBase + Slot.Caches + 2 * bin;
+  const cache = myCaches + 2 * bin;
   const block = mem[cache] || refill(bin, cache);
   mem[cache] = mem[block + Block.Next];
   mem[cache + 1]--;
@@ -58,7 +61,7 @@ function refill(bin: number, cache: number): number {
 
 export function free(block: number): void {
   const bin = mem[block + Block.Head] & BIN_MASK;
-  const cache = myBase + Slot.Caches + 2 * bin;
+  const cache = myCaches + 2 * bin;
   mem[block + Block.Refs] = 0;
   mem[block + Block.Next] = mem[cache];
   mem[cache] = block;
@@ -102,20 +105,13 @@ export function retain(block: number): number {
 /** Adds a reference to a `Stable` block unless it is free. It may have been reused: check what it is afterwards. */
 export function tryRetain(block: number, bin: Stable): boolean {
   // While the slot names the block, its page stays in its bin.
-  Atomics.store(mem, myBase + Slot.Probe, block);
+  Atomics.store(mem, myProbe, block);
   let refs = useOf(pageOf(block)) === bin + 1 ? Atomics.load(mem, block + Block.Refs) : 0;
   for (let seen; refs !== 0; refs = seen) {
     if ((seen = Atomics.compareExchange(mem, block + Block.Refs, refs, refs + 1)) === refs) break;
   }
-  mem[myBase + Slot.Probe] = 0;
+  mem[myProbe] = 0;
   return refs !== 0;
-}
-
-/** Tells the supervisor that only the vault's own reference to some ticket is left. */
-export function askForSweep(): void {
-  if (Atomics.load(mem, Global.SweepWanted) !== 0) return;
-  Atomics.store(mem, Global.SweepWanted, 1);
-  Atomics.notify(mem, Global.SweepWanted);
 }
 
 export function release(block: number): void {

@@ -4,10 +4,11 @@
  *
  * A holding is minus the address of its node, or the block's own address where there is no node.
  */
-import { giveAllLists } from './free-lists.js';
+import { clearProbe, giveAllLists } from './free-lists.js';
 import { allocate, free, release } from './heap.js';
 import { boot, mem, SUPERVISOR_SLOT } from './memory.js';
-import { myBase, Slot, slotBase } from './thread-table.js';
+import { Area } from './slot.js';
+import { ownSlot, slotAt } from './thread-table.js';
 
 const enum Node {
   Block = 2,
@@ -16,7 +17,9 @@ const enum Node {
   Link,
 }
 
-/** The first thread ends only with the heap itself. */
+const myFirstNode = ownSlot.addressOf(Area.Holdings);
+
+/** Whether the supervisor cleans up after this thread. The first thread ends only with the heap itself. */
 export const isSupervised: boolean = boot?.port !== undefined;
 
 /** Takes over a reference to the block, and returns the holding. It never throws. */
@@ -31,12 +34,12 @@ function addNode(block: number): number {
   } catch {
     return block;
   }
-  const next = mem[myBase + Slot.Holdings];
+  const next = mem[myFirstNode];
   mem[node + Node.Block] = block;
   mem[node + Node.Next] = next;
-  mem[node + Node.Link] = myBase + Slot.Holdings;
+  mem[node + Node.Link] = myFirstNode;
   if (next !== 0) mem[next + Node.Link] = node + Node.Next;
-  mem[myBase + Slot.Holdings] = node;
+  mem[myFirstNode] = node;
   return -node;
 }
 
@@ -59,14 +62,16 @@ export function letGo(holding: number): void {
 
 /** For the supervisor, when a worker has exited. What it held outlives `vacate`, which may give the slot to another. */
 export function clearSlot(slot: number, vacate: () => void): void {
-  const first = Atomics.exchange(mem, slotBase(slot) + Slot.Holdings, 0);
-  mem[slotBase(slot) + Slot.Probe] = 0;
+  const first = Atomics.exchange(mem, slotAt(slot).addressOf(Area.Holdings), 0);
+  clearProbe(slot);
   giveAllLists(slot);
   vacate();
-  for (let node = first, next; node !== 0; node = next) {
-    next = mem[node + Node.Next];
+  let node = first;
+  while (node !== 0) {
+    const next = mem[node + Node.Next];
     release(mem[node + Node.Block]);
     free(node);
+    node = next;
   }
   giveAllLists(SUPERVISOR_SLOT);
 }

@@ -11,7 +11,8 @@
  */
 import { mem } from './memory.js';
 import { canSpin } from '../base/spin.js';
-import { hasDied, me, myBase, park, unpark, unparkCount, Slot, slotBase, slotCount } from './thread-table.js';
+import { Area } from './slot.js';
+import { hasDied, me, mySlot, park, slotAt, slotCount, unpark, unparkCount } from './thread-table.js';
 
 const PARKED = 1;
 const SPINS = canSpin ? 200 : 0;
@@ -39,12 +40,17 @@ export function latched<T>(words: Int32Array, at: number, section: () => T): T {
   }
 }
 
+/** The word that is 1 while the slot's thread waits for some latch. */
+function wantsLatchAt(slot: number): number {
+  return slotAt(slot).addressOf(Area.WantsLatch);
+}
+
 function latchSlowly(words: Int32Array, at: number): void {
   const mine = me.ident << 1;
   for (let spins = SPINS; spins > 0; spins--) {
     if (Atomics.load(words, at) === 0 && Atomics.compareExchange(words, at, 0, mine) === 0) return;
   }
-  Atomics.store(mem, myBase + Slot.WantsLatch, 1);
+  Atomics.store(mem, wantsLatchAt(mySlot), 1);
   for (;;) {
     const unparks = unparkCount();
     const word = Atomics.load(words, at);
@@ -54,11 +60,11 @@ function latchSlowly(words: Int32Array, at: number): void {
       park(unparks, Infinity);
     }
   }
-  Atomics.store(mem, myBase + Slot.WantsLatch, 0);
+  Atomics.store(mem, wantsLatchAt(mySlot), 0);
 }
 
 function unparkLatchWaiters(): void {
   for (let slot = slotCount() - 1; slot >= 0; slot--) {
-    if (Atomics.load(mem, slotBase(slot) + Slot.WantsLatch)) unpark(slot);
+    if (Atomics.load(mem, wantsLatchAt(slot)) !== 0) unpark(slot);
   }
 }

@@ -8,8 +8,8 @@ import { clearTimeout, setImmediate, setTimeout } from '../base/deadline.js';
 import { collectNow, collectSoon } from './collection.js';
 import { giveAllLists } from './free-lists.js';
 import { bytesInUse } from './heap.js';
-import { Global, mem } from './memory.js';
 import { mySlot } from './thread-table.js';
+import { postedKiB, vaultKiB } from './vault-words.js';
 
 const LEAST_BUDGET = 32 * 2 ** 20;
 const IDLE_GROWTH = 8 * 2 ** 20;
@@ -40,7 +40,7 @@ let checkedBytes = LEAST_BUDGET / 2;
 let bytesWhenIdle = 0;
 
 function sharedBytes(): number {
-  return bytesInUse() + (mem[Global.VaultKiB] + mem[Global.PostedKiB]) * 1024;
+  return bytesInUse() + (vaultKiB() + postedKiB()) * 1024;
 }
 
 /** Call it for each new object that stands for shared memory. The cleanups of dead ones may run inside. */

@@ -4,10 +4,9 @@ import { onAbort } from '../base/abort.js';
 import { alarm } from '../base/deadline.js';
 import type { Gate } from './gate.js';
 import { holdLoop, releaseLoop, turnIfDue } from './loop.js';
-import { mem } from '../memory/memory.js';
 import { running, takeRequest } from './stop.js';
-import { myBase, Slot } from '../memory/thread-table.js';
-import { WAIT_KINDS } from '../base/wait-kinds.js';
+import { ALL_MAIL, nextMail, takeMail } from '../memory/thread-table.js';
+import { showAsyncWait } from './wait-status.js';
 import { type Demand, Waiter } from './waiter.js';
 
 export interface AwaitSettings {
@@ -77,7 +76,7 @@ class AsyncWait extends Waiter {
     if (hidden) return;
     holdLoop();
     visible.add(this);
-    publish(this);
+    show(this);
     const woke = upcalls.traceWait(this.demand.kind, true);
     if (woke) this.#undo.push(woke);
   }
@@ -130,18 +129,17 @@ class AsyncWait extends Waiter {
     this.#cancelRetry?.();
     if (visible.delete(this)) {
       releaseLoop();
-      publish(visible.size === 1 ? visible.values().next().value : visible.size === 0 ? undefined : null);
+      // While several are left, what is shown stays until the next alert.
+      if (visible.size <= 1) show(visible.values().next().value);
     }
     for (const undo of this.#undo) undo();
     return true;
   }
 }
 
-/** Shows one of this thread's waits to `dumpThreads`. With `null`, what is shown stays. */
-function publish(wait: AsyncWait | undefined | null): void {
-  if (wait === null) return;
-  mem[myBase + Slot.AsyncKind] = wait ? WAIT_KINDS.indexOf(wait.demand.kind) + 1 : 0;
-  mem[myBase + Slot.AsyncHolder] = wait?.demand.holder?.() ?? 0;
+/** Shows one of this thread's waits, or that it has none, to other threads. */
+function show(wait: AsyncWait | undefined): void {
+  showAsyncWait(wait?.demand.kind, wait?.demand.holder?.() ?? 0);
 }
 
 function serveQueue({ gate, waits }: WaitQueue): void {
@@ -155,12 +153,12 @@ function deliver(request: Error): void {
 
 /** Serves the waiters that have mail. */
 export function readMail(): void {
-  const mail = Atomics.exchange(mem, myBase + Slot.Mail, 0);
+  const mail = takeMail();
   for (let left = mail; left !== 0; left &= left - 1) {
     for (const queue of [...buckets[31 - Math.clz32(left & -left)].values()]) serveQueue(queue);
   }
-  if (mail !== -1) return;
-  publish(visible.values().next().value);
+  if (mail !== ALL_MAIL) return;
+  show(visible.values().next().value);
   const request = [...visible].some((wait) => !wait.isFirm && wait.scope === running.scope) && takeRequest();
   if (request) deliver(request);
   for (const listener of alertListeners) listener();
@@ -170,8 +168,7 @@ export function readMail(): void {
 export function listen(): void {
   if (isListening) return;
   isListening = true;
-  const wait = Atomics.waitAsync(mem, myBase + Slot.Mail, 0);
-  void Promise.resolve(wait.async ? wait.value : turnIfDue()).then(() => {
+  void Promise.resolve(nextMail() ?? turnIfDue()).then(() => {
     isListening = false;
     readMail();
     if (hasAsyncWaits() || alertListeners.size > 0) listen();

@@ -1,13 +1,12 @@
 /** The blocking driver. */
 import { WAIT_SPIN_US } from '../base/budgets.js';
 import { now, timeLeft } from '../base/deadline.js';
-import { mem } from '../memory/memory.js';
 import { Spinner } from '../base/spin.js';
 import { upcalls } from '../base/upcalls.js';
 import { announceLook } from './looks.js';
 import { takeRequest } from './stop.js';
-import { myBase, park, unparkCount, Slot } from '../memory/thread-table.js';
-import { WAIT_KINDS } from '../base/wait-kinds.js';
+import { park, unparkCount } from '../memory/thread-table.js';
+import { beginBlockingWait, endBlockingWait, showFailedLook } from './wait-status.js';
 import { type Demand, Waiter } from './waiter.js';
 
 export const enum WaitMode {
@@ -45,7 +44,7 @@ export function block(demand: Demand, timeout: number, mode: WaitMode = WaitMode
 function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
   const waiter = new Waiter(demand, false);
   let won = false;
-  Atomics.add(mem, myBase + Slot.WaitSerial, 1);
+  beginBlockingWait();
   try {
     for (;;) {
       const unparks = unparkCount();
@@ -56,14 +55,12 @@ function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
       for (const listener of sleepListeners) listener(mode === WaitMode.Normal);
       const left = timeLeft(deadline);
       if (left === 0) return (won = demand.attempt());
-      mem[myBase + Slot.WaitKind] = WAIT_KINDS.indexOf(demand.kind) + 1;
-      mem[myBase + Slot.WaitHolder] = demand.holder?.() ?? 0;
-      Atomics.add(mem, myBase + Slot.Looks, 1);
+      showFailedLook(demand.kind, demand.holder?.() ?? 0);
       announceLook();
       park(unparks, Math.min(left, waiter.patience));
     }
   } finally {
-    mem[myBase + Slot.WaitKind] = 0;
+    endBlockingWait();
     waiter.leave(won, demand.gate.leaveBlocking());
     announceLook();
   }

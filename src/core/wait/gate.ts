@@ -5,8 +5,9 @@
  * A waiter sets its bit and then tests the fact; a waker changes the fact and then reads the bits. One of the two
  * always sees the other. A wake-up only means "look again", so a stray one is harmless.
  */
-import { MAX_SLOTS, mem, SUPERVISOR_SLOT } from '../memory/memory.js';
-import { idLaps, mail, myBase, mySlot, nextId, unpark, Slot, slotBase, slotCount } from '../memory/thread-table.js';
+import { MAX_SLOTS, SUPERVISOR_SLOT } from '../memory/memory.js';
+import { idLaps, mail, mySlot, nextId, slotCount, unpark } from '../memory/thread-table.js';
+import { gateOf, showGate } from './wait-status.js';
 
 const enum Word {
   Id = 0,
@@ -83,13 +84,13 @@ export class Gate {
   }
 
   enterBlocking(): void {
-    Atomics.store(mem, myBase + Slot.Gate, this.id);
+    showGate(this.id);
     this.#enter(MY_BIT);
   }
 
   /** Returns true if a wake-up came since the last `enterBlocking`. */
   leaveBlocking(): boolean {
-    Atomics.store(mem, myBase + Slot.Gate, 0);
+    showGate(0);
     return (Atomics.and(this.#words, this.#at + MY_WORD, ~MY_BIT) & MY_BIT) === 0;
   }
 
@@ -167,7 +168,7 @@ export class Gate {
     if (slot === SUPERVISOR_SLOT || (this.#words[at] & bit) === 0) return false;
     if ((Atomics.and(this.#words, at, ~bit) & bit) === 0) return false;
     // A bit left by a dead thread must not use up the wake-up.
-    if (Atomics.load(mem, slotBase(slot) + Slot.Gate) !== this.id) return false;
+    if (gateOf(slot) !== this.id) return false;
     unpark(slot);
     return true;
   }

@@ -9,8 +9,8 @@ import { ASYNC_CLAIM_GRACE_MS, BLOCKING_CLAIM_GRACE_MS, STARVING_AFTER_MS } from
 import type { WaitKind } from '../base/wait-kinds.js';
 import { now } from '../base/deadline.js';
 import { CLAIM_SLOT, type Gate } from './gate.js';
-import { mem } from '../memory/memory.js';
-import { mySlot, Slot, slotBase } from '../memory/thread-table.js';
+import { mySlot } from '../memory/thread-table.js';
+import { asyncWaitOf, gateOf } from './wait-status.js';
 
 /** What a waiter wants. A primitive describes each of its waits once, as a demand. */
 export interface Demand {
@@ -42,10 +42,8 @@ const TICKET_SHIFT = 13;
 
 /** A claim outlives a thread that dies, but the words that show its wait are cleared. */
 function stillWaits(claim: number, gate: Gate): boolean {
-  const base = slotBase(claim & CLAIM_SLOT);
-  return claim & ASYNC
-    ? Atomics.load(mem, base + Slot.AsyncKind) !== 0
-    : Atomics.load(mem, base + Slot.Gate) === gate.id;
+  const slot = claim & CLAIM_SLOT;
+  return claim & ASYNC ? asyncWaitOf(slot) !== undefined : gateOf(slot) === gate.id;
 }
 
 export class Waiter {

@@ -1,0 +1,182 @@
+/**
+ * One row of the thread table. It says which thread a worker runs, and what that thread holds up if it dies.
+ * The thread that reserved the slot writes it first, then its worker, and the supervisor after a death.
+ */
+import { Global, mem, SLOT_WORDS } from './memory.js';
+
+/** The parts of a row that other files own. Each lays out its own part. */
+export const enum Area {
+  /** Two words. */
+  Wake = 0,
+  Reply = 2,
+  WantsLatch = 3,
+  /** Seven words. */
+  Waits = 4,
+  Probe = 44,
+  Holdings = 45,
+  /** Two words for each bin of the heap. */
+  FreeLists = 48,
+}
+
+export const enum Slot {
+  Reply = Area.Reply,
+  State = 16,
+  Record = 17,
+  KeepsAlive = 18,
+  Limits = 19,
+  WorkList = 20,
+  Backlog = WorkList,
+  ThreadId = 21,
+  IsWindingUp = 22,
+  StartsFor = 23,
+  Helps = 24,
+  /** It changes with every task, so it has a cache line that no other thread scans. */
+  Task = 32,
+  Ident = 46,
+}
+
+export function slotBase(slot: number): number {
+  return Global.Slots + slot * SLOT_WORDS;
+}
+
+export class SlotRow {
+  readonly #base: number;
+
+  constructor(slot: number) {
+    this.#base = slotBase(slot);
+  }
+
+  addressOf(area: Area): number {
+    return this.#base + area;
+  }
+
+  #load(word: Slot): number {
+    return Atomics.load(mem, this.#base + word);
+  }
+
+  #store(word: Slot, value: number): void {
+    Atomics.store(mem, this.#base + word, value);
+  }
+
+  /** A `SlotState`, or minus the ident of the thread that has reserved the slot. See `thread/slots.ts`. */
+  get state(): number {
+    return this.#load(Slot.State);
+  }
+
+  set state(state: number) {
+    this.#store(Slot.State, state);
+  }
+
+  trySwapState(expected: number, state: number): boolean {
+    return Atomics.compareExchange(mem, this.#base + Slot.State, expected, state) === expected;
+  }
+
+  /** The record of the thread that runs here, or 0. The slot has a reference to it. */
+  get record(): number {
+    return this.#load(Slot.Record);
+  }
+
+  set record(record: number) {
+    this.#store(Slot.Record, record);
+  }
+
+  /** The ident of the slot's latest thread. */
+  get ident(): number {
+    return mem[this.#base + Slot.Ident];
+  }
+
+  set ident(ident: number) {
+    mem[this.#base + Slot.Ident] = ident;
+  }
+
+  /** Whether its thread keeps the process alive. Lower it through `thread/keep-alive.ts`, which tells the waiters. */
+  get keepsAlive(): boolean {
+    return this.#load(Slot.KeepsAlive) !== 0;
+  }
+
+  set keepsAlive(keepsAlive: boolean) {
+    this.#store(Slot.KeepsAlive, Number(keepsAlive));
+  }
+
+  /** The address of the worker's resource limits, as text. A worker is reused only for the same ones. */
+  get limits(): number {
+    return mem[this.#base + Slot.Limits];
+  }
+
+  set limits(limits: number) {
+    mem[this.#base + Slot.Limits] = limits;
+  }
+
+  /** Node's id of the worker, or 0 while there is none. */
+  get threadId(): number {
+    return this.#load(Slot.ThreadId);
+  }
+
+  set threadId(threadId: number) {
+    this.#store(Slot.ThreadId, threadId);
+  }
+
+  /** Whether a worker that is already on offer again still winds up its last thread. */
+  get isWindingUp(): boolean {
+    return this.#load(Slot.IsWindingUp) !== 0;
+  }
+
+  set isWindingUp(isWindingUp: boolean) {
+    this.#store(Slot.IsWindingUp, Number(isWindingUp));
+  }
+
+  /** For a pool's worker, the address of the pool's work list. It keeps the process alive while that has work. */
+  get workList(): number {
+    return this.#load(Slot.WorkList);
+  }
+
+  set workList(workList: number) {
+    this.#store(Slot.WorkList, workList);
+  }
+
+  /** The pool task that the worker has claimed, or 0. */
+  get task(): number {
+    return this.#load(Slot.Task);
+  }
+
+  set task(task: number) {
+    mem[this.#base + Slot.Task] = task;
+  }
+
+  /** Returns the task, and leaves 0. */
+  takeTask(): number {
+    return Atomics.exchange(mem, this.#base + Slot.Task, 0);
+  }
+
+  /** How many async tasks or items a pool's worker has begun for a task that waited for them. */
+  get helps(): number {
+    return this.#load(Slot.Helps);
+  }
+
+  set helps(count: number) {
+    this.#store(Slot.Helps, count);
+  }
+
+  /** The address of the pool for which the thread is starting a worker, or 0. */
+  set startsFor(pool: number) {
+    this.#store(Slot.StartsFor, pool);
+  }
+
+  /** Returns that pool, and leaves 0. */
+  takeStartsFor(): number {
+    return Atomics.exchange(mem, this.#base + Slot.StartsFor, 0);
+  }
+
+  /** Clears the words that show what a dead thread waited for. */
+  clearWaits(): void {
+    for (let word: number = Area.WantsLatch; word < Slot.State; word++) this.#store(word, 0);
+  }
+
+  /** Empties what a dead thread has left. The caller takes over the reference to the record. */
+  clearThread(): void {
+    this.record = 0;
+    this.workList = 0;
+    this.task = 0;
+    this.isWindingUp = false;
+  }
+}
