@@ -72,7 +72,8 @@ export {
   ThreadPoolExecutor,
 } from './pool/executor.js';
 export type { MapOptions, MapReduceOptions, StreamOptions, StreamSource } from './pool/data-calls.js';
-export type { MapProgress, MapResults } from './pool/map/results.js';
+export type { MapProgress } from './pool/map/plan.js';
+export type { MapResults } from './pool/map/results.js';
 export type { PoolStats } from './pool/state/stats.js';
 export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
 

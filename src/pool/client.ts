@@ -13,8 +13,8 @@ import { terminateRecord } from '../thread/slots.js';
 import { giveHeadStart } from './head-start.js';
 import { ownPool } from './state/helping.js';
 import { newHandle } from './state/lifetime.js';
-import type { Items } from './map/input.js';
-import { MapJob } from './map/job.js';
+import type { Items } from './input/items.js';
+import { OpenMap } from './map/open-map.js';
 import type { MapPlan } from './map/plan.js';
 import { Health, Pool, PoolState } from './state/pool-state.js';
 import { OpenStream, type StreamPlan } from './stream.js';
@@ -27,8 +27,8 @@ const POOL_BYTES = 8 * 2 ** 20;
 export class PoolClient {
   readonly pool: PoolState;
   readonly submissions: Submissions;
-  /** The maps that are not complete, each with what reports its progress. */
-  readonly #maps = new Map<MapJob, (() => void) | undefined>();
+  /** The maps that were not complete at the last look. */
+  readonly #maps = new Set<OpenMap>();
   readonly #streams = new Set<OpenStream>();
 
   /** Takes over a reference to the pool's block. */
@@ -44,25 +44,21 @@ export class PoolClient {
     if (isNew) collect();
   }
 
-  map(fn: Function, items: Items, plan: MapPlan): MapJob {
+  map(fn: Function, items: Items, plan: MapPlan): OpenMap {
     checkFunction('fn', fn);
-    for (const job of this.#maps.keys()) {
-      job.collect();
-      if (job.isComplete) this.#maps.delete(job);
-      else job.countReadAhead();
+    for (const map of this.#maps) {
+      map.collect();
+      if (map.isComplete) this.#maps.delete(map);
+      else map.countReadAhead();
     }
     giveHeadStart(this.pool, Array.isArray(items) ? Math.min(items.length, plan.bufferSize || Infinity) : 1);
-    const job = new MapJob(this.pool, fn, items, plan, this);
-    this.#maps.set(job, undefined);
-    return job;
+    const map = new OpenMap(this.pool, fn, items, plan, this);
+    this.#maps.add(map);
+    return map;
   }
 
   stream(plan: StreamPlan): OpenStream {
     return new OpenStream(this.submissions, plan, this.#streams);
-  }
-
-  reportAtShutdown(job: MapJob, report: () => void): void {
-    this.#maps.set(job, report);
   }
 
   /** Returns the error to throw once the pool has shut down, if a map can now never finish. */
@@ -72,7 +68,7 @@ export class PoolClient {
     if (cancels) pool.drain(Status.Cancelled);
     // A submitter may have died before it could start a worker.
     else if (!pool.list.isEmpty) pool.wakeWorker();
-    const unfinished = [...this.#maps.keys()].filter((job) => job.hasUnreadInput);
+    const unfinished = [...this.#maps].filter((map) => map.hasUnreadInput);
     const error = cancels
       ? new CancelledError('The rest of the map was cancelled')
       : new ThreadError(
@@ -80,16 +76,16 @@ export class PoolClient {
         );
     // Closing an input runs the user's code, and one that throws must not leave the other maps waiting.
     const thrown: unknown[] = [];
-    for (const job of unfinished) {
+    for (const map of unfinished) {
       try {
-        job.cutOffInput(error);
+        map.cutOffInput(error);
       } catch (failure) {
         thrown.push(failure);
       }
     }
     this.#settle();
     if (thrown.length > 0) throw thrown[0];
-    return unfinished.some((job) => !job.isGivenUp) && !cancels ? error : undefined;
+    return unfinished.some((map) => !map.isGivenUp) && !cancels ? error : undefined;
   }
 
   terminate(): void {
@@ -155,6 +151,7 @@ export class PoolClient {
   #settle(): void {
     collect();
     runCallbacks();
-    for (const report of this.#maps.values()) report?.();
+    // A fold reports from its future, which takes an error of `onProgress`.
+    for (const map of this.#maps) if (!map.plan.combine) map.reportProgress();
   }
 }

@@ -12,9 +12,10 @@ import { consume, encode, Readers } from '../send/message.js';
 import { type Future, futureFor } from '../future/future.js';
 import type { RequiredArgs } from '../thread/thread.js';
 import type { PoolClient } from './client.js';
-import type { Items } from './map/input.js';
-import { Reduction } from './map/reduction.js';
-import { type MapProgress, MapReader, type MapResults, reporterFor } from './map/results.js';
+import type { Items } from './input/items.js';
+import { Reduction } from './map/futures.js';
+import type { MapProgress } from './map/plan.js';
+import { MapReader, type MapResults } from './map/results.js';
 import { StreamReader } from './stream.js';
 import { type Combine, COMBINE_IS_ASYNC } from './worker/folding.js';
 
@@ -69,7 +70,9 @@ interface StreamSettings<A extends readonly unknown[], T> {
   signal?: AbortSignal | undefined;
 }
 
-/** @internal 0 stands for the default. */
+const DEFAULT_STREAM_BUFFER = 16;
+
+/** @internal Checks a size. Returns 0, which stands for the default, if it was left out. */
 export function sizeOption(name: string, size: number | undefined): number {
   return size === undefined ? 0 : checkInteger(name, size, 1);
 }
@@ -81,16 +84,15 @@ export function startMap<R>(client: PoolClient, fn: Function, items: Items, opti
   checkOptional('ordered', ordered, 'boolean');
   checkOptional('onProgress', onProgress, 'function');
   checkSignal(signal);
-  const job = client.map(fn, items, {
+  const map = client.map(fn, items, {
     chunkSize: sizeOption('chunkSize', chunkSize),
     bufferSize: sizeOption('bufferSize', bufferSize),
     isOrdered: ordered !== false,
-    isSpread: false,
+    timeout,
     signal,
+    onProgress,
   });
-  const report = reporterFor(job, onProgress);
-  if (onProgress) client.reportAtShutdown(job, report);
-  return new MapReader(job, timeout, report);
+  return new MapReader(map);
 }
 
 /** @internal */
@@ -110,16 +112,16 @@ export function startMapReduce<R>(
   checkSignal(signal);
   // `combine` may change it, and the caller may use it again.
   const initial = consume(encode(options?.initial, 'initial', Readers.Many), Readers.Many);
-  const job = client.map(fn, items, {
+  const map = client.map(fn, items, {
     chunkSize: sizeOption('chunkSize', chunkSize),
     bufferSize: 0,
     isOrdered: true,
-    isSpread: false,
+    timeout,
     signal,
-    fold: { combine, timeout, reportsProgress: onProgress !== undefined },
+    onProgress,
+    combine: combine as Combine,
   });
-  const report = reporterFor(job, onProgress);
-  return futureFor(new Reduction(job, { combine: combine as Combine, initial, timeout, deadline, report }));
+  return futureFor(new Reduction(map, initial, deadline));
 }
 
 /** @internal */
@@ -137,7 +139,7 @@ export function startStream(
   checkFunction('target', target);
   checkArray('args', args);
   checkSignal(signal);
-  const bufferSize = sizeOption('bufferSize', options.bufferSize) || 16;
+  const bufferSize = sizeOption('bufferSize', options.bufferSize) || DEFAULT_STREAM_BUFFER;
   const timeout = checkTimeout(options.timeout, 'zero');
   return new StreamReader(client.stream({ target, args, bufferSize, timeout, signal }));
 }

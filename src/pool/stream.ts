@@ -1,17 +1,17 @@
-/** The reader's side of `stream`. The generator is a task, whose last argument is the buffer. */
+/** The reader's side of `stream`. The generator runs as a task, and puts what it yields into a buffer. */
 import { inspect } from 'node:util';
 import { WAIT_SPIN_US } from '../core/base/budgets.js';
 import { CancelledError } from '../core/base/errors.js';
 import { Spinner } from '../core/base/spin.js';
 import { Tie } from '../core/memory/ties.js';
-import { turnIfDue } from '../core/wait/loop.js';
 import { consume, importsFor } from '../send/message.js';
 import { Taken } from '../shared/channel.js';
-import { type Awaited, type Source, sources, waitFor, waitForAsync } from '../future/inbox.js';
+import { type Source, sources } from '../future/inbox.js';
 import { Outcome } from '../future/outcome.js';
 import { fileFailure } from '../future/unread-failures.js';
-import { READING, Reading } from './map/input.js';
-import { interruptible, leavable } from './map/interruptible.js';
+import { READING, Reading } from './input/items.js';
+import { type Cursor, NONE, Reader } from './results/reader.js';
+import { type News, type Steps, Wait } from './results/steps.js';
 import { StreamBuffer, StreamFlag } from './state/stream-buffer.js';
 import type { Submission, Submissions } from './submissions.js';
 
@@ -24,46 +24,48 @@ export interface StreamPlan {
 }
 
 const spinner = new Spinner(WAIT_SPIN_US);
-/** A task with a signal is one that can be stopped. */
-let neverAborted: AbortSignal | undefined;
+
+function fileUnreadNotice(target: Function): number {
+  const remedy = 'Loop over it with for or for await: awaiting the stream itself reads nothing';
+  return fileFailure('A stream did not finish:\n', `Nobody read stream(${target.name || '…'}). ${remedy}`);
+}
 
 /** One stream, until its reader has left. It does not refer to the reader's object, so that can be collected. */
-export class OpenStream implements Source, Awaited {
+export class OpenStream implements Source, News, Cursor {
   readonly kind = 'Future';
-  readonly task: Submission;
-  readonly listeners: Set<() => void> = new Set();
   isAttended = false;
   isClosed = false;
   #isFreed = false;
+  readonly #task: Submission;
   readonly #buffer: StreamBuffer;
   readonly #grace: number;
   readonly #signal: AbortSignal | undefined;
   readonly #openStreams: Set<OpenStream>;
+  readonly #listeners = new Set<() => void>();
+  readonly #taken = new Taken();
+  /** The loading of the modules that the item in `#taken` needs, from `take` to `waitAndTake`. */
+  #imports: Promise<void> | undefined;
 
   constructor(submissions: Submissions, plan: StreamPlan, openStreams: Set<OpenStream>) {
     const { target, args, timeout, signal } = plan;
-    const remedy = 'Loop over it with for or for await: awaiting the stream itself reads nothing';
-    const notice = fileFailure('A stream did not finish:\n', `Nobody read stream(${target.name || '…'}). ${remedy}`);
-    const buffer = (this.#buffer = StreamBuffer.create(plan.bufferSize, notice));
+    const buffer = StreamBuffer.create(plan.bufferSize, fileUnreadNotice(target));
     if (timeout !== Infinity || signal) buffer.raise(StreamFlag.HasLimit);
     try {
-      neverAborted ??= new AbortController().signal;
-      this.task = submissions.submit(target, [...args, buffer], timeout, signal ?? neverAborted);
+      this.#task = submissions.submitStream(target, args, buffer, timeout, signal);
     } catch (error) {
       buffer.dropNotice();
       buffer.release();
       throw error;
     }
-    this.task.subscribe(() => this.#isFreed || buffer.dropNotice());
+    this.#task.subscribe(() => {
+      if (!this.#isFreed) buffer.dropNotice();
+    });
+    this.#buffer = buffer;
     this.#grace = submissions.pool.stopGrace;
     this.#signal = signal;
-    this.#openStreams = openStreams.add(this);
+    this.#openStreams = openStreams;
+    openStreams.add(this);
     sources.add(this);
-  }
-
-  attend(): void {
-    this.isAttended = true;
-    if (!this.isClosed) this.#buffer.dropNotice();
   }
 
   /** Makes the generator fail where it would have paused. */
@@ -76,55 +78,97 @@ export class OpenStream implements Source, Awaited {
   }
 
   ready(): boolean {
-    return this.isClosed || this.#hasItem || this.task.outcome !== Outcome.None || this.task.ready();
+    return this.isClosed || this.#hasItem || this.#task.outcome !== Outcome.None || this.#task.ready();
   }
 
   look(): boolean {
-    return this.isClosed || this.#hasItem || this.task.look();
+    return this.isClosed || this.#hasItem || this.#task.look();
+  }
+
+  /** An abort settles the task outside any collection, so the listener hears from the task too. */
+  subscribe(listener: () => void): () => void {
+    const unsubscribeFromTask = this.#task.subscribe(listener);
+    this.#listeners.add(listener);
+    return () => {
+      unsubscribeFromTask();
+      this.#listeners.delete(listener);
+    };
   }
 
   collect(): void {
-    if (this.listeners.size > 0 && this.look()) for (const listener of this.listeners) listener();
+    if (this.#listeners.size > 0 && this.look()) for (const listener of this.#listeners) listener();
   }
 
-  /** Returns false if there is no item now. */
-  take(taken: Taken): boolean {
+  begin(): void {
+    this.isAttended = true;
+    if (!this.isClosed) this.#buffer.dropNotice();
+  }
+
+  take(isAsync: boolean): unknown {
+    while (!this.#tryGet()) {
+      if (!spinner.until(this) || this.#task.isDone || this.isClosed) return NONE;
+    }
+    const { message } = this.#taken;
+    if (message === 0) return this.#taken.number;
+    this.#imports = isAsync ? importsFor(message) : undefined;
+    return this.#imports ? NONE : consume(message);
+  }
+
+  #tryGet(): boolean {
     if (this.isClosed) return false;
     this.#signal?.throwIfAborted();
-    return this.#buffer.channel.tryGet(taken);
+    return this.#buffer.channel.tryGet(this.#taken);
+  }
+
+  *waitAndTake(isAsync: boolean): Steps<unknown> {
+    const task = this.#task;
+    while (this.#imports === undefined) {
+      if (isAsync && task.isDone) yield task.load();
+      if (this.#isAtEnd()) return NONE;
+      if (!task.isDone) task.prepareToWait(Infinity, isAsync);
+      yield new Wait(this, Infinity);
+      const item = this.take(isAsync);
+      if (item !== NONE) return item;
+    }
+    const imports = this.#imports;
+    const { message } = this.#taken;
+    this.#imports = undefined;
+    yield imports;
+    return consume(message);
   }
 
   /** Whether all items have been taken. Then it throws the task's error, if there is one. */
-  isAtEnd(): boolean {
+  #isAtEnd(): boolean {
     if (this.isClosed) return true;
-    if (!this.task.isDone || this.#hasItem) return false;
-    const error = this.task.read();
-    if (this.task.outcome !== Outcome.Value) throw error;
+    if (!this.#task.isDone || this.#hasItem) return false;
+    const error = this.#task.read();
+    if (this.#task.outcome !== Outcome.Value) throw error;
     return true;
   }
 
-  close(): void {
+  /** Closes the buffer, and asks the generator to stop. */
+  interrupt(): void {
     if (this.isClosed) return;
     this.isClosed = true;
     this.#buffer.close();
-    if (!this.task.isDone) this.task.cancel();
-    if (!this.task.isDone) this.task.askToStop();
+    if (!this.#task.isDone) this.#task.cancel();
+    if (!this.#task.isDone) this.#task.askToStop();
     this.collect();
   }
 
   /**
-   * Closes it, and gives the timeouts of the waits for the task's end. A generator that has reached its `finally` may
-   * take its time, as it could on this thread. One that does not get there is aborted.
+   * Closes it, and waits for the task's end. A generator that has reached its `finally` may take its time, as it could
+   * on this thread. One that does not get there is aborted.
    */
-  *leave(isAsync: boolean): Generator<number> {
+  *leave(isAsync: boolean): Steps<void> {
     if (this.#isFreed) return;
-    this.close();
+    this.interrupt();
     const has = (flag: StreamFlag): boolean => !this.#isFreed && this.#buffer.has(flag);
-    const { task } = this;
+    const task = this.#task;
     try {
       if (!task.isDone && (isAsync || !has(StreamFlag.IsLocal))) {
-        yield this.#grace;
-        if (!task.isDone && has(StreamFlag.IsCleaningUp)) yield Infinity;
+        yield new Wait(task, this.#grace);
+        if (!task.isDone && has(StreamFlag.IsCleaningUp)) yield new Wait(task, Infinity);
       }
       if (has(StreamFlag.IsCleaningUp) && task.isDone && task.outcome === Outcome.Error) throw task.read();
     } finally {
@@ -152,84 +196,14 @@ export class OpenStream implements Source, Awaited {
   }
 }
 
-export class StreamReader<T> implements Iterable<T>, AsyncIterable<T> {
+export class StreamReader<T> extends Reader<T> {
   readonly [READING]: Reading = Reading.Either;
   readonly #stream: OpenStream;
-  #generator: AsyncGenerator<T, void, undefined> | undefined;
 
   constructor(stream: OpenStream) {
+    super(stream);
     this.#stream = stream;
     new Tie(this, stream.abandon.bind(stream));
-  }
-
-  [Symbol.iterator](): Generator<T, void, undefined> {
-    return leavable(this.#generateBlocking(), () => this.#leave());
-  }
-
-  *#generateBlocking(): Generator<T, void, undefined> {
-    const [stream, taken] = [this.#stream, new Taken()];
-    stream.attend();
-    try {
-      for (;;) {
-        if (stream.take(taken)) yield (taken.message === 0 ? taken.number : consume(taken.message)) as T;
-        else if (spinner.until(stream) && !stream.task.isDone && !stream.isClosed) continue;
-        else if (stream.isAtEnd()) return;
-        else {
-          if (!stream.task.isDone) stream.task.prepareToWait(Infinity, false);
-          waitFor(stream, Infinity);
-        }
-      }
-    } finally {
-      this.#leave();
-    }
-  }
-
-  #leave(): void {
-    for (const timeout of this.#stream.leave(false)) waitFor(this.#stream.task, timeout);
-  }
-
-  /** Loops that run at the same time share one generator, which serves them in turn. */
-  [Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
-    const interrupt = (): void => this.#stream.close();
-    return (this.#generator ??= interruptible(this.#generate(), interrupt, () => this.#leaveAsync()));
-  }
-
-  async *#generate(): AsyncGenerator<T, void, undefined> {
-    const [stream, taken] = [this.#stream, new Taken()];
-    stream.attend();
-    try {
-      for (;;) {
-        if (stream.take(taken)) {
-          const imports = taken.message === 0 ? undefined : importsFor(taken.message);
-          if (imports) await imports;
-          yield (taken.message === 0 ? taken.number : consume(taken.message)) as T;
-          const turn = turnIfDue();
-          if (turn) await turn;
-        } else if (spinner.until(stream) && !stream.task.isDone && !stream.isClosed) continue;
-        else {
-          if (stream.task.isDone) await stream.task.load();
-          if (stream.isAtEnd()) return;
-          if (!stream.task.isDone) stream.task.prepareToWait(Infinity, true);
-          await waitForAsync(stream, this.#subscribe, Infinity);
-        }
-      }
-    } finally {
-      await this.#leaveAsync();
-    }
-  }
-
-  /** An abort settles the task outside any collection. */
-  readonly #subscribe = (listener: () => void): (() => void) => {
-    const { listeners, task } = this.#stream;
-    const unsubscribe = task.subscribe(listener);
-    listeners.add(listener);
-    return () => (unsubscribe(), listeners.delete(listener));
-  };
-
-  async #leaveAsync(): Promise<void> {
-    const { task } = this.#stream;
-    for (const timeout of this.#stream.leave(true))
-      await waitForAsync(task, (listener) => task.subscribe(listener), timeout);
   }
 
   [inspect.custom](): string {

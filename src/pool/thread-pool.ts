@@ -16,13 +16,17 @@ import {
   type StreamOptions,
   type StreamSource,
 } from './data-calls.js';
-import type { Items } from './map/input.js';
+import type { Items } from './input/items.js';
 import type { MapResults } from './map/results.js';
-import { WholeMap } from './map/future.js';
+import { WholeMap } from './map/futures.js';
 
 /** The options of a `ThreadPool`'s maps. */
 export type ChunkOptions = Pick<MapOptions, 'chunkSize'>;
 
+/** The `bufferSize` that lets an async input be read to its end. */
+const UNBOUNDED = 2 ** 30;
+
+/** The executor for the next `ThreadPool` that is made, while one that was sent is unpacked. */
 let adopted: ThreadPoolExecutor | undefined;
 
 /** The interface of Python's `multiprocessing.pool.ThreadPool`, over a `ThreadPoolExecutor`. */
@@ -43,7 +47,10 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
       name: 'ThreadPool',
       matches: (value): value is ThreadPool => #executor in value,
       pack: (pool) => ({ data: pool.#executor }),
-      unpack: (executor) => ((adopted = executor as ThreadPoolExecutor), new ThreadPool()),
+      unpack: (executor) => {
+        adopted = executor as ThreadPoolExecutor;
+        return new ThreadPool();
+      },
     });
   }
 
@@ -70,7 +77,7 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     items: Iterable<T> | AsyncIterable<T>,
     options?: ChunkOptions,
   ): Future<Awaited<R>[]> {
-    return this.#mapWhole(fn, items, options, false);
+    return this.#mapWhole(fn, items, options, { isSpread: false });
   }
 
   /** As `map`, where each item is a list of arguments. */
@@ -88,20 +95,22 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     argLists: Iterable<readonly [...A]>,
     options?: ChunkOptions,
   ): Future<Awaited<R>[]> {
-    return this.#mapWhole(fn, argLists, options, true);
+    return this.#mapWhole(fn, argLists, options, { isSpread: true });
   }
 
-  #mapWhole<R>(fn: Function, items: Items, options: ChunkOptions | undefined, isSpread: boolean): Future<R> {
+  #mapWhole<R>(
+    fn: Function,
+    items: Items,
+    options: ChunkOptions | undefined,
+    { isSpread }: { isSpread: boolean },
+  ): Future<R> {
     checkOptions(options, ['chunkSize']);
     const chunkSize = sizeOption('chunkSize', options?.chunkSize);
     const isBlocking = Symbol.iterator in Object(items);
     const all = isBlocking && !Array.isArray(items) ? [...(items as Iterable<unknown>)] : items;
-    const bufferSize = isBlocking ? 0 : 2 ** 30;
-    return futureFor(
-      new WholeMap(
-        clientOf(this.#executor).map(fn, all, { chunkSize, bufferSize, isOrdered: true, isSpread, isWhole: true }),
-      ),
-    );
+    const bufferSize = isBlocking ? 0 : UNBOUNDED;
+    const plan = { chunkSize, bufferSize, isOrdered: true, timeout: Infinity, isSpread, isWhole: true };
+    return futureFor(new WholeMap(clientOf(this.#executor).map(fn, all, plan)));
   }
 
   /** Gives the results in order, as they are ready, as `ThreadPoolExecutor#map` does. */
@@ -159,17 +168,17 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
 
   /** After `close` or `terminate`, blocks until the workers are gone. Returns false on timeout. */
   join(options?: WaitOptions): boolean {
-    return this.#closed().join(timeoutOf(options, 'zero'));
+    return this.#closedClient().join(timeoutOf(options, 'zero'));
   }
 
   /** The async twin of `join`. */
   async joinAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    return this.#closed().joinAsync(asyncTimeoutOf(options, 'zero'), options?.signal);
+    return this.#closedClient().joinAsync(asyncTimeoutOf(options, 'zero'), options?.signal);
   }
 
-  #closed(): PoolClient {
+  #closedClient(): PoolClient {
     const client = clientOf(this.#executor);
-    if (!client.pool.list.isClosed)
+    if (!client.pool.isClosed)
       throw new ThreadError('The pool is still open. Call close() or terminate() before join()');
     return client;
   }

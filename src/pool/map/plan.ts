@@ -1,25 +1,27 @@
 /** The settings of one map. */
-import { Page } from '../state/work.js';
+import type { Combine } from '../worker/folding.js';
 
+/** How far a map has come. */
+export interface MapProgress {
+  /** The items that have finished or failed. */
+  completed: number;
+  /** Known for an array, a typed array and a `Set`. */
+  total: number | undefined;
+}
+
+/** @internal */
 export interface MapPlan {
-  /** 0 for the default. */
+  /** 0 for the default, as for `bufferSize`. */
   readonly chunkSize: number;
   readonly bufferSize: number;
   readonly isOrdered: boolean;
-  readonly isSpread: boolean;
-  /** Nobody will feed it, so it is submitted whole even past `maxPending`. */
+  readonly timeout: number;
+  /** Each item is a list of arguments. */
+  readonly isSpread?: boolean;
+  /** No reader will feed it, so it is submitted whole even past `maxPending`. */
   readonly isWhole?: boolean;
   readonly signal?: AbortSignal | undefined;
-  /** For a `mapReduce`. */
-  readonly fold?: { combine: Function; timeout: number; reportsProgress: boolean };
-}
-
-/**
- * How many items go into a page when `wanted` are to be read. A chunk lies in one page.
- * @param roundsUp All of the input is being read, so a page may take more than is wanted.
- */
-export function pageSize({ chunkSize }: MapPlan, wanted: number, roundsUp: boolean): number {
-  const whole = Math.min(Math.max(wanted, 1), Math.max(Page.Capacity, chunkSize));
-  if (chunkSize === 0) return whole;
-  return roundsUp ? Math.ceil(whole / chunkSize) * chunkSize : whole - (whole % chunkSize) || whole;
+  readonly onProgress?: ((progress: MapProgress) => void) | undefined;
+  /** It makes the map a fold, whose workers join neighbouring results. */
+  readonly combine?: Combine;
 }

@@ -1,14 +1,15 @@
-/** How far a map reads a lazy input ahead of its reader. */
+/** How far a map reads its input ahead of its reader. */
 import { countTowardsCollection } from '../../core/memory/pressure.js';
 import type { PoolState } from '../state/pool-state.js';
-import { roomIn } from '../state/room.js';
-import { chunkSizeOf } from '../worker/take.js';
+import { hasRoom, roomIn } from '../state/room.js';
+import type { PageList } from './page-list.js';
 import type { MapPlan } from './plan.js';
+import type { ResultBuffer } from './result-buffer.js';
 
 /** How far ahead a lazy input is read by default: a few chunks for each worker, within this bound. */
 const CHUNKS_AHEAD = 4;
 const MOST_AHEAD = 4096;
-/** The same for a `mapReduce`, whose workers fold only what is read. */
+/** The same for a fold, whose workers join only what has been read. */
 const FOLDED_CHUNKS_AHEAD = 64;
 /** A stream's chunks are large, and quick to handle. */
 const MOST_BYTES_AHEAD = 2 ** 24;
@@ -16,51 +17,81 @@ const MOST_BYTES_AHEAD = 2 ** 24;
 const USUAL_ITEM_BYTES = 256;
 
 export class ReadAhead {
-  /** Items that have been read, and whose results have not been given out. */
-  items = 0;
-  /** The size of the last item of an input that is not async. */
-  itemBytes = 0;
-  #countedBytes = 0;
+  /** Whether the whole input is read at the call: its size is known, and nothing bounds the map. */
+  readonly isAllAtOnce: boolean;
+  /** Whether a loop or a future has begun to read the results. */
+  hasReader = false;
   readonly #pool: PoolState;
   readonly #plan: MapPlan;
+  readonly #pages: PageList;
+  readonly #results: ResultBuffer;
+  readonly #bufferSize: number;
+  /** The size of the last item that was no number, or 0 if it was neither text nor bytes. */
+  #itemBytes = 0;
+  #countedBytes = 0;
 
-  constructor(pool: PoolState, plan: MapPlan) {
+  constructor(pool: PoolState, plan: MapPlan, total: number | undefined, pages: PageList, results: ResultBuffer) {
     this.#pool = pool;
     this.#plan = plan;
+    this.#pages = pages;
+    this.#results = results;
+    this.#bufferSize = plan.bufferSize;
+    if (plan.bufferSize === 0 && !plan.isWhole && total && !hasRoom(pool, total - 1))
+      this.#bufferSize = pool.maxPending + pool.maxWorkers * (plan.chunkSize || 1);
+    this.isAllAtOnce = total !== undefined && this.#bufferSize === 0;
   }
 
-  /**
-   * The most items to be ahead.
-   * @param isBlind Nothing is known of the size of an async input's first items.
-   */
-  limit(job: number, itemBytes: number, isBlind: boolean): number {
-    const { bufferSize, chunkSize, fold } = this.#plan;
-    if (bufferSize !== 0) return bufferSize;
-    const workers = this.#pool.seats.length;
+  /** How many items have been submitted whose results have not been taken. */
+  get #ahead(): number {
+    return this.#pages.submitted - this.#results.taken;
+  }
+
+  noteSizeOf(item: unknown): void {
+    if (typeof item === 'string') this.#itemBytes = item.length;
+    else this.#itemBytes = ArrayBuffer.isView(item) ? item.byteLength : 0;
+  }
+
+  /** The most items to be ahead. */
+  #limit(isAsync: boolean): number {
+    const { chunkSize, combine } = this.#plan;
+    const workers = this.#pool.maxWorkers;
+    if (this.#bufferSize !== 0) return this.#bufferSize;
     if (chunkSize !== 0) return chunkSize * workers * CHUNKS_AHEAD;
-    const wanted = chunkSizeOf(job) * workers * (fold ? FOLDED_CHUNKS_AHEAD : CHUNKS_AHEAD);
-    const most = itemBytes === 0 ? MOST_AHEAD : Math.min(MOST_AHEAD, Math.floor(MOST_BYTES_AHEAD / itemBytes));
-    return Math.max(workers * CHUNKS_AHEAD, isBlind ? 0 : Math.min(wanted, most));
-  }
-
-  isLow(limit: number): boolean {
-    return limit - this.items >= Math.max(Math.min(this.#plan.chunkSize, limit), limit / 4);
+    const least = workers * CHUNKS_AHEAD;
+    // The first items of an async input may be of any size.
+    if (isAsync && this.#pages.submitted === 0) return least;
+    const wanted = this.#pages.chunkSize * workers * (combine ? FOLDED_CHUNKS_AHEAD : CHUNKS_AHEAD);
+    const fitting = Math.floor(MOST_BYTES_AHEAD / this.#itemBytes);
+    return Math.max(least, Math.min(wanted, fitting, MOST_AHEAD));
   }
 
   /**
-   * How many items to read now: whole chunks, as far as the buffer and the pool have room. A map whose reader has
-   * nothing to wait for reads one item even with no room, so it needs no wake-up, and other submitters cannot starve it.
+   * How many items to read now: whole chunks, as far as the buffer and the pool have room, once a quarter of the buffer
+   * is free. A reader with nothing to wait for gets one item even with no room, so it needs no wake-up, and other
+   * submitters cannot starve it.
    */
-  allowance(limit: number, hasReader: boolean): number {
-    const count = Math.min(limit - this.items, this.#plan.isWhole ? Infinity : roomIn(this.#pool));
-    if (this.items === 0) return hasReader ? Math.max(1, count) : count;
-    return count < Math.min(this.#plan.chunkSize, limit, this.#pool.maxPending) ? 0 : count;
+  allowance(isAsync: boolean): number {
+    if (this.isAllAtOnce) return Infinity;
+    const { chunkSize, isWhole } = this.#plan;
+    const limit = this.#limit(isAsync);
+    const free = limit - this.#ahead;
+    const chunk = Math.min(chunkSize, limit);
+    if (free < Math.max(chunk, limit / 4)) return 0;
+    const count = isWhole ? free : Math.min(free, roomIn(this.#pool));
+    if (this.#ahead === 0 && count === 0) return this.hasReader ? 1 : 0;
+    if (this.#ahead > 0 && count < Math.min(chunk, this.#pool.maxPending)) return 0;
+    return inWholeChunks(count, chunkSize) || count;
   }
 
-  countTowardsCollection(itemBytes: number): void {
-    const bytes = this.items * (itemBytes || USUAL_ITEM_BYTES);
+  countTowardsCollection(): void {
+    const bytes = this.#ahead * (this.#itemBytes || USUAL_ITEM_BYTES);
     if (bytes <= this.#countedBytes) return;
     countTowardsCollection(bytes - this.#countedBytes);
     this.#countedBytes = bytes;
   }
+}
+
+/** Rounds down, unless `chunkSize` is 0. */
+export function inWholeChunks(count: number, chunkSize: number): number {
+  return chunkSize === 0 ? count : count - (count % chunkSize);
 }

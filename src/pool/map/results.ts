@@ -1,4 +1,4 @@
-/** Reading a map's results: by `for`, by `for await`, or all at once. */
+/** Reading a map's results: one by one, or all at once. */
 import { inspect } from 'node:util';
 import { MAP_RESULT_DELAY_MS } from '../../core/base/budgets.js';
 import {
@@ -11,18 +11,10 @@ import {
 } from '../../core/base/deadline.js';
 import { TimeoutError } from '../../core/base/errors.js';
 import { turnIfDue } from '../../core/wait/loop.js';
-import { type Awaited, waitFor, waitForAsync } from '../../future/inbox.js';
-import { READING, type Reading } from './input.js';
-import { interruptible, leavable } from './interruptible.js';
-import type { MapJob } from './job.js';
-
-/** How far a map has come. */
-export interface MapProgress {
-  /** The items that have finished or failed. */
-  completed: number;
-  /** Known for an array, a typed array and a `Set`. */
-  total: number | undefined;
-}
+import { READING, Reading } from '../input/items.js';
+import { type Cursor, NONE, Reader } from '../results/reader.js';
+import { type News, runAsync, runBlocking, type Steps, Wait } from '../results/steps.js';
+import type { OpenMap } from './open-map.js';
 
 /** The results of a map, for `for` and `for await`. Each is given once. */
 export interface MapResults<R> extends Iterable<R>, AsyncIterable<R> {
@@ -32,200 +24,154 @@ export interface MapResults<R> extends Iterable<R>, AsyncIterable<R> {
   toArrayAsync(options?: AsyncWaitOptions): Promise<R[]>;
 }
 
-/** @internal Returns a function that calls `onProgress` if more items have finished. */
-export function reporterFor(job: MapJob, onProgress: ((progress: MapProgress) => void) | undefined): () => void {
-  let reported = 0;
-  return () => {
-    if (onProgress === undefined) return;
-    const { completed, total } = job;
-    if (completed <= reported) return;
-    reported = completed;
-    onProgress({ completed, total });
-  };
+/** A result, a worker's announcement, or one more item that has finished. */
+function nextNewsOf(map: OpenMap): News {
+  const { pages, results } = map;
+  const { completed } = pages;
+  const look = (): boolean => !results.isEmpty || pages.hasNews || pages.completed !== completed;
+  return { kind: 'Future', isLong: true, ready: look, look, subscribe: (listener) => map.subscribe(listener) };
 }
 
-/** Made out here, so that the job does not keep its reader alive through it. */
-function callerOf(listeners: Set<() => void>): () => void {
-  return () => listeners.forEach((each) => each());
+class MapCursor implements Cursor {
+  readonly #map: OpenMap;
+  readonly #deadline: number;
+
+  constructor(map: OpenMap) {
+    this.#map = map;
+    this.#deadline = now() + map.plan.timeout;
+  }
+
+  begin(isAsync: boolean): void {
+    this.#map.beginReading(isAsync);
+  }
+
+  take(): unknown {
+    const map = this.#map;
+    map.feed();
+    return map.results.isEmpty ? NONE : map.takeResult();
+  }
+
+  *waitAndTake(isAsync: boolean): Steps<unknown> {
+    yield* this.waitForResult(isAsync, Infinity);
+    return this.#map.results.isEmpty ? NONE : this.#map.takeResult();
+  }
+
+  /**
+   * Waits until there is a result, none is to come, or the time `until` has passed. A wake-up for each quick item would
+   * cost more than the item, so it first waits for a whole chunk, and only then asks to hear of the very next.
+   */
+  *waitForResult(isAsync: boolean, until: number): Steps<void> {
+    const map = this.#map;
+    const { pages } = map;
+    const deadline = Math.min(this.#deadline, until);
+    while (!this.#look()) {
+      const timeout = timeLeft(deadline);
+      if (timeout !== 0 && pages.tryHelp(timeout, isAsync)) continue;
+      if (timeout !== 0 && pages.chunkSize > 1) {
+        yield new Wait(nextNewsOf(map), Math.min(MAP_RESULT_DELAY_MS, timeout));
+        if (this.#look()) return;
+        if (pages.tryHelp(timeout, isAsync)) continue;
+      }
+      pages.isEager = true;
+      try {
+        map.collectUnannounced();
+        if (this.#look() || (timeout === 0 && until < this.#deadline)) return;
+        if (timeout === 0) throw new TimeoutError(`The map did not finish in ${map.plan.timeout} ms`);
+        yield new Wait(nextNewsOf(map), timeLeft(deadline));
+      } finally {
+        pages.isEager = false;
+      }
+    }
+  }
+
+  /** Collects and reports progress. Returns whether there is a result, or none is to come. */
+  #look(): boolean {
+    const map = this.#map;
+    map.collect();
+    map.reportProgress();
+    return !map.results.isEmpty || map.isComplete;
+  }
+
+  interrupt(): void {
+    if (this.#map.input.isAsync) this.#map.cancel();
+  }
+
+  *leave(isAsync: boolean): Steps<void> {
+    this.#map.cancel();
+    if (isAsync) yield this.#map.input.closed();
+  }
 }
 
 /** @internal */
-export class MapReader<R> implements MapResults<R> {
-  readonly #job: MapJob;
-  readonly #timeout: number;
-  readonly #deadline: number;
-  readonly #report: () => void;
-  readonly #listeners = new Set<() => void>();
-  #generator: AsyncGenerator<R, void, undefined> | undefined;
+export class MapReader<R> extends Reader<R> implements MapResults<R> {
+  readonly #map: OpenMap;
+  readonly #cursor: MapCursor;
 
-  constructor(job: MapJob, timeout: number, report: () => void) {
-    this.#job = job;
-    this.#timeout = timeout;
-    this.#deadline = now() + timeout;
-    this.#report = report;
-    job.endWith(this);
+  constructor(map: OpenMap) {
+    const cursor = new MapCursor(map);
+    super(cursor);
+    this.#map = map;
+    this.#cursor = cursor;
+    map.endWith(this);
   }
 
   get [READING](): Reading {
-    return this.#job.readingOfResults;
+    const { input } = this.#map;
+    return input.isAsync || input.isUndecided ? input.reading : Reading.BlockingFirst;
   }
-
-  [Symbol.iterator](): Generator<R, void, undefined> {
-    return leavable(this.#generateBlocking(), () => this.#job.cancel());
-  }
-
-  *#generateBlocking(): Generator<R, void, undefined> {
-    const job = this.#job;
-    job.beginReading(false);
-    try {
-      job.feed();
-      for (;;) {
-        if (!job.hasResult) for (const [news, timeout] of this.#waits(false, Infinity)) waitFor(news, timeout);
-        if (!job.hasResult) return;
-        yield job.nextResult() as R;
-        job.feed();
-      }
-    } finally {
-      job.cancel();
-    }
-  }
-
-  /** Loops that run at the same time share one generator, which serves them in turn. */
-  [Symbol.asyncIterator](): AsyncGenerator<R, void, undefined> {
-    const job = this.#job;
-    const interrupt = (): unknown => job.isAsync && this.#cancel();
-    return (this.#generator ??= interruptible(this.#generate(), interrupt, () => this.#leave()));
-  }
-
-  async *#generate(): AsyncGenerator<R, void, undefined> {
-    const job = this.#job;
-    try {
-      job.beginReading(true);
-      job.feed();
-      for (;;) {
-        if (!job.hasResult)
-          for (const [news, timeout] of this.#waits(true, Infinity)) await waitForAsync(news, this.#subscribe, timeout);
-        if (!job.hasResult) return;
-        yield job.nextResult() as R;
-        job.feed();
-        const turn = turnIfDue();
-        if (turn) await turn;
-      }
-    } finally {
-      await this.#leave();
-    }
-  }
-
-  #cancel(): void {
-    this.#job.cancel();
-    this.#job.onNews?.();
-  }
-
-  async #leave(): Promise<void> {
-    this.#cancel();
-    await this.#job.inputClosed();
-  }
-
-  readonly #subscribe = (listener: () => void): (() => void) => {
-    const listeners = this.#listeners.add(listener);
-    this.#job.onNews ??= callerOf(listeners);
-    return () => listeners.delete(listener);
-  };
 
   toArray(options?: WaitOptions): R[] {
-    const timeout = timeoutOf(options, 'zero');
-    const [job, limit] = [this.#job, now() + timeout];
-    const results: R[] = [];
-    job.beginReading(false);
-    try {
-      do {
-        job.feed();
-        if (!job.hasResult) for (const [news, timeout] of this.#waits(false, limit)) waitFor(news, timeout);
-      } while (this.#gather(results, limit));
-    } catch (error) {
-      job.cancel();
-      throw error;
-    }
-    return this.#allOrNothing(results, timeout);
+    return runBlocking(this.#gather({ isAsync: false, timeout: timeoutOf(options, 'zero') }));
   }
 
   async toArrayAsync(options?: AsyncWaitOptions): Promise<R[]> {
     const timeout = timeoutOf(options, 'zero', ['timeout', 'signal']);
-    const [job, limit, signal] = [this.#job, now() + timeout, options?.signal];
+    const signal = options?.signal;
     checkSignal(signal);
+    return await runAsync(this.#gather({ isAsync: true, timeout, signal }), signal);
+  }
+
+  /** Takes all the results. After its own timeout or abort it has taken none, and the next reader gets them. */
+  *#gather({ isAsync, timeout, signal }: { isAsync: boolean; timeout: number; signal?: AbortSignal }): Steps<R[]> {
+    const map = this.#map;
+    const until = now() + timeout;
     const results: R[] = [];
+    map.beginReading(isAsync);
     try {
-      job.beginReading(true);
       do {
         signal?.throwIfAborted();
-        job.feed();
-        if (!job.hasResult)
-          for (const [news, timeout] of this.#waits(true, limit)) {
-            await waitForAsync(news, this.#subscribe, timeout, signal);
-            signal?.throwIfAborted();
-          }
-        await turnIfDue(true);
-      } while (this.#gather(results, limit));
+        map.feed();
+        if (map.results.isEmpty) yield* this.#cursor.waitForResult(isAsync, until);
+        if (isAsync) yield turnIfDue(true);
+        while (!map.results.isEmpty) results.push(map.takeResult() as R);
+      } while (!map.isComplete && timeLeft(until) > 0);
     } catch (error) {
       if (signal?.aborted && error === signal.reason) {
-        job.putBack(results);
-        job.cutOffInput(error);
-        await job.inputClosed();
-      } else await this.#leave();
+        this.#giveUp(results);
+        map.cutOffInput(error);
+        yield map.input.closed();
+      } else yield* this.#cursor.leave(isAsync);
       throw error;
     }
-    return this.#allOrNothing(results, timeout);
-  }
-
-  /** Takes the results that are there. Returns whether to go on. */
-  #gather(results: R[], limit: number): boolean {
-    const job = this.#job;
-    while (job.hasResult) results.push(job.nextResult() as R);
-    return !job.isComplete && timeLeft(limit) > 0;
-  }
-
-  #allOrNothing(results: R[], timeout: number): R[] {
-    if (this.#job.isComplete) return (this.#report(), results);
-    this.#job.putBack(results);
-    throw new TimeoutError(`The results of the map did not come in ${timeout} ms. It goes on, and can still be read`);
-  }
-
-  /**
-   * The waits that it takes until there is a result, none is to come, or `limit` has passed. A wake-up for each quick
-   * item would cost more than the item, so it first waits for a whole chunk, and only then asks to hear of the very next.
-   */
-  *#waits(isAsync: boolean, limit: number): Generator<[Awaited, number]> {
-    const job = this.#job;
-    const deadline = Math.min(this.#deadline, limit);
-    const isOver = (): boolean => (job.collect(), this.#report(), job.hasResult || job.isComplete);
-    const news = (): Awaited => {
-      const { completed } = job;
-      const look = (): boolean => job.hasResult || job.hasNews || job.completed !== completed;
-      return { kind: 'Future', isLong: true, ready: look, look };
-    };
-    while (!isOver()) {
-      const timeout = timeLeft(deadline);
-      if (timeout !== 0 && job.help(timeout, isAsync)) continue;
-      if (job.hasChunks && timeout !== 0) {
-        yield [news(), Math.min(MAP_RESULT_DELAY_MS, timeout)];
-        if (isOver()) return;
-        if (job.mayNeedHelp && job.help(timeout, isAsync)) continue;
-      }
-      job.isEager = true;
-      try {
-        job.takeResults();
-        if (isOver() || (timeout === 0 && limit < this.#deadline)) return;
-        if (timeout === 0) throw new TimeoutError(`The map did not finish in ${this.#timeout} ms`);
-        yield [news(), timeLeft(deadline)];
-      } finally {
-        job.isEager = false;
-      }
+    if (!map.isComplete) {
+      this.#giveUp(results);
+      throw new TimeoutError(`The results of the map did not come in ${timeout} ms. It goes on, and can still be read`);
     }
+    map.reportProgress();
+    return results;
+  }
+
+  #giveUp(results: R[]): void {
+    this.#map.results.putBack(results);
+    this.#map.isGivenUp = true;
   }
 
   [inspect.custom](): string {
-    const { completed, total, isAsync } = this.#job;
-    const ways = isAsync ? 'for await, or await toArrayAsync()' : 'for, for await, toArray() or await toArrayAsync()';
-    return `MapResults { ${completed}${total === undefined ? '' : ` of ${total}`} done. Read them with ${ways} }`;
+    const { pages, total, input } = this.#map;
+    const done = total === undefined ? pages.completed : `${pages.completed} of ${total}`;
+    const ways = input.isAsync
+      ? 'for await, or await toArrayAsync()'
+      : 'for, for await, toArray() or await toArrayAsync()';
+    return `MapResults { ${done} done. Read them with ${ways} }`;
   }
 }

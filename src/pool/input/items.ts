@@ -1,4 +1,5 @@
-/** The kinds of input that a map takes, and how each is read and closed. */
+/** The kinds of input that a map takes, and how each is opened and closed. */
+import { types } from 'node:util';
 import { wrongType } from '../../core/base/checks.js';
 import { EmptyError, ShutDownError } from '../../core/base/errors.js';
 import { Queue } from '../../shared/queue.js';
@@ -17,21 +18,22 @@ export const enum Reading {
 /** The library's own results say under this key how a map should read them. */
 export const READING: unique symbol = Symbol('reading');
 
-/** As an iterator, but `undefined` means that no item is there yet. */
-export interface SyncInput {
-  next(): IteratorResult<unknown> | undefined;
-  return?(): unknown;
-}
+/** What `next` gives while an input that is read `Either` way has no item ready. */
+export const NOT_YET: IteratorResult<unknown> = { value: undefined };
 
 export interface AsyncInput {
   next(): IteratorResult<unknown> | PromiseLike<IteratorResult<unknown>>;
   /** @param isBusy A `next` is pending, and may stay so for ever. */
   close(isBusy: boolean): unknown;
-  /** After an error of its own. */
+  /** Releases the source after its own error. */
   cleanUp?(): void;
 }
 
-export const DONE: IteratorResult<never> = { done: true, value: undefined };
+/** The number of items, where that is known without reading them. */
+export function totalOf(items: Items): number | undefined {
+  if (Array.isArray(items) || types.isTypedArray(items)) return items.length;
+  return types.isSet(items) ? items.size : undefined;
+}
 
 function isPlainQueue(items: unknown): items is Queue {
   const { prototype } = Queue;
@@ -43,33 +45,29 @@ function isPlainQueue(items: unknown): items is Queue {
 }
 
 export function readingOf(items: Items): Reading {
-  const any = items as Partial<Iterable<unknown> & AsyncIterable<unknown> & { [READING]: Reading }> | undefined;
+  const source = items as Partial<Iterable<unknown> & AsyncIterable<unknown> & { [READING]: Reading }> | undefined;
   if (isPlainQueue(items)) return Reading.Either;
-  if (typeof any?.[Symbol.iterator] === 'function') return any[READING] ?? Reading.Blocking;
-  if (typeof any?.[Symbol.asyncIterator] === 'function') return Reading.Async;
+  if (typeof source?.[Symbol.iterator] === 'function') return source[READING] ?? Reading.Blocking;
+  if (typeof source?.[Symbol.asyncIterator] === 'function') return Reading.Async;
   throw wrongType('items', 'an iterable or an async iterable', items);
 }
 
-/** For an input that is read `Either` way: what can be had with no wait. */
-export function openUndecided(items: Items): SyncInput {
-  if (!isPlainQueue(items)) return { next: () => undefined, return: () => closeUnread(items as Iterable<unknown>) };
+/** Opens an input that is read `Either` way, for what can be had with no wait. */
+export function openUndecided(items: Iterable<unknown>): Iterator<unknown> {
+  if (!isPlainQueue(items)) return { next: () => NOT_YET, return: () => items[Symbol.iterator]().return!() };
   return {
     next() {
       try {
         return { value: items.getNowait() };
       } catch (error) {
-        return error instanceof EmptyError ? undefined : endIfShutDown(error);
+        return error instanceof EmptyError ? NOT_YET : endIfShutDown(error);
       }
     },
   };
 }
 
-function closeUnread(items: Iterable<unknown>): void {
-  items[Symbol.iterator]().return?.();
-}
-
 function endIfShutDown(error: unknown): IteratorResult<never> {
-  if (error instanceof ShutDownError) return DONE;
+  if (error instanceof ShutDownError) return { done: true, value: undefined };
   throw error;
 }
 

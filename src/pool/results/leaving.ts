@@ -6,7 +6,8 @@ function override(generator: object, name: string, value: (value: never) => unkn
 }
 
 /**
- * A generator that has not started skips its `finally`, so `leave` is called too. It must bear being called twice.
+ * Makes the generator's `return` and `throw` call `leave`, since one that has not started skips its `finally`.
+ * @param leave Must bear being called twice.
  */
 export function leavable<T>(generator: Generator<T, void, undefined>, leave: () => void): typeof generator {
   for (const name of ['return', 'throw'] as const) {
@@ -33,7 +34,10 @@ export function interruptible<T>(
 ): typeof generator {
   for (const name of ['return', 'throw'] as const) {
     const original = generator[name].bind(generator);
-    override(generator, name, (value) => (interrupt(), original(value).finally(leave)));
+    override(generator, name, (value) => {
+      interrupt();
+      return original(value).finally(leave);
+    });
   }
   return generator;
 }

@@ -1,0 +1,120 @@
+/** The owner's side of one page: taking its results out, and giving up on it. */
+import { retain } from '../../core/memory/heap.js';
+import { hold, letGo } from '../../core/memory/holdings.js';
+import { consume } from '../../send/message.js';
+import type { Page } from '../state/page.js';
+import { errorFor } from '../state/pool-errors.js';
+import type { PoolState } from '../state/pool-state.js';
+import { Status } from '../state/work.js';
+import { helpWithItem } from '../worker/help.js';
+import { Failed, FOLDED, type ResultBuffer } from './result-buffer.js';
+
+function hasOutcome(status: Status): boolean {
+  return status !== Status.Pending && status < Status.Dropped;
+}
+
+export class OwnedPage {
+  readonly #pool: PoolState;
+  readonly #page: Page;
+  readonly #count: number;
+  readonly #holding: number;
+  /** Every item before this one has been taken out. */
+  #first = 0;
+  /** Every item before this one has succeeded. */
+  #firstInDoubt = 0;
+  /** How far the owner has started items itself. */
+  #helpedUpTo = 0;
+
+  /** Takes over the reference to the page, which has been filled. */
+  constructor(pool: PoolState, page: Page) {
+    this.#pool = pool;
+    this.#page = page;
+    this.#count = page.count;
+    this.#holding = hold(page.at);
+  }
+
+  /** No item from here on has been given to a worker. */
+  get #startedUpTo(): number {
+    return Math.max(this.#helpedUpTo, this.#page.cursor);
+  }
+
+  get isUntouched(): boolean {
+    return this.#startedUpTo === 0;
+  }
+
+  get isEmptied(): boolean {
+    return this.#first === this.#count;
+  }
+
+  /** Moves out the results that are ready: all of them, or those that have none missing before them. */
+  moveResults(results: ResultBuffer, isOrdered: boolean): void {
+    const end = isOrdered ? this.#count : this.#startedUpTo;
+    for (let index = this.#first; index < end; index++) {
+      const status = this.#page.statusOf(index);
+      if (hasOutcome(status)) results.push(this.#take(index, status));
+      else if (isOrdered) return;
+      else if (status !== Status.Dropped) continue;
+      if (index === this.#first) this.#first++;
+    }
+  }
+
+  /** Takes out the first item that has failed, even if some before it are not done. */
+  takeFailure(): Failed | undefined {
+    this.#firstInDoubt = Math.max(this.#firstInDoubt, this.#first);
+    for (let index = this.#firstInDoubt; index < this.#count; index++) {
+      const status = this.#page.statusOf(index);
+      if (status === Status.Value && index === this.#firstInDoubt) this.#firstInDoubt++;
+      if (status !== Status.Value && hasOutcome(status)) return this.#take(index, status) as Failed;
+    }
+    return undefined;
+  }
+
+  #take(index: number, status: Status): unknown {
+    const page = this.#page;
+    page.markTaken(index);
+    if (status !== Status.Value || page.messageOf(index) !== 0) return this.#decode(index, status);
+    const number = page.numberOf(index);
+    return Number.isNaN(number) ? FOLDED : number;
+  }
+
+  #decode(index: number, status: Status): unknown {
+    const pool = this.#pool;
+    if (status === Status.Broken) return new Failed(errorFor(pool, status, 0), retain(pool.failure));
+    if (status === Status.Cancelled) return Failed.cancelled(errorFor(pool, status, 0));
+    const entry = status === Status.Error || status === Status.Died ? this.#page.failureOf(index) : 0;
+    if (status !== Status.Value && status !== Status.Error) return new Failed(errorFor(pool, status, entry), entry);
+    try {
+      const value = consume(this.#page.messageOf(index));
+      return status === Status.Value ? value : new Failed(value, entry);
+    } catch (error) {
+      return new Failed(error, entry);
+    }
+  }
+
+  /** The index of the first item with this status, or -1. */
+  indexOf(status: Status): number {
+    for (let index = this.#first; index < this.#count; index++) {
+      if (this.#page.statusOf(index) === status) return index;
+    }
+    return -1;
+  }
+
+  /** Runs the first pending item on this thread. Returns false if there is none. */
+  tryHelp(): boolean {
+    const index = this.indexOf(Status.Pending);
+    if (index < 0) return false;
+    this.#helpedUpTo = index + 1;
+    helpWithItem(this.#pool, this.#page, index);
+    return true;
+  }
+
+  /** Lets go of the page. Items that have not started are cancelled, and a running one's worker frees its result. */
+  release(): void {
+    this.#page.markEmptied();
+    for (let index = this.#first; index < this.#count; index++) {
+      if (this.#page.drop(index)) this.#pool.countCancelled(1);
+    }
+    if (!this.isEmptied) this.#pool.madeRoom();
+    letGo(this.#holding);
+  }
+}

@@ -1,0 +1,168 @@
+/** A map's work on its pool: the state that its workers share, and the pages whose results have not all come out. */
+import { hold, letGo } from '../../core/memory/holdings.js';
+import { nearest } from '../../core/memory/wide-count.js';
+import { begin, finish, putCallee, Readers } from '../../send/message.js';
+import { cancelFold, endFoldClock, startFoldClock } from '../state/fold.js';
+import { MapState } from '../state/map-state.js';
+import { Page } from '../state/page.js';
+import { refusalOf } from '../state/pool-errors.js';
+import { Health, type PoolState } from '../state/pool-state.js';
+import { RUNNING_HERE } from '../state/work.js';
+import { isWorkerOf, mustHelp, waitsForItself } from '../worker/help.js';
+import { OwnedPage } from './owned-page.js';
+import type { MapPlan } from './plan.js';
+import type { Failed, ResultBuffer } from './result-buffer.js';
+
+function encodeCall(fn: Function, combine: Function | undefined): number {
+  const encoder = begin(Readers.Many);
+  putCallee(encoder, fn);
+  if (combine) putCallee(encoder, combine, 'combine');
+  return finish(encoder);
+}
+
+export class PageList {
+  /** How many items have been submitted. */
+  submitted = 0;
+  /** The shared epoch, as of the last move of results. */
+  epoch = 0;
+  /** Whether it has let go of the shared state, so that no more results will come. */
+  isEnded = false;
+  readonly #pool: PoolState;
+  readonly #isOrdered: boolean;
+  readonly #isFold: boolean;
+  readonly #hasClock: boolean;
+  readonly #state: MapState;
+  readonly #holding: number;
+  readonly #pages: OwnedPage[] = [];
+  #completedAtEnd = 0;
+  #hasEmptiedPage = false;
+  /** Whether the pool is broken, and all the pages so far have been failed for that. */
+  #isFailedAsBroken = false;
+
+  constructor(pool: PoolState, fn: Function, plan: MapPlan) {
+    const { chunkSize, combine, timeout, isSpread = false } = plan;
+    const isFold = combine !== undefined;
+    this.#pool = pool;
+    this.#isOrdered = plan.isOrdered;
+    this.#isFold = isFold;
+    this.#hasClock = isFold && timeout !== Infinity;
+    this.#state = MapState.create({ call: encodeCall(fn, combine), chunkSize, isSpread, isFold }, pool.maxWorkers);
+    this.#holding = hold(this.#state.at);
+    if (isFold && plan.onProgress) this.isEager = true;
+    if (this.#hasClock) startFoldClock(pool, this.#state, timeout);
+  }
+
+  get isEmpty(): boolean {
+    return this.#pages.length === 0;
+  }
+
+  /** Whether it has items, of which none has been given to a worker. */
+  get isUntouched(): boolean {
+    return !this.#hasEmptiedPage && !this.isEmpty && this.#pages[0].isUntouched;
+  }
+
+  /** How many items have finished or failed. */
+  get completed(): number {
+    return this.isEnded ? this.#completedAtEnd : nearest(this.submitted, this.#state.completed);
+  }
+
+  /** How many items a worker now takes at a time. */
+  get chunkSize(): number {
+    return this.isEnded ? 1 : this.#state.chunkSize;
+  }
+
+  get hasNews(): boolean {
+    if (this.isEnded || this.#state.epoch !== this.epoch) return true;
+    return this.#pool.health === Health.Broken && !this.#isFailedAsBroken;
+  }
+
+  /** Makes the workers announce each item, and not only whole chunks. */
+  set isEager(isEager: boolean) {
+    if (!this.isEnded) this.#state.isEager = isEager;
+  }
+
+  /** Submits the first `count` items, each a message or else a number, as one page. It takes over the messages. */
+  submit(messages: readonly number[], numbers: readonly number[], count: number): void {
+    const page = Page.create(this.#state, count);
+    for (let index = 0; index < count; index++) page.setInput(index, messages[index], numbers[index]);
+    page.count = count;
+    this.#pages.push(new OwnedPage(this.#pool, page));
+    this.submitted += count;
+    this.#isFailedAsBroken = false;
+    try {
+      if (!this.#pool.submitPage(page)) throw refusalOf(this.#pool);
+    } catch (error) {
+      this.#pages.pop()!.release();
+      throw error;
+    }
+  }
+
+  /** Moves out the results that are ready and whose turn it is. */
+  moveResults(results: ResultBuffer): void {
+    this.#isFailedAsBroken = this.#pool.failWorkIfBroken();
+    this.epoch = this.#state.epoch;
+    const pages = this.#pages;
+    let index = 0;
+    while (index < pages.length && !pages[index].isUntouched) {
+      const page = pages[index];
+      page.moveResults(results, this.#isOrdered);
+      if (page.isEmptied) {
+        this.#hasEmptiedPage = true;
+        pages.splice(index, 1);
+        page.release();
+      } else if (this.#isOrdered) return;
+      else index++;
+    }
+  }
+
+  /** Takes out any failure so far, in or out of its turn. */
+  takeFailure(): Failed | undefined {
+    for (const page of this.#pages) {
+      if (page.isUntouched) break;
+      const failed = page.takeFailure();
+      if (failed) return failed;
+    }
+    return undefined;
+  }
+
+  /** Whether this thread is a worker of the pool, and so may have to run items itself. */
+  get mayNeedHelp(): boolean {
+    return isWorkerOf(this.#pool);
+  }
+
+  /** Runs the next item here if it must. Returns whether it did, and throws if a blocking wait could never end. */
+  tryHelp(timeout: number, isAsync: boolean): boolean {
+    if (!this.mayNeedHelp) return false;
+    const isDue = !this.#hasItemRunningHere && mustHelp(this.#pool, timeout !== Infinity);
+    const hasHelped = isDue && this.#pages.some((page) => page.tryHelp());
+    if (!isAsync && this.#hasItemRunningHere) throw waitsForItself();
+    return hasHelped;
+  }
+
+  get #hasItemRunningHere(): boolean {
+    return this.#pages.some((page) => page.indexOf(RUNNING_HERE) >= 0);
+  }
+
+  /** Cancels the items that have not started, and drops the others. A fold's running items are asked to stop. */
+  cancel(): void {
+    if (this.#isFold && !this.isEnded) cancelFold(this.#pool, this.#state);
+    for (const page of this.#pages.splice(0)) page.release();
+  }
+
+  /** Cancels all the items if none has started. Returns whether it did. */
+  tryCancelUntouched(): boolean {
+    return this.#pool.whileNothingStarts(() => {
+      if (!this.isUntouched) return false;
+      this.cancel();
+      return true;
+    });
+  }
+
+  /** Lets go of the shared state, once no page is left or to come. */
+  end(): void {
+    this.#completedAtEnd = this.completed;
+    this.isEnded = true;
+    if (this.#hasClock) endFoldClock(this.#state);
+    letGo(this.#holding);
+  }
+}
