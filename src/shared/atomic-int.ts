@@ -13,7 +13,7 @@ export class AtomicInt extends Shareable {
   /** @param value Default: 0. */
   constructor(value: number = 0) {
     const initial = checked('value', value);
-    super(2, [], (words) => (new BigInt64Array(words.buffer)[0] = initial));
+    super(2, [], (words) => new BigInt64Array(words.buffer).fill(initial));
   }
 
   /** The value now. */
@@ -29,10 +29,13 @@ export class AtomicInt extends Shareable {
   /** Adds `n`, and returns the previous value. A sum that is not a safe integer is a `RangeError`, and changes nothing. */
   add(n: number): number {
     const step = checked('n', n);
-    for (let old = Atomics.load(this.#cell, 0), seen; ; old = seen) {
+    let old = Atomics.load(this.#cell, 0);
+    for (;;) {
       const previous = Number(old);
       if (!Number.isSafeInteger(previous + n)) throw new RangeError(`${previous} + ${n} is not a safe integer`);
-      if ((seen = Atomics.compareExchange(this.#cell, 0, old, old + step)) === old) return previous;
+      const seen = Atomics.compareExchange(this.#cell, 0, old, old + step);
+      if (seen === old) return previous;
+      old = seen;
     }
   }
 

@@ -8,17 +8,18 @@ import { latch, unlatch } from '../core/memory/latch.js';
 import { carry, loadWide } from '../core/memory/wide-count.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { seal } from '../send/message.js';
-import { ContainerWord, storeIn } from './container.js';
-import { type Store, StoreWord } from './store.js';
+import { BODY, storeIn } from './container.js';
+import { type Store, STORE_WORDS } from './store.js';
 
 /** Counts the calls of `taskDone`, in two words. */
-const DONE = ContainerWord.Body + StoreWord.Size;
+const DONE = BODY + STORE_WORDS;
 const GATES = DONE + 16;
 export const CHANNEL_WORDS: number = GATES + 3 * GATE_WORDS;
 
 /** An item on its way out: a message, or a number if that is 0. */
 export class Taken {
   message = 0;
+  /** It starts as a fraction, so that V8 keeps the field a double from the first. */
   number = 0.5;
 }
 
@@ -47,7 +48,7 @@ export class Channel {
   get unfinished(): number {
     for (;;) {
       const done = loadWide(this.#words, DONE);
-      const puts = loadWide(this.#words, this.store.at + StoreWord.Puts);
+      const puts = this.store.totalPuts;
       if (Atomics.load(this.#words, DONE) === (done | 0)) return puts - done;
     }
   }
@@ -69,20 +70,21 @@ export class Channel {
   }
 
   tryGet(taken: Taken): boolean {
-    if (this.#remove(taken)) return true;
+    if (this.#tryRemove(taken)) return true;
     if (!this.store.isClosed) return false;
     // The last put may have come between the two looks.
-    if (this.#remove(taken)) return true;
+    if (this.#tryRemove(taken)) return true;
     throw new ShutDownError('The queue is shut down, and has no items left');
   }
 
-  #remove(taken: Taken): boolean {
+  #tryRemove(taken: Taken): boolean {
     const { store } = this;
     latch(this.#words, store.getLatch);
     try {
       const box = store.front();
       if (box === 0) return false;
-      if ((taken.message = blockIn(box)) === 0) taken.number = numberIn(box);
+      taken.message = blockIn(box);
+      if (taken.message === 0) taken.number = numberIn(box);
       store.drop();
     } finally {
       unlatch(this.#words, store.getLatch);
@@ -91,7 +93,7 @@ export class Channel {
     return true;
   }
 
-  /** Call `end` when the wait is over. Until then, the message is freed if this thread is killed. */
+  /** The wait for room. Call `end` when the wait is over. Until then, the message is freed if this thread is killed. */
   putting(message: number, number: number, priority: number): Demand & { end(): void } {
     let holding = 0;
     const end = (): void => {
@@ -124,8 +126,8 @@ export class Channel {
     return { kind: 'Queue', gate: this.#allDone, ready, attempt: ready };
   }
 
-  /** Returns false if no item is unfinished. */
-  finishOne(): boolean {
+  /** Counts one item as done. Returns false if none is unfinished. */
+  tryFinishOne(): boolean {
     for (;;) {
       const done = Atomics.load(this.#words, DONE);
       if (done === this.store.puts && this.unfinished === 0) return false;
@@ -139,9 +141,9 @@ export class Channel {
   shutdown(dropsItems: boolean): void {
     this.store.close();
     const taken = new Taken();
-    while (dropsItems && this.#remove(taken)) {
+    while (dropsItems && this.#tryRemove(taken)) {
       release(taken.message);
-      this.finishOne();
+      this.tryFinishOne();
     }
     this.notEmpty.wakeAll();
     this.notFull.wakeAll();

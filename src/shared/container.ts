@@ -19,17 +19,22 @@ export const enum Contents {
   Map,
 }
 
-export const enum ContainerWord {
+const enum ContainerWord {
   Handles = 0,
   Contents = 1,
-  /** A message, or the start of a store. */
-  Body = 16,
+}
+
+/** Where the container's own words begin: a message, or a store. */
+export const BODY = 16;
+
+export function setContents(words: Int32Array, contents: Contents): void {
+  words[ContainerWord.Contents] = contents;
 }
 
 export function storeIn(words: Int32Array): Store {
   const contents: Contents = words[ContainerWord.Contents];
-  if (contents === Contents.Fifo) return new Fifo(words, ContainerWord.Body);
-  return new Ranked(words, ContainerWord.Body, contents === Contents.Lifo);
+  if (contents === Contents.Fifo) return new Fifo(words, BODY);
+  return new Ranked(words, BODY, contents === Contents.Lifo);
 }
 
 export function addHandle(words: Int32Array): void {
@@ -42,10 +47,8 @@ export function addHandle(words: Int32Array): void {
  */
 export function trackHandle(owner: object, words: Int32Array): void {
   if (isSupervised) {
-    keepFor(
-      owner,
-      ticketFor(words.buffer as SharedArrayBuffer, owner, () => addHandle(words)),
-    );
+    const ticket = ticketFor(words.buffer as SharedArrayBuffer, owner, () => addHandle(words));
+    keepFor(owner, ticket);
   } else {
     addHandle(words);
     new Tie(owner, () => dropHandle(words));
@@ -54,7 +57,7 @@ export function trackHandle(owner: object, words: Int32Array): void {
 
 export function dropHandle(words: Int32Array): void {
   if (Atomics.sub(words, ContainerWord.Handles, 1) !== 1) return;
-  if (words[ContainerWord.Contents] === Contents.Value) release(words[ContainerWord.Body]);
-  else if (words[ContainerWord.Contents] === Contents.Map) new MapStore(words, ContainerWord.Body).dispose();
+  if (words[ContainerWord.Contents] === Contents.Value) release(words[BODY]);
+  else if (words[ContainerWord.Contents] === Contents.Map) new MapStore(words, BODY).dispose();
   else storeIn(words).dispose();
 }

@@ -21,7 +21,7 @@ const YOUNG = 4096;
 
 export class Fifo extends Store {
   constructor(words: Int32Array, at: number) {
-    super(words, at, false);
+    super(words, at, { hasOneLatch: false });
   }
 
   reserve(): number {
@@ -45,11 +45,16 @@ export class Fifo extends Store {
   front(): number {
     const { words, at } = this;
     const gets = words[at + StoreWord.Gets];
-    if (gets === words[at + StoreWord.KnownPuts] && gets === (words[at + StoreWord.KnownPuts] = this.puts)) return 0;
+    if (gets === words[at + StoreWord.KnownPuts]) {
+      const { puts } = this;
+      words[at + StoreWord.KnownPuts] = puts;
+      if (gets === puts) return 0;
+    }
     const first = words[at + StoreWord.GetEnd];
     const index = (gets - mem[first + Segment.Base]) | 0;
     if (index < Segment.Capacity) return first + Segment.Boxes + 2 * index;
-    const next = (words[at + StoreWord.GetEnd] = mem[first + Segment.Next]);
+    const next = mem[first + Segment.Next];
+    words[at + StoreWord.GetEnd] = next;
     free(first);
     return next + Segment.Boxes;
   }
@@ -58,17 +63,19 @@ export class Fifo extends Store {
     const { words, at } = this;
     this.raise(StoreWord.Gets);
     const gets = words[at + StoreWord.Gets];
-    if (gets >>> 0 > YOUNG || gets !== words[at + StoreWord.KnownPuts] || !tryLatch(words, this.putLatch)) return;
+    const mayShrink = gets >>> 0 <= YOUNG && gets === words[at + StoreWord.KnownPuts];
+    if (!mayShrink || !tryLatch(words, this.putLatch)) return;
     if (this.isEmpty) this.shrink();
     unlatch(words, this.putLatch);
   }
 
   /** Under the get latch: the boxes of all items, oldest first. */
   *boxes(): Generator<number> {
-    let segment = this.front() === 0 ? 0 : this.words[this.at + StoreWord.GetEnd];
-    const end = (this.words[this.at + StoreWord.KnownPuts] =
-      segment === 0 ? this.words[this.at + StoreWord.Gets] : this.puts);
-    for (let number = this.words[this.at + StoreWord.Gets]; number !== end; number = (number + 1) | 0) {
+    if (this.front() === 0) return;
+    const { words, at, puts } = this;
+    words[at + StoreWord.KnownPuts] = puts;
+    let segment = words[at + StoreWord.GetEnd];
+    for (let number = words[at + StoreWord.Gets]; number !== puts; number = (number + 1) | 0) {
       if (((number - mem[segment + Segment.Base]) | 0) === Segment.Capacity) segment = mem[segment + Segment.Next];
       yield segment + Segment.Boxes + 2 * ((number - mem[segment + Segment.Base]) | 0);
     }

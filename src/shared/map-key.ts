@@ -42,7 +42,8 @@ export function packKey(key: unknown): void {
 function packText(text: string, kind: Kind): void {
   const pairs = text.length >> 1;
   length = 1 + pairs + (text.length & 1);
-  const words = (packed = length <= SHORT.length ? SHORT : new Int32Array(length));
+  const words = length <= SHORT.length ? SHORT : new Int32Array(length);
+  packed = words;
   words[0] = (text.length << Kind.Bits) | kind;
   for (let i = 0; i < pairs; i++) words[1 + i] = text.charCodeAt(2 * i) | (text.charCodeAt(2 * i + 1) << 16);
   if (text.length & 1) words[1 + pairs] = text.charCodeAt(text.length - 1);
@@ -56,7 +57,7 @@ export function storeKey(at: number): void {
   for (let i = 0; i < length; i++) mem[at + i] = packed[i];
 }
 
-/** The first word tells the length, so the comparison never runs past a shorter key. */
+/** Whether the packed key lies there. The first word tells the length, so the comparison never runs past a shorter key. */
 export function isKeyAt(at: number): boolean {
   for (let i = 0; i < length; i++) if (mem[at + i] !== packed[i]) return false;
   return true;

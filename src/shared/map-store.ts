@@ -2,24 +2,37 @@
  * The algorithm behind `SharedMap`. The hash picks a shard, whose latch guards all of its words and entries.
  *
  * While a function of the user's computes a key's value, no latch is held: the key's entry is locked instead.
- *
- *   Owner   0, or ident << 1, with WANTED if somebody may sleep at the gate for it. A dead owner counts as none
- *   Heir    0, or the ident of a starving waiter, who becomes the owner at the release
- *
  * Readers ignore the lock. `clear` removes locked entries too: their owners find them gone, and their changes count
  * as made just before it.
  */
 import { STARVING_AFTER_MS } from '../core/base/budgets.js';
 import { now } from '../core/base/deadline.js';
 import { DeadlockError } from '../core/base/errors.js';
-import { allocate, release, retain } from '../core/memory/heap.js';
+import { release, retain } from '../core/memory/heap.js';
 import { latch, unlatch } from '../core/memory/latch.js';
-import { mem, mem64 } from '../core/memory/memory.js';
 import { hasDied, me } from '../core/memory/thread-table.js';
 import { block } from '../core/wait/block.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
-import { hashKey, keyWords, packKey, storeKey } from './map-key.js';
-import { addEntry, Entry, everyEntry, findPlace, shrink, WAYS } from './map-table.js';
+import {
+  ABSENT,
+  createEntry,
+  discardEntry,
+  hasValue,
+  heirOf,
+  isPresent,
+  isWanted,
+  lockerOf,
+  markWanted,
+  ownerOf,
+  passToHeir,
+  replaceValue,
+  setHeir,
+  setOwner,
+  type Stored,
+  valueOf,
+} from './map-entry.js';
+import { hashKey, packKey } from './map-key.js';
+import { addEntry, entryIn, everyEntry, findPlace, removeEntry, WAYS } from './map-table.js';
 
 const enum Shard {
   Latch,
@@ -31,35 +44,15 @@ const enum Shard {
 }
 
 const UNKNOWN = -1;
-const WANTED = 1;
 const SEED = WAYS * Shard.Words;
 const GATE = SEED + 16;
 export const MAP_WORDS: number = GATE + GATE_WORDS;
 
-/** A value as an entry has it, with a reference to the message. */
-export interface Stored {
-  readonly message: number;
-  readonly number: number;
-}
-
-export const ABSENT: Stored = { message: 0, number: NaN };
-
-export function isPresent({ message, number }: Stored): boolean {
-  return message !== 0 || number === number;
-}
-
-function hasValue(entry: number): boolean {
-  return mem[entry + Entry.Message] !== 0 || !Number.isNaN(mem64[(entry + Entry.Number) >> 1]);
-}
-
-function valueOf(entry: number): Stored {
-  const message = mem[entry + Entry.Message];
-  return { message: message && retain(message), number: mem64[(entry + Entry.Number) >> 1] };
-}
-
-function ownerOf(entry: number): number {
-  const owner = mem[entry + Entry.Owner] >> 1;
-  return hasDied(owner) ? 0 : owner;
+/** How long a thread has tried to lock a key. */
+const enum Try {
+  First,
+  Waiting,
+  Starving,
 }
 
 function changedInsideUpdate(what: string): DeadlockError {
@@ -82,13 +75,13 @@ export class MapStore {
     this.#gate = new Gate(words, at + GATE);
   }
 
-  /** For a new map. */
+  /** Gives a new map the seed of its hash. */
   seed(random: Int32Array): void {
     this.#words[this.#at + SEED] = random[0];
     this.#words[this.#at + SEED + 1] = random[1];
   }
 
-  /** It leaves the key packed. */
+  /** The key's hash. It leaves the key packed. */
   hash(key: unknown): number {
     packKey(key);
     return hashKey(this.#words[this.#at + SEED], this.#words[this.#at + SEED + 1]);
@@ -112,21 +105,24 @@ export class MapStore {
   read(key: unknown): Stored {
     const hash = this.hash(key);
     const place = this.#enter(hash);
-    const value = place === 0 ? ABSENT : valueOf(mem[place]);
+    const value = place === 0 ? ABSENT : valueOf(entryIn(place));
     this.#leave(hash);
     return value;
   }
 
-  /** Takes over the reference in `value`, also if it throws. Returns whether the key was present. */
+  /** Sets or deletes the key. It takes over the reference in `value`, also if it throws. Returns whether the key was present. */
   write(key: unknown, value: Stored): boolean {
     let hash: number;
     try {
       hash = this.hash(key);
       const place = this.#enter(hash);
       try {
-        if (place === 0 && isPresent(value)) this.#add(hash, value, 0);
-        if (place === 0) return false;
-        if (ownerOf(mem[place]) === 0 && mem[mem[place] + Entry.Heir] === 0) return this.#assign(hash, place, value);
+        if (place === 0) {
+          if (isPresent(value)) this.#add(hash, value, 0);
+          return false;
+        }
+        const entry = entryIn(place);
+        if (ownerOf(entry) === 0 && heirOf(entry) === 0) return this.#assign(hash, place, value);
       } finally {
         this.#leave(hash);
       }
@@ -152,36 +148,27 @@ export class MapStore {
     }
   }
 
-  /** Under the latch. */
+  /** Under the latch: adds an entry for the packed key. */
   #add(hash: number, value: Stored, owner: number): void {
-    const entry = allocate(Entry.Key + keyWords(), 1);
-    mem[entry + Entry.Message] = value.message;
-    mem64[(entry + Entry.Number) >> 1] = value.number;
-    mem[entry + Entry.Owner] = owner << 1;
-    mem[entry + Entry.Heir] = 0;
-    storeKey(entry + Entry.Key);
+    const entry = createEntry(value, owner);
     const shard = this.#shardOf(hash);
     const size = this.#beginChange(shard);
     try {
       addEntry(this.#words, shard + Shard.Root, hash, entry);
     } catch (error) {
-      mem[entry + Entry.Message] = 0;
-      release(entry);
+      discardEntry(entry);
       throw error;
     }
     this.#endChange(shard, size, Number(isPresent(value)));
   }
 
-  /** Under the latch. Returns whether the key was present. An absent key that nobody has locked loses its entry. */
+  /** Under the latch: stores the value, and returns whether there was one. An absent key that nobody has locked loses its entry. */
   #assign(hash: number, place: number, value: Stored): boolean {
-    const entry = mem[place];
+    const entry = entryIn(place);
     const shard = this.#shardOf(hash);
-    const old = mem[entry + Entry.Message];
     const wasPresent = hasValue(entry);
     const size = this.#beginChange(shard);
-    // The number is hidden while there is a message, so only one of these two stores changes the value.
-    if (value.message === 0) mem64[(entry + Entry.Number) >> 1] = value.number;
-    mem[entry + Entry.Message] = value.message;
+    const old = replaceValue(entry, value);
     this.#endChange(shard, size, Number(isPresent(value)) - Number(wasPresent));
     release(old);
     if (!isPresent(value) && ownerOf(entry) === 0) this.#remove(hash, place);
@@ -189,9 +176,8 @@ export class MapStore {
   }
 
   #remove(hash: number, place: number): void {
-    const entry = mem[place];
-    mem[place] = 0;
-    shrink(this.#words, this.#shardOf(hash) + Shard.Root, hash);
+    const entry = entryIn(place);
+    removeEntry(this.#words, this.#shardOf(hash) + Shard.Root, hash, place);
     release(entry);
   }
 
@@ -206,21 +192,24 @@ export class MapStore {
   }
 
   /** Locks the packed key and returns its value. If it cannot, the release will wake the gate. */
-  #tryLock(hash: number, isWaiting: boolean, isStarving: boolean = false): Stored | undefined {
+  #tryLock(hash: number, attempt: Try): Stored | undefined {
     const place = this.#enter(hash);
     try {
-      if (place === 0) return (this.#add(hash, ABSENT, me.ident), ABSENT);
-      const entry = mem[place];
+      if (place === 0) {
+        this.#add(hash, ABSENT, me.ident);
+        return ABSENT;
+      }
+      const entry = entryIn(place);
       const owner = ownerOf(entry);
-      const heir = mem[entry + Entry.Heir];
-      if (owner === me.ident && !isWaiting) throw changedInsideUpdate('change a key');
+      const heir = heirOf(entry);
+      if (owner === me.ident && attempt === Try.First) throw changedInsideUpdate('change a key');
       if (owner === 0 || owner === me.ident) {
-        if (heir === me.ident) mem[entry + Entry.Heir] = 0;
-        mem[entry + Entry.Owner] = (me.ident << 1) | (mem[entry + Entry.Owner] & WANTED);
+        if (heir === me.ident) setHeir(entry, 0);
+        setOwner(entry, me.ident);
         return valueOf(entry);
       }
-      if (isWaiting) mem[entry + Entry.Owner] |= WANTED;
-      if (isStarving && (heir === 0 || hasDied(heir))) mem[entry + Entry.Heir] = me.ident;
+      if (attempt !== Try.First) markWanted(entry);
+      if (attempt === Try.Starving && (heir === 0 || hasDied(heir))) setHeir(entry, me.ident);
       return undefined;
     } finally {
       this.#leave(hash);
@@ -228,7 +217,7 @@ export class MapStore {
   }
 
   #lock(key: unknown, hash: number): Stored {
-    return this.#tryLock(hash, false) ?? this.#lockSlowly(key, hash);
+    return this.#tryLock(hash, Try.First) ?? this.#lockSlowly(key, hash);
   }
 
   #lockSlowly(key: unknown, hash: number): Stored {
@@ -237,11 +226,15 @@ export class MapStore {
     const holder = (): number => {
       packKey(key);
       const place = this.#enter(hash);
-      const owner = place && ownerOf(mem[place]);
+      const owner = place === 0 ? 0 : ownerOf(entryIn(place));
       this.#leave(hash);
       return owner === me.ident ? 0 : owner;
     };
-    const attempt = (): boolean => (packKey(key), (old = this.#tryLock(hash, true, now() >= starvesAt)) !== undefined);
+    const attempt = (): boolean => {
+      packKey(key);
+      old = this.#tryLock(hash, now() >= starvesAt ? Try.Starving : Try.Waiting);
+      return old !== undefined;
+    };
     try {
       block({ kind: 'Shared', gate: this.#gate, attempt, holder, ready: () => holder() === 0 }, Infinity);
     } catch (error) {
@@ -256,21 +249,19 @@ export class MapStore {
   #unlock(key: unknown, hash: number, value: Stored | undefined): boolean {
     packKey(key);
     const place = this.#enter(hash);
-    const entry = place && mem[place];
-    const word = entry && mem[entry + Entry.Owner];
-    if (entry !== 0 && mem[entry + Entry.Heir] === me.ident) mem[entry + Entry.Heir] = 0;
-    if (word >> 1 !== me.ident) {
+    const entry = place === 0 ? 0 : entryIn(place);
+    if (entry !== 0 && heirOf(entry) === me.ident) setHeir(entry, 0);
+    if (entry === 0 || lockerOf(entry) !== me.ident) {
       this.#leave(hash);
       release(value?.message ?? 0);
       return false;
     }
     const wasPresent = value !== undefined && this.#assign(hash, place, value);
-    const heir = mem[entry + Entry.Heir];
-    mem[entry + Entry.Owner] = heir << 1;
-    mem[entry + Entry.Heir] = 0;
+    const hasWaiters = isWanted(entry);
+    const heir = passToHeir(entry);
     if (heir === 0 && !hasValue(entry)) this.#remove(hash, place);
     this.#leave(hash);
-    if (word & WANTED) this.#gate.wakeAll();
+    if (hasWaiters) this.#gate.wakeAll();
     return wasPresent;
   }
 
@@ -279,9 +270,12 @@ export class MapStore {
     for (let i = 0; i < WAYS; i++) latch(this.#words, this.#shardOf(i) + Shard.Latch);
     let next = 0;
     try {
-      for (; next < WAYS; this.#leave(next++)) visit(this.#shardOf(next));
+      for (; next < WAYS; next++) {
+        visit(this.#shardOf(next));
+        this.#leave(next);
+      }
     } finally {
-      while (next < WAYS) this.#leave(next++);
+      for (; next < WAYS; next++) this.#leave(next);
     }
   }
 
@@ -291,7 +285,10 @@ export class MapStore {
     this.#atOneMoment((shard) => {
       if (words[shard + Shard.Size] === UNKNOWN) {
         let size = 0;
-        everyEntry(words[shard + Shard.Root], (entry) => ((size += Number(hasValue(entry))), true));
+        everyEntry(words[shard + Shard.Root], (entry) => {
+          if (hasValue(entry)) size++;
+          return true;
+        });
         words[shard + Shard.Size] = size;
       }
       total += words[shard + Shard.Size];

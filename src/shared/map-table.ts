@@ -10,19 +10,9 @@
  */
 import { allocate, Block, cleared, free, holdCount } from '../core/memory/heap.js';
 import { mem } from '../core/memory/memory.js';
-import { isKeyAt } from './map-key.js';
+import { hasPackedKey } from './map-entry.js';
 
-export const enum Entry {
-  /** The value, or 0 if that is in `Number`. With a NaN there too, the key is absent, and only locked. */
-  Message = 2,
-  /** See `map-store.ts` for these two. */
-  Owner = 3,
-  Heir = 6,
-  Number = 4,
-  Key = 7,
-}
-
-export const HASH_BITS = 4;
+const HASH_BITS = 4;
 export const WAYS: number = 1 << HASH_BITS;
 /** Past these bits of the hash, leaves grow instead of splitting. The shared heap is full long before. */
 const LAST_SHIFT = 20;
@@ -41,6 +31,17 @@ const childAt = (branch: number, hash: number, shift: number): number =>
 const countsAt = (leaf: number): number => leaf + Block.Holds + 2 * holdCount(leaf);
 const homeOf = (hash: number, places: number): number => Math.floor(((hash >>> 0) * places) / 2 ** 32);
 
+/** The entry in a place that `findPlace` gave. */
+export function entryIn(place: number): number {
+  return mem[place];
+}
+
+/** Takes the entry out of its place in the tree at `words[at]`. The caller gets the reference to it. */
+export function removeEntry(words: Int32Array, at: number, hash: number, place: number): void {
+  mem[place] = 0;
+  shrink(words, at, hash);
+}
+
 /** The address of the word that holds the packed key's entry, or 0. */
 export function findPlace(root: number, hash: number): number {
   let tree = root;
@@ -51,7 +52,7 @@ export function findPlace(root: number, hash: number): number {
     const place = tree + Block.Holds + i;
     const found = mem[place + places];
     if (found === 0) return 0;
-    if (found === hash && mem[place] !== 0 && isKeyAt(mem[place] + Entry.Key)) return place;
+    if (found === hash && mem[place] !== 0 && hasPackedKey(mem[place])) return place;
   }
 }
 
@@ -67,15 +68,15 @@ export function addEntry(words: Int32Array, at: number, hash: number, entry: num
 }
 
 /** Gives back the room of an entry whose place has just been cleared. */
-export function shrink(words: Int32Array, at: number, hash: number, shift: number = HASH_BITS): void {
+function shrink(words: Int32Array, at: number, hash: number, shift: number = HASH_BITS): void {
   const tree = words[at];
   if (isBranch(tree)) {
     shrink(mem, childAt(tree, hash, shift), hash, shift + HASH_BITS);
     for (let i = 0; i < WAYS; i++) if (mem[tree + Block.Holds + i] !== 0) return;
     return replace(words, at, 0);
   }
-  const live = --mem[countsAt(tree) + Count.Live];
-  if (live * 8 > holdCount(tree)) return;
+  mem[countsAt(tree) + Count.Live]--;
+  if (mem[countsAt(tree) + Count.Live] * 8 > holdCount(tree)) return;
   try {
     replace(words, at, buildLeaf(pairsIn(tree)));
   } catch {
@@ -83,7 +84,7 @@ export function shrink(words: Int32Array, at: number, hash: number, shift: numbe
   }
 }
 
-/** Stops, and returns false, as soon as `visit` does. */
+/** Visits the tree's entries. It stops, and returns false, as soon as `visit` does. */
 export function everyEntry(tree: number, visit: (entry: number) => boolean): boolean {
   if (tree === 0) return true;
   const holdsTrees = isBranch(tree);
@@ -118,7 +119,7 @@ function put(leaf: number, hash: number, entry: number): void {
   mem[place] = entry;
 }
 
-/** Enough that a new leaf is at most half full, and fills a block whose size is a power of two. Never `WAYS`. */
+/** How many places a new leaf gets: enough that it is at most half full, and fills a block whose size is a power of two. Never `WAYS`. */
 function placesFor(count: number): number {
   let places = FEWEST_PLACES;
   while (places < count * 2) places = places * 2 + 2;
@@ -147,7 +148,7 @@ function buildBranch(pairs: Pair[], shift: number): number {
   return branch;
 }
 
-/** The old block is freed without what it holds, which has passed to the new one. */
+/** Puts `tree` in place of the one at `words[at]`. The old block is freed without what it holds, which has passed to the new one. */
 function replace(words: Int32Array, at: number, tree: number): void {
   const old = words[at];
   words[at] = tree;

@@ -3,13 +3,19 @@ import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { fitsInBox } from '../core/memory/box.js';
 import { checkInteger, checkNumber, checkOptional, checkOptions, show } from '../core/base/checks.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import {
+  asyncLimitsOf,
+  asyncTimeoutOf,
+  type AsyncWaitOptions,
+  timeoutOf,
+  type WaitOptions,
+} from '../core/base/deadline.js';
 import { EmptyError, FullError, ShutDownError } from '../core/base/errors.js';
 import { partsOf, Shareable } from '../core/memory/shareable.js';
 import { consume, discard, encode, importsFor } from '../send/message.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
 import { Channel, CHANNEL_WORDS, Taken } from './channel.js';
-import { addHandle, ContainerWord, Contents, trackHandle } from './container.js';
+import { addHandle, Contents, setContents, trackHandle } from './container.js';
 
 /** The extra option of a put to a `PriorityQueue`. */
 export interface PriorityOptions {
@@ -24,6 +30,11 @@ const PRIORITY_KEYS = {
   async: ['timeout', 'signal', 'priority'],
 };
 
+function contentsOf(queue: object): Contents {
+  if (queue instanceof PriorityQueue) return Contents.Priority;
+  return queue instanceof LifoQueue ? Contents.Lifo : Contents.Fifo;
+}
+
 /** A first-in, first-out queue for any number of producers and consumers. Items are copied, as arguments are. */
 export class Queue<T = unknown> extends Shareable {
   readonly #channel: Channel;
@@ -36,15 +47,11 @@ export class Queue<T = unknown> extends Shareable {
     const limit = maxSize === Infinity ? 0 : Math.max(0, checkInteger('maxSize', maxSize, -0x7fffffff));
     super(CHANNEL_WORDS, [limit]);
     const { words } = partsOf(this);
-    const isRanked = this instanceof PriorityQueue;
-    words[ContainerWord.Contents] = isRanked
-      ? Contents.Priority
-      : this instanceof LifoQueue
-        ? Contents.Lifo
-        : Contents.Fifo;
+    const contents = contentsOf(this);
+    setContents(words, contents);
     this.#channel = new Channel(words, limit);
     this.#maxSize = limit;
-    this.#keys = isRanked ? PRIORITY_KEYS : PUT_KEYS;
+    this.#keys = contents === Contents.Priority ? PRIORITY_KEYS : PUT_KEYS;
     trackHandle(this, words);
   }
 
@@ -96,8 +103,9 @@ export class Queue<T = unknown> extends Shareable {
     const number = message === 0 ? (item as number) : 0;
     let demand;
     try {
-      if (!channel.notFull.isClaimed && channel.tryPut(message, number, priority)) return;
-      if (!block((demand = channel.putting(message, number, priority)), timeout)) throw this.#noRoom();
+      if (!channel.notFull.isStarving && channel.tryPut(message, number, priority)) return;
+      demand = channel.putting(message, number, priority);
+      if (!block(demand, timeout)) throw this.#noRoom();
     } catch (error) {
       demand?.end();
       discard(message);
@@ -122,8 +130,8 @@ export class Queue<T = unknown> extends Shareable {
 
   #priority(item: T, options: (WaitOptions & PriorityOptions) | undefined): number {
     if (this.#keys !== PRIORITY_KEYS) return 0;
-    if (options?.priority !== undefined || typeof item === 'number')
-      return checkNumber('priority', options?.priority === undefined ? item : options.priority);
+    if (options?.priority !== undefined) return checkNumber('priority', options.priority);
+    if (typeof item === 'number') return checkNumber('priority', item);
     throw new TypeError(`Only a number is its own priority. Give ${show(item)} one with put(item, { priority })`);
   }
 
@@ -144,7 +152,7 @@ export class Queue<T = unknown> extends Shareable {
   #get(timeout: number): T {
     const channel = this.#channel;
     let taken = this.#taken;
-    if (channel.notEmpty.isClaimed || !channel.tryGet(taken)) {
+    if (channel.notEmpty.isStarving || !channel.tryGet(taken)) {
       taken = new Taken();
       if (!block(channel.getting(taken), timeout)) throw new EmptyError('The queue is empty');
     }
@@ -153,7 +161,7 @@ export class Queue<T = unknown> extends Shareable {
 
   /** The async twin of `get`. */
   async getAsync(options?: AsyncWaitOptions): Promise<T> {
-    const settings = { timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal };
+    const settings = asyncLimitsOf(options, 'refuse');
     const taken = new Taken();
     if (!(await awaitDemand(this.#channel.getting(taken), settings))) throw new EmptyError('The queue is empty');
     if (taken.message === 0) return taken.number as T;
@@ -164,7 +172,7 @@ export class Queue<T = unknown> extends Shareable {
 
   /** Marks one item as dealt with, for `join`. Throws a `RangeError` if called more often than `put`. */
   taskDone(): void {
-    if (!this.#channel.finishOne()) throw new RangeError('taskDone() was called more times than there were items');
+    if (!this.#channel.tryFinishOne()) throw new RangeError('taskDone() was called more times than there were items');
   }
 
   /** Blocks until every item has been marked with `taskDone`. Returns false on timeout. */
@@ -174,10 +182,7 @@ export class Queue<T = unknown> extends Shareable {
 
   /** The async twin of `join`. */
   async joinAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    return awaitDemand(this.#channel.joining(), {
-      timeout: asyncTimeoutOf(options, 'refuse'),
-      signal: options?.signal,
-    });
+    return awaitDemand(this.#channel.joining(), asyncLimitsOf(options, 'refuse'));
   }
 
   /**

@@ -26,7 +26,8 @@ const enum Entry {
 }
 
 function precedes(a: number, b: number): boolean {
-  const [first, second] = [mem64[(a + Entry.Priority) >> 1], mem64[(b + Entry.Priority) >> 1]];
+  const first = mem64[(a + Entry.Priority) >> 1];
+  const second = mem64[(b + Entry.Priority) >> 1];
   return first === second ? mem64[(a + Entry.Arrival) >> 1] < mem64[(b + Entry.Arrival) >> 1] : first < second;
 }
 
@@ -43,7 +44,7 @@ export class Ranked extends Store {
 
   /** @param newestFirst How ties are broken. */
   constructor(words: Int32Array, at: number, newestFirst: boolean) {
-    super(words, at, true);
+    super(words, at, { hasOneLatch: true });
     this.#step = newestFirst ? -1 : 1;
   }
 
@@ -64,7 +65,8 @@ export class Ranked extends Store {
     if (this.#heap === 0 || this.#count === mem[this.#heap + Heap.Capacity]) this.#grow();
     const heap = this.#heap;
     mem64[(heap + Heap.Spare + Entry.Priority) >> 1] = priority;
-    mem64[(heap + Heap.Spare + Entry.Arrival) >> 1] = mem64[(heap + Heap.Arrivals) >> 1] += this.#step;
+    mem64[(heap + Heap.Arrivals) >> 1] += this.#step;
+    mem64[(heap + Heap.Spare + Entry.Arrival) >> 1] = mem64[(heap + Heap.Arrivals) >> 1];
     return heap + Heap.Spare + Entry.Box;
   }
 
@@ -99,11 +101,13 @@ export class Ranked extends Store {
   #sift(): void {
     const heap = this.#heap;
     if (heap === 0 || mem[heap + Heap.OpenAt] !== this.#changes) return;
-    for (let hole = mem[heap + Heap.Hole]; ;) {
+    let hole = mem[heap + Heap.Hole];
+    for (;;) {
       const next = this.#nextHole(heap, hole);
       copy(next === hole ? heap + Heap.Spare : entryAt(heap, next), entryAt(heap, hole));
       if (next === hole) break;
-      Atomics.store(mem, heap + Heap.Hole, (hole = next));
+      hole = next;
+      Atomics.store(mem, heap + Heap.Hole, hole);
     }
     Atomics.store(mem, heap + Heap.OpenAt, this.#changes - 1);
   }

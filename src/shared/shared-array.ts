@@ -13,6 +13,16 @@ export interface TypedArrayType<A> {
 
 type View = Record<number, unknown> & { set(values: ArrayLike<unknown>): void };
 
+/** The values that were given, or `undefined` if a length was. */
+function listIn(source: unknown): ArrayLike<unknown> | undefined {
+  if (typeof source === 'number') return undefined;
+  if (typeof source === 'object' && source !== null) {
+    if ('length' in source) return source as ArrayLike<unknown>;
+    if (Symbol.iterator in source) return [...(source as Iterable<unknown>)];
+  }
+  throw wrongType('lengthOrValues', 'a length or a list of values', source);
+}
+
 /**
  * A typed array on a `SharedArrayBuffer`: every thread that gets it sees the same elements.
  * @example const totals = sharedArray(Float64Array, 1000)
@@ -24,13 +34,8 @@ export function sharedArray<A extends ArrayBufferView & Record<number, number | 
   if (typeof type !== 'function' || !(type as TypedArrayType<A>).BYTES_PER_ELEMENT) {
     throw wrongType('type', 'a typed array class, such as Float64Array', type);
   }
-  const source: unknown = lengthOrValues;
-  const isList = typeof source === 'object' && source !== null && (Symbol.iterator in source || 'length' in source);
-  if (!isList && typeof source !== 'number') throw wrongType('lengthOrValues', 'a length or a list of values', source);
-  const values = isList
-    ? (('length' in source ? source : [...(source as Iterable<unknown>)]) as ArrayLike<unknown>)
-    : undefined;
-  const length = checkInteger('length', values?.length ?? source, 0, Number.MAX_SAFE_INTEGER);
+  const values = listIn(lengthOrValues);
+  const length = checkInteger('length', values?.length ?? lengthOrValues, 0, Number.MAX_SAFE_INTEGER);
   const buffer = new SharedArrayBuffer(length * (type as TypedArrayType<A>).BYTES_PER_ELEMENT);
   const array = (type === (Buffer as unknown) ? Buffer.from(buffer) : Reflect.construct(type, [buffer])) as View;
   if (values) array.set(values);

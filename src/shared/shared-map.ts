@@ -8,10 +8,10 @@ import { partsOf, Shareable } from '../core/memory/shareable.js';
 import { consume, encode, open, Readers } from '../send/message.js';
 import { SHARED_MAP_VALUE } from '../send/closure/read-only.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
-import { addHandle, ContainerWord, Contents, trackHandle } from './container.js';
-import { loadKey, type SharedMapKey } from './map-key.js';
-import { ABSENT, isPresent, MAP_WORDS, MapStore, type Stored } from './map-store.js';
-import { Entry } from './map-table.js';
+import { addHandle, BODY, Contents, setContents, trackHandle } from './container.js';
+import { ABSENT, isPresent, keyOf, type Stored } from './map-entry.js';
+import type { SharedMapKey } from './map-key.js';
+import { MAP_WORDS, MapStore } from './map-store.js';
 import { describeNested, newValue } from './shared.js';
 
 /** With primitives as the bound, `new SharedMap([['a', 1]])` would be inferred to take no key but `'a'`. */
@@ -20,13 +20,9 @@ type KeyBound = String | Number | BigInt | Boolean;
 
 const MOST_SHOWN = 100;
 
-/** Loading `node:crypto` takes milliseconds, which a program with no map need not spend. */
+/** The seed of a map's hash. Loading `node:crypto` takes milliseconds, which a program with no map need not spend. */
 function randomSeed(): Int32Array {
   return process.getBuiltinModule('node:crypto').randomFillSync(new Int32Array(2));
-}
-
-function keyOf<K>(entry: number): K {
-  return loadKey(entry + Entry.Key) as K;
 }
 
 function toStored(value: unknown): Stored {
@@ -35,7 +31,7 @@ function toStored(value: unknown): Stored {
     : { message: encode(value, 'value', Readers.Many), number: 0 };
 }
 
-/** The caller keeps its reference. */
+/** The value as `get` gives it. The caller keeps its reference. */
 function readOnlyCopy(value: Stored): unknown {
   if (value.message !== 0) return open(value.message, Readers.Many).capturedValue(SHARED_MAP_VALUE);
   return isPresent(value) ? value.number : undefined;
@@ -58,12 +54,12 @@ export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends S
   readonly #store: MapStore;
 
   constructor(entries?: Iterable<readonly [K, V]> | null) {
-    super(ContainerWord.Body + MAP_WORDS, [], (words) => {
-      words[ContainerWord.Contents] = Contents.Map;
-      new MapStore(words, ContainerWord.Body).seed(randomSeed());
+    super(BODY + MAP_WORDS, [], (words) => {
+      setContents(words, Contents.Map);
+      new MapStore(words, BODY).seed(randomSeed());
     });
     const { words } = partsOf(this);
-    this.#store = new MapStore(words, ContainerWord.Body);
+    this.#store = new MapStore(words, BODY);
     trackHandle(this, words);
     if (entries === undefined || entries === null) return;
     if (typeof entries[Symbol.iterator] !== 'function')
@@ -116,7 +112,8 @@ export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends S
     let value: V | undefined;
     this.#store.change(key, (old) => {
       const copy = old.message === 0 ? readOnlyCopy(old) : consume(old.message, Readers.Many);
-      return toStored((value = newValue(fn, copy as V | undefined)));
+      value = newValue(fn, copy as V | undefined);
+      return toStored(value);
     });
     return value!;
   }
@@ -128,7 +125,10 @@ export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends S
     if (isPresent(known)) return takeReadOnly(known) as DeepReadonly<V>;
     let copy: unknown;
     this.#store.change(key, (old) => {
-      if (isPresent(old)) return void (copy = takeReadOnly(old));
+      if (isPresent(old)) {
+        copy = takeReadOnly(old);
+        return undefined;
+      }
       const value = toStored(callSync('getOrInsertComputed() cannot wait for a promise. Await it first', fn, key));
       try {
         copy = readOnlyCopy(value);
@@ -143,7 +143,7 @@ export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends S
 
   /** The keys at the moment of the call, in no promised order. */
   keys(): IterableIterator<K> {
-    return this.#snapshot((entry) => keyOf<K>(entry)).values();
+    return this.#snapshot((entry) => keyOf(entry) as unknown as K).values();
   }
 
   /** Read-only copies of the values at the moment of the call, in no promised order. */
@@ -162,10 +162,13 @@ export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends S
   }
 
   #pairs(limit?: number): [K, DeepReadonly<V>][] {
-    return this.#snapshot((entry, value) => [keyOf<K>(entry), readOnlyCopy(value) as DeepReadonly<V>], limit);
+    return this.#snapshot(
+      (entry, value) => [keyOf(entry) as unknown as K, readOnlyCopy(value) as DeepReadonly<V>],
+      limit,
+    );
   }
 
-  /** Everything is read at once, so that a loop that is never finished holds no shared memory. */
+  /** Calls `read` for each entry. All are read at once, so that a loop that is never finished holds no shared memory. */
   #snapshot<T>(read: (entry: number, value: Stored) => T, limit: number = Infinity): T[] {
     const { entries, values } = this.#store.snapshot(limit);
     try {

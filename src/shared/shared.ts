@@ -11,9 +11,9 @@ import { encode, open, Readers } from '../send/message.js';
 import { SHARED_VALUE, unfrozenCount } from '../send/closure/read-only.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
 import { Mutex, MUTEX_WORDS } from '../sync/mutex.js';
-import { addHandle, ContainerWord, Contents, trackHandle } from './container.js';
+import { addHandle, BODY, Contents, setContents, trackHandle } from './container.js';
 
-const VALUE = ContainerWord.Body;
+const VALUE = BODY;
 const LATCH = VALUE + 1;
 /** Raised under the latch before each change. */
 const VERSION = VALUE + 2;
@@ -23,7 +23,10 @@ const MAX_NESTING = 2;
 /** How many values are being described, one inside the other. */
 let nesting = 0;
 
-/** @internal A value may hold the very object that holds it, and reading makes copies in which `inspect` sees no cycle. */
+/**
+ * @internal Calls `describe`, or gives `stub` when deep inside other calls. A value may hold the very object that holds
+ * it, and reading makes copies in which `inspect` sees no cycle.
+ */
 export function describeNested(stub: string, describe: () => string): string {
   if (nesting === MAX_NESTING) return stub;
   nesting++;
@@ -42,18 +45,26 @@ export function newValue<Old, New>(fn: (value: Old) => New, old: Old): New {
   return value;
 }
 
+function readOnlyCopy(message: number): unknown {
+  return open(message, Readers.Many).capturedValue(SHARED_VALUE);
+}
+
+function writableCopy(message: number): unknown {
+  return open(message, Readers.Many).value();
+}
+
 /**
  * A value that all threads share, of any type that can be sent. A change takes effect whole or not at all, even if
  * its thread dies, and a reader never waits for a writer's function.
  */
 export class Shared<T> extends Shareable {
   readonly #words = partsOf(this).words;
-  readonly #writers = new Mutex('Shared', this.#words, WRITERS, true);
+  readonly #writers = new Mutex('Shared', this.#words, WRITERS, { heals: true });
   #lastRead: { version: number; value: unknown } | undefined;
 
   constructor(value: T) {
     super(WRITERS + MUTEX_WORDS, [], (words) => {
-      words[ContainerWord.Contents] = Contents.Value;
+      setContents(words, Contents.Value);
       words[VALUE] = encode(value, 'value', Readers.Many);
     });
     trackHandle(this, this.#words);
@@ -66,7 +77,7 @@ export class Shared<T> extends Shareable {
     if (this.#lastRead?.version === version) return this.#lastRead.value as DeepReadonly<V>;
     const unfrozen = unfrozenCount();
     // This waits out a change that has raised the version. It may see a later one too, which the next call then finds.
-    const value = this.#read(true);
+    const value = this.#read(readOnlyCopy);
     // What one caller does to a part that cannot be frozen must not show to the next.
     this.#lastRead = unfrozenCount() === unfrozen ? { version, value } : undefined;
     return value as DeepReadonly<V>;
@@ -81,17 +92,16 @@ export class Shared<T> extends Shareable {
   update(fn: (value: T) => T): T {
     checkFunction('fn', fn);
     return this.#exclusively(() => {
-      const value = newValue(fn, this.#read(false));
+      const value = newValue(fn, this.#read(writableCopy));
       this.#write(value);
       return value;
     });
   }
 
-  #read(isReadOnly: boolean): T {
+  #read(copy: (message: number) => unknown): T {
     const message = latched(this.#words, LATCH, () => retain(this.#words[VALUE]));
     try {
-      const decoder = open(message, Readers.Many);
-      return (isReadOnly ? decoder.capturedValue(SHARED_VALUE) : decoder.value()) as T;
+      return copy(message) as T;
     } finally {
       release(message);
     }
@@ -99,8 +109,11 @@ export class Shared<T> extends Shareable {
 
   #write(value: T): void {
     const message = encode(value, 'value', Readers.Many);
-    const swap = (): number => (Atomics.add(this.#words, VERSION, 1), Atomics.exchange(this.#words, VALUE, message));
-    release(latched(this.#words, LATCH, swap));
+    const old = latched(this.#words, LATCH, () => {
+      Atomics.add(this.#words, VERSION, 1);
+      return Atomics.exchange(this.#words, VALUE, message);
+    });
+    release(old);
     this.#lastRead = undefined;
   }
 

@@ -5,9 +5,9 @@
 import { blockIn } from '../core/memory/box.js';
 import { release } from '../core/memory/heap.js';
 import { latched } from '../core/memory/latch.js';
-import { carry } from '../core/memory/wide-count.js';
+import { carry, loadWide } from '../core/memory/wide-count.js';
 
-/** Each end has its own cache lines, and what the other end reads has a line to itself. */
+/** The words of a store and its subclasses. Each end has its own cache lines, and what the other end reads has a line to itself. */
 export const enum StoreWord {
   PutLatch = 0,
   KnownGets = 2,
@@ -21,6 +21,8 @@ export const enum StoreWord {
   IsClosed = 64,
   Size = 80,
 }
+
+export const STORE_WORDS: number = StoreWord.Size;
 
 export function sizeOfStore(words: Int32Array, at: number): number {
   for (;;) {
@@ -36,7 +38,7 @@ export abstract class Store {
   readonly putLatch: number;
   readonly getLatch: number;
 
-  constructor(words: Int32Array, at: number, hasOneLatch: boolean) {
+  constructor(words: Int32Array, at: number, { hasOneLatch }: { hasOneLatch: boolean }) {
     this.words = words;
     this.at = at;
     this.putLatch = at + StoreWord.PutLatch;
@@ -58,7 +60,7 @@ export abstract class Store {
     return sizeOfStore(this.words, this.at);
   }
 
-  /** Cheap enough to spin on. It can be out of date only by gets that have just happened. */
+  /** Whether it has no item, by a test cheap enough to spin on. It can be out of date only by gets that have just happened. */
   get isEmpty(): boolean {
     return this.words[this.at + StoreWord.Gets] === this.puts;
   }
@@ -67,24 +69,31 @@ export abstract class Store {
     return Atomics.load(this.words, this.at + StoreWord.Puts);
   }
 
+  /** As `puts`, but it does not wrap. */
+  get totalPuts(): number {
+    return loadWide(this.words, this.at + StoreWord.Puts);
+  }
+
   get isClosed(): boolean {
     return Atomics.load(this.words, this.at + StoreWord.IsClosed) !== 0;
   }
 
-  /** Under the put latch. */
+  /** As `isClosed`, by the plain read that will do under the put latch. */
   get refusesPuts(): boolean {
     return this.words[this.at + StoreWord.IsClosed] !== 0;
   }
 
-  /** Under the put latch. It looks at the other end only when its last look no longer shows room. */
+  /** Under the put latch: whether it has fewer than `limit` items. It looks at the other end only when its last look no longer shows room. */
   hasRoom(limit: number): boolean {
     const { words, at } = this;
     const puts = words[at + StoreWord.Puts];
     if (((puts - words[at + StoreWord.KnownGets]) | 0) < limit) return true;
-    return ((puts - (words[at + StoreWord.KnownGets] = Atomics.load(words, at + StoreWord.Gets))) | 0) < limit;
+    const gets = Atomics.load(words, at + StoreWord.Gets);
+    words[at + StoreWord.KnownGets] = gets;
+    return ((puts - gets) | 0) < limit;
   }
 
-  /** No put succeeds after this returns. */
+  /** Refuses further puts: none succeeds after this returns. */
   close(): void {
     latched(this.words, this.putLatch, () => Atomics.store(this.words, this.at + StoreWord.IsClosed, 1));
   }
@@ -97,7 +106,7 @@ export abstract class Store {
 
   /** Frees everything. Nobody else may be able to reach the store. */
   dispose(): void {
-    for (let box; (box = this.front()) !== 0;) {
+    for (let box = this.front(); box !== 0; box = this.front()) {
       const block = blockIn(box);
       this.drop();
       release(block);

@@ -1,6 +1,6 @@
 /**
- * Each party has an entry on a thread list, which records how its own round ended. A slow party therefore holds up no
- * later round, and cannot mistake that round's end for its own.
+ * `Barrier`. Each party has an entry on a thread list, which records how its own round ended. A slow party therefore
+ * holds up no later round, and cannot mistake that round's end for its own.
  *
  *   WAITING -> COMPLETE -> RELEASED     the last party arrives, runs the action, and lets the round go
  *   WAITING or COMPLETE -> BROKEN
@@ -17,8 +17,8 @@ import {
 } from '../core/base/deadline.js';
 import { BrokenBarrierError, DeadlockError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
-import { mem } from '../core/memory/memory.js';
-import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
+import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
+import { isDead, numberOf, ThreadList, THREAD_LIST_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
 import { partsOf, Shareable } from '../core/memory/shareable.js';
 import { deathCount, hasDied, me } from '../core/memory/thread-table.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -78,7 +78,7 @@ export class Barrier extends Shareable {
 
   /** How many parties wait now. */
   get waiting(): number {
-    return this.#guard(() => this.#entries(WAITING).length);
+    return this.#guard(() => this.#list.inState(WAITING).length);
   }
 
   /** Whether it is broken. */
@@ -92,11 +92,12 @@ export class Barrier extends Shareable {
    */
   wait(options?: WaitOptions): number {
     const timeout = this.#limit(timeoutOf(options, 'zero'), options);
-    const arrival = this.#arrival(false);
+    const arrival = this.#arrival(BLOCKING);
     if (!arrival.attempt()) block(arrival, Infinity, WaitMode.Firm);
     const end = this.#proceed(arrival.entry);
     try {
-      if (!block(end, timeout) && !this.#giveUp(arrival.entry)) block(end, Infinity, WaitMode.Firm);
+      const hasEnded = block(end, timeout);
+      if (!hasEnded && !this.#tryGiveUp(arrival.entry)) block(end, Infinity, WaitMode.Firm);
       return this.#place(arrival.entry);
     } finally {
       this.#leave(arrival.entry);
@@ -106,12 +107,12 @@ export class Barrier extends Shareable {
   /** The async twin of `wait`. An abort breaks the barrier too. */
   async waitAsync(options?: AsyncWaitOptions): Promise<number> {
     const timeout = this.#limit(asyncTimeoutOf(options, 'zero'), options);
-    const arrival = this.#arrival(true);
+    const arrival = this.#arrival(ASYNC);
     if (!arrival.attempt()) await awaitDemand(arrival, { firm: true });
     const end = this.#proceed(arrival.entry);
     try {
       const hasEnded = await awaitDemand(end, { timeout, signal: options?.signal });
-      if (!hasEnded && !this.#giveUp(arrival.entry)) await awaitDemand(end, { firm: true });
+      if (!hasEnded && !this.#tryGiveUp(arrival.entry)) await awaitDemand(end, { firm: true });
       return this.#place(arrival.entry);
     } finally {
       this.#leave(arrival.entry);
@@ -142,17 +143,21 @@ export class Barrier extends Shareable {
       gate: this.#gate,
       entry: 0,
       ready: () => Atomics.load(this.#words, ACTOR) === 0,
-      attempt: () => (arrival.entry = this.#guard(() => this.#arrive(isAsync))) !== 0,
+      attempt: () => {
+        arrival.entry = this.#guard(() => this.#arrive(isAsync));
+        return arrival.entry !== 0;
+      },
     };
     return arrival;
   }
 
+  /** Returns the party's entry, or 0 while the action of the last round runs. */
   #arrive(isAsync: boolean): number {
     if (this.#words[IS_BROKEN]) throw broken();
     if (this.#words[ACTOR] === me.ident && !isAsync)
       throw new DeadlockError('An action cannot wait at its own barrier');
     if (this.#words[ACTOR] !== 0) return 0;
-    const entry = this.#list.add(isAsync, WAITING, this.#entries(WAITING).length);
+    const entry = this.#list.add(isAsync, WAITING, this.#list.inState(WAITING).length);
     if (this.#isLast(entry)) {
       Atomics.store(this.#words, ACTOR, me.ident);
       this.#move(WAITING, COMPLETE);
@@ -181,11 +186,11 @@ export class Barrier extends Shareable {
   }
 
   #isLast(entry: number): boolean {
-    return mem[entry + Entry.Number] === this.#parties - 1;
+    return numberOf(entry) === this.#parties - 1;
   }
 
   /** Breaks the barrier, unless the party's round is already complete. */
-  #giveUp(entry: number): boolean {
+  #tryGiveUp(entry: number): boolean {
     return this.#guard(() => {
       if (stateOf(entry) === WAITING) this.#break();
       return stateOf(entry) !== COMPLETE;
@@ -194,7 +199,7 @@ export class Barrier extends Shareable {
 
   #place(entry: number): number {
     if (stateOf(entry) === BROKEN) throw broken();
-    return mem[entry + Entry.Number];
+    return numberOf(entry);
   }
 
   #leave(entry: number): void {
@@ -204,7 +209,7 @@ export class Barrier extends Shareable {
     });
   }
 
-  /** Every look at the state first breaks a round that a death has made impossible. */
+  /** Runs `section` under the latch. It first breaks a round that a death has made impossible. */
   #guard<T>(section: () => T): T {
     return this.#list.guard(() => {
       if (deathCount() > 0) this.#noticeDeaths();
@@ -222,7 +227,7 @@ export class Barrier extends Shareable {
       this.#list.remove(entry);
     }
     // A thread may have died half-way through breaking it.
-    if (this.#words[IS_BROKEN] && this.#entries(WAITING).length > 0) this.#break();
+    if (this.#words[IS_BROKEN] && this.#list.inState(WAITING).length > 0) this.#break();
   }
 
   #break(): void {
@@ -238,11 +243,7 @@ export class Barrier extends Shareable {
   }
 
   #move(from: number, to: number): void {
-    for (const entry of this.#entries(from)) setState(entry, to);
-  }
-
-  #entries(state: number): number[] {
-    return this.#list.filter((entry) => mem[entry + Entry.State] === state);
+    for (const entry of this.#list.inState(from)) setState(entry, to);
   }
 
   /** @internal */

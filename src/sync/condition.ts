@@ -1,9 +1,12 @@
 /**
- * Each waiter has an entry on a thread list, and `notify` marks the oldest ones. A mark is never dropped while another
- * waiter could use it: one who leaves passes it on, and a mark on a waiter that is dead, or whose event loop does
- * not turn, is taken over. Only those who waited when it was made may have it, so no wake-up is spurious.
+ * `Condition`. Each waiter has an entry on a thread list, and `notify` marks the oldest ones. A mark is never dropped
+ * while another waiter could use it: one who leaves passes it on, and a mark on a waiter that is dead, or whose event
+ * loop does not turn, is taken over. Only those who waited when it was made may have it, so no wake-up is spurious.
+ *
+ * An entry's number is its place among all arrivals. A marked entry's extra word is its horizon: the count of arrivals
+ * at the `notify`.
  */
-import { ASYNC_CLAIM_GRACE_MS } from '../core/base/budgets.js';
+import { ASYNC_PRECEDENCE_GRACE_MS } from '../core/base/budgets.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { block, WaitMode } from '../core/wait/block.js';
 import { callSync, checkFunction, checkInteger, wrongType } from '../core/base/checks.js';
@@ -17,33 +20,43 @@ import {
 } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
-import { mem } from '../core/memory/memory.js';
-import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, setState, stateOf } from '../core/memory/thread-list.js';
+import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
+import {
+  extraOf as horizonOf,
+  isAsyncEntry,
+  isDead,
+  numberOf,
+  setExtra as setHorizon,
+  setState,
+  slotOf,
+  stateOf,
+  THREAD_LIST_WORDS,
+  ThreadList,
+} from '../core/memory/thread-list.js';
 import { partsOf } from '../core/memory/shareable.js';
 import { deathCount, mySlot } from '../core/memory/thread-table.js';
-import { type Demand } from '../core/wait/waiter.js';
+import type { Demand } from '../core/wait/waiter.js';
 import { Lock, mutexOfLock } from './lock.js';
 import { LockableBase } from './lockable.js';
-import type { Mutex } from './mutex.js';
-import { mutexOfRLock, REENTRIES, RLock } from './rlock.js';
+import { type Mutex, ReleasedBy } from './mutex.js';
+import { mutexOfRLock, RLock, suspendReentries } from './rlock.js';
 
 const ARRIVALS = 0;
 const WAITING = 0;
 const NOTIFIED = 1;
-/** On a notified entry: the count of arrivals when it was notified. */
-const HORIZON = Entry.Extra;
 
+/** Whether the entry's waiter may have a mark with this horizon. */
 function mayTake(entry: number, horizon: number): boolean {
-  return stateOf(entry) === WAITING && ((mem[entry + Entry.Number] - horizon) | 0) < 0 && !isDead(entry);
+  return stateOf(entry) === WAITING && ((numberOf(entry) - horizon) | 0) < 0 && !isDead(entry);
 }
 
 /** Marks an entry and wakes its thread. Call it inside the thread list's guard. */
 function notifyEntry(gate: Gate, entry: number, horizon: number): void {
-  mem[entry + HORIZON] = horizon;
+  setHorizon(entry, horizon);
   setState(entry, NOTIFIED);
   // The others must start to watch an async waiter, in case it does not answer.
-  if (mem[entry + Entry.IsAsync]) gate.wakeAll();
-  else gate.nudge(mem[entry + Entry.Slot], false);
+  if (isAsyncEntry(entry)) gate.wakeAll();
+  else gate.wakeThread(slotOf(entry), BLOCKING);
 }
 
 /**
@@ -53,7 +66,7 @@ function notifyEntry(gate: Gate, entry: number, horizon: number): void {
 function removeDead(list: ThreadList): void {
   if (deathCount() === 0) return;
   for (const dead of list.filter(isDead)) {
-    const isOwed = stateOf(dead) === NOTIFIED && list.find((entry) => mayTake(entry, mem[dead + HORIZON])) !== 0;
+    const isOwed = stateOf(dead) === NOTIFIED && list.find((entry) => mayTake(entry, horizonOf(dead))) !== 0;
     if (!isOwed) list.remove(dead);
   }
 }
@@ -72,7 +85,12 @@ class Notification implements Demand {
   constructor(gate: Gate, list: ThreadList, words: Int32Array, isAsync: boolean) {
     this.gate = gate;
     this.#list = list;
-    this.#entry = list.guard(() => (removeDead(list), list.add(isAsync, WAITING, words[ARRIVALS]++)));
+    this.#entry = list.guard(() => {
+      removeDead(list);
+      const arrival = words[ARRIVALS];
+      words[ARRIVALS] = arrival + 1;
+      return list.add(isAsync, WAITING, arrival);
+    });
   }
 
   ready(): boolean {
@@ -81,28 +99,31 @@ class Notification implements Demand {
 
   attempt(): boolean {
     return this.#list.guard(() => {
-      if (!this.ready() && !this.#takeOver()) return false;
+      if (!this.ready() && !this.#tryTakeOver()) return false;
       this.#list.remove(this.#entry);
-      return (this.#hasLeft = true);
+      this.#hasLeft = true;
+      return true;
     });
   }
 
-  #takeOver(): boolean {
+  /** Takes the mark of a waiter that is dead, or has not answered within the grace. */
+  #tryTakeOver(): boolean {
     const entry = this.#entry;
     this.retryIn = Infinity;
-    const isAsync = mem[entry + Entry.IsAsync];
     // Async waiters of one thread answer together, so they need not watch each other.
-    const isDoubtful = (other: number): boolean =>
-      isDead(other) || (mem[other + Entry.IsAsync] === 1 && !(isAsync && mem[other + Entry.Slot] === mySlot));
-    const other = this.#list.find((e) => stateOf(e) === NOTIFIED && mayTake(entry, mem[e + HORIZON]) && isDoubtful(e));
+    const answersWithThis = (other: number): boolean => isAsyncEntry(entry) && slotOf(other) === mySlot;
+    const isDoubtful = (other: number): boolean => isDead(other) || (isAsyncEntry(other) && !answersWithThis(other));
+    const other = this.#list.find(
+      (each) => stateOf(each) === NOTIFIED && mayTake(entry, horizonOf(each)) && isDoubtful(each),
+    );
     if (other === 0) return false;
-    if (this.#watched !== mem[other + Entry.Number] + 1) {
-      this.#watched = mem[other + Entry.Number] + 1;
+    if (this.#watched !== numberOf(other) + 1) {
+      this.#watched = numberOf(other) + 1;
       this.#watchedSince = now();
     }
-    this.retryIn = this.#watchedSince + ASYNC_CLAIM_GRACE_MS - now();
+    this.retryIn = this.#watchedSince + ASYNC_PRECEDENCE_GRACE_MS - now();
     if (this.retryIn > 0 && !isDead(other)) return false;
-    mem[entry + HORIZON] = mem[other + HORIZON];
+    setHorizon(entry, horizonOf(other));
     setState(entry, NOTIFIED);
     setState(other, WAITING);
     // It may be owed another mark in its turn.
@@ -110,18 +131,28 @@ class Notification implements Demand {
     return true;
   }
 
-  /** Leaves the thread list. A mark that came too late counts if the wait timed out, and is passed on if it threw. */
-  leave(keepsMark: boolean): boolean {
-    if (this.#hasLeft) return true;
-    return this.#list.guard(() => {
-      const wasNotified = this.ready();
-      const horizon = mem[this.#entry + HORIZON];
-      const heir = wasNotified && !keepsMark ? this.#list.find((entry) => mayTake(entry, horizon)) : 0;
+  /** Leaves after a wait that returned, and tells whether it was notified. A mark that came after the timeout counts. */
+  finish(): boolean {
+    return this.#hasLeft || this.#list.guard(() => this.#leave());
+  }
+
+  /** Leaves after a wait that threw, and passes its mark on. After `finish` it does nothing. */
+  withdraw(): void {
+    if (this.#hasLeft) return;
+    this.#list.guard(() => {
+      const horizon = horizonOf(this.#entry);
+      const heir = this.ready() ? this.#list.find((entry) => mayTake(entry, horizon)) : 0;
       if (heir !== 0) notifyEntry(this.gate, heir, horizon);
-      this.#list.remove(this.#entry);
-      this.#hasLeft = true;
-      return wasNotified;
+      this.#leave();
     });
+  }
+
+  /** Removes the entry, and returns whether it had a mark. */
+  #leave(): boolean {
+    const wasNotified = this.ready();
+    this.#list.remove(this.#entry);
+    this.#hasLeft = true;
+    return wasNotified;
   }
 }
 
@@ -168,29 +199,29 @@ export class Condition extends LockableBase {
    */
   wait(options?: WaitOptions): boolean {
     const timeout = timeoutOf(options, 'zero');
-    const { notification, byTask, restore } = this.#begin(false);
+    const { notification, byTask, restore } = this.#begin(BLOCKING);
     try {
       block(notification, timeout);
-      return notification.leave(true);
+      return notification.finish();
     } finally {
-      notification.leave(false);
+      notification.withdraw();
       this.#mutex.lock(Infinity, WaitMode.Firm);
       if (byTask) this.#mutex.markHeldByTask();
-      restore();
+      restore?.();
     }
   }
 
   /** The async twin of `wait`. */
   async waitAsync(options?: AsyncWaitOptions): Promise<boolean> {
     const timeout = asyncTimeoutOf(options, 'zero');
-    const { notification, byTask, restore } = this.#begin(true);
+    const { notification, byTask, restore } = this.#begin(ASYNC);
     try {
       await awaitDemand(notification, { timeout, signal: options?.signal });
-      return notification.leave(true);
+      return notification.finish();
     } finally {
-      notification.leave(false);
-      await this.#mutex.lockAsync({ firm: true }, byTask);
-      restore();
+      notification.withdraw();
+      await this.#mutex.lockAsync({ firm: true }, byTask ? ReleasedBy.Task : ReleasedBy.Anybody);
+      restore?.();
     }
   }
 
@@ -224,7 +255,7 @@ export class Condition extends LockableBase {
     this.#list.guard(() => {
       removeDead(this.#list);
       const horizon = this.#words[ARRIVALS];
-      const chosen = this.#list.filter((entry) => n > 0 && mayTake(entry, horizon) && n-- > 0);
+      const chosen = this.#list.filter((entry) => mayTake(entry, horizon), n);
       for (const entry of chosen) notifyEntry(this.#gate, entry, horizon);
     });
   }
@@ -240,24 +271,24 @@ export class Condition extends LockableBase {
   }
 
   #checkHeld(action: string): void {
-    if (this.#lock instanceof Lock ? this.#lock.locked : this.#lock.isOwned) return;
+    const isHeld = this.#lock instanceof Lock ? this.#lock.locked : this.#lock.isOwned;
+    if (isHeld) return;
     throw new ThreadError(`Cannot ${action} without the condition's lock. Call it inside with() or withAsync()`);
   }
 
   /** Joins the thread list and only then lets go of the lock, so that no notification falls in between. */
-  #begin(isAsync: boolean): { notification: Notification; byTask: boolean; restore(): void } {
+  #begin(isAsync: boolean): { notification: Notification; byTask: boolean; restore: (() => void) | undefined } {
     this.#checkHeld('wait');
     const byTask = this.#mutex.isHeldByTask;
     const notification = new Notification(this.#gate, this.#list, this.#words, isAsync);
-    const depthWords = this.#lock instanceof RLock ? partsOf(this.#lock).words : undefined;
-    const reentries = depthWords ? Atomics.exchange(depthWords, REENTRIES, 0) : 0;
+    const restore = this.#lock instanceof RLock ? suspendReentries(this.#lock) : undefined;
     try {
       this.#mutex.unlock();
     } catch (error) {
-      notification.leave(false);
+      notification.withdraw();
       throw error;
     }
-    return { notification, byTask, restore: () => depthWords && Atomics.add(depthWords, REENTRIES, reentries) };
+    return { notification, byTask, restore };
   }
 
   /** @internal */

@@ -14,10 +14,18 @@ function releaseAll(): void {
   held.clear();
 }
 
+function tryTakeNow(mutexes: Mutex[]): boolean {
+  for (const mutex of mutexes) {
+    if (!mutex.tryLockFast()) return false;
+    held.add(mutex);
+  }
+  return true;
+}
+
 /** Takes the wanted locks. It only ever waits in the order of their keys, so sections cannot deadlock each other. */
 function takeAll(mode: WaitMode, except: readonly Mutex[] = []): void {
   const missing = [...wanted.values()].filter((mutex) => !held.has(mutex) && !except.includes(mutex));
-  if (missing.every((mutex) => mutex.grab() && held.add(mutex))) return;
+  if (tryTakeNow(missing)) return;
   releaseAll();
   const taken: Mutex[] = [];
   try {
@@ -40,7 +48,9 @@ export function suspendSections(): (() => void) | undefined {
   releaseAll();
   return () => {
     const away = lent.filter((mutex) => mutex.holder() !== me.ident);
-    for (const mutex of lent) if (!away.includes(mutex)) held.add(mutex);
+    for (const mutex of lent) {
+      if (!away.includes(mutex)) held.add(mutex);
+    }
     try {
       takeAll(WaitMode.Firm, away);
     } finally {
@@ -59,7 +69,12 @@ export function criticalSection<T>(locks: Lock | readonly Lock[], fn: () => T): 
     return mutexOfLock(lock);
   });
   checkFunction('fn', fn);
-  const added = mutexes.filter((mutex) => !wanted.has(mutex.gate.key) && wanted.set(mutex.gate.key, mutex));
+  const added: Mutex[] = [];
+  for (const mutex of mutexes) {
+    if (wanted.has(mutex.gate.key)) continue;
+    wanted.set(mutex.gate.key, mutex);
+    added.push(mutex);
+  }
   try {
     takeAll(WaitMode.Normal);
     return callSync('A critical section ends when its function returns, so that must not be async', fn);

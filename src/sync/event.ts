@@ -1,7 +1,7 @@
 /** `Event`: one word and a gate. */
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { asyncLimitsOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { partsOf, Shareable } from '../core/memory/shareable.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -43,7 +43,7 @@ export class Event extends Shareable {
 
   /** The async twin of `wait`. */
   async waitAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    return awaitDemand(this.#nextSet(), { timeout: asyncTimeoutOf(options, 'zero'), signal: options?.signal });
+    return awaitDemand(this.#nextSet(), asyncLimitsOf(options, 'zero'));
   }
 
   #nextSet(): Demand {

@@ -1,8 +1,8 @@
 /** `Lock`, over `mutex.ts`. */
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { asyncLimitsOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { partsOf } from '../core/memory/shareable.js';
 import { LockableBase } from './lockable.js';
-import { Mutex, MUTEX_WORDS } from './mutex.js';
+import { Mutex, MUTEX_WORDS, ReleasedBy } from './mutex.js';
 
 export let mutexOfLock: (lock: Lock) => Mutex;
 
@@ -31,12 +31,12 @@ export class Lock extends LockableBase {
   }
 
   async acquireAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    return this.#mutex.lockAsync({ timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal }, false);
+    return this.#mutex.lockAsync(asyncLimitsOf(options, 'refuse'), ReleasedBy.Anybody);
   }
 
   /** @internal */
   override acquireForTask(options?: AsyncWaitOptions): Promise<boolean> {
-    return this.#mutex.lockAsync({ timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal }, true);
+    return this.#mutex.lockAsync(asyncLimitsOf(options, 'refuse'), ReleasedBy.Task);
   }
 
   tryAcquire(): boolean {

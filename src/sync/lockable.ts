@@ -26,7 +26,7 @@ export interface Lockable {
 
 const taskHolds = new Set<Disposable>();
 
-/** For a thread that ends before its async tasks do: lets go of what their `finally` blocks would have. */
+/** Releases what the `finally` blocks of async tasks would have, for a thread that ends before they do. */
 export function releaseTaskHolds(): void {
   for (const hold of taskHolds) {
     try {
@@ -37,7 +37,7 @@ export function releaseTaskHolds(): void {
   }
 }
 
-/** A hold that its thread never let go of must not be released by the worker's next thread. */
+/** Forgets the holds that a thread never released, which the worker's next thread must not release. */
 export function forgetTaskHolds(): void {
   taskHolds.clear();
 }

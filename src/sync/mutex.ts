@@ -21,6 +21,13 @@ const CONTENDED = 1;
 const BY_TASK = 2;
 export const MUTEX_WORDS: number = 1 + GATE_WORDS;
 
+/** Who will release an async acquisition. */
+export const enum ReleasedBy {
+  Anybody = 0,
+  /** Only a task on the holder's event loop. */
+  Task = BY_TASK,
+}
+
 export function ownerDied(kind: WaitKind, ident: number): OwnerDiedError {
   return new OwnerDiedError(
     `Thread ${ident} died while it held this ${kind}. Repair the data that it guards, then call recover()`,
@@ -43,12 +50,12 @@ export class Mutex implements Demand {
   readonly #heals: boolean;
 
   /** With `heals`, a dead holder's lock is taken over in silence. */
-  constructor(kind: WaitKind, words: Int32Array, at: number, heals: boolean = false) {
+  constructor(kind: WaitKind, words: Int32Array, at: number, options?: { heals: boolean }) {
     this.kind = kind;
     this.gate = new Gate(words, at + 1);
     this.#words = words;
     this.#at = at;
-    this.#heals = heals;
+    this.#heals = options?.heals ?? false;
   }
 
   holder(): number {
@@ -63,36 +70,36 @@ export class Mutex implements Demand {
     return Atomics.load(this.#words, this.#at) === 0;
   }
 
-  attempt(flags: number = 0): boolean {
+  attempt(releasedBy: ReleasedBy = ReleasedBy.Anybody): boolean {
     for (;;) {
       const word = Atomics.load(this.#words, this.#at);
       const isOrphan = this.#isOrphan(word);
       if (isOrphan && !this.#heals) throw ownerDied(this.kind, word >> 2);
       const isFree = word === 0 || isOrphan;
-      const next = (isFree ? (me.ident << 2) | flags : word) | CONTENDED;
+      const next = (isFree ? (me.ident << 2) | releasedBy : word) | CONTENDED;
       if (Atomics.compareExchange(this.#words, this.#at, word, next) === word) return isFree;
     }
   }
 
-  /** The holder may have let go, and only then died, since `word` was read. */
+  /** Whether a dead thread holds it. The holder may have let go, and only then died, since `word` was read. */
   #isOrphan(word: number): boolean {
     return hasDied(word >> 2) && this.holder() === word >> 2;
   }
 
-  /** The fast path. It may fail while the lock is free, to let a starving waiter go first. */
-  grab(): boolean {
-    return !this.gate.isClaimed && Atomics.compareExchange(this.#words, this.#at, 0, me.ident << 2) === 0;
+  /** Takes a lock that is free. It may fail while the lock is free, to let a starving waiter go first. */
+  tryLockFast(): boolean {
+    return !this.gate.isStarving && Atomics.compareExchange(this.#words, this.#at, 0, me.ident << 2) === 0;
   }
 
   lock(timeout: number, mode: WaitMode = WaitMode.Normal): boolean {
-    if (this.grab()) return true;
+    if (this.tryLockFast()) return true;
     if (timeout !== 0 && this.isHeldByTask) throw heldByOwnTask(this.kind);
     return block(this, timeout, mode);
   }
 
-  lockAsync(settings: AwaitSettings, byTask: boolean): Promise<boolean> {
+  lockAsync(settings: AwaitSettings, releasedBy: ReleasedBy): Promise<boolean> {
     const { kind, gate, competes } = this;
-    const attempt = (): boolean => this.attempt(byTask ? BY_TASK : 0);
+    const attempt = (): boolean => this.attempt(releasedBy);
     const demand = { kind, gate, competes, attempt, ready: () => this.ready(), holder: () => this.holder() };
     return awaitDemand(demand, settings);
   }
@@ -108,10 +115,12 @@ export class Mutex implements Demand {
   }
 
   #unlockSlowly(word: number): void {
-    for (let seen; ; word = seen) {
+    for (;;) {
       if (word === 0) throw new ThreadError(`The ${this.kind} cannot be released: it is not locked`);
       if (this.#isOrphan(word)) throw ownerDied(this.kind, word >> 2);
-      if ((seen = Atomics.compareExchange(this.#words, this.#at, word, 0)) === word) break;
+      const seen = Atomics.compareExchange(this.#words, this.#at, word, 0);
+      if (seen === word) break;
+      word = seen;
     }
     if (word & CONTENDED) this.gate.wake(1);
   }
@@ -127,6 +136,7 @@ export class Mutex implements Demand {
 
   describe(): string {
     const holder = this.holder();
-    return holder === 0 ? 'unlocked' : hasDied(holder) ? 'owner died' : 'locked';
+    if (holder === 0) return 'unlocked';
+    return hasDied(holder) ? 'owner died' : 'locked';
   }
 }

@@ -5,11 +5,12 @@
  */
 import { READERS_STANDSTILL_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
+import { callSites } from '../core/internals/call-sites.js';
 import { type AwaitSettings, watch } from '../core/wait/await.js';
 import type { Demand } from '../core/wait/waiter.js';
 
-/** A method, since minifiers keep those names. */
-export const scopes = {
+/** A frame that shows on the stack by name. It is a method, since minifiers keep those names. */
+export const frames = {
   /** Runs the function of a `read.withAsync`. It shows in the async stack of all that the function awaits. */
   async insideAsyncRead<T>(fn: () => T): Promise<Awaited<T>> {
     return await fn();
@@ -17,20 +18,7 @@ export const scopes = {
 };
 
 export function isInsideAsyncRead(): boolean {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const trace: { stack?: unknown } = {};
-  // These fail quietly where `Error` is frozen.
-  Reflect.set(Error, 'stackTraceLimit', Infinity);
-  Reflect.set(Error, 'prepareStackTrace', (_: unknown, sites: NodeJS.CallSite[]) =>
-    sites.map((s) => s.getFunctionName()),
-  );
-  try {
-    Error.captureStackTrace(trace);
-    return String(trace.stack).includes('insideAsyncRead');
-  } finally {
-    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-    Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-  }
+  return callSites(Infinity)?.some((site) => site.getFunctionName()?.includes('insideAsyncRead')) ?? false;
 }
 
 /**
@@ -42,16 +30,26 @@ export function awaitUnlessStuck(demand: Demand, settings: AwaitSettings, progre
   let isOver = false;
   return new Promise<boolean>((resolve, reject) => {
     const withdraw = watch(demand, settings, {
-      resolve: (won) => ((isOver = true), resolve(won)),
-      reject: (error) => ((isOver = true), reject(error)),
+      resolve(won) {
+        isOver = true;
+        resolve(won);
+      },
+      reject(error) {
+        isOver = true;
+        reject(error);
+      },
     });
     const check = (last: number): void => {
       const current = progress();
       if (isOver || current === 0) return;
       try {
-        if (current === last && demand.attempt()) return (withdraw(), resolve(true));
+        if (current === last && demand.attempt()) {
+          withdraw();
+          return resolve(true);
+        }
       } catch (error) {
-        return (withdraw(), reject(error));
+        withdraw();
+        return reject(error);
       }
       stopAlarm = alarm(READERS_STANDSTILL_MS, () => check(current));
     };

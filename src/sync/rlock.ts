@@ -1,15 +1,24 @@
 /** `RLock`: a mutex and a depth. */
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { asyncLimitsOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';
 import { partsOf } from '../core/memory/shareable.js';
 import { hasDied, me } from '../core/memory/thread-table.js';
 import { LockableBase } from './lockable.js';
-import { Mutex, MUTEX_WORDS, ownerDied } from './mutex.js';
+import { Mutex, MUTEX_WORDS, ownerDied, ReleasedBy } from './mutex.js';
 
 /** Acquisitions beyond the first. Only the holder touches it, and it is 0 while the lock is free. */
-export const REENTRIES: number = MUTEX_WORDS;
+const REENTRIES = MUTEX_WORDS;
 
 export let mutexOfRLock: (lock: RLock) => Mutex;
+
+/** @internal Brings the depth down to 1, so that one unlock frees the lock. Returns what puts the depth back. */
+export function suspendReentries(lock: RLock): () => void {
+  const { words } = partsOf(lock);
+  const reentries = Atomics.exchange(words, REENTRIES, 0);
+  return () => {
+    Atomics.add(words, REENTRIES, reentries);
+  };
+}
 
 /**
  * A lock that its holder may acquire again, and that only its holder may release. An async acquire neither
@@ -47,7 +56,7 @@ export class RLock extends LockableBase {
   }
 
   async acquireAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    return this.#mutex.lockAsync({ timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal }, true);
+    return this.#mutex.lockAsync(asyncLimitsOf(options, 'refuse'), ReleasedBy.Task);
   }
 
   tryAcquire(): boolean {
@@ -70,7 +79,9 @@ export class RLock extends LockableBase {
 
   /** Unlocks it if its holder has died, which ends the `OwnerDiedError`s. Otherwise does nothing. */
   recover(): void {
-    this.#mutex.recover(() => (this.#words[REENTRIES] = 0));
+    this.#mutex.recover(() => {
+      this.#words[REENTRIES] = 0;
+    });
   }
 
   /** @internal */

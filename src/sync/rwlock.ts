@@ -1,28 +1,28 @@
 /**
- * The holders are the entries of a thread list: any number of readers, or one writer. Both sides wait at one gate, so a
- * waiting writer's claim holds back new readers, and a starving reader's claim holds back writers.
+ * `RWLock`. The holders are the entries of a thread list: any number of readers, or one writer. Both sides wait at one
+ * gate, so a waiting writer's precedence holds back new readers, and a starving reader's holds back writers.
  */
 import { checkFunction } from '../core/base/checks.js';
 import { awaitDemand, hasQueue } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { asyncLimitsOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { DeadlockError, ThreadError } from '../core/base/errors.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { turnIfDue } from '../core/wait/loop.js';
-import { mem } from '../core/memory/memory.js';
-import { Entry, isDead, ThreadList, THREAD_LIST_WORDS, stateOf } from '../core/memory/thread-list.js';
+import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
+import { identOf, isAsyncEntry, isDead, ThreadList, THREAD_LIST_WORDS, stateOf } from '../core/memory/thread-list.js';
 import { adopt, partsOf, Shareable } from '../core/memory/shareable.js';
 import { deathCount, me } from '../core/memory/thread-table.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { type Lockable, LockableBase } from './lockable.js';
 import { heldByOwnTask, ownerDied } from './mutex.js';
-import { awaitUnlessStuck, isInsideAsyncRead, scopes } from './nested-reads.js';
+import { awaitUnlessStuck, frames, isInsideAsyncRead } from './nested-reads.js';
 
 const READ = 0;
 const WRITE = 1;
 const WORDS = THREAD_LIST_WORDS + GATE_WORDS;
 const any = (): boolean => true;
-const isMine = (entry: number): boolean => mem[entry + Entry.Ident] === me.ident;
+const isMine = (entry: number): boolean => identOf(entry) === me.ident;
 
 /** The read or the write side of an `RWLock`. */
 export class RWLockSide extends LockableBase {
@@ -40,11 +40,11 @@ export class RWLockSide extends LockableBase {
   acquire(options?: WaitOptions): boolean {
     const timeout = timeoutOf(options, 'refuse');
     const own = this.#list.guard(() => this.#list.find(isMine));
-    if (own === 0 && !this.#gate.isClaimed && this.#take(false)) return true;
-    if (own === 0 || timeout === 0) return block(this.#demand(false), timeout);
+    if (own === 0 && !this.#gate.isStarving && this.#tryTake(BLOCKING)) return true;
+    if (own === 0 || timeout === 0) return block(this.#demand(BLOCKING), timeout);
     // A reader that reads again must not wait for a writer who waits for that reader.
-    if (this.#take(false)) return true;
-    if (mem[own + Entry.IsAsync]) throw heldByOwnTask('RWLock');
+    if (this.#tryTake(BLOCKING)) return true;
+    if (isAsyncEntry(own)) throw heldByOwnTask('RWLock');
     const held = stateOf(own) === READ ? 'read' : 'write';
     throw new DeadlockError(
       `This thread holds the RWLock's ${held} side, so it would wait for itself. Release that first`,
@@ -52,10 +52,10 @@ export class RWLockSide extends LockableBase {
   }
 
   async acquireAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    const settings = { timeout: asyncTimeoutOf(options, 'refuse'), signal: options?.signal };
-    const demand = this.#demand(true);
+    const settings = asyncLimitsOf(options, 'refuse');
+    const demand = this.#demand(ASYNC);
     if (this.#side === WRITE || settings.timeout === 0) return awaitDemand(demand, settings);
-    if (!this.#gate.isClaimed && !hasQueue(this.#gate) && demand.attempt())
+    if (!this.#gate.isStarving && !hasQueue(this.#gate) && demand.attempt())
       return turnIfDue()?.then(() => true) ?? true;
     if (!this.#isReading()) return awaitDemand(demand, settings);
     if (isInsideAsyncRead() && demand.attempt()) return true;
@@ -65,7 +65,7 @@ export class RWLockSide extends LockableBase {
   override async withAsync<T>(fn: () => T, options?: AsyncWaitOptions): Promise<Awaited<T>> {
     checkFunction('fn', fn);
     return this.#side === READ
-      ? super.withAsync(() => scopes.insideAsyncRead(fn), options)
+      ? super.withAsync(() => frames.insideAsyncRead(fn), options)
       : super.withAsync(fn, options);
   }
 
@@ -74,7 +74,7 @@ export class RWLockSide extends LockableBase {
   }
 
   tryAcquire(): boolean {
-    return this.#take(false);
+    return this.#tryTake(BLOCKING);
   }
 
   release(): void {
@@ -101,11 +101,13 @@ export class RWLockSide extends LockableBase {
     return deathCount() > 0 ? this.#list.find(isDead) : 0;
   }
 
-  #take(isAsync: boolean): boolean {
+  #tryTake(isAsync: boolean): boolean {
     return this.#list.guard(() => {
       const dead = this.#deadHolder();
-      if (dead !== 0) throw ownerDied('RWLock', mem[dead + Entry.Ident]);
-      return this.#isOpen() && this.#list.add(isAsync, this.#side, 0) !== 0;
+      if (dead !== 0) throw ownerDied('RWLock', identOf(dead));
+      if (!this.#isOpen()) return false;
+      this.#list.add(isAsync, this.#side, 0);
+      return true;
     });
   }
 
@@ -115,11 +117,11 @@ export class RWLockSide extends LockableBase {
       kind: 'RWLock',
       gate: this.#gate,
       competes: true,
-      claimsAtOnce: this.#side === WRITE,
-      claimantIsHeldUp: () => list.guard(() => !list.isEmpty && this.#deadHolder() === 0),
+      starvesAtOnce: this.#side === WRITE,
+      isStarverHeldUp: () => list.guard(() => !list.isEmpty && this.#deadHolder() === 0),
       ready: () => list.isEmpty || (this.#side === READ && list.guard(() => this.#isOpen())),
-      attempt: () => this.#take(isAsync),
-      holder: () => list.guard(() => (list.isEmpty ? 0 : mem[list.find(any) + Entry.Ident])),
+      attempt: () => this.#tryTake(isAsync),
+      holder: () => list.guard(() => (list.isEmpty ? 0 : identOf(list.find(any)))),
     };
   }
 
@@ -165,6 +167,7 @@ export class RWLock extends Shareable {
   /** @internal */
   protected describe(): string {
     const sides = this.#list.guard(() => this.#list.filter(any).map(stateOf));
-    return sides.length === 0 ? 'unlocked' : sides[0] === WRITE ? 'writing' : `readers: ${sides.length}`;
+    if (sides.length === 0) return 'unlocked';
+    return sides[0] === WRITE ? 'writing' : `readers: ${sides.length}`;
   }
 }

@@ -2,7 +2,7 @@
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { checkInteger } from '../core/base/checks.js';
-import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
+import { asyncLimitsOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { Gate, GATE_WORDS } from '../core/wait/gate.js';
 import { partsOf } from '../core/memory/shareable.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -25,7 +25,10 @@ export class Semaphore extends LockableBase {
   /** @param value The permits to start with. Default: 1. */
   constructor(value: number = 1) {
     checkInteger('value', value, 0);
-    super(2 + GATE_WORDS, [], (words) => (words[PERMITS] = words[INITIAL] = value));
+    super(2 + GATE_WORDS, [], (words) => {
+      words[INITIAL] = value;
+      words[PERMITS] = value;
+    });
   }
 
   /** The permits that are free now. */
@@ -35,15 +38,15 @@ export class Semaphore extends LockableBase {
 
   acquire(options?: WaitOptions): boolean {
     const timeout = timeoutOf(options, 'zero');
-    return (!this.#permit.gate.isClaimed && this.tryAcquire()) || block(this.#permit, timeout);
+    return (!this.#permit.gate.isStarving && this.tryAcquire()) || block(this.#permit, timeout);
   }
 
   async acquireAsync(options?: AsyncWaitOptions): Promise<boolean> {
-    return awaitDemand(this.#permit, { timeout: asyncTimeoutOf(options, 'zero'), signal: options?.signal });
+    return awaitDemand(this.#permit, asyncLimitsOf(options, 'zero'));
   }
 
   tryAcquire(): boolean {
-    for (let permits; (permits = this.value) > 0;) {
+    for (let permits = this.value; permits > 0; permits = this.value) {
       if (Atomics.compareExchange(this.#words, PERMITS, permits, permits - 1) === permits) return true;
     }
     return false;

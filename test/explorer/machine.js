@@ -135,8 +135,8 @@ export class Machine {
       const { demand } = waiter;
       if (isBlocked && waiter.constructor !== this.library.Waiter) findings |= Finding.IsBusy;
       else {
-        if (waiter.patience !== Infinity) findings |= Finding.StandsBack;
-        const yieldsToWriter = demand.gate.isClaimed && demand.claimantIsHeldUp?.();
+        if (waiter.longestSleep !== Infinity) findings |= Finding.StandsBack;
+        const yieldsToWriter = demand.gate.isStarving && demand.isStarverHeldUp?.();
         if (demand.ready() && !yieldsToWriter) findings |= Finding.CouldGo;
       }
     }

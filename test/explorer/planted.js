@@ -23,18 +23,18 @@ export const plantedBugs = {
     scenario: 'Semaphore: the only wake-up goes to a waiter that gives up',
     symptom: LOST,
   },
-  'a release does not wake the claimant, which only a grace timer repairs': {
+  'a release does not wake the starving waiter, which only a grace timer repairs': {
     file: 'core/wait/gate.ts',
-    from: 'if (claim !== 0 && this.#wakeBlocked(claim & CLAIM_SLOT)) woke = true;',
+    from: 'if (precedence !== 0 && this.#tryWakeBlocked(precedence & SLOT_BITS)) woke = true;',
     to: '',
-    scenario: 'Lock: waiters starve and claim',
+    scenario: 'Lock: waiters starve and take precedence',
     symptom: /^Lost wake-up/,
   },
-  'a new claimant does not look again': {
+  'a waiter that takes precedence does not look again': {
     file: 'core/wait/waiter.ts',
-    from: '&& this.look()',
-    to: '&& false',
-    scenario: 'Lock: waiters starve and claim',
+    from: 'return this.look();',
+    to: 'return false;',
+    scenario: 'Lock: waiters starve and take precedence',
     symptom: /^Lost wake-up/,
   },
   'an async waiter uses up the only wake-up': {
@@ -74,7 +74,7 @@ export const plantedBugs = {
   },
   'readers stand back for a dead writer without end': {
     file: 'core/wait/waiter.ts',
-    from: 'stillWaits(claim, demand.gate) && ',
+    from: 'stillWaits(precedence, demand.gate) && ',
     to: '',
     scenario: 'RWLock: a writer dies while it waits',
     symptom: /^Livelock/,
@@ -95,7 +95,7 @@ export const plantedBugs = {
   },
   'a get overlooks the last put before a shutdown': {
     file: 'shared/channel.ts',
-    from: 'the two looks.\n    if (this.#remove(taken)) return true;',
+    from: 'the two looks.\n    if (this.#tryRemove(taken)) return true;',
     to: '',
     scenario: 'Queue: shutdown races with the last put',
     symptom: /items were left/,
@@ -116,14 +116,14 @@ export const plantedBugs = {
   },
   'a waiter for a key does not ask to be woken': {
     file: 'shared/map-store.ts',
-    from: 'if (isWaiting) mem[entry + Entry.Owner] |= WANTED;',
+    from: 'if (attempt !== Try.First) markWanted(entry);',
     to: '',
     scenario: 'SharedMap: updates of one key',
     symptom: LOST,
   },
   'a set ignores the lock on its key': {
     file: 'shared/map-store.ts',
-    from: 'ownerOf(mem[place]) === 0 && mem[mem[place] + Entry.Heir] === 0',
+    from: 'ownerOf(entry) === 0 && heirOf(entry) === 0',
     to: 'true',
     scenario: 'SharedMap: set, delete and clear race with an update',
     symptom: /A write was lost/,
@@ -143,7 +143,7 @@ export const plantedBugs = {
     symptom: /starves/,
   },
   'a dead thread keeps its key': {
-    file: 'shared/map-store.ts',
+    file: 'shared/map-entry.ts',
     from: 'hasDied(owner) ? 0 : owner',
     to: 'owner',
     scenario: 'SharedMap: an owner or an heir dies',

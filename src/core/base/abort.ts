@@ -1,28 +1,28 @@
 /** One listener on each signal, however many waits and tasks it serves: Node.js warns of more than ten. */
 
-interface Audience {
+interface Subscription {
   readonly reactions: Set<() => void>;
   readonly listener: () => void;
 }
 
-const audiences = new WeakMap<AbortSignal, Audience>();
+const subscriptions = new WeakMap<AbortSignal, Subscription>();
 
-function audienceOf(signal: AbortSignal): Audience {
+function subscribeTo(signal: AbortSignal): Subscription {
   const reactions = new Set<() => void>();
   const listener = (): void => reactions.forEach((react) => react());
-  const audience = { reactions, listener };
-  audiences.set(signal, audience);
+  const subscription = { reactions, listener };
+  subscriptions.set(signal, subscription);
   signal.addEventListener('abort', listener);
-  return audience;
+  return subscription;
 }
 
-/** Calls `react` when the signal aborts. Returns the undoing, and the last undoing leaves the signal as it was. */
+/** Calls `react` when the signal aborts. Returns what unsubscribes it. The last to leave takes the listener away. */
 export function onAbort(signal: AbortSignal, react: () => void): () => void {
-  const { reactions, listener } = audiences.get(signal) ?? audienceOf(signal);
+  const { reactions, listener } = subscriptions.get(signal) ?? subscribeTo(signal);
   reactions.add(react);
   return () => {
     if (!reactions.delete(react) || reactions.size > 0) return;
-    audiences.delete(signal);
+    subscriptions.delete(signal);
     signal.removeEventListener('abort', listener);
   };
 }

@@ -71,10 +71,10 @@ export const HANDOVER_WAIT_MS = 0.5;
 export const STARVING_AFTER_MS = 1;
 
 /** Others stand back so long for a starving async waiter, whose event loop may not be turning. */
-export const ASYNC_CLAIM_GRACE_MS = 5;
+export const ASYNC_PRECEDENCE_GRACE_MS = 5;
 
 /** The same for a blocked waiter, which needs only a core. */
-export const BLOCKING_CLAIM_GRACE_MS = 50;
+export const BLOCKING_PRECEDENCE_GRACE_MS = 50;
 
 /** A thread's async reads of an `RWLock` that stand still so long are taken to wait for its new one. */
 export const READERS_STANDSTILL_MS = 500;

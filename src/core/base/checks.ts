@@ -57,9 +57,9 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** Calls a function that has to finish before it returns. One declared `async` is refused before it runs. */
-export function callSync<A extends unknown[], R>(complaint: string, fn: (...args: A) => R, ...args: A): R {
-  if ((fn as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction') throw new TypeError(complaint);
+export function callSync<A extends unknown[], R>(refusal: string, fn: (...args: A) => R, ...args: A): R {
+  if ((fn as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction') throw new TypeError(refusal);
   const result = fn(...args);
-  if (isThenable(result)) throw new TypeError(complaint);
+  if (isThenable(result)) throw new TypeError(refusal);
   return result;
 }

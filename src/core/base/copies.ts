@@ -3,7 +3,7 @@
 const MAKER = Symbol.for('treadle:maker');
 const thisCopy = { path: '' };
 
-/** Errors are left out: they hold nothing shared. */
+/** Marks the classes among `values` as this copy's. Errors are left out: they hold nothing shared. */
 export function markClasses(values: unknown[], path: string): void {
   thisCopy.path = path;
   for (const value of values) {

@@ -62,6 +62,14 @@ export function asyncTimeoutOf(options: AsyncWaitOptions | undefined, negative: 
   return timeout;
 }
 
+/** The checked options of an async wait. It throws the reason of a signal that is already aborted. */
+export function asyncLimitsOf(
+  options: AsyncWaitOptions | undefined,
+  negative: Negative,
+): { timeout: number; signal: AbortSignal | undefined } {
+  return { timeout: asyncTimeoutOf(options, negative), signal: options?.signal };
+}
+
 export function timeLeft(deadline: number): number {
   return deadline === Infinity ? Infinity : Math.max(0, deadline - now());
 }

@@ -49,10 +49,8 @@ export const errorClasses = {
 
 // Names come from the keys, since a minifier may rename the classes.
 for (const [name, { prototype }] of Object.entries(errorClasses)) {
-  const code = `ERR_TREADLE${name
-    .replace(/Error$/, '')
-    .replace(/[A-Z]/g, '_$&')
-    .toUpperCase()}`;
+  const words = name.replace(/Error$/, '').replace(/[A-Z]/g, '_$&');
+  const code = `ERR_TREADLE${words.toUpperCase()}`;
   Object.defineProperties(prototype, {
     name: { value: name, writable: true, configurable: true },
     code: { value: code, writable: true, configurable: true },

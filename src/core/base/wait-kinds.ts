@@ -1,4 +1,4 @@
-/** The names of the things that a thread can wait for. */
+/** The names of the things that a thread can wait for, and of the two ways to wait. */
 
 export const WAIT_KINDS = [
   'Lock',
@@ -18,3 +18,8 @@ export const WAIT_KINDS = [
 
 /** What a thread waits for. `'idle'` is a pool worker with no task. */
 export type WaitKind = (typeof WAIT_KINDS)[number];
+
+/** @internal The values of a parameter named `isAsync`. */
+export const ASYNC = true;
+/** @internal */
+export const BLOCKING = false;

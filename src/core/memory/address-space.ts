@@ -28,11 +28,18 @@ function numberIn(file: string, pattern: RegExp): number {
   }
 }
 
-/** In bytes. `Infinity` if there is no limit, or the system does not tell. */
+function readLimit(): number {
+  if (process.platform !== 'linux') return Infinity;
+  return numberIn('limits', /^Max address space +(\d+)/m) || Infinity;
+}
+
+/** How many more bytes the process may reserve. `Infinity` if there is no limit, or the system does not tell. */
 export function addressSpaceLeft(): number {
-  limit ??= (process.platform === 'linux' && numberIn('limits', /^Max address space +(\d+)/m)) || Infinity;
+  limit ??= readLimit();
+  if (limit === Infinity) return limit;
   // The file cannot be read while descriptors are short, and then no worker can start either.
-  return limit === Infinity ? limit : limit - (numberIn('status', /^VmSize:\s+(\d+)/m) || 0) * 1024;
+  const usedKib = numberIn('status', /^VmSize:\s+(\d+)/m) || 0;
+  return limit - usedKib * 1024;
 }
 
 /** Whether it is the error of a worker that did not fit. */

@@ -27,7 +27,9 @@ export const BINS = 30;
 const LIST_WORDS = 2048;
 
 export function wordsIn(bin: number): number {
-  return bin === Stable.Ticket ? 8 : bin === Stable.Thread ? 128 : bin === Stable.Task ? 16 : 1 << bin;
+  if (bin > Stable.Task) return 1 << bin;
+  if (bin === Stable.Task) return 16;
+  return bin === Stable.Thread ? 128 : 8;
 }
 
 /** How many blocks of each bin the threads trade at a time. They fill a whole number of pages. */

@@ -8,7 +8,7 @@ const MARK = 0x7ff7abcd;
 
 /** Whether the value can lie in a box by itself, with no message. */
 export function fitsInBox(value: unknown): value is number {
-  return typeof value === 'number' && value === value;
+  return typeof value === 'number' && !Number.isNaN(value);
 }
 
 /** Stores `block`, or `number` if `block` is 0. `at` must be even. */
@@ -20,7 +20,7 @@ export function fillBox(at: number, block: number, number: number): void {
   }
 }
 
-/** 0 if the box holds a number. */
+/** The block in the box, or 0 if the box holds a number. */
 export function blockIn(at: number): number {
   return mem[at + HIGH] === MARK ? mem[at + LOW] : 0;
 }

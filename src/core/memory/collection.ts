@@ -7,7 +7,7 @@ const BALLAST_BYTES = 80 * 2 ** 20;
 
 let checkpoint: { script: Script; context: Context } | undefined;
 
-function tryToAllocate(bytes: number): void {
+function allocateAndDrop(bytes: number): void {
   try {
     void new ArrayBuffer(bytes).byteLength;
   } catch {
@@ -18,7 +18,7 @@ function tryToAllocate(bytes: number): void {
 /** Starts a collection that runs in short steps, as the event loop turns. A buffer that nobody touches costs no memory. */
 export function collectSoon(): void {
   if (addressSpaceLeft() < 16 * BALLAST_BYTES) collectNow();
-  else tryToAllocate(BALLAST_BYTES);
+  else allocateAndDrop(BALLAST_BYTES);
 }
 
 /** Stops this thread for a full collection, which V8 makes before it refuses a buffer. */
@@ -26,5 +26,5 @@ export function collectNow(): void {
   // A `WeakRef` keeps its target until some queue of microtasks has been run. This context has an empty one of its own.
   checkpoint ??= { script: new Script(''), context: createContext({}, { microtaskMode: 'afterEvaluate' }) };
   checkpoint.script.runInContext(checkpoint.context);
-  tryToAllocate(2 ** 52);
+  allocateAndDrop(2 ** 52);
 }

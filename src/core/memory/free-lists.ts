@@ -9,7 +9,19 @@ import { ThreadError } from '../base/errors.js';
 import { BINS, Block, LIST_LENGTHS, Stable, wordsIn } from './block.js';
 import { latch, tryLatch, unlatch } from './latch.js';
 import { Global, mem, SUPERVISOR_SLOT } from './memory.js';
-import { claimPages, PAGE_BITS, PAGE_WORDS, pageOf, PAGES, PageUse, setUse, startOf, topPage, useOf } from './pages.js';
+import {
+  PAGE_BITS,
+  PAGE_WORDS,
+  pageOf,
+  PAGES,
+  PageUse,
+  peekUse,
+  reservePages,
+  setUse,
+  startOf,
+  topPage,
+  useOf,
+} from './pages.js';
 import { Area } from './slot.js';
 import { mySlot, slotAt, slotCount } from './thread-table.js';
 
@@ -48,7 +60,7 @@ function wordsOf(bin: number): number {
   return Global.Bins + bin * Bin.Words;
 }
 
-/** Returns the words of the bin, or 0: the supervisor does without a bin that is in use. */
+/** Latches the bin and returns its words, or 0: the supervisor does without a bin that is in use. */
 function latchBin(bin: number): number {
   const at = wordsOf(bin);
   if (mySlot !== SUPERVISOR_SLOT) latch(mem, at + Bin.Latch);
@@ -57,8 +69,21 @@ function latchBin(bin: number): number {
   return at;
 }
 
+/** How much of the heap is taken. The threads' own free lists count as in use. */
+export function wordsInUse(): number {
+  return mem[Global.HeapInUse];
+}
+
+/** Returns a list of free blocks for a slot's empty `cache`, and writes its length there. */
+export function refill(bin: number, cache: number): number {
+  const list = takeList(bin) || newList(bin);
+  mem[cache + 1] = mem[list + Block.ListLength];
+  Atomics.add(mem, Global.HeapInUse, mem[cache + 1] * wordsIn(bin));
+  return list;
+}
+
 /** A list of free blocks, or 0. */
-export function takeList(bin: number): number {
+function takeList(bin: number): number {
   const at = latchBin(bin);
   if (at === 0) return 0;
   const list = mem[at + Bin.Lists];
@@ -73,7 +98,8 @@ export function giveList(bin: number, cache: number): void {
   if (at === 0) return;
   const list = mem[cache];
   const length = mem[cache + 1];
-  mem[cache] = mem[cache + 1] = 0;
+  mem[cache + 1] = 0;
+  mem[cache] = 0;
   mem[list + Block.ListLength] = length;
   mem[list + Block.NextList] = mem[at + Bin.Lists];
   mem[at + Bin.Lists] = list;
@@ -90,7 +116,7 @@ export function giveAllLists(slot: number): void {
 }
 
 /** A list of blocks on pages that were free. */
-export function newList(bin: number): number {
+function newList(bin: number): number {
   const size = wordsIn(bin);
   const length = LIST_LENGTHS[bin];
   const first = findPages(bin, (size * length) >> PAGE_BITS);
@@ -109,11 +135,11 @@ export function newList(bin: number): number {
 function findPages(bin: number, count: number): number {
   const hint = wordsOf(bin) + Bin.SearchFrom;
   const limit = Math.max(LEAST_GROWTH, mem[Global.ReclaimAt]);
-  let first = claimPages(count, mem[hint], Math.min(limit, USABLE_PAGES));
+  let first = reservePages(count, mem[hint], Math.min(limit, USABLE_PAGES));
   if (first < 0) {
     // A walk of the free lists is paid for by the pages that it frees, or else by the growth that is allowed after it.
     const isPaid = reclaim() >= limit >> 2;
-    first = claimPages(count, 0, USABLE_PAGES);
+    first = reservePages(count, 0, USABLE_PAGES);
     if (first < 0) throw heapIsFull();
     mem[Global.ReclaimAt] = Math.min(PAGES, Math.max(isPaid ? limit : limit + (limit >> 2), first + count));
   }
@@ -128,12 +154,13 @@ function heapIsFull(): ThreadError {
   );
 }
 
-/** Returns how many pages it freed. */
+/** Frees the pages whose blocks are all free, and returns how many. */
 function reclaim(): number {
   giveAllLists(mySlot);
   let freed = 0;
   for (let bin = 0; bin < BINS; bin++) {
-    const at = mem[wordsOf(bin) + Bin.Lists] === 0 && mem[wordsOf(bin) + Bin.IsReclaiming] === 0 ? 0 : latchBin(bin);
+    const hasWork = mem[wordsOf(bin) + Bin.Lists] !== 0 || mem[wordsOf(bin) + Bin.IsReclaiming] !== 0;
+    const at = hasWork ? latchBin(bin) : 0;
     if (at === 0) continue;
     try {
       if (markFreePages(bin)) freed += finishReclaiming(bin);
@@ -145,7 +172,7 @@ function reclaim(): number {
   return freed;
 }
 
-/** Returns whether there are any. */
+/** Marks the bin's pages whose blocks are all free, and returns whether there are any. */
 function markFreePages(bin: number): boolean {
   const at = wordsOf(bin);
   const size = wordsIn(bin);
@@ -153,7 +180,8 @@ function markFreePages(bin: number): boolean {
   for (let list = mem[at + Bin.Lists]; list !== 0; list = mem[list + Block.NextList]) {
     for (let block = list; block !== 0; block = mem[block + Block.Next]) {
       const page = pageOf(block);
-      if (++freeBlocks[page] * size < PAGE_WORDS) continue;
+      freeBlocks[page]++;
+      if (freeBlocks[page] * size < PAGE_WORDS) continue;
       mem[at + Bin.IsReclaiming] = 1;
       for (let marked = page; marked <= pageOf(block + size - 1); marked++) setUse(marked, ~bin);
     }
@@ -166,7 +194,7 @@ function finishReclaiming(bin: number): number {
   unlinkMarked(bin);
   let freed = 0;
   for (let page = topPage() - 1; page >= 0; page--) {
-    if (mem[Global.Pages + page] !== ~bin) continue;
+    if (peekUse(page) !== ~bin) continue;
     setUse(page, PageUse.Free);
     freed++;
   }
@@ -174,7 +202,7 @@ function finishReclaiming(bin: number): number {
   return freed;
 }
 
-/** `tryRetain` names its block and then reads the table; this marks the table and then reads the names. */
+/** Unmarks the pages that a thread is probing. `tryRetain` names its block and then reads the table; this marks the table and then reads the names. */
 function spareProbedPages(bin: number): void {
   for (let slot = slotCount() - 1; slot >= 0; slot--) {
     const block = Atomics.load(mem, probeOf(slot));
@@ -184,17 +212,22 @@ function spareProbedPages(bin: number): void {
 
 function unlinkMarked(bin: number): void {
   const firstKept = (block: number): number => {
-    while (block !== 0 && mem[Global.Pages + pageOf(block)] === ~bin) block = mem[block + Block.Next];
+    while (block !== 0 && peekUse(pageOf(block)) === ~bin) block = mem[block + Block.Next];
     return block;
   };
-  for (let link = wordsOf(bin) + Bin.Lists, old; (old = mem[link]) !== 0;) {
+  let link = wordsOf(bin) + Bin.Lists;
+  while (mem[link] !== 0) {
+    const old = mem[link];
     const list = firstKept(old);
     if (list === 0) {
       mem[link] = mem[old + Block.NextList];
       continue;
     }
     let length = 0;
-    for (let block = list; block !== 0; length++) block = mem[block + Block.Next] = firstKept(mem[block + Block.Next]);
+    for (let block = list; block !== 0; block = mem[block + Block.Next]) {
+      mem[block + Block.Next] = firstKept(mem[block + Block.Next]);
+      length++;
+    }
     mem[list + Block.ListLength] = length;
     mem[list + Block.NextList] = mem[old + Block.NextList];
     mem[link] = list;

@@ -4,9 +4,9 @@
  * Each thread keeps a short free list per bin and trades whole lists with the other threads, so most calls touch
  * no shared word. Every change is one store: a thread that dies half-way leaks a few blocks, and breaks nothing.
  */
-import { Block, LIST_LENGTHS, Stable, wordsIn } from './block.js';
-import { cachesOf, giveList, newList, probeOf, takeList } from './free-lists.js';
-import { Global, mem } from './memory.js';
+import { Block, LIST_LENGTHS, Stable } from './block.js';
+import { cachesOf, giveList, probeOf, refill, wordsInUse } from './free-lists.js';
+import { mem } from './memory.js';
 import { pageOf, useOf } from './pages.js';
 import { mySlot } from './thread-table.js';
 import { askForSweep } from './vault-words.js';
@@ -52,41 +52,40 @@ export function allocateIn(bin: number, holds: number): number {
   return block;
 }
 
-function refill(bin: number, cache: number): number {
-  const list = takeList(bin) || newList(bin);
-  mem[cache + 1] = mem[list + Block.ListLength];
-  Atomics.add(mem, Global.HeapInUse, mem[cache + 1] * wordsIn(bin));
-  return list;
-}
-
 export function free(block: number): void {
   const bin = mem[block + Block.Head] & BIN_MASK;
   const cache = myCaches + 2 * bin;
   mem[block + Block.Refs] = 0;
   mem[block + Block.Next] = mem[cache];
   mem[cache] = block;
-  if (++mem[cache + 1] >= LIST_LENGTHS[bin]) giveList(bin, cache);
+  const length = mem[cache + 1] + 1;
+  mem[cache + 1] = length;
+  if (length >= LIST_LENGTHS[bin]) giveList(bin, cache);
 }
 
-/** The threads' own free lists count as in use. */
 export function bytesInUse(): number {
-  return mem[Global.HeapInUse] * 4;
+  return wordsInUse() * 4;
 }
 
 export function isIn(block: number, bin: Stable): boolean {
   return (mem[block + Block.Head] & BIN_MASK) === bin;
 }
 
+/** How many references the block has. Unless the caller has the only one, that can change at once. */
+export function refCount(block: number): number {
+  return mem[block + Block.Refs];
+}
+
 export function holdCount(block: number): number {
   return (mem[block + Block.Head] >>> BIN_BITS) & HOLDS_MASK;
 }
 
-/** `finalize` runs before the block is freed, on any thread and under any latch. So it must take none. */
+/** Sets what runs before a block of this kind is freed. That is on any thread and under any latch. So it must take none. */
 export function defineFinalizer(kind: Finalizer, finalize: (block: number) => void): void {
   finalizers[kind] = finalize;
 }
 
-/** For a block to which the caller has a reference. */
+/** Gives a finalizer to a block to which the caller has a reference, and returns the block. */
 export function setFinalizer(block: number, kind: Finalizer): number {
   Atomics.or(mem, block + Block.Head, kind << FINALIZER_SHIFT);
   return block;
@@ -107,13 +106,16 @@ export function tryRetain(block: number, bin: Stable): boolean {
   // While the slot names the block, its page stays in its bin.
   Atomics.store(mem, myProbe, block);
   let refs = useOf(pageOf(block)) === bin + 1 ? Atomics.load(mem, block + Block.Refs) : 0;
-  for (let seen; refs !== 0; refs = seen) {
-    if ((seen = Atomics.compareExchange(mem, block + Block.Refs, refs, refs + 1)) === refs) break;
+  while (refs !== 0) {
+    const seen = Atomics.compareExchange(mem, block + Block.Refs, refs, refs + 1);
+    if (seen === refs) break;
+    refs = seen;
   }
   mem[myProbe] = 0;
   return refs !== 0;
 }
 
+/** Drops a reference. The last one frees the block, and drops those that it holds. It does nothing for 0. */
 export function release(block: number): void {
   if (block === 0) return;
   const bin = mem[block + Block.Head] & BIN_MASK;

@@ -56,11 +56,13 @@ export function unhold(holding: number): number {
 }
 
 /** Ends the holding, and drops its reference. */
-export function letGo(holding: number): void {
+export function releaseHolding(holding: number): void {
   release(unhold(holding));
 }
 
-/** For the supervisor, when a worker has exited. What it held outlives `vacate`, which may give the slot to another. */
+export { releaseHolding as letGo };
+
+/** Drops all that a worker held, for the supervisor once it has exited. What it held outlives `vacate`, which may give the slot to another. */
 export function clearSlot(slot: number, vacate: () => void): void {
   const first = Atomics.exchange(mem, slotAt(slot).addressOf(Area.Holdings), 0);
   clearProbe(slot);

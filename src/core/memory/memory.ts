@@ -17,7 +17,7 @@ export const ROOT_SLOT = 0;
 export const SUPERVISOR_SLOT = 1;
 export const FIRST_WORKER = 2;
 
-/** Process-wide words. Those that change often have a cache line to themselves. */
+/** Process-wide words, each of which one file owns. Those that change often have a cache line to themselves. */
 export const enum Global {
   NextIdent = 16,
   NextId = 32,
@@ -93,6 +93,7 @@ export interface Program {
 }
 
 /**
+ * Makes the buffer, as a growable one that never grows.
  * Node.js counts a plain buffer in `process.memoryUsage()`, touched or not, and a growable one not at all. A view of a
  * growable one is as quick as any other only if it is given a length, so every view of this buffer must be.
  */

@@ -1,10 +1,10 @@
 /**
  * The heap's pages, and the table that says what each is for.
  *
- *   Free ── claim ─> Claimed ── its blocks are laid out ─> bin + 1 ── they are all free ─> ~bin ─> Free
+ *   Free ── reserve ─> Reserved ── its blocks are laid out ─> bin + 1 ── they are all free ─> ~bin ─> Free
  *
- * The later pages of a block that is larger than one stay `Claimed`. A page is claimed by a compare-and-swap, so the
- * supervisor can claim too. The last two steps are under the latch of the bin: see `free-lists.ts`.
+ * The later pages of a block that is larger than one stay `Reserved`. A page is reserved by a compare-and-swap, so the
+ * supervisor can reserve one too. The last two steps are under the latch of the bin: see `free-lists.ts`.
  */
 import { Global, mem } from './memory.js';
 
@@ -14,7 +14,7 @@ export const PAGES = (mem.length - Global.Heap) >> PAGE_BITS;
 
 export const enum PageUse {
   Free = 0,
-  Claimed = 64,
+  Reserved = 64,
 }
 
 export function pageOf(block: number): number {
@@ -29,6 +29,11 @@ export function useOf(page: number): number {
   return Atomics.load(mem, Global.Pages + page);
 }
 
+/** As `useOf`, by a plain read, for scans whose answer a latch or a compare-and-swap settles. */
+export function peekUse(page: number): number {
+  return mem[Global.Pages + page];
+}
+
 export function setUse(page: number, use: number): void {
   Atomics.store(mem, Global.Pages + page, use);
 }
@@ -38,23 +43,26 @@ export function topPage(): number {
   return Atomics.load(mem, Global.HeapTop);
 }
 
-/** Claims the first run of `count` free pages between `from` and `end`, and returns its first page, or -1. */
-export function claimPages(count: number, from: number, end: number): number {
-  for (let page = from, first = from; page < end; page++) {
-    if (mem[Global.Pages + page] !== PageUse.Free) first = page + 1;
-    else if (page + 1 - first === count) {
-      if (claimRun(first, page + 1)) return first;
-      page = first++;
-    }
+/** Reserves the first run of `count` free pages between `from` and `end`, and returns its first page, or -1. */
+export function reservePages(count: number, from: number, end: number): number {
+  let first = from;
+  let page = from;
+  while (page < end) {
+    if (peekUse(page) !== PageUse.Free) first = page + 1;
+    page++;
+    if (page - first < count) continue;
+    if (tryReserveRun(first, page)) return first;
+    first++;
+    page = first;
   }
   return -1;
 }
 
-function claimRun(first: number, end: number): boolean {
-  for (let top; (top = topPage()) < end;) Atomics.compareExchange(mem, Global.HeapTop, top, end);
+function tryReserveRun(first: number, end: number): boolean {
+  for (let top = topPage(); top < end; top = topPage()) Atomics.compareExchange(mem, Global.HeapTop, top, end);
   for (let page = first; page < end; page++) {
-    if (Atomics.compareExchange(mem, Global.Pages + page, PageUse.Free, PageUse.Claimed) === PageUse.Free) continue;
-    while (page > first) setUse(--page, PageUse.Free);
+    if (Atomics.compareExchange(mem, Global.Pages + page, PageUse.Free, PageUse.Reserved) === PageUse.Free) continue;
+    for (let taken = page - 1; taken >= first; taken--) setUse(taken, PageUse.Free);
     return false;
   }
   return true;

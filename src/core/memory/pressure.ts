@@ -12,6 +12,7 @@ import { mySlot } from './thread-table.js';
 import { postedKiB, vaultKiB } from './vault-words.js';
 
 const LEAST_BUDGET = 32 * 2 ** 20;
+/** How much an idle thread's own memory must have grown for its heap to be shrunk. */
 const IDLE_GROWTH = 8 * 2 ** 20;
 const LITTLE = 2 ** 20;
 const HUGE_GROWTH = 96 * 2 ** 20;
@@ -43,18 +44,20 @@ function sharedBytes(): number {
   return bytesInUse() + (vaultKiB() + postedKiB()) * 1024;
 }
 
-/** Call it for each new object that stands for shared memory. The cleanups of dead ones may run inside. */
+/** Counts a new object that stands for shared memory, and collects if it is time. The cleanups of dead ones may run inside. */
 export function countTowardsCollection(bytes: number): void {
   const level = sharedBytes();
   hasCountedSinceIdle = true;
   if (level < lowestLevel) lowestLevel = level;
-  const spent = (counted += bytes) + level - lowestLevel;
+  counted += bytes;
+  const spent = counted + level - lowestLevel;
   if (spent < budget) return;
-  [counted, lowestLevel] = [0, level];
+  counted = 0;
+  lowestLevel = level;
   collect(spent);
 }
 
-/** A collection's time follows the size of V8's heap, so the garbage that is allowed between two does too. */
+/** Collects soon, or now if the event loop does not turn. A collection's time follows the size of V8's heap, so the garbage that is allowed between two does too. */
 function collect(spent: number): void {
   loosen();
   const { heapUsed } = process.memoryUsage();
@@ -67,16 +70,23 @@ function collect(spent: number): void {
       liveBytes = heapUsed;
       collectSoon();
     });
-  } else if ((overdue += spent) >= 3 * liveBytes) {
-    overdue = 0;
-    collectNow();
-    for (const keeper of keepers) keeper.sweep?.();
-    liveBytes = process.memoryUsage().heapUsed;
-    if (liveBytes <= 2 * checkedBytes) return;
-    // What the sweep has let go still counts as live, and would allow more garbage each time.
-    collectNow();
-    checkedBytes = liveBytes = process.memoryUsage().heapUsed;
+    return;
   }
+  overdue += spent;
+  if (overdue < 3 * liveBytes) return;
+  overdue = 0;
+  collectAndSweep();
+}
+
+function collectAndSweep(): void {
+  collectNow();
+  for (const keeper of keepers) keeper.sweep?.();
+  liveBytes = process.memoryUsage().heapUsed;
+  if (liveBytes <= 2 * checkedBytes) return;
+  // What the sweep has let go still counts as live, and would allow more garbage each time.
+  collectNow();
+  liveBytes = process.memoryUsage().heapUsed;
+  checkedBytes = liveBytes;
 }
 
 function loosen(): void {
@@ -93,11 +103,9 @@ export function collectWhenIdle(): () => void {
   let timer = setTimeout(() => {
     loosen();
     giveAllLists(mySlot);
+    const isUrgent = hasGrown(HUGE_GROWTH) || counted + sharedBytes() > LITTLE;
     // What has just been loosened is kept until this turn ends.
-    timer = setTimeout(
-      collectIfWorthIt,
-      hasGrown(HUGE_GROWTH) || counted + sharedBytes() > LITTLE ? 0 : SMALL_COLLECTION_DELAY_MS,
-    );
+    timer = setTimeout(collectIfWorthIt, isUrgent ? 0 : SMALL_COLLECTION_DELAY_MS);
   }, IDLE_COLLECTION_MS);
   const collectIfWorthIt = (): void => {
     if (hasGrown(HUGE_GROWTH)) shrink();
@@ -115,7 +123,7 @@ function hasGrown(bytes: number): boolean {
   return ownBytes() > Math.max(bytesWhenIdle * 1.25, bytesWhenIdle + bytes, LEAST_BUDGET);
 }
 
-/** Only this kind of collection also shrinks V8's heap. */
+/** Makes a full collection, the only kind that also shrinks V8's heap. */
 function shrink(): void {
   collectNow();
   bytesWhenIdle = ownBytes();

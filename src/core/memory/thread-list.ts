@@ -4,7 +4,7 @@ import { latched } from './latch.js';
 import { mem } from './memory.js';
 import { hasDied, me, mySlot } from './thread-table.js';
 
-export const enum Entry {
+const enum Entry {
   Next = 2,
   Ident = 3,
   Slot = 4,
@@ -62,12 +62,18 @@ export class ThreadList {
     return entry;
   }
 
-  filter(test: (entry: number) => boolean): number[] {
+  /** The entries that pass the test, oldest first, and no more than `limit`. */
+  filter(test: (entry: number) => boolean, limit: number = Infinity): number[] {
     const entries: number[] = [];
-    for (let entry = this.#words[this.#head]; entry !== 0; entry = mem[entry + Entry.Next]) {
+    for (let entry = this.#words[this.#head]; entry !== 0 && entries.length < limit; entry = mem[entry + Entry.Next]) {
       if (test(entry)) entries.push(entry);
     }
     return entries;
+  }
+
+  /** The entries that are in the state. */
+  inState(state: number): number[] {
+    return this.filter((entry) => mem[entry + Entry.State] === state);
   }
 
   #relink(from: number, to: number): void {
@@ -76,8 +82,34 @@ export class ThreadList {
   }
 }
 
+export function identOf(entry: number): number {
+  return mem[entry + Entry.Ident];
+}
+
+export function slotOf(entry: number): number {
+  return mem[entry + Entry.Slot];
+}
+
+export function isAsyncEntry(entry: number): boolean {
+  return mem[entry + Entry.IsAsync] !== 0;
+}
+
 export function isDead(entry: number): boolean {
-  return hasDied(mem[entry + Entry.Ident]);
+  return hasDied(identOf(entry));
+}
+
+/** The number that the primitive gave to `add`. */
+export function numberOf(entry: number): number {
+  return mem[entry + Entry.Number];
+}
+
+/** One more word for the primitive. It means nothing until it is set. */
+export function extraOf(entry: number): number {
+  return mem[entry + Entry.Extra];
+}
+
+export function setExtra(entry: number, value: number): void {
+  mem[entry + Entry.Extra] = value;
 }
 
 export function stateOf(entry: number): number {

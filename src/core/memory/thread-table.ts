@@ -87,7 +87,9 @@ let idCount = 0;
 /** A number that is unique in the process, with no shared write in the common case. */
 export function uniqueNumber(): number {
   if (idCount % 2 ** 20 === 0) idPrefix = ((Atomics.add(mem, Global.NextPrefix, 1) >>> 0) + 1) * 2 ** 20;
-  return idPrefix + (idCount++ % 2 ** 20);
+  const number = idPrefix + (idCount % 2 ** 20);
+  idCount++;
+  return number;
 }
 
 export function deathCount(): number {

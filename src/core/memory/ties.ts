@@ -1,5 +1,5 @@
 /** Shared memory that is kept for as long as an object of this thread lives, also where no finalizer ever runs. */
-import { hold, letGo } from './holdings.js';
+import { hold, releaseHolding } from './holdings.js';
 import { countTowardsCollection, keepers } from './pressure.js';
 
 /** About what a handle and its own buffer take. */
@@ -10,7 +10,11 @@ const collector = new FinalizationRegistry<Tie>((tie) => tie.cut());
 
 keepers.push({
   keepsAny: () => ties.size > 0,
-  sweep: () => ties.forEach((tie) => tie.owner.deref() ?? tie.cut()),
+  sweep() {
+    for (const tie of ties) {
+      if (tie.owner.deref() === undefined) tie.cut();
+    }
+  },
 });
 
 export class Tie {
@@ -41,5 +45,5 @@ export class Tie {
 
 /** Takes over a reference to the block, and drops it when `owner` is collected or this worker exits. */
 export function keepFor(owner: object, block: number, bytes?: number): Tie {
-  return new Tie(owner, letGo.bind(undefined, hold(block)), bytes);
+  return new Tie(owner, releaseHolding.bind(undefined, hold(block)), bytes);
 }

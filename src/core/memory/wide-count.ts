@@ -5,7 +5,7 @@
 
 const LAP = 2 ** 30;
 
-/** Call it after the first word has gone from `old` to `old + n`. */
+/** Brings the second word up to date, after the first word has gone from `old` to `old + n`. */
 export function carry(words: Int32Array, at: number, old: number, n: number): void {
   if (((old + n) ^ old) & LAP) Atomics.add(words, at + 1, Math.sign(n));
 }

@@ -2,9 +2,10 @@
 import { upcalls } from '../base/upcalls.js';
 import { onAbort } from '../base/abort.js';
 import { alarm } from '../base/deadline.js';
-import type { Gate } from './gate.js';
+import { ASYNC } from '../base/wait-kinds.js';
+import { type Gate, lowestBit } from './gate.js';
 import { holdLoop, releaseLoop, turnIfDue } from './loop.js';
-import { running, takeRequest } from './stop.js';
+import { currentRun, takeRequest } from './stop.js';
 import { ALL_MAIL, nextMail, takeMail } from '../memory/thread-table.js';
 import { showAsyncWait } from './wait-status.js';
 import { type Demand, Waiter } from './waiter.js';
@@ -32,6 +33,7 @@ interface WaitQueue {
 
 /** Queues by gate key, in the 32 buckets that mail can name. */
 const buckets: Map<number, WaitQueue>[] = Array.from({ length: 32 }, () => new Map());
+/** The waits that are not hidden. */
 const visible = new Set<AsyncWait>();
 /** Told whenever this thread is alerted, as it is by a request to stop. */
 export const alertListeners: Set<() => void> = new Set();
@@ -39,16 +41,17 @@ let waitCount = 0;
 let isListening = false;
 
 class AsyncWait extends Waiter {
-  readonly scope = running.scope;
+  readonly run = currentRun();
   readonly isFirm: boolean;
   readonly #key: number;
   readonly #queue: WaitQueue;
   readonly #listener: Listener;
   readonly #undo: (() => void)[] = [];
   #cancelRetry: (() => void) | undefined;
+  #hasWon = false;
 
   constructor(demand: Demand, settings: AwaitSettings, listener: Listener) {
-    super(demand, true);
+    super(demand, ASYNC);
     const { gate } = demand;
     this.isFirm = Boolean(settings.firm || settings.hidden);
     this.#listener = listener;
@@ -62,7 +65,8 @@ class AsyncWait extends Waiter {
 
   begin({ timeout = Infinity, signal, hidden }: AwaitSettings): void {
     this.#queue.gate.enterAsync();
-    if ((!this.demand.competes || this.#queue.waits.size === 1) && this.serve()) return;
+    const isFirstInLine = !this.demand.competes || this.#queue.waits.size === 1;
+    if (isFirstInLine && this.serve()) return;
     const request = this.isFirm ? undefined : takeRequest();
     if (request) {
       this.fail(request);
@@ -77,8 +81,13 @@ class AsyncWait extends Waiter {
     holdLoop();
     visible.add(this);
     show(this);
-    const woke = upcalls.traceWait(this.demand.kind, true);
+    const woke = upcalls.traceWait(this.demand.kind, ASYNC);
     if (woke) this.#undo.push(woke);
+  }
+
+  /** Whether a request to the current run breaks it. */
+  get isBreakable(): boolean {
+    return !this.isFirm && this.run === currentRun();
   }
 
   /** Takes one look, and returns whether the wait is over. */
@@ -86,38 +95,40 @@ class AsyncWait extends Waiter {
     this.#cancelRetry?.();
     try {
       if (!this.look()) {
-        if (this.patience !== Infinity) this.#cancelRetry = alarm(this.patience, () => serveQueue(this.#queue));
+        if (this.longestSleep !== Infinity) this.#cancelRetry = alarm(this.longestSleep, () => serveQueue(this.#queue));
         return false;
       }
     } catch (error) {
-      if (this.#end(false)) this.#listener.reject(error);
+      if (this.#tryEnd()) this.#listener.reject(error);
       return true;
     }
-    if (this.#end(true)) this.#listener.resolve(true);
+    this.#hasWon = true;
+    if (this.#tryEnd()) this.#listener.resolve(true);
     return true;
   }
 
   fail(error: unknown): void {
-    if (!this.#end(false)) return;
+    if (!this.#tryEnd()) return;
     this.#listener.reject(error);
     if (this.demand.competes) serveQueue(this.#queue);
   }
 
   /** Ends the wait and tells nobody. */
   drop(): void {
-    this.#end(false);
+    this.#tryEnd();
   }
 
   #expire(): void {
     // What arrived while the event loop was busy still counts.
     if (this.demand.competes) serveQueue(this.#queue);
     else this.serve();
-    if (!this.#end(false)) return;
+    if (!this.#tryEnd()) return;
     this.#listener.resolve(false);
     if (this.demand.competes) serveQueue(this.#queue);
   }
 
-  #end(won: boolean): boolean {
+  /** Ends the wait, unless it has ended. */
+  #tryEnd(): boolean {
     const { gate, waits } = this.#queue;
     if (!waits.delete(this)) return false;
     waitCount--;
@@ -125,7 +136,7 @@ class AsyncWait extends Waiter {
       buckets[this.#key & 31].delete(this.#key);
       gate.leaveAsync();
     }
-    this.leave(won, false);
+    this.leave(this.#hasWon);
     this.#cancelRetry?.();
     if (visible.delete(this)) {
       releaseLoop();
@@ -144,22 +155,27 @@ function show(wait: AsyncWait | undefined): void {
 
 function serveQueue({ gate, waits }: WaitQueue): void {
   if (waits.size > 0) gate.enterAsync();
-  for (const wait of waits) if (!wait.serve() && wait.demand.competes) break;
+  for (const wait of waits) {
+    const isOver = wait.serve();
+    if (!isOver && wait.demand.competes) break;
+  }
 }
 
 function deliver(request: Error): void {
-  for (const wait of [...visible]) if (!wait.isFirm && wait.scope === running.scope) wait.fail(request);
+  for (const wait of [...visible]) {
+    if (wait.isBreakable) wait.fail(request);
+  }
 }
 
 /** Serves the waiters that have mail. */
 export function readMail(): void {
   const mail = takeMail();
   for (let left = mail; left !== 0; left &= left - 1) {
-    for (const queue of [...buckets[31 - Math.clz32(left & -left)].values()]) serveQueue(queue);
+    for (const queue of [...buckets[lowestBit(left)].values()]) serveQueue(queue);
   }
   if (mail !== ALL_MAIL) return;
   show(visible.values().next().value);
-  const request = [...visible].some((wait) => !wait.isFirm && wait.scope === running.scope) && takeRequest();
+  const request = [...visible].some((wait) => wait.isBreakable) ? takeRequest() : undefined;
   if (request) deliver(request);
   for (const listener of alertListeners) listener();
 }
@@ -186,7 +202,9 @@ export function hasQueue(gate: Gate): boolean {
 
 /** Withdraws every wait of a thread that ends without waiting for its event loop. */
 export function dropAsyncWaits(): void {
-  for (const bucket of buckets) for (const queue of bucket.values()) for (const wait of queue.waits) wait.drop();
+  for (const bucket of buckets) {
+    for (const { waits } of bucket.values()) waits.forEach((wait) => wait.drop());
+  }
 }
 
 /** Starts a wait, and returns a function that withdraws it. The listener may be called before this returns. */
@@ -198,7 +216,7 @@ export function watch(demand: Demand, settings: AwaitSettings, listener: Listene
 
 /** Resolves to true when the demand is met, or to false on timeout. */
 export function awaitDemand(demand: Demand, settings: AwaitSettings): Promise<boolean> {
-  const mayGoFirst = !demand.competes || !(demand.gate.isClaimed || hasQueue(demand.gate));
+  const mayGoFirst = !demand.competes || !(demand.gate.isStarving || hasQueue(demand.gate));
   const won = (mayGoFirst || settings.timeout === 0) && demand.attempt();
   if (won || settings.timeout === 0) return turnIfDue()?.then(() => won) ?? Promise.resolve(won);
   return new Promise((resolve, reject) => watch(demand, settings, { resolve, reject }));

@@ -3,6 +3,7 @@ import { WAIT_SPIN_US } from '../base/budgets.js';
 import { now, timeLeft } from '../base/deadline.js';
 import { Spinner } from '../base/spin.js';
 import { upcalls } from '../base/upcalls.js';
+import { BLOCKING } from '../base/wait-kinds.js';
 import { announceLook } from './looks.js';
 import { takeRequest } from './stop.js';
 import { park, unparkCount } from '../memory/thread-table.js';
@@ -28,11 +29,11 @@ export function block(demand: Demand, timeout: number, mode: WaitMode = WaitMode
   if (timeout === 0) return demand.attempt();
   if (mode === WaitMode.Hidden) return sleepUntil(demand, now() + timeout, mode);
   if (!demand.isLong) spinner.until(demand);
-  if (!demand.gate.isClaimed && demand.attempt()) return true;
+  if (!demand.gate.isStarving && demand.attempt()) return true;
 
   const deadline = now() + timeout;
   const resume = upcalls.suspendSections();
-  const woke = upcalls.traceWait(demand.kind, false);
+  const woke = upcalls.traceWait(demand.kind, BLOCKING);
   try {
     return sleepUntil(demand, deadline, mode);
   } finally {
@@ -42,26 +43,31 @@ export function block(demand: Demand, timeout: number, mode: WaitMode = WaitMode
 }
 
 function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
-  const waiter = new Waiter(demand, false);
+  const waiter = new Waiter(demand, BLOCKING);
   let won = false;
   beginBlockingWait();
   try {
     for (;;) {
       const unparks = unparkCount();
       demand.gate.enterBlocking();
-      if ((won = waiter.look())) return true;
+      won = waiter.look();
+      if (won) return true;
       const request = mode === WaitMode.Normal ? takeRequest() : undefined;
       if (request) throw request;
       for (const listener of sleepListeners) listener(mode === WaitMode.Normal);
       const left = timeLeft(deadline);
-      if (left === 0) return (won = demand.attempt());
+      if (left === 0) {
+        won = demand.attempt();
+        return won;
+      }
       showFailedLook(demand.kind, demand.holder?.() ?? 0);
       announceLook();
-      park(unparks, Math.min(left, waiter.patience));
+      park(unparks, Math.min(left, waiter.longestSleep));
     }
   } finally {
     endBlockingWait();
-    waiter.leave(won, demand.gate.leaveBlocking());
+    const wasWoken = demand.gate.leaveBlocking();
+    waiter.leave(won, wasWoken);
     announceLook();
   }
 }

@@ -5,14 +5,16 @@
  * A waiter sets its bit and then tests the fact; a waker changes the fact and then reads the bits. One of the two
  * always sees the other. A wake-up only means "look again", so a stray one is harmless.
  */
+import { ASYNC } from '../base/wait-kinds.js';
 import { MAX_SLOTS, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { idLaps, mail, mySlot, nextId, slotCount, unpark } from '../memory/thread-table.js';
 import { gateOf, showGate } from './wait-status.js';
 
 const enum Word {
   Id = 0,
-  Claim = 1,
-  Tickets = 2,
+  /** The starving waiter for whom the others stand back, or 0. See `waiter.ts`. */
+  Precedence = 1,
+  Arrivals = 2,
   Cursor = 3,
   /** One more than the lap of the id. It is written first. */
   Lap = 4,
@@ -28,8 +30,13 @@ export const GATE_WORDS: number = Word.Bits + MAX_SLOTS / PER_WORD;
 const MY_WORD = Word.Bits + Math.floor(mySlot / PER_WORD);
 const MY_BIT = 1 << (mySlot % PER_WORD);
 
-/** The low bits of a claim: the claimant's slot. */
-export const CLAIM_SLOT: number = MAX_SLOTS - 1;
+/** The low bits of a precedence: the starving waiter's slot. */
+export const SLOT_BITS: number = MAX_SLOTS - 1;
+
+/** The index of the lowest bit that is set. */
+export function lowestBit(bits: number): number {
+  return 31 - Math.clz32(bits & -bits);
+}
 
 export class Gate {
   readonly #words: Int32Array;
@@ -59,27 +66,29 @@ export class Gate {
   }
 
   /** Whether a starving waiter asks newcomers to let it go first. Only a courtesy, so a plain read will do. */
-  get isClaimed(): boolean {
-    return this.#words[this.#at + Word.Claim] !== 0;
+  get isStarving(): boolean {
+    return this.#words[this.#at + Word.Precedence] !== 0;
   }
 
-  get claim(): number {
-    return Atomics.load(this.#words, this.#at + Word.Claim);
+  get precedence(): number {
+    return Atomics.load(this.#words, this.#at + Word.Precedence);
   }
 
-  swapClaim(expected: number, claim: number): boolean {
-    return Atomics.compareExchange(this.#words, this.#at + Word.Claim, expected, claim) === expected;
+  trySwapPrecedence(expected: number, precedence: number): boolean {
+    return Atomics.compareExchange(this.#words, this.#at + Word.Precedence, expected, precedence) === expected;
   }
 
-  takeTicket(): number {
-    return Atomics.add(this.#words, this.#at + Word.Tickets, 1);
+  /** A number that tells which of two waiters came first. */
+  nextArrival(): number {
+    return Atomics.add(this.#words, this.#at + Word.Arrivals, 1);
   }
 
   get hasWaiters(): boolean {
     const first = Atomics.load(this.#words, this.#at + Word.Bits);
     if (first !== FAR) return first !== 0;
-    for (let group = 1; group * PER_WORD < slotCount(); group++)
+    for (let group = 1; group * PER_WORD < slotCount(); group++) {
       if (Atomics.load(this.#words, this.#at + Word.Bits + group) !== 0) return true;
+    }
     return false;
   }
 
@@ -88,7 +97,7 @@ export class Gate {
     this.#enter(MY_BIT);
   }
 
-  /** Returns true if a wake-up came since the last `enterBlocking`. */
+  /** Takes this thread's bit away. Returns true if a wake-up came since the last `enterBlocking`. */
   leaveBlocking(): boolean {
     showGate(0);
     return (Atomics.and(this.#words, this.#at + MY_WORD, ~MY_BIT) & MY_BIT) === 0;
@@ -108,18 +117,22 @@ export class Gate {
   }
 
   /**
-   * Wakes `count` blocked threads, in rotation, and the claimant. Async waiters are all woken and not counted:
+   * Wakes `count` blocked threads, in rotation, and the one with precedence. Async waiters are all woken and not counted:
    * their thread may be busy, and must not sit on the only wake-up. Returns whether it woke anybody.
    */
   wake(count: number): boolean {
     const first = Atomics.load(this.#words, this.#at + Word.Bits);
-    return first !== 0 && this.#wakeSlowly(count, first & FAR ? Math.ceil(slotCount() / PER_WORD) : 1);
+    if (first === 0) return false;
+    const groups = first & FAR ? Math.ceil(slotCount() / PER_WORD) : 1;
+    return this.#wakeSlowly(count, groups);
   }
 
   /** Wakes the blocked thread in the lowest slot, so that the same few stay warm; with none blocked, the async ones. */
   wakeFirst(): boolean {
     if (!this.hasWaiters) return false;
-    for (let slot = 0, count = slotCount(); slot < count; slot++) if (this.#wakeBlocked(slot)) return true;
+    for (let slot = 0, count = slotCount(); slot < count; slot++) {
+      if (this.#tryWakeBlocked(slot)) return true;
+    }
     return this.wake(1);
   }
 
@@ -128,9 +141,13 @@ export class Gate {
   }
 
   /** Makes one thread's waiters at this gate look again. */
-  nudge(slot: number, isAsync: boolean): void {
+  wakeThread(slot: number, isAsync: boolean): void {
     if (isAsync) mail(slot, 1 << this.id);
     else unpark(slot);
+  }
+
+  nudge(slot: number, isAsync: boolean): void {
+    this.wakeThread(slot, isAsync);
   }
 
   #wakeSlowly(count: number, groups: number): boolean {
@@ -143,18 +160,18 @@ export class Gate {
       blocked |= bits & BLOCKED_BITS & (group === 0 ? ~FAR : -1);
       if (bits >>> PER_WORD === 0) continue;
       for (let left = Atomics.and(words, at, BLOCKED_BITS) >>> PER_WORD; left !== 0; left &= left - 1) {
-        this.nudge(group * PER_WORD + 31 - Math.clz32(left & -left), true);
+        this.wakeThread(group * PER_WORD + lowestBit(left), ASYNC);
         woke = true;
       }
     }
     if (blocked === 0) return woke;
-    const claim = this.claim;
-    if (claim !== 0 && this.#wakeBlocked(claim & CLAIM_SLOT)) woke = true;
+    const precedence = this.precedence;
+    if (precedence !== 0 && this.#tryWakeBlocked(precedence & SLOT_BITS)) woke = true;
     const span = groups * PER_WORD;
     const cursor = words[this.#at + Word.Cursor];
     for (let step = 1; step <= span && count > 0; step++) {
       const slot = (cursor + step) % span;
-      if (!this.#wakeBlocked(slot)) continue;
+      if (!this.#tryWakeBlocked(slot)) continue;
       words[this.#at + Word.Cursor] = slot;
       count--;
       woke = true;
@@ -162,7 +179,7 @@ export class Gate {
     return woke;
   }
 
-  #wakeBlocked(slot: number): boolean {
+  #tryWakeBlocked(slot: number): boolean {
     const at = this.#at + Word.Bits + Math.floor(slot / PER_WORD);
     const bit = 1 << (slot % PER_WORD);
     if (slot === SUPERVISOR_SLOT || (this.#words[at] & bit) === 0) return false;

@@ -5,7 +5,7 @@ import { Gate } from './gate.js';
 const gate = new Gate(mem, Global.LookGate);
 let isWatching = false;
 
-/** This thread has looked again, or has left its wait. */
+/** Tells the watchers that this thread has looked again, or has left its wait. */
 export function announceLook(): void {
   // Two threads that both watch must not keep waking each other.
   if (!isWatching) gate.wakeAll();

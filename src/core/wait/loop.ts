@@ -1,4 +1,4 @@
-/** Good manners towards this thread's event loop. */
+/** Keeping this thread's event loop alive during async waits, and letting it turn between them. */
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { AWAIT_TURN_EVERY_MS, OVERTAKE_TURN_MS } from '../base/budgets.js';
 import { now, setImmediate } from '../base/deadline.js';
@@ -8,11 +8,14 @@ let holds = 0;
 
 /** Keeps the event loop alive, which a pending `Atomics.waitAsync` does not. Pair it with `releaseLoop`. */
 export function holdLoop(): void {
-  if (holds++ === 0) (anchor ??= new MessageChannel().port1).ref();
+  holds++;
+  anchor ??= new MessageChannel().port1;
+  if (holds === 1) anchor.ref();
 }
 
 export function releaseLoop(): void {
-  if (--holds === 0) anchor!.unref();
+  holds--;
+  if (holds === 0) anchor!.unref();
 }
 
 let lastTurn = 0;
@@ -21,23 +24,33 @@ let isOverdue = false;
 let calls = 0;
 let turn: Promise<void> | undefined;
 
+/** The clock is slow beside a wait that succeeds at once, so only every eighth reads it. */
+function isTimeForClock(): boolean {
+  calls = (calls + 1) & 7;
+  return calls === 0;
+}
+
 /**
- * Waits that succeed at once would let a loop of `await`s starve timers and I/O. About once a millisecond this
- * returns a promise for the loop's next turn. Until then every caller gets that promise, which keeps them in order.
- * @param mayBeSlow Reads the clock now, and not only at every eighth call.
+ * About once a millisecond, returns a promise for the event loop's next turn. Waits that succeed at once would
+ * otherwise let a loop of `await`s starve timers and I/O. Until that turn every caller gets the same promise, which
+ * keeps them in order.
  */
 export function turnIfDue(mayBeSlow: boolean = false): Promise<void> | undefined {
-  if (turn === undefined && (++calls % 8 === 0 || mayBeSlow) && now() - lastTurn > AWAIT_TURN_EVERY_MS) {
-    askedAt = now();
-    isOverdue = false;
-    turn = new Promise((resolve) => {
-      setImmediate(() => {
-        turn = undefined;
-        lastTurn = now();
-        resolve();
-      });
+  return turn === undefined && (isTimeForClock() || mayBeSlow) ? turnAfterSlowStep() : turn;
+}
+
+/** As `turnIfDue`, but it reads the clock at every call. */
+export function turnAfterSlowStep(): Promise<void> | undefined {
+  if (turn !== undefined || now() - lastTurn <= AWAIT_TURN_EVERY_MS) return turn;
+  askedAt = now();
+  isOverdue = false;
+  turn = new Promise((resolve) => {
+    setImmediate(() => {
+      turn = undefined;
+      lastTurn = now();
+      resolve();
     });
-  }
+  });
   return turn;
 }
 
@@ -47,6 +60,6 @@ export function turnIfDue(mayBeSlow: boolean = false): Promise<void> | undefined
  */
 export function turnForOne(): Promise<void> | undefined {
   if (turn === undefined) return turnIfDue();
-  if (++calls % 8 === 0 && now() - askedAt > OVERTAKE_TURN_MS) isOverdue = true;
+  if (isTimeForClock() && now() - askedAt > OVERTAKE_TURN_MS) isOverdue = true;
   return isOverdue ? turn : undefined;
 }

@@ -7,7 +7,7 @@ import { allocate, Block, defineFinalizer, Finalizer, release, retain, setFinali
 import { latched } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { Slot, slotBase } from '../../core/memory/thread-table.js';
-import { ContainerWord } from '../../shared/container.js';
+import { BODY } from '../../shared/container.js';
 import { Fifo } from '../../shared/fifo.js';
 import { StoreWord } from '../../shared/store.js';
 import { allDone } from '../../thread/keep-alive.js';
@@ -51,7 +51,7 @@ defineFinalizer(Finalizer.MapPage, (page) => {
   }
 });
 
-defineFinalizer(Finalizer.Stream, (at) => new Fifo(mem, at + StreamWord.Channel + ContainerWord.Body).dispose());
+defineFinalizer(Finalizer.Stream, (at) => new Fifo(mem, at + StreamWord.Channel + BODY).dispose());
 
 /** For whoever has ended a task that was pending. No worker may come for it soon, so its memory goes now. */
 export function discardUnstarted({ list, exitGate }: PoolState, task: number): void {

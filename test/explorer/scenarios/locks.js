@@ -55,7 +55,7 @@ export const locks = {
   ...suite('Semaphore', ({ Semaphore }) => new Semaphore(2), 2),
   ...suite('RWLock writers', ({ RWLock }) => new RWLock().write),
 
-  'Lock: waiters starve and claim'({ Lock }, t) {
+  'Lock: waiters starve and take precedence'({ Lock }, t) {
     const lock = new Lock();
     const visitor = () => {
       for (let i = 0; i < 4; i++) lock.with(() => t.pick(t.step, t.pause)(1));

@@ -3,8 +3,8 @@ import assert from 'node:assert/strict';
 const add = (map, key, t) => map.update(key, (n = 0) => (t.dawdle(), n + 1));
 
 /** The first keys that fall in one shard, where they share a latch and a table. */
-function neighbours({ ContainerWord, MapStore, partsOf }, map, count) {
-  const store = new MapStore(partsOf(map).words, ContainerWord.Body);
+function neighbours({ BODY, MapStore, partsOf }, map, count) {
+  const store = new MapStore(partsOf(map).words, BODY);
   const keys = [];
   for (let key = 0; keys.length < count; key++) if ((store.hash(key) & 15) === 0) keys.push(key);
   return keys;
