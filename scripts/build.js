@@ -25,10 +25,11 @@ const needsNoRequire = {
 // Every thread reads the text. Without comments and spaces it compiles sooner, and in ASCII it takes one byte a character.
 const compacts = { name: 'compacts', renderChunk: (code) => transformSync(code, COMPACT).code };
 
-// A second entry shares the library's state and error classes with the first.
+// A second entry shares the library's state, its error classes and its Queue with the first.
 const usesLibrary = {
   name: 'uses-library',
-  resolveId: (id) => (/^\.\.\/index\.js$|\/errors\.js$/.test(id) ? { id: './index.cjs', external: true } : null),
+  resolveId: (id) =>
+    /^\.\.\/index\.js$|\/(errors|queue)\.js$/.test(id) ? { id: './index.cjs', external: true } : null,
 };
 
 async function bundle(input, file, ...plugins) {

@@ -29,7 +29,7 @@ export function checkTasks(tasks: unknown): Map<string, Function> {
   return named;
 }
 
-/** Aborts have an event stream of their own, so that a machine need not read every job's events. */
+/** The name of the event stream for a queue's aborts. With it, a machine need not read every job's events. */
 export function abortsOf(queue: string): string {
   return `${queue}-aborts`;
 }
@@ -42,31 +42,43 @@ export function describe(error: Error): string {
 export class Health {
   isUp = false;
   lastError: Error | undefined;
-  #told: string | undefined;
+  #lastTopic: string | undefined;
   readonly #queue: string;
 
   constructor(queue: string, client: QueueBase) {
     this.#queue = queue;
     const backend = client.getBackend();
-    backend.on('ready', () => ((this.isUp = true), (this.#told = undefined)));
-    backend.on('close', () => (this.isUp = false));
+    backend.on('ready', () => {
+      this.isUp = true;
+      this.#lastTopic = undefined;
+    });
+    backend.on('close', () => {
+      this.isUp = false;
+    });
     // A client that the program has connected itself is ready with no event.
-    client.waitUntilReady().then(() => (this.isUp = true), this.report);
+    client.waitUntilReady().then(() => {
+      this.isUp = true;
+    }, this.report);
     client.on('error', this.report);
   }
 
   readonly report = (error: Error): void => {
     this.lastError = error;
     const topic = this.isUp ? error.message : 'away';
-    if (topic === this.#told) return;
-    this.#told = topic;
+    if (topic === this.#lastTopic) return;
+    this.#lastTopic = topic;
     const words = this.isUp ? describe(error) : `Redis cannot be reached (${describe(error)}). Trying again`;
     process.stderr.write(`treadle/bullmq, queue "${this.#queue}": ${words}\n`);
   };
 }
 
-/** `QueueEvents#close` alone waits for a Redis that is away. */
+/** Closes the client's connection, with no wait for its pending commands. */
+export async function disconnect(client: QueueBase): Promise<void> {
+  await client.getBackend().close(true);
+}
+
+/** Closes an event stream at once. `QueueEvents#close` alone waits for a Redis that is away. */
 export async function closeEvents(events: QueueEvents): Promise<void> {
   events.close().catch(() => {});
-  await events.getBackend().close(true);
+  await disconnect(events);
 }

@@ -8,6 +8,7 @@ import * as treadle from '../index.js';
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
 const MAX_DEPTH = 500;
+const ERROR_PARTS = ['name', 'message', 'stack', 'code', 'cause'] as const;
 const VIEWS = new Map<string, new (buffer: ArrayBuffer) => ArrayBufferView>(
   [
     ...[Int8Array, Uint8Array, Uint8ClampedArray, Int16Array, Uint16Array, Int32Array, Uint32Array],
@@ -23,11 +24,13 @@ const isError = (value: unknown): value is Error => types.isNativeError(value) |
 const base64 = (bytes: ArrayBufferLike, from?: number, size?: number): string =>
   Buffer.from(bytes, from, size).toString('base64');
 
-function define(object: object, key: string, value: unknown, enumerable: boolean = true): void {
+/** Makes an own property, also for a key such as `__proto__`. */
+function define(object: object, key: string, value: unknown, { enumerable = true } = {}): void {
   Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
 }
 
 class Writer {
+  /** Each object gets a number, by which `Again` refers to it. */
   readonly #numbers = new Map<object, number>();
   readonly #path: string[];
 
@@ -47,7 +50,8 @@ class Writer {
     if (value === undefined) return ['undefined'];
     if (typeof value === 'bigint') return ['BigInt', String(value)];
     if (typeof value === 'number') {
-      return Object.is(value, -0) ? ['Number', '-0'] : Number.isFinite(value) ? value : ['Number', String(value)];
+      if (Object.is(value, -0)) return ['Number', '-0'];
+      return Number.isFinite(value) ? value : ['Number', String(value)];
     }
     if (typeof value !== 'object') return this.#refuse(`it is a ${typeof value}`);
     const number = this.#numbers.get(value);
@@ -57,7 +61,8 @@ class Writer {
   }
 
   #under(step: string, value: unknown): Json {
-    if (this.#path.push(step) > MAX_DEPTH) this.#refuse(`it is nested more than ${MAX_DEPTH} levels deep`);
+    this.#path.push(step);
+    if (this.#path.length > MAX_DEPTH) this.#refuse(`it is nested more than ${MAX_DEPTH} levels deep`);
     const json = this.value(value);
     this.#path.pop();
     return json;
@@ -96,8 +101,9 @@ class Writer {
   /** The error itself always arrives. A part that cannot be sent is left out. */
   #error(error: Error): Json {
     const parts: Record<string, Json> = {};
-    for (const key of ['name', 'message', 'stack', 'code', 'cause']) {
-      const [count, depth] = [this.#numbers.size, this.#path.length];
+    for (const key of ERROR_PARTS) {
+      const count = this.#numbers.size;
+      const depth = this.#path.length;
       try {
         if (key in error) parts[key] = this.#under(`.${key}`, error[key as keyof Error]);
       } catch {
@@ -111,6 +117,10 @@ class Writer {
 
 function malformed(json: unknown): never {
   throw new TypeError(`${JSON.stringify(json)?.slice(0, 60)} stands for no value`);
+}
+
+function isHole(json: Json): boolean {
+  return Array.isArray(json) && json[0] === 'Hole';
 }
 
 class Reader {
@@ -136,8 +146,7 @@ class Reader {
         return this.#fields(this.#numbered(Object.create(null) as object), first, depth);
       case 'Array': {
         const array = this.#numbered(new Array<unknown>(json.length - 1));
-        for (let i = 1; i < json.length; i++)
-          if ((json[i] as Json[] | null)?.[0] !== 'Hole' || !Array.isArray(json[i])) array[i - 1] = item(i);
+        for (let i = 1; i < json.length; i++) if (!isHole(json[i])) array[i - 1] = item(i);
         return array;
       }
       case 'Map': {
@@ -178,10 +187,13 @@ class Reader {
   }
 
   #error(json: Json, depth: number): Error {
-    const error = this.#numbered(new (ERRORS.get((json as { name?: string } | null)?.name ?? '') ?? Error)());
+    const name = (json as { name?: string } | null)?.name;
+    const ErrorClass = ERRORS.get(name ?? '') ?? Error;
+    const error = this.#numbered(new ErrorClass());
     const parts = this.#fields({}, json, depth) as Record<string, unknown>;
-    for (const key of ['name', 'message', 'stack', 'code', 'cause'] as const) {
-      if (key in parts && parts[key] !== Reflect.get(error, key)) define(error, key, parts[key], key === 'code');
+    for (const key of ERROR_PARTS) {
+      if (key in parts && parts[key] !== Reflect.get(error, key))
+        define(error, key, parts[key], { enumerable: key === 'code' });
     }
     return error;
   }

@@ -13,11 +13,12 @@ import {
   ThreadError,
   TimeoutError,
 } from '../index.js';
+import type { Items } from '../pool/input/items.js';
 import { checkPlace, checkTasks, type Place } from './connection.js';
 import { fromJson } from './data.js';
 import { ClusterMap } from './map.js';
 import { type Outcome, pack, type Payload, VERSION } from './payload.js';
-import { Session } from './session.js';
+import { type JobPlan, Session } from './session.js';
 
 /** The options of a `ClusterExecutor`. */
 export interface ClusterOptions<T extends object = object> {
@@ -63,7 +64,6 @@ export interface ClusterResults<R> extends AsyncIterable<R> {
 
 type ArgsOf<F> = F extends (...args: infer A) => unknown ? A : never;
 type ResultOf<F> = F extends (...args: never[]) => infer R ? Awaited<R> : never;
-type Items<T> = Iterable<T> | AsyncIterable<T>;
 
 /**
  * Gives tasks to the machines that `serve` a queue. Only a task's name and data travel, and it runs at least once.
@@ -78,12 +78,13 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
   readonly #idleListeners = new Set<() => void>();
   #session: Session | undefined;
   #closing: Promise<unknown> = Promise.resolve();
-  #stopAlarm: (() => void) | undefined;
+  #cancelDisconnect: (() => void) | undefined;
   #isShutDown = false;
 
   constructor(options: ClusterOptions<T>) {
     checkOptions(options ?? null, ['tasks', 'queue', 'connection']);
     this.#tasks = checkTasks(options.tasks);
+    // A function that has several names gets the first.
     this.#names = new Map([...this.#tasks].reverse().map(([name, task]) => [task, name]));
     this.#place = checkPlace(options);
   }
@@ -108,8 +109,10 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
     checkSignal(signal);
     checkInteger('attempts', attempts, 1);
     this.#checkOpen();
-    const payload = { treadle: VERSION, args: pack([...args], 'args')[0], ...(timeout !== Infinity && { timeout }) };
-    return fromJson((await this.#run(name, payload, attempts, signal)).values[0]);
+    const payload: Payload = { treadle: VERSION, args: pack([...args], 'args').json };
+    if (timeout !== Infinity) payload.timeout = timeout;
+    const outcome = await this.#run({ name, payload, attempts }, signal);
+    return fromJson(outcome.values[0]);
   }
 
   /**
@@ -137,7 +140,7 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
       bufferSize: bufferSize === undefined ? undefined : checkInteger('bufferSize', bufferSize, 1),
       isOrdered: ordered !== false,
       onProgress,
-      run: (chunk, signal) => this.#run(name, { treadle: VERSION, items: chunk }, 1, signal),
+      run: (chunk, signal) => this.#run({ name, payload: { treadle: VERSION, items: chunk }, attempts: 1 }, signal),
       onInputEnd: () => this.#maps.delete(map),
     });
     this.#maps.add(map);
@@ -159,23 +162,32 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
     if (this.#isShutDown) throw new ThreadError('The executor is shut down, so it takes no more tasks');
   }
 
-  #run(name: string, payload: Payload, attempts: number, signal: AbortSignal | undefined): Promise<Outcome> {
-    let stopListening: (() => void) | undefined;
+  #run(job: JobPlan, signal: AbortSignal | undefined): Promise<Outcome> {
+    let ignoreSignal: (() => void) | undefined;
     return new Promise<Outcome>((resolve, reject) => {
       signal?.throwIfAborted();
-      this.#stopAlarm?.();
-      if (this.#session?.hasFailed) this.#disconnect();
-      const session = (this.#session ??= new Session(this.#place, () => this.#mayBeIdle()));
-      const id = session.submit({ name, payload, attempts, resolve, reject });
-      if (signal) stopListening = onAbort(signal, () => (session.abort(id), reject(signal.reason)));
-    }).finally(() => stopListening?.());
+      const session = this.#connect();
+      const id = session.submit({ job, resolve, reject });
+      if (signal === undefined) return;
+      ignoreSignal = onAbort(signal, () => {
+        session.abort(id);
+        reject(signal.reason);
+      });
+    }).finally(() => ignoreSignal?.());
   }
 
-  #mayBeIdle(): void {
+  #connect(): Session {
+    this.#cancelDisconnect?.();
+    if (this.#session?.hasFailed) this.#disconnect();
+    this.#session ??= new Session(this.#place, () => this.#disconnectIfIdle());
+    return this.#session;
+  }
+
+  #disconnectIfIdle(): void {
     if (this.#session?.isIdle === false) return;
-    this.#stopAlarm?.();
+    this.#cancelDisconnect?.();
     if (this.#isShutDown || this.#session?.hasFailed) this.#disconnect();
-    else this.#stopAlarm = alarm(DISCONNECT_AFTER_MS, () => this.#disconnect());
+    else this.#cancelDisconnect = alarm(DISCONNECT_AFTER_MS, () => this.#disconnect());
     for (const listener of this.#idleListeners) listener();
   }
 
@@ -193,20 +205,20 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
     this.#isShutDown = true;
     // A map begins to read its input in a microtask.
     await undefined;
-    const complaint =
-      this.#maps.size > 0 &&
-      !cancelFutures &&
-      new ThreadError(
-        'The executor was shut down before a map had read all of its input. Read its results to the end first, or leave its loop',
-      );
-    for (const map of this.#maps) map.cutOff(complaint || new CancelledError('The rest of the map was cancelled'));
+    const cutsMapsShort = this.#maps.size > 0 && !cancelFutures;
+    const error = cancelFutures
+      ? new CancelledError('The rest of the map was cancelled')
+      : new ThreadError(
+          'The executor was shut down before a map had read all of its input. Read its results to the end first, or leave its loop',
+        );
+    for (const map of this.#maps) map.cutOffInput(error);
     if (cancelFutures) void this.#session?.cancelWaiting();
-    this.#mayBeIdle();
+    this.#disconnectIfIdle();
     if (wait !== false) {
       if (this.#session) await this.#untilIdle(timeout, signal);
       await this.#closing;
     }
-    if (complaint) throw complaint;
+    if (cutsMapsShort) throw error;
   }
 
   #untilIdle(timeout: number, signal: AbortSignal | undefined): Promise<void> {

@@ -1,12 +1,14 @@
-/** One map across machines. Items travel in chunks, one job each, and the input is read a bounded distance ahead. */
+/** A cluster as the scheduler of a map. Items travel in chunks, one job each, and are read a bounded distance ahead. */
 import { inspect } from 'node:util';
 import { CLUSTER_CHUNK_MS, IDLE_INPUT_WAIT_MS, LEAST_CLUSTER_CHUNK_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import type { MapProgress } from '../index.js';
+import { Feeder, type Scheduler, type Thrown } from '../pool/input/feeder.js';
+import { type Items, Reading, totalOf } from '../pool/input/items.js';
 import { fromJson, type Json } from './data.js';
-import { MAX_BYTES, type Outcome, pack, sizeOf } from './payload.js';
+import { MAX_DATA_BYTES, type Outcome, pack, sizeOf } from './payload.js';
 
-export interface MapPlan {
+export interface ClusterMapPlan {
   readonly chunkSize: number | undefined;
   readonly bufferSize: number | undefined;
   readonly isOrdered: boolean;
@@ -19,61 +21,58 @@ export interface MapPlan {
 interface Chunk {
   readonly count: number;
   readonly controller: AbortController;
+  /** Its results up to the first failure, once its job has ended. */
   values?: unknown[];
-  failure?: { error: unknown };
+  failure?: Thrown;
 }
 
+/** The bounds of a chunk whose size the user did not choose. */
 const CHUNK_BYTES = 2 ** 20;
 const MAX_CHUNK = 1000;
 const CHUNKS_AHEAD = 64;
 /** A known input is cut into at least this many chunks, as long as each has `LEAST_CLUSTER_CHUNK_MS` of work. */
 const FEWEST_CHUNKS = 32;
-/** So many single items go first, to learn their time. If none is back within `CLUSTER_CHUNK_MS`, single items are right. */
+/** So many single items go first, to learn their time. If none is back in a chunk's time, single items are right. */
 const PROBES = 4;
 
 /** The errors of maps that nobody has begun to read. */
 const unread = new Map<object, unknown>();
 
-function reportUnread(): void {
-  for (const error of unread.values()) process.stderr.write(`A map failed, and nobody read it:\n${inspect(error)}\n`);
+function reportFailure(heading: string, error: unknown): void {
+  process.stderr.write(`${heading}:\n${inspect(error)}\n`);
   process.exitCode ||= 1;
 }
 
-export class ClusterMap<R> implements AsyncIterable<R> {
-  readonly #plan: MapPlan;
+function reportUnread(): void {
+  for (const error of unread.values()) reportFailure('A map failed, and nobody read it', error);
+}
+
+export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
+  readonly #plan: ClusterMapPlan;
   readonly #total: number | undefined;
-  readonly #source: object;
+  readonly #input: Feeder;
   /** In the order of the input, until the reader has had them. */
   readonly #chunks: Chunk[] = [];
-  #input: Iterator<unknown> | AsyncIterator<unknown> | undefined;
-  #inputFailure: { error: unknown } | undefined;
-  #open: Json[] = [];
-  #openBytes = 0;
-  #stopIdleAlarm: (() => void) | undefined;
+  #inputFailure: Thrown | undefined;
+  /** The items of the next chunk. */
+  #batch: Json[] = [];
+  #batchBytes = 0;
+  #cancelIdleAlarm: (() => void) | undefined;
+  #cancelProbeAlarm: (() => void) | undefined;
   #itemsPerChunk = 1;
-  #stopProbing: (() => void) | undefined;
-  #read = 0;
-  #given = 0;
+  #taken = 0;
   #completed = 0;
+  #reported = 0;
   #wakeReader: (() => void) | undefined;
-  #wakeFeeder: (() => void) | undefined;
-  #generator: AsyncGenerator<R, void, undefined> | undefined;
+  #loop: AsyncGenerator<R, void, undefined> | undefined;
 
-  constructor(items: Iterable<unknown> | AsyncIterable<unknown>, plan: MapPlan) {
+  constructor(items: Items, plan: ClusterMapPlan) {
     this.#plan = plan;
-    this.#source = Object(items) as object;
-    this.#total =
-      Array.isArray(items) || ArrayBuffer.isView(items)
-        ? (items as unknown[]).length
-        : items instanceof Set
-          ? items.size
-          : undefined;
-    const isAsync = Symbol.asyncIterator in this.#source;
-    this.#input = isAsync
-      ? (items as AsyncIterable<unknown>)[Symbol.asyncIterator]()
-      : (items as Iterable<unknown>)[Symbol.iterator]();
-    if (plan.chunkSize === undefined) this.#stopProbing = alarm(CLUSTER_CHUNK_MS, () => this.#endProbing());
-    queueMicrotask(() => void this.#feed(isAsync));
+    this.#total = totalOf(items);
+    this.#input = new Feeder(Symbol.asyncIterator in Object(items) ? Reading.Async : Reading.Blocking, this);
+    this.#input.open(items);
+    if (plan.chunkSize === undefined) this.#cancelProbeAlarm = alarm(CLUSTER_CHUNK_MS, () => this.#endProbing());
+    queueMicrotask(() => this.#input.feed());
   }
 
   get #chunkSize(): number {
@@ -82,138 +81,144 @@ export class ClusterMap<R> implements AsyncIterable<R> {
   }
 
   #endProbing(): void {
-    if (this.#stopProbing === undefined) return;
-    this.#stopProbing();
-    this.#stopProbing = undefined;
-    this.#wakeFeeder?.();
+    this.#cancelProbeAlarm?.();
+    this.#cancelProbeAlarm = undefined;
+    this.#input.feed();
   }
 
   get #isFull(): boolean {
     const { bufferSize } = this.#plan;
-    if (this.#stopProbing && this.#chunks.length >= PROBES) return true;
+    if (this.#cancelProbeAlarm && this.#chunks.length >= PROBES) return true;
     if (bufferSize === undefined) return this.#chunks.length >= CHUNKS_AHEAD;
-    return (
-      this.#read - this.#given + (this.#open.length === 0 ? Math.min(this.#chunkSize, bufferSize) : 1) > bufferSize
-    );
+    // A chunk is begun only if all of it fits.
+    const needed = this.#batch.length === 0 ? Math.min(this.#chunkSize, bufferSize) : 1;
+    return this.#input.count - this.#taken + needed > bufferSize;
   }
 
-  async #feed(isAsync: boolean): Promise<void> {
+  hasRoom(): boolean {
+    if (!this.#isFull) return true;
+    this.#flush();
+    return false;
+  }
+
+  add(item: unknown, index: number): void {
+    const { json, bytes } = pack(item, `items[${index}]`);
+    if (this.#batchBytes + bytes > (this.#plan.chunkSize ? MAX_DATA_BYTES : CHUNK_BYTES)) this.#flush();
+    this.#batch.push(json);
+    this.#batchBytes += bytes + 1;
+    if (this.#batch.length >= this.#chunkSize) this.#flush();
+    else this.#cancelIdleAlarm ??= alarm(IDLE_INPUT_WAIT_MS, () => this.#flush());
+  }
+
+  end(failure: Thrown | undefined): void {
+    this.#inputFailure = failure;
+    this.#cancelProbeAlarm?.();
+    this.#flush();
+    this.#plan.onInputEnd();
+    this.#announce(failure);
+  }
+
+  closeFailed(error: unknown): void {
+    reportFailure('Closing the input of a map failed', error);
+  }
+
+  /** Reads no more of the input, which must be open. The results so far are followed by `error`. */
+  cutOffInput(error: unknown): void {
+    this.end({ error });
     try {
-      while (this.#input) {
-        if (this.#isFull) {
-          this.#flush();
-          await new Promise<void>((wake) => (this.#wakeFeeder = wake));
-          this.#wakeFeeder = undefined;
-          continue;
-        }
-        const next = this.#input.next();
-        const step = isAsync ? await next : (next as IteratorResult<unknown>);
-        if (step.done) this.#input = undefined;
-        else if (this.#input) this.#add(step.value);
-      }
-    } catch (error) {
-      if (this.#input) this.cutOff(error);
+      this.#input.close();
+    } catch (closeError) {
+      this.closeFailed(closeError);
     }
-    this.#endInput();
-  }
-
-  #add(item: unknown): void {
-    const [json, bytes] = pack(item, `items[${this.#read}]`);
-    if (this.#openBytes + bytes > (this.#plan.chunkSize ? MAX_BYTES - 64 : CHUNK_BYTES)) this.#flush();
-    this.#read++;
-    this.#openBytes += bytes + 1;
-    if (this.#open.push(json) >= this.#chunkSize) this.#flush();
-    else this.#stopIdleAlarm ??= alarm(IDLE_INPUT_WAIT_MS, () => this.#flush());
   }
 
   #flush(): void {
-    const items = this.#open;
-    this.#stopIdleAlarm?.();
-    [this.#open, this.#openBytes, this.#stopIdleAlarm] = [[], 0, undefined];
-    if (items.length === 0) return;
+    const items = this.#batch;
+    this.#cancelIdleAlarm?.();
+    this.#cancelIdleAlarm = undefined;
+    this.#batch = [];
+    this.#batchBytes = 0;
+    if (items.length > 0) void this.#runChunk(items);
+  }
+
+  async #runChunk(items: Json[]): Promise<void> {
     const chunk: Chunk = { count: items.length, controller: new AbortController() };
     this.#chunks.push(chunk);
-    this.#plan
-      .run(items, chunk.controller.signal)
-      .then((outcome) => this.#arrive(chunk, outcome))
-      .catch((error: unknown) => void Object.assign(chunk, { values: [], failure: { error } }))
-      .finally(() => this.#announce(chunk.failure));
+    try {
+      const { values, error, ms = 0 } = await this.#plan.run(items, chunk.controller.signal);
+      chunk.values = values.map(fromJson);
+      if (error !== undefined) chunk.failure = { error: fromJson(error) };
+      this.#completed += values.length + (chunk.failure ? 1 : 0);
+      this.#learnCost(ms / chunk.count, sizeOf(values) / chunk.count);
+    } catch (error) {
+      chunk.values = [];
+      chunk.failure = { error };
+    }
+    this.#announce(chunk.failure);
   }
 
-  #arrive(chunk: Chunk, { values, error, ms = 0 }: Outcome): void {
-    chunk.values = values.map(fromJson);
-    if (error !== undefined) chunk.failure = { error: fromJson(error) };
-    this.#completed += values.length + Number(error !== undefined);
-    const fitting = chunk.count * Math.min(CLUSTER_CHUNK_MS / ms, CHUNK_BYTES / sizeOf(values));
-    const share = Math.max((this.#total ?? Infinity) / FEWEST_CHUNKS, (chunk.count * LEAST_CLUSTER_CHUNK_MS) / ms);
+  #learnCost(itemMs: number, resultBytes: number): void {
+    const fitting = Math.min(CLUSTER_CHUNK_MS / itemMs, CHUNK_BYTES / resultBytes);
+    const share = Math.max((this.#total ?? Infinity) / FEWEST_CHUNKS, LEAST_CLUSTER_CHUNK_MS / itemMs);
     this.#itemsPerChunk = Math.max(1, Math.floor(Math.min(MAX_CHUNK, fitting, share)));
-    this.#endProbing();
+    if (this.#cancelProbeAlarm) this.#endProbing();
   }
 
-  #announce(failure: { error: unknown } | undefined): void {
-    if (failure && this.#generator === undefined && !unread.has(this)) {
-      if (unread.set(this, failure.error).size === 1) process.on('exit', reportUnread);
+  /** Wakes the reader. While there is none, the first failure is kept, to be printed at the exit. */
+  #announce(failure: Thrown | undefined): void {
+    if (failure && this.#loop === undefined && !unread.has(this)) {
+      if (unread.size === 0) process.on('exit', reportUnread);
+      unread.set(this, failure.error);
     }
     this.#wakeReader?.();
   }
 
-  #endInput(): void {
-    this.#stopProbing?.();
-    this.#flush();
-    this.#plan.onInputEnd();
-    this.#announce(this.#inputFailure);
-  }
-
-  /** Reads no more of the input. The results so far are followed by `error`. */
-  cutOff(error: unknown): void {
-    if (this.#input === undefined) return;
-    this.#inputFailure = { error };
-    this.#closeInput().catch(() => {});
-  }
-
-  async #closeInput(): Promise<void> {
-    const input = this.#input;
-    if (input === undefined) return;
-    this.#input = undefined;
-    this.#endInput();
-    const isReading = this.#wakeFeeder === undefined;
-    this.#wakeFeeder?.();
-    // The iterator of an idle stream or generator would close only after its next item.
-    (this.#source as { destroy?(): void }).destroy?.();
-    const closed = Promise.resolve(input.return?.());
-    if (isReading) closed.catch(() => {});
-    else await closed;
-  }
-
   /** Loops that run at the same time share one generator, which serves them in turn. */
   [Symbol.asyncIterator](): AsyncGenerator<R, void, undefined> {
-    if (unread.delete(this) && unread.size === 0) process.off('exit', reportUnread);
-    return (this.#generator ??= this.#generate());
+    unread.delete(this);
+    if (unread.size === 0) process.off('exit', reportUnread);
+    this.#loop ??= this.#read();
+    return this.#loop;
   }
 
-  async *#generate(): AsyncGenerator<R, void, undefined> {
+  async *#read(): AsyncGenerator<R, void, undefined> {
     const chunks = this.#chunks;
     try {
-      for (let reported = 0; chunks.length > 0 || this.#input;) {
-        if (this.#completed > reported)
-          this.#plan.onProgress?.call(undefined, { completed: (reported = this.#completed), total: this.#total });
+      while (chunks.length > 0 || this.#input.isOpen) {
+        this.#reportProgress();
         const chunk = this.#plan.isOrdered ? chunks[0] : chunks.find(({ values }) => values);
         if (chunk?.values === undefined) {
-          await new Promise<void>((wake) => (this.#wakeReader = wake));
+          await new Promise<void>((wake) => {
+            this.#wakeReader = wake;
+          });
           continue;
         }
         yield* chunk.values as R[];
         if (chunk.failure) throw chunk.failure.error;
         chunks.splice(chunks.indexOf(chunk), 1);
-        this.#given += chunk.count;
-        this.#wakeFeeder?.();
+        this.#taken += chunk.count;
+        this.#input.feed();
       }
       if (this.#inputFailure) throw this.#inputFailure.error;
     } finally {
-      this.#open = [];
-      for (const { controller } of chunks.splice(0)) controller.abort();
-      await this.#closeInput();
+      await this.#leave();
     }
+  }
+
+  #reportProgress(): void {
+    const { onProgress } = this.#plan;
+    if (this.#completed === this.#reported) return;
+    this.#reported = this.#completed;
+    onProgress?.({ completed: this.#completed, total: this.#total });
+  }
+
+  async #leave(): Promise<void> {
+    this.#batch = [];
+    for (const { controller } of this.#chunks.splice(0)) controller.abort();
+    if (!this.#input.isOpen) return;
+    this.end(undefined);
+    this.#input.close();
+    await this.#input.closed();
   }
 
   async toArrayAsync(): Promise<R[]> {

@@ -3,13 +3,17 @@ import { SendError, ThreadDiedError, ThreadError } from '../index.js';
 import { fromJson, type Json, toJson } from './data.js';
 
 export const VERSION = 1;
-export const MAX_BYTES: number = 8 * 2 ** 20;
+const MAX_BYTES = 8 * 2 ** 20;
+/** What a job needs around its arguments, items or result. */
+const ENVELOPE_BYTES = 64;
+export const MAX_DATA_BYTES: number = MAX_BYTES - ENVELOPE_BYTES;
 /** BullMQ's event stream keeps thousands of outcomes, and every submitter reads all of it. Larger ones stay out. */
 export const MAX_EVENT_BYTES: number = 16 * 2 ** 10;
 
 /** A job's data: one call, or a chunk of a map. The job's name is the task's. */
 export type Payload = { treadle: number; args: Json; timeout?: number } | { treadle: number; items: Json[] };
 
+/** A payload as its machine has read it. */
 export interface Work {
   readonly args?: unknown[];
   readonly timeout?: number;
@@ -36,11 +40,11 @@ function tooLarge(what: string, bytes: number): string {
 }
 
 /** The value as JSON, and its size. It leaves room for the job around it. */
-export function pack(value: unknown, root: string): [json: Json, bytes: number] {
+export function pack(value: unknown, root: string): { json: Json; bytes: number } {
   const json = toJson(value, root);
   const bytes = sizeOf(json);
-  if (bytes + 64 > MAX_BYTES) throw new SendError(tooLarge(`With its job, ${root}`, bytes + 64));
-  return [json, bytes];
+  if (bytes > MAX_DATA_BYTES) throw new SendError(tooLarge(`With its job, ${root}`, bytes + ENVELOPE_BYTES));
+  return { json, bytes };
 }
 
 export function readWork(data: unknown): Work {
@@ -66,10 +70,10 @@ export function readWork(data: unknown): Work {
   }
 }
 
-/** What was thrown may not be data, and the `SendError` then takes its place. */
+/** What was thrown, as JSON. If it is no data, the `SendError` takes its place. */
 export function packError(error: unknown): Json {
   try {
-    return pack(error, 'what was thrown')[0];
+    return pack(error, 'what was thrown').json;
   } catch (refusal) {
     return toJson(refusal, 'error');
   }
@@ -85,7 +89,6 @@ export function reasonFor(error: unknown, json: string): string {
 /** The JSON in a reason. BullMQ's own reasons, as for a job that stalled too often, have none. */
 export function jsonInReason(reason: string): string {
   const end = reason.lastIndexOf('\n');
-  return end >= 0
-    ? reason.slice(end + 1)
-    : JSON.stringify(packError(new ThreadDiedError(`BullMQ failed the job: ${reason}`)));
+  if (end >= 0) return reason.slice(end + 1);
+  return JSON.stringify(packError(new ThreadDiedError(`BullMQ failed the job: ${reason}`)));
 }

@@ -48,7 +48,7 @@ const KEEP = { age: 300, count: 1000 };
 const RECOVERY = { lockDuration: 10_000, stalledInterval: 5000, maxStalledCount: 10, runRetryDelay: 1000 };
 
 class Worker extends bullmq.Worker {
-  /** BullMQ would leave a job whose data is no JSON to stall for ever. */
+  /** Gives `null` to a job whose data is no JSON, so that it fails. BullMQ would leave it to stall for ever. */
   protected override createJob(json: JobJson, id: string): Job {
     try {
       return super.createJob(json, id);
@@ -58,23 +58,28 @@ class Worker extends bullmq.Worker {
   }
 }
 
+async function putInLog(job: Job, json: string): Promise<typeof IN_LOG> {
+  await job.log(json);
+  return IN_LOG;
+}
+
 class Machine implements ClusterServer {
   readonly #tasks: Map<string, Function>;
   readonly #pool: ThreadPoolExecutor;
   readonly #worker: Worker;
   readonly #aborts;
   readonly #health: Health;
-  /** An abort can come before its job does, as when the job's first machine has died. */
+  /** The ids of aborted jobs. An abort can come before its job does, as when the job's first machine has died. */
   readonly #aborted = new Set<string>();
   /** By job. A job that has stalled can run twice on one machine. */
   readonly #running = new Map<Job, AbortController>();
-  /** Those that were not aborted serve again. With `cancelJob`, BullMQ would make a new one for each job. */
+  /** Controllers that were not aborted serve again. With `cancelJob`, BullMQ would make a new one for each job. */
   readonly #spareControllers: AbortController[] = [];
   #closed: Promise<void> | undefined;
 
   constructor(tasks: Map<string, Function>, { queue, connection }: Place, options: ExecutorOptions) {
     this.#tasks = tasks;
-    // The backlog is in Redis, and a machine takes no more jobs than it has workers.
+    // Jobs wait in Redis, and a machine takes no more jobs than it has workers.
     this.#pool = new ThreadPoolExecutor({ ...options, maxPending: undefined } as ExecutorOptions);
     this.#worker = new Worker(queue, (job, token) => this.#process(job, token!), {
       connection,
@@ -89,7 +94,9 @@ class Machine implements ClusterServer {
   }
 
   #abort(id: string): void {
-    if (this.#aborted.add(id).size > MAX_ABORTS) this.#aborted.delete(this.#aborted.values().next().value!);
+    this.#aborted.add(id);
+    const [oldest] = this.#aborted;
+    if (this.#aborted.size > MAX_ABORTS) this.#aborted.delete(oldest);
     for (const [job, controller] of this.#running) if (job.id === id) controller.abort();
   }
 
@@ -105,12 +112,14 @@ class Machine implements ClusterServer {
       hasBegun = true;
       const outcome = await this.#run(task, work, signal);
       const json = JSON.stringify(outcome);
-      return json.length > MAX_EVENT_BYTES ? (await job.log(json), IN_LOG) : outcome;
+      return json.length > MAX_EVENT_BYTES ? await putInLog(job, json) : outcome;
     } catch (error) {
       if (error instanceof BrokenExecutorError && this.#isBroken()) return this.#giveUp(job, token, error);
       let json = JSON.stringify(packError(error));
-      if (json.length > MAX_EVENT_BYTES) json = (await job.log(json), IN_LOG);
-      throw new (hasBegun && !signal.aborted ? Error : bullmq.UnrecoverableError)(reasonFor(error, json));
+      if (json.length > MAX_EVENT_BYTES) json = await putInLog(job, json);
+      const reason = reasonFor(error, json);
+      const mayRetry = hasBegun && !signal.aborted;
+      throw mayRetry ? new Error(reason) : new bullmq.UnrecoverableError(reason);
     } finally {
       this.#running.delete(job);
       if (!signal.aborted) this.#spareControllers.push(controller);
@@ -126,13 +135,14 @@ class Machine implements ClusterServer {
   async #run(task: Task, { args, timeout, items }: Work, signal: AbortSignal): Promise<Outcome> {
     const outcome: Outcome = { treadle: VERSION, values: [] };
     if (items === undefined) {
-      outcome.values.push(pack(await this.#pool.submit({ target: task, args: args!, timeout, signal }), 'result')[0]);
+      const result = await this.#pool.submit({ target: task, args: args!, timeout, signal });
+      outcome.values.push(pack(result, 'result').json);
       return outcome;
     }
     const began = now();
     try {
       for await (const value of this.#pool.map(task, items)) {
-        outcome.values.push(pack(value, 'result')[0]);
+        outcome.values.push(pack(value, 'result').json);
         signal.throwIfAborted();
       }
     } catch (error) {
@@ -142,7 +152,7 @@ class Machine implements ClusterServer {
     return { ...outcome, ms: now() - began };
   }
 
-  /** A task may throw that error about a pool of its own. */
+  /** Whether the machine's own pool is broken. A task may throw `BrokenExecutorError` about another. */
   #isBroken(): boolean {
     try {
       this.#pool.map(Number, []);
@@ -152,7 +162,7 @@ class Machine implements ClusterServer {
     }
   }
 
-  /** A machine that can run nothing would fail every job in the queue. It leaves them to the others. */
+  /** Leaves this job and all later ones to the other machines, since one that can run nothing would fail them all. */
   async #giveUp(job: Job, token: string, error: Error): Promise<never> {
     if (this.#closed === undefined) {
       process.stderr.write(`treadle/bullmq: this machine stops serving "${job.queueName}". ${error.message}\n`);
@@ -164,12 +174,14 @@ class Machine implements ClusterServer {
   }
 
   close(): Promise<void> {
-    return (this.#closed ??= this.#close());
+    this.#closed ??= this.#close();
+    return this.#closed;
   }
 
   async #close(): Promise<void> {
     // With no result to deliver, there is no reason to wait for a Redis that is away.
-    await this.#worker.close(!this.#health.isUp && this.#running.size === 0);
+    const isForced = !this.#health.isUp && this.#running.size === 0;
+    await this.#worker.close(isForced);
     await Promise.all([closeEvents(this.#aborts), this.#pool.shutdownAsync()]);
   }
 

@@ -8,29 +8,52 @@ import type { Queue, QueueEvents } from 'bullmq';
 import { CONNECT_WITHIN_MS, REMOVE_JOBS_AFTER_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { CancelledError, ThreadError } from '../index.js';
-import { abortsOf, closeEvents, describe, Health, MAX_ABORTS, type Place } from './connection.js';
+import { abortsOf, closeEvents, describe, disconnect, Health, MAX_ABORTS, type Place } from './connection.js';
 import { fromJson, type Json } from './data.js';
 import { IN_LOG, jsonInReason, type Outcome, type Payload, VERSION } from './payload.js';
 import { bullmq } from './peers.js';
 
-export interface Request {
+export interface JobPlan {
   readonly name: string;
   readonly payload: Payload;
   readonly attempts: number;
+}
+
+/** A job, and who waits for its outcome. */
+interface Request {
+  readonly job: JobPlan;
   resolve(outcome: Outcome): void;
   reject(error: unknown): void;
+}
+
+/** How a job has ended: with its return value, or with the JSON of its error. Either may be `IN_LOG`. */
+interface Ending {
+  readonly hasFailed: boolean;
+  readonly content: unknown;
+}
+
+const completedWith = (value: unknown): Ending => ({ hasFailed: false, content: value });
+const failedWith = (reason: unknown): Ending => ({ hasFailed: true, content: jsonInReason(String(reason)) });
+
+/** The answers of BullMQ's `isFinished`. Any other means that the job has failed. */
+const enum JobState {
+  Missing = -1,
+  Unfinished = 0,
+  Completed = 1,
 }
 
 /** BullMQ's own length of the stream. A read that brings half of that may have come too late for some events. */
 const STREAM_LENGTH = 10_000;
 
+/** An event stream that tells when it may have missed events. */
 class Events extends bullmq.QueueEvents {
   /** The events of one read are emitted in one tick. */
   #inRead = 0;
   onGap: (() => void) | undefined;
 
   override emit(...args: unknown[]): boolean {
-    if (this.#inRead++ === 0) queueMicrotask(() => this.#endRead());
+    if (this.#inRead === 0) queueMicrotask(() => this.#endRead());
+    this.#inRead++;
     return Reflect.apply(super.emit, this, args) as boolean;
   }
 
@@ -49,7 +72,7 @@ export class Session {
   readonly #onIdle: () => void;
   readonly #requests = new Map<string, Request>();
   /** Commands that must reach Redis before the connection closes. */
-  readonly #chores = new Set<Promise<unknown>>();
+  readonly #commands = new Set<Promise<unknown>>();
   readonly #listening: Promise<void>;
   readonly #stopConnecting: () => void;
   #events: QueueEvents | undefined;
@@ -78,19 +101,18 @@ export class Session {
   async #listen(): Promise<void> {
     const lastEventId = await this.#queue.getBackend().publishEvent({ event: 'listening' }, STREAM_LENGTH);
     if (this.#isClosed) return;
-    const events = (this.#events = new Events(this.#place.queue, { connection: this.#place.connection, lastEventId }));
+    const events = new Events(this.#place.queue, { connection: this.#place.connection, lastEventId });
+    this.#events = events;
     events.on('error', this.#health.report);
-    events.on('completed', ({ jobId, returnvalue }) => this.#ended(jobId, true, returnvalue));
-    events.on('failed', ({ jobId, failedReason }) => this.#ended(jobId, false, failedReason));
+    events.on('completed', ({ jobId, returnvalue }) => this.#ended(jobId, completedWith(returnvalue)));
+    events.on('failed', ({ jobId, failedReason }) => this.#ended(jobId, failedWith(failedReason)));
     events.on('removed', ({ jobId }) =>
       this.#take(jobId)?.reject(new CancelledError('The job was removed from its queue')),
     );
-    events.onGap = () => this.#requests.forEach((_, id) => this.#lookUp(id));
-    for (const backend of [this.#queue.getBackend(), events.getBackend()]) {
-      let hasBroken = false;
-      backend.on('close', () => (hasBroken = true));
-      backend.on('ready', () => hasBroken && events.onGap!());
-    }
+    const lookUpAll = (): void => this.#requests.forEach((_, id) => void this.#lookUp(id));
+    events.onGap = lookUpAll;
+    for (const backend of [this.#queue.getBackend(), events.getBackend()])
+      backend.once('close', () => backend.on('ready', lookUpAll));
   }
 
   #fail(cause: Error | undefined): void {
@@ -112,11 +134,11 @@ export class Session {
   #add(id: string): void {
     const request = this.#requests.get(id);
     if (request === undefined) return;
-    const { name, payload, attempts } = request;
+    const { name, payload, attempts } = request.job;
     this.#queue.add(name, payload, { jobId: id, attempts }).catch((error: Error) => this.#commandFailed(id, error));
   }
 
-  /** While Redis is away the job waits, and is looked up when it is back. */
+  /** Fails the request if Redis refused the command. While Redis is away the job waits, and is looked up later. */
   #commandFailed(id: string, cause: Error): void {
     if (this.#health.isUp)
       this.#take(id)?.reject(new ThreadError(`Redis refused the job: ${describe(cause)}`, { cause }));
@@ -124,60 +146,65 @@ export class Session {
 
   #take(id: string): Request | undefined {
     const request = this.#requests.get(id);
-    if (this.#requests.delete(id) && this.isIdle) queueMicrotask(this.#onIdle);
+    this.#requests.delete(id);
+    if (request && this.isIdle) queueMicrotask(this.#onIdle);
     return request;
   }
 
-  #lookUp(id: string): void {
-    const look = async (): Promise<void> => {
-      const [state, value] = (await this.#queue.getBackend().isFinished(id, true)) as [number, string];
-      if (state === -1) this.#add(id);
-      else if (state !== 0) this.#ended(id, state === 1, state === 1 ? JSON.parse(value) : value);
-    };
-    look().catch((error: Error) => this.#commandFailed(id, error));
+  async #lookUp(id: string): Promise<void> {
+    try {
+      const [state, value] = (await this.#queue.getBackend().isFinished(id, true)) as [JobState, string];
+      if (state === JobState.Missing) this.#add(id);
+      else if (state === JobState.Completed) this.#ended(id, completedWith(JSON.parse(value)));
+      else if (state !== JobState.Unfinished) this.#ended(id, failedWith(value));
+    } catch (error) {
+      this.#commandFailed(id, error as Error);
+    }
   }
 
-  #ended(id: string, hasCompleted: boolean, value: unknown): void {
+  #ended(id: string, ending: Ending): void {
     if (!id.startsWith(this.#prefix)) return;
-    const content = hasCompleted ? value : jsonInReason(String(value));
-    if (content !== IN_LOG || !this.#requests.has(id)) return this.#settle(id, hasCompleted, content);
+    if (ending.content !== IN_LOG || !this.#requests.has(id)) return this.#settle(id, ending);
     this.#queue.getJobLogs(id, -1, -1).then(
-      ({ logs }) => (logs.length === 0 ? this.#add(id) : this.#settle(id, hasCompleted, logs[0])),
+      ({ logs }) => (logs.length === 0 ? this.#add(id) : this.#settle(id, { ...ending, content: logs[0] })),
       (error: Error) => this.#commandFailed(id, error),
     );
   }
 
-  #settle(id: string, hasCompleted: boolean, content: unknown): void {
+  #settle(id: string, { hasFailed, content }: Ending): void {
     this.#finished.push(id);
     this.#stopRemoval ??= alarm(REMOVE_JOBS_AFTER_MS, () => this.#removeFinished());
     const request = this.#take(id);
+    if (request === undefined) return;
     try {
-      const json: unknown = request && typeof content === 'string' ? JSON.parse(content) : content;
-      if (!hasCompleted) return request?.reject(fromJson(json as Json));
-      if ((json as Outcome).treadle !== VERSION || !Array.isArray((json as Outcome).values))
-        throw new TypeError('Not an outcome');
-      request?.resolve(json as Outcome);
+      const json: unknown = typeof content === 'string' ? JSON.parse(content) : content;
+      if (hasFailed) return request.reject(fromJson(json as Json));
+      const outcome = json as Outcome;
+      if (outcome.treadle !== VERSION || !Array.isArray(outcome.values)) throw new TypeError('Not an outcome');
+      request.resolve(outcome);
     } catch (cause) {
       const message = `The job ended with ${JSON.stringify(content)?.slice(0, 100)}, which is no outcome of treadle's. Let only serve() work on this queue`;
-      request?.reject(new ThreadError(message, { cause }));
+      request.reject(new ThreadError(message, { cause }));
     }
   }
 
   #removeFinished(): void {
     this.#stopRemoval?.();
     this.#stopRemoval = undefined;
-    for (const id of this.#finished.splice(0)) this.#do(this.#queue.remove(id));
+    for (const id of this.#finished.splice(0)) this.#finishBeforeClose(this.#queue.remove(id));
   }
 
-  #do(command: Promise<unknown>): void {
-    const chore: Promise<unknown> = command.catch(this.#health.report).finally(() => this.#chores.delete(chore));
-    this.#chores.add(chore);
+  #finishBeforeClose(command: Promise<unknown>): void {
+    const done: Promise<unknown> = command.catch(this.#health.report).finally(() => this.#commands.delete(done));
+    this.#commands.add(done);
   }
 
   /** Forgets the job. It is removed if it waits, and its machine is told if it runs. */
   abort(id: string): void {
     if (this.#take(id) === undefined || this.#events === undefined) return;
-    this.#do(this.#queue.remove(id).then((isRemoved) => (isRemoved ? undefined : this.#tellMachines(id))));
+    this.#finishBeforeClose(
+      this.#queue.remove(id).then((isRemoved) => (isRemoved ? undefined : this.#tellMachines(id))),
+    );
   }
 
   async #tellMachines(jobId: string): Promise<void> {
@@ -191,7 +218,9 @@ export class Session {
   async cancelWaiting(): Promise<void> {
     await this.#listening;
     for (const id of this.#requests.keys()) {
-      this.#do(this.#queue.getJobState(id).then((state) => (state === 'waiting' ? this.#queue.remove(id) : 0)));
+      this.#finishBeforeClose(
+        this.#queue.getJobState(id).then((state) => (state === 'waiting' ? this.#queue.remove(id) : 0)),
+      );
     }
   }
 
@@ -201,8 +230,8 @@ export class Session {
     this.#removeFinished();
     const backend = this.#queue.getBackend();
     if (this.#health.isUp)
-      await Promise.race([Promise.all(this.#chores), new Promise((end) => backend.once('close', end))]);
+      await Promise.race([Promise.all(this.#commands), new Promise((end) => backend.once('close', end))]);
     this.#stopRemoval?.();
-    await Promise.all([this.#events && closeEvents(this.#events), backend.close(true)]);
+    await Promise.all([this.#events && closeEvents(this.#events), disconnect(this.#queue)]);
   }
 }
