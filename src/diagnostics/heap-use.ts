@@ -1,9 +1,8 @@
 /** The exact use of the shared heap, for the project's own tests. */
 import { wordsIn } from '../core/memory/block.js';
 import { refCount } from '../core/memory/heap.js';
-import { Global, mem } from '../core/memory/memory.js';
 import { PAGE_WORDS, PageUse, startOf, topPage, useOf } from '../core/memory/pages.js';
-import { Note } from '../core/process/warnings.js';
+import { allNotes } from '../core/process/warnings.js';
 import { collect } from '../future/inbox.js';
 import { sweepFailures } from '../future/unread-failures.js';
 
@@ -14,8 +13,7 @@ import { sweepFailures } from '../future/unread-failures.js';
 export function heapUse(): { bytes: number; blocksByBin: Record<number, number> } {
   collect();
   sweepFailures();
-  const notes = new Set<number>();
-  for (let note = mem[Global.Warned]; note !== 0; note = mem[note + Note.Previous]) notes.add(note);
+  const notes = new Set(allNotes());
   const use = { bytes: 0, blocksByBin: {} as Record<number, number> };
   for (let page = topPage() - 1; page >= 0; page--) {
     const bin = useOf(page) - 1;

@@ -1,6 +1,6 @@
 /** CPU profiles of threads. */
 import type { Profiler, Session } from 'node:inspector';
-import { runInThisContext } from 'node:vm';
+import { offerToInspector } from '../core/internals/globals.js';
 import { boot, mem, ROOT_SLOT } from '../core/memory/memory.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import { askSession, openSession, requireInspector } from '../send/program/engine/session.js';
@@ -41,10 +41,7 @@ function startProfiler(): void {
 
 /** @internal */
 export function offerProfiler(): void {
-  Object.defineProperty(boot ? process : (runInThisContext('process') as object), Symbol.for(KEY), {
-    value: startProfiler,
-    configurable: true,
-  });
+  offerToInspector(KEY, startProfiler, { mayBeInSandbox: !boot });
 }
 
 /** @internal */

@@ -29,7 +29,8 @@ function loadInstalled(path: string): unknown {
   if (prefersRequire() || cache[path]) return Reflect.apply(Reflect.get(module, 'require'), module, [path]);
   const file = Object.assign(new Module(path), { filename: path, loaded: true });
   runWithCodeCache(file, BUILD);
-  return (cache[path] = file).exports;
+  cache[path] = file;
+  return file.exports;
 }
 
 function load(): unknown {

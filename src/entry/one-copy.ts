@@ -2,6 +2,7 @@
  * Lets the bundles of one program share one library. Each carries its own text of it, and so does each route of a
  * framework, but a thread can have only one slot, and a lock only one class.
  */
+import { defineHiddenGlobal } from '../core/internals/globals.js';
 
 export interface Copy {
   readonly library: unknown;
@@ -17,5 +18,5 @@ export function firstCopy(): Copy | undefined {
 }
 
 export function offerCopy(copy: Copy): void {
-  if (!firstCopy()) Reflect.defineProperty(globalThis, KEY, { value: copy, configurable: true });
+  if (!firstCopy()) defineHiddenGlobal(BUILD, copy);
 }

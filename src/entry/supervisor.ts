@@ -1,12 +1,12 @@
 /** The hidden thread that owns every worker. It never blocks, runs no code of the user's, and is on no fast path. */
 import { boot, ROOT_SLOT } from '../core/memory/memory.js';
 import { me } from '../core/memory/thread-table.js';
-import { announceSupervisor } from '../core/process/lifeline.js';
+import { tryEndStart } from '../core/process/lifeline.js';
 import { printError } from '../core/process/output.js';
 import { guardTasks, poolRecovery } from '../pool/supervision.js';
-import { keepOutputBacklogs } from '../supervisor/output-backlog.js';
-import { keepOwnedFiles } from '../supervisor/owned-files.js';
-import { offerProbes } from '../supervisor/probe.js';
+import { servePendingOutput } from '../supervisor/pending-output.js';
+import { serveOwnedFiles } from '../supervisor/owned-files.js';
+import { serveEvaluations } from '../supervisor/evaluate.js';
 import { provide, serve } from '../supervisor/server.js';
 import { openVault } from '../supervisor/vault-store.js';
 import { superviseWorkers } from '../supervisor/workers.js';
@@ -18,12 +18,12 @@ process.on('uncaughtException', (error) => {
   process.exit(1);
 });
 
-if (!announceSupervisor(me.ident)) process.exit(1);
+if (!tryEndStart(me.ident)) process.exit(1);
 provide({ ping() {} });
-keepOutputBacklogs();
-keepOwnedFiles();
+servePendingOutput();
+serveOwnedFiles();
 superviseWorkers(poolRecovery);
 guardTasks();
 openVault();
-offerProbes();
+serveEvaluations();
 serve(boot!.port, ROOT_SLOT);

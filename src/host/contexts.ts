@@ -1,20 +1,22 @@
-/** `enterWith` changes the context of its caller too. In a pool that is the work loop, and so every later task. */
-import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+/**
+ * Keeps one thread's or task's async context from the next. `enterWith` changes the context of its caller too, which
+ * in a pool is the work loop.
+ */
+import { type AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { enterUnwatched, watchEnteredStorages } from '../core/internals/subscriptions.js';
 import { asThread } from './preloads.js';
 
-/** From Node.js 24 on `run` enters too, and a long thread may make a storage for each request. */
+/** A long thread may make a storage for each request. */
 const MOST_STORAGES = 1024;
 
-const { enterWith } = AsyncLocalStorage.prototype;
 const entered = new Set<AsyncLocalStorage<unknown>>();
 let firstContext: AsyncResource;
 let threadContext: AsyncResource;
 
 export function watchContexts(): void {
   firstContext = new AsyncResource('treadle');
-  Reflect.set(AsyncLocalStorage.prototype, 'enterWith', function (this: AsyncLocalStorage<unknown>, store: unknown) {
-    if (entered.size < MOST_STORAGES) entered.add(this);
-    enterWith.call(this, store);
+  watchEnteredStorages((storage) => {
+    if (entered.size < MOST_STORAGES) entered.add(storage);
   });
 }
 
@@ -28,12 +30,12 @@ export function inNewContext(action: () => void): void {
   firstContext.runInAsyncScope(asThread, undefined, begin);
 }
 
-/** Takes the caller back to that context. */
+/** Takes the caller back to the context that its thread began with. */
 export function leaveContexts(): void {
   if (entered.size === 0) return;
   for (const storage of entered) {
     const first = threadContext.runInAsyncScope(() => storage.getStore());
-    if (storage.getStore() !== first) enterWith.call(storage, first);
+    if (storage.getStore() !== first) enterUnwatched(storage, first);
   }
   entered.clear();
 }

@@ -1,12 +1,11 @@
-/** One thread's life in a worker: from reading its job to the outcome that it leaves in its record. */
+/** One thread's life in a worker: from reading its start message to the outcome that it leaves in its record. */
 import { alertListeners, dropAsyncWaits, listen } from '../core/wait/await.js';
 import { isThenable } from '../core/base/checks.js';
 import { setImmediate } from '../core/base/deadline.js';
 import { CancelledError } from '../core/base/errors.js';
 import { release } from '../core/memory/heap.js';
-import { mem } from '../core/memory/memory.js';
 import { noteFailedLoad } from '../core/process/shortage.js';
-import { running, StopScope, ThreadExit } from '../core/wait/stop.js';
+import { Run, switchRun, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeResult } from '../send/message.js';
 import { forgetCaptures, lostWrite, watchesBytes } from '../send/closure/read-only.js';
@@ -21,13 +20,31 @@ import { Hook, openHook, takeHook } from '../thread/hooks.js';
 import { dropHidingFields, readJob } from '../thread/job.js';
 import { describeError, fileFailure, markRead, printFailure, reportFailure } from '../future/unread-failures.js';
 import { forgetLocals } from '../thread/local.js';
-import { Field, isTerminating, isStopping, Kind, State, Stop } from '../thread/record.js';
+import {
+  isDaemonLoop,
+  isStopping,
+  isTaskThread,
+  isTerminating,
+  type Kind,
+  kindOf,
+  setFailure,
+  setFields,
+  setOutcome,
+  startMessageOf,
+  State,
+  Stop,
+  stopAddressOf,
+  stopOf,
+  takeStartMessage,
+} from '../thread/record.js';
 import { handleStall, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
-import { writesAtRest } from './flushing.js';
-import { takeListeners } from './leftovers.js';
+import { waitForTaskWrites, waitForThreadWrites } from './flushing.js';
 import { flushLoggers, hasLoggers } from './loggers.js';
-import { holdPreloads } from './preloads.js';
+import { holdPreloads, releasePreloads } from './preloads.js';
+import { takeListeners } from './process-listeners.js';
+
+const IS_OUTERMOST = true;
 
 const enum Phase {
   Running,
@@ -38,7 +55,13 @@ const enum Phase {
   Over,
 }
 
-/** What a pool puts in the place of a thread's job. */
+/** How a thread leaves the event loop. A worker is reused only with an empty one. */
+export const enum Loop {
+  Empty,
+  MayBeBusy,
+}
+
+/** What a pool's worker runs in the place of a thread's body. */
 export interface WorkLoop {
   run(): Promise<void>;
   uncaught(error: unknown): void;
@@ -53,59 +76,53 @@ export class Life {
   readonly workLoop: WorkLoop | undefined;
   readonly #kind: Kind;
   readonly #thread: Thread;
-  readonly #scope: StopScope;
-  readonly #onOver: (state: State, isLoopEmpty: boolean) => void;
+  readonly #run: Run;
+  readonly #onOver: (state: State, loop: Loop) => void;
   #phase = Phase.Running;
   #fields: Map<PropertyKey, unknown> | undefined;
   #result: unknown;
   #state = State.Finished;
   #hasRunLastHooks = false;
 
-  constructor(record: number, workLoop: WorkLoop | undefined, onOver: (state: State, isLoopEmpty: boolean) => void) {
+  constructor(record: number, workLoop: WorkLoop | undefined, onOver: (state: State, loop: Loop) => void) {
     this.record = record;
     this.workLoop = workLoop;
-    this.#kind = mem[record + Field.Kind];
+    this.#kind = kindOf(record);
     this.#onOver = onOver;
-    setCurrentThread((this.#thread = threadFor(record)));
-    running.scope = this.#scope = new StopScope(record + Field.Stop, () => this.#explainStop());
-  }
-
-  get #isTask(): boolean {
-    return this.#kind >= Kind.TaskThread && this.#kind <= Kind.ExpiringTaskThread;
-  }
-
-  get #isDaemonLoop(): boolean {
-    return this.#kind === Kind.DaemonThread || this.#kind === Kind.EventLoopThread;
+    this.#thread = threadFor(record);
+    setCurrentThread(this.#thread);
+    this.#run = new Run(stopAddressOf(record), () => this.#explainStop());
+    switchRun(this.#run);
   }
 
   #explainStop(): CancelledError {
-    if (mem[this.record + Field.Stop] !== Stop.Expired) return cancellation(this.record, this.#thread.name);
+    if (stopOf(this.record) !== Stop.Expired) return cancellation(this.record, this.#thread.name);
     return new CancelledError(`Thread "${this.#thread.name}" has expired`);
   }
 
   begin(): void {
-    holdPreloads(true);
+    holdPreloads();
     threadStarted(this.record);
-    const imports = this.workLoop ? undefined : prepareFor(mem[this.record + Field.Job]);
-    this.#follow(() => (imports ? imports.then(() => this.#run()) : this.#run()));
+    const imports = this.workLoop ? undefined : prepareFor(startMessageOf(this.record));
+    this.#follow(() => (imports ? imports.then(() => this.#runBody()) : this.#runBody()));
   }
 
-  #run(): unknown {
+  #runBody(): unknown {
     if (this.workLoop) return this.workLoop.run();
-    const job = Atomics.exchange(mem, this.record + Field.Job, 0);
+    const message = takeStartMessage(this.record);
     try {
       checkSetUp();
-      this.#fields = readJob(job, this.#thread, insideOf(this.#thread).job);
+      this.#fields = readJob(message, this.#thread, insideOf(this.#thread).job);
     } finally {
-      release(job);
+      release(message);
     }
     return this.#thread[BODY]();
   }
 
-  #follow(run: () => unknown): void {
+  #follow(body: () => unknown): void {
     let result: unknown;
     try {
-      result = unlessStalled(run(), () => false, true);
+      result = unlessStalled(body(), () => false, IS_OUTERMOST);
     } catch (error) {
       return this.#threw(error);
     }
@@ -120,157 +137,180 @@ export class Life {
     if (this.#phase !== Phase.Running) return;
     this.#phase = Phase.Draining;
     this.#result = result;
-    holdPreloads(false);
+    releasePreloads();
     // A pool's worker leaves its tasks' leftovers behind, and a daemon's loop is over.
-    if (this.#isDaemonLoop || (this.workLoop && process.getActiveResourcesInfo().length > 0))
-      return this.#endSoon(State.Finished);
-    if (!this.#isTask) return;
+    const leavesLoopBehind = this.workLoop ? process.getActiveResourcesInfo().length > 0 : isDaemonLoop(this.#kind);
+    if (leavesLoopBehind) return this.#endSoon(State.Finished);
+    if (!isTaskThread(this.#kind)) return;
     alertListeners.add(this.#endIfAsked);
     listen();
     this.#endIfAsked();
   }
 
   readonly #endIfAsked = (): void => {
-    if (this.#phase === Phase.Draining && this.#scope.isRequested) this.#endSoon(State.Finished);
+    if (this.#phase === Phase.Draining && this.#run.isRequested) this.#endSoon(State.Finished);
   };
 
-  /** An error that nothing caught. */
+  /** Deals with an error that nothing caught. */
   uncaught(error: unknown): void {
     // The library failed while it was ending this thread.
     if (this.#phase === Phase.Over) throw error;
     if (this.workLoop) return this.workLoop.uncaught(error);
     // A request breaks the thread's background waits too, which must not cut its clean-up short.
-    const cleansUp = this.#phase === Phase.Running && (this.#isDaemonLoop || this.#scope.isCleaningUp);
-    if (!cleansUp || !this.#scope.caused(error)) this.#threw(error);
+    const cleansUp = this.#phase === Phase.Running && (isDaemonLoop(this.#kind) || this.#run.isCleaningUp);
+    if (!cleansUp || !this.#run.caused(error)) this.#threw(error);
   }
 
   #threw(error: unknown): void {
     // Node's own calls start to fail a moment before a terminated thread stops. Its death is the only outcome.
     if (isTerminating(this.record)) process.exit();
-    const isQuiet = error instanceof ThreadExit || this.#scope.caused(error);
+    const isExit = error instanceof ThreadExit;
+    const isFailure = !isExit && !this.#run.caused(error);
     if (this.#phase >= Phase.Ending) {
-      if (!isQuiet) reportFailure(`Another uncaught error in thread "${this.#thread.name}":\n`, error);
-    } else if (!isQuiet) this.#end(State.Failed, error, false);
-    else if (error instanceof ThreadExit) this.#end(State.Finished, undefined, false);
-    else this.#endSoon(this.#isDaemonLoop || this.#phase === Phase.Draining ? State.Finished : State.Cancelled);
+      if (isFailure) reportFailure(`Another uncaught error in thread "${this.#thread.name}":\n`, error);
+      return;
+    }
+    if (isFailure) return this.#end(State.Failed, Loop.MayBeBusy, error);
+    if (isExit) return this.#end(State.Finished, Loop.MayBeBusy);
+    const isWorkDone = isDaemonLoop(this.#kind) || this.#phase === Phase.Draining;
+    this.#endSoon(isWorkDone ? State.Finished : State.Cancelled);
   }
 
-  /** One turn of the event loop lets the thread's other async tasks see the request, and run their `finally` blocks. */
+  /** Ends after a turn of the event loop, in which the thread's other async code sees the request and cleans up. */
   #endSoon(state: State): void {
     this.#phase = Phase.Ending;
-    setImmediate(() => this.#end(state, undefined, false));
+    setImmediate(() => this.#end(state, Loop.MayBeBusy));
   }
 
+  /** Call it at each `beforeExit`. */
   loopIsEmpty(): void {
-    if (this.#phase === Phase.Running) handleStall();
-    else if (this.#phase === Phase.Ending) this.#over(false);
-    // Node.js is emitting `beforeExit`, and goes on to call those listeners even so. They may give the loop more to do.
-    else if (this.#phase === Phase.Draining && takeListeners('beforeExit').length === 0)
-      this.#end(State.Finished, undefined, true);
+    if (this.#phase === Phase.Running) {
+      handleStall();
+    } else if (this.#phase === Phase.Draining) {
+      // Node.js goes on to call the listeners that are taken here, and they may give the loop more to do.
+      const listeners = takeListeners('beforeExit');
+      if (listeners.length === 0) this.#end(State.Finished, Loop.Empty);
+    } else {
+      this.#windUp(Loop.MayBeBusy);
+    }
   }
 
-  /** For a pool's worker whose loop is not empty. Undefined if it has no listener. */
-  #emitBeforeExit(): Promise<unknown> | undefined {
-    const listeners = takeListeners('beforeExit');
-    if (listeners.length === 0) return undefined;
-    return Promise.all(listeners.map((listener) => this.#callHook(() => listener.call(process, 0))));
-  }
-
-  /** The thread has called `process.exit()`. */
+  /** Runs what must run even when the thread has called `process.exit()`. */
   exiting(): void {
     if (this.#phase < Phase.Ending && !isStopping(this.record)) this.#callHook(() => this.#thread[UNASKED_END]());
     if (hasLoggers()) this.#callHook(flushLoggers);
   }
 
-  #end(state: State, error: unknown, isLoopEmpty: boolean): void {
-    if (this.#phase === Phase.Over) return;
-    this.#phase = Phase.Ending;
-    this.#scope.isSpent = true;
-    this.#state = state;
-    const hidden = dropHidingFields(this.#thread);
-    if (state !== State.Failed) {
-      try {
-        const lost = hidden ?? (watchesBytes() ? lostWrite() : undefined);
-        if (lost) throw lost;
-        if (state === State.Finished && this.#result !== undefined)
-          mem[this.record + Field.Outcome] = encodeResult(this.#result);
-      } catch (refusal) {
-        [this.#state, error] = [State.Failed, refusal];
-      }
-    }
-    const hooks = [
-      this.#state === State.Failed ? this.#fail(error) : undefined,
-      this.#isDaemonLoop && !this.#scope.isRequested ? this.#callHook(() => this.#thread[UNASKED_END]()) : undefined,
-    ].filter(isThenable);
-    if (hooks.length === 0) this.#over(isLoopEmpty);
-    else void Promise.all(hooks).then(() => this.#over(false));
+  /** Puts the result in the record. It throws if the result cannot be sent, or if a write of the thread's was lost. */
+  #saveResult(state: State, hiddenField: unknown): void {
+    const lost = hiddenField ?? (watchesBytes() ? lostWrite() : undefined);
+    if (lost) throw lost;
+    if (state === State.Finished && this.#result !== undefined) setOutcome(this.record, encodeResult(this.#result));
   }
 
+  /** Decides the outcome, runs the hooks that hear of it, and then winds up. */
+  #end(state: State, loop: Loop, error?: unknown): void {
+    if (this.#phase === Phase.Over) return;
+    this.#phase = Phase.Ending;
+    this.#run.isSpent = true;
+    this.#state = state;
+    const hiddenField = dropHidingFields(this.#thread);
+    try {
+      if (state !== State.Failed) this.#saveResult(state, hiddenField);
+    } catch (refusal) {
+      this.#state = State.Failed;
+      error = refusal;
+    }
+    const hooks: unknown[] = [];
+    if (this.#state === State.Failed) hooks.push(this.#fail(error));
+    const endsUnasked = isDaemonLoop(this.#kind) && !this.#run.isRequested;
+    if (endsUnasked) hooks.push(this.#callHook(() => this.#thread[UNASKED_END]()));
+    if (hooks.some(isThenable)) void Promise.all(hooks).then(() => this.#windUp(Loop.MayBeBusy));
+    else this.#windUp(loop);
+  }
+
+  /** Records the error, and has it printed or handed to the except hook. Returns that hook's promise, if any. */
   #fail(error: unknown): unknown {
     const thread = this.#thread;
     noteFailedLoad(error);
-    mem[this.record + Field.Outcome] = encodeError(error);
+    setOutcome(this.record, encodeError(error));
     const failure = fileFailure(`Uncaught error in thread "${thread.name}":\n`, describeError(error));
-    mem[this.record + Field.Failure] = failure;
-    if (this.#isTask) return undefined;
+    setFailure(this.record, failure);
+    if (isTaskThread(this.#kind)) return undefined;
     const message = takeHook(Hook.Except);
     if (message === 0) return printFailure(failure);
     const call = (): unknown => openHook<(args: ExceptHookArgs) => unknown>(message)!({ thread, error });
-    return this.#callHook(call, (worked) => (worked ? markRead(failure) : printFailure(failure)));
+    return this.#callHook(call, { onSuccess: () => markRead(failure), onFailure: () => printFailure(failure) });
   }
 
-  #callHook(hook: () => unknown, then?: (worked: boolean) => void): unknown {
+  /** Calls the user's code, and reports what it throws. For an async hook it returns a promise that never rejects. */
+  #callHook(hook: () => unknown, listeners?: { onSuccess(): void; onFailure(): void }): unknown {
     const complain = (error: unknown): void => {
-      then?.(false);
+      listeners?.onFailure();
       reportFailure(`Uncaught error in a hook of thread "${this.#thread.name}":\n`, error);
     };
     try {
       const result = hook();
-      return isThenable(result) ? result.then(() => then?.(true), complain) : then?.(true);
+      if (isThenable(result)) return result.then(listeners?.onSuccess, complain);
+      listeners?.onSuccess();
     } catch (error) {
-      return complain(error);
+      complain(error);
     }
+    return undefined;
   }
 
-  #over(isLoopEmpty: boolean): void {
+  /**
+   * Flushes, runs the last hooks once, and finishes. The worker's own exit would be too late for these: it comes after
+   * the thread shows as ended, when the process need not wait for it.
+   */
+  #windUp(loop: Loop): void {
     if (this.#phase === Phase.Over) return;
-    if (!isLoopEmpty) dropAsyncWaits();
-    if (this.#hasRunLastHooks) this.#finish(isLoopEmpty);
-    else this.#runLastHooks(isLoopEmpty);
-  }
-
-  /** A worker's own exit comes after its thread shows as ended, when the process need not wait for it. */
-  #runLastHooks(isLoopEmpty: boolean): void {
+    if (loop === Loop.MayBeBusy) dropAsyncWaits();
+    if (this.#hasRunLastHooks) return this.#finish(loop);
     this.#hasRunLastHooks = true;
-    const flush = (): Promise<unknown> | undefined => writesAtRest(this.#thread.name, this.workLoop !== undefined);
-    const flushed = isLoopEmpty ? undefined : ((this.workLoop && this.#emitBeforeExit()?.then(flush)) ?? flush());
-    if (flushed) void flushed.then(() => this.#callLastHooks(false));
-    else this.#callLastHooks(isLoopEmpty);
+    const flushed = loop === Loop.Empty ? undefined : this.#flush();
+    if (flushed) void flushed.then(() => this.#callLastHooks(Loop.MayBeBusy));
+    else this.#callLastHooks(loop);
   }
 
-  #callLastHooks(isLoopEmpty: boolean): void {
+  /** Waits for the writes that must not be cut off with the event loop. Undefined if there are none. */
+  #flush(): Promise<unknown> | undefined {
+    if (!this.workLoop) return waitForThreadWrites();
+    const waitForWrites = (): Promise<unknown> | undefined => waitForTaskWrites(this.#thread.name);
+    const listeners = takeListeners('beforeExit');
+    if (listeners.length === 0) return waitForWrites();
+    const calls = listeners.map((listener) => this.#callHook(() => listener.call(process, 0)));
+    return Promise.all(calls).then(waitForWrites);
+  }
+
+  #callLastHooks(loop: Loop): void {
     if (this.#phase === Phase.Over) return;
     const listeners = takeListeners('exit');
-    for (const listener of listeners) this.#callHook(() => void listener.call(process, 0));
+    for (const listener of listeners) {
+      // As in Node.js, nothing follows the promise of an `exit` listener.
+      this.#callHook(() => {
+        listener.call(process, 0);
+      });
+    }
     if (hasLoggers()) this.#callHook(flushLoggers);
     const hooks = threadEnding(this.record);
     // A hook may have put something on the event loop.
-    if (hooks) void hooks.then(() => this.#over(false));
-    else if (listeners.length > 0) this.#over(false);
-    else this.#finish(isLoopEmpty);
+    if (hooks) void hooks.then(() => this.#windUp(Loop.MayBeBusy));
+    else if (listeners.length > 0) this.#windUp(Loop.MayBeBusy);
+    else this.#finish(loop);
   }
 
-  #finish(isLoopEmpty: boolean): void {
+  #finish(loop: Loop): void {
     this.#phase = Phase.Over;
-    if (isLoopEmpty) forgetTaskHolds();
+    if (loop === Loop.Empty) forgetTaskHolds();
     else releaseTaskHolds();
     alertListeners.delete(this.#endIfAsked);
-    if (this.#fields) mem[this.record + Field.Fields] = saveFields(this.#thread, this.#fields);
+    if (this.#fields) setFields(this.record, saveFields(this.#thread, this.#fields));
     insideOf(this.#thread).handle.leave();
-    running.scope = undefined;
+    switchRun(undefined);
     setCurrentThread(undefined);
     forgetLocals();
     forgetCaptures();
-    this.#onOver(this.#state, isLoopEmpty);
+    this.#onOver(this.#state, loop);
   }
 }

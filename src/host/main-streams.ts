@@ -4,65 +4,43 @@
  */
 import { fstatSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
-import { mem } from '../core/memory/memory.js';
-import {
-  beginWrite,
-  brokenPipe,
-  hasFailed,
-  isExiting,
-  isWritten,
-  Lane,
-  laneOf,
-  type Queued,
-  writeFully,
-} from '../core/process/output.js';
-import { Process } from '../core/process/words.js';
+import { isExiting } from '../core/internals/exit.js';
+import { canTakeOver, type Chunk, PipeStream } from '../core/internals/pipe-stream.js';
+import { laneOf, setOnePipe, STDERR, STDOUT } from '../core/process/lane.js';
+import { beginWrite, brokenPipe, hasFailed, isWritten, type Queued, writeFully } from '../core/process/output.js';
+import { shareTerminalSize } from '../core/process/terminal-size.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
-
-interface Chunk {
-  readonly chunk: string | Uint8Array;
-  readonly encoding: BufferEncoding;
-}
-
-type Stream = NodeJS.WriteStream & { _writableState: { buffered: Chunk[]; writing: boolean } };
 
 function bytesOf({ chunk, encoding }: Chunk): Uint8Array {
   return typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
 }
 
-function endHold(fd: number): void {
-  const at = laneOf(fd) + Lane.Holds;
-  if (Atomics.and(mem, at, ~fd) & fd) Atomics.notify(mem, at);
-}
-
-async function untilWritten(queued: Queued): Promise<void> {
-  const at = queued.lane + Lane.Written;
+async function untilWritten({ lane, serial }: Queued): Promise<void> {
   holdLoop();
-  for (let seen = Atomics.load(mem, at); !isWritten(queued); seen = Atomics.load(mem, at))
-    await Atomics.waitAsync(mem, at, seen).value;
+  await lane.untilWritten(serial);
   releaseLoop();
 }
 
-/** Takes over the writes of one of Node's streams, and leaves it its buffer, its callbacks and its `drain`. */
+/** Does the writing for one of Node's streams. */
 class PipeWriter {
-  readonly #stream: Stream;
+  readonly #stream: PipeStream;
   readonly #fd: number;
   /** How many of the chunks in the stream's buffer have their place in the lane already. */
-  #ahead = 0;
-  #last: Queued | undefined;
+  #sentChunks = 0;
+  #lastQueued: Queued | undefined;
   #error: Error | undefined;
-  #watchesBuffer = false;
 
-  constructor(stream: Stream, fd: number) {
-    this.#stream = stream;
+  constructor(stream: NodeJS.WriteStream, fd: number) {
+    this.#stream = new PipeStream(stream, (chunks, done) => this.#write(chunks, done));
     this.#fd = fd;
-    stream._write = (chunk, encoding, done) => this.#write([{ chunk, encoding }], done);
-    stream._writev = (chunks, done) => this.#write(chunks, done);
-    if (!stream._writableState.writing) return;
+    if (!this.#stream.isWriting) return;
     // Node.js is in the middle of a write, which cannot be taken from it.
-    Atomics.or(mem, laneOf(fd) + Lane.Holds, fd);
-    this.#watchBuffer();
-    stream.write('', (error) => (endHold(fd), error && (this.#ahead = 0)));
+    laneOf(fd).beginHold(fd);
+    this.#stream.watchBuffer(this.#sendBuffered);
+    stream.write('', (error) => {
+      laneOf(fd).endHold(fd);
+      if (error) this.#sentChunks = 0;
+    });
   }
 
   #send(chunks: Chunk[]): void {
@@ -70,51 +48,43 @@ class PipeWriter {
     const data = chunks.length === 1 ? bytesOf(chunks[0]) : Buffer.concat(chunks.map(bytesOf));
     try {
       if (isExiting()) writeFully(this.#fd, data);
-      else this.#last = beginWrite(this.#fd, data) ?? this.#last;
+      else this.#lastQueued = beginWrite(this.#fd, data) ?? this.#lastQueued;
     } catch (error) {
       this.#error = error as Error;
     }
   }
 
+  /** Gives the stream's buffered writes their place at once, since no other thread would see them there. */
+  readonly #sendBuffered = (buffered: Chunk[]): void => {
+    this.#send(buffered.slice(this.#sentChunks));
+    this.#sentChunks = buffered.length;
+  };
+
   #write(chunks: Chunk[], done: (error?: Error) => void): void {
-    const fresh = chunks.slice(this.#ahead);
-    this.#ahead = 0;
-    endHold(this.#fd);
-    this.#send(fresh);
-    const last = this.#last;
-    this.#last = undefined;
-    const finish = (): void => {
-      const error = this.#error ?? (last && hasFailed(last) ? brokenPipe() : undefined);
-      // A stream that fails empties its buffer.
-      if (error) [this.#ahead, this.#error, this.#last] = [0, undefined, undefined];
-      done(error);
-    };
-    if (last === undefined || isWritten(last)) return finish();
-    this.#watchBuffer();
-    void untilWritten(last).then(() => process.nextTick(finish));
+    const unsent = chunks.slice(this.#sentChunks);
+    this.#sentChunks = 0;
+    laneOf(this.#fd).endHold(this.#fd);
+    this.#send(unsent);
+    const queued = this.#lastQueued;
+    this.#lastQueued = undefined;
+    if (queued === undefined || isWritten(queued)) return this.#finish(queued, done);
+    this.#stream.watchBuffer(this.#sendBuffered);
+    void untilWritten(queued).then(() => process.nextTick(() => this.#finish(queued, done)));
   }
 
-  /** While a write is under way the stream only buffers later ones, where no other thread would see them. */
-  #watchBuffer(): void {
-    if (this.#watchesBuffer) return;
-    this.#watchesBuffer = true;
-    const stream = this.#stream;
-    const { write } = stream;
-    const own = stream._write;
-    stream.write = (...args: unknown[]): boolean => {
-      const hasRoom = Reflect.apply(write, stream, args) as boolean;
-      const { buffered, writing } = stream._writableState;
-      // Another copy of the library may have taken the stream over since.
-      if (writing && stream._write === own) {
-        this.#send(buffered.slice(this.#ahead));
-        this.#ahead = buffered.length;
-      }
-      return hasRoom;
-    };
+  #finish(queued: Queued | undefined, done: (error?: Error) => void): void {
+    const error = this.#error ?? (queued && hasFailed(queued) ? brokenPipe() : undefined);
+    if (error) {
+      // A stream that fails empties its buffer.
+      this.#sentChunks = 0;
+      this.#error = undefined;
+      this.#lastQueued = undefined;
+    }
+    done(error);
   }
 }
 
-/** Something that is equal for two descriptors of one pipe. Windows' pipes always block. */
+/** Something that is equal for two descriptors of one pipe. Undefined for all else, and on Windows, whose pipes block. */
 function pipeBehind(fd: number): string | undefined {
   try {
     const stats = fstatSync(fd, { bigint: true });
@@ -125,28 +95,25 @@ function pipeBehind(fd: number): string | undefined {
   }
 }
 
-function shareSize(stream: NodeJS.WriteStream, fd: number): void {
-  const share = (): void => mem.set([stream.columns, stream.rows], Process.Sizes + 2 * (fd - 1));
-  share();
-  stream.on('resize', share);
+function adoptStream(stream: NodeJS.WriteStream, fd: number, pipe: string | undefined): void {
+  if (stream.isTTY) shareTerminalSize(stream, fd);
+  if (pipe === undefined) return;
+  laneOf(fd).markAsPipe();
+  if (isMainThread && canTakeOver(stream)) new PipeWriter(stream, fd);
 }
 
 export function adoptStreams(): void {
-  const pipes = [1, 2].map(pipeBehind);
-  mem[Process.IsOnePipe] = Number(pipes[0] !== undefined && pipes[0] === pipes[1]);
-  for (const [index, stream] of [process.stdout, process.stderr].entries()) {
-    const fd = index + 1;
-    if (stream.isTTY) shareSize(stream, fd);
-    if (pipes[index] === undefined) continue;
-    mem[laneOf(fd) + Lane.IsPipe] = 1;
-    if (isMainThread && '_handle' in stream && '_writableState' in stream) new PipeWriter(stream as Stream, fd);
-  }
+  const outPipe = pipeBehind(STDOUT);
+  const errorPipe = pipeBehind(STDERR);
+  if (outPipe !== undefined && outPipe === errorPipe) setOnePipe();
+  adoptStream(process.stdout, STDOUT, outPipe);
+  adoptStream(process.stderr, STDERR, errorPipe);
 }
 
 /** Blocks until all that was written has left, since the supervisor ends with the process. */
 export function flushStreams(): void {
-  for (const fd of [1, 2]) endHold(fd);
-  for (const fd of [1, 2]) {
+  for (const fd of [STDOUT, STDERR]) laneOf(fd).endHold(fd);
+  for (const fd of [STDOUT, STDERR]) {
     try {
       writeFully(fd, new Uint8Array());
     } catch {

@@ -1,15 +1,18 @@
 /** What the first thread does when its program is over: it waits for the others, and reports unread failures. */
 import { setImmediate, setTimeout } from '../core/base/deadline.js';
+import { noteExiting } from '../core/internals/exit.js';
+import { recoverIfLost } from '../core/process/lifeline.js';
 import { isBun } from '../core/process/runtime.js';
 import { awaitDemand } from '../core/wait/await.js';
+import { sleepListeners } from '../core/wait/block.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
 import { threadEnding } from '../diagnostics/events.js';
 import { printUnread } from '../future/unread-failures.js';
 import { allDone } from '../thread/keep-alive.js';
 import { endRecord, State, stateOf } from '../thread/record.js';
 import { rootRecord } from '../thread/root.js';
+import { followClosedPipes } from './closed-pipes.js';
 import { adoptStreams, flushStreams } from './main-streams.js';
-import { followNews } from './news.js';
 import { dismissWorkers } from './process-end.js';
 
 let isWaiting = false;
@@ -38,26 +41,33 @@ function holdUntilAllDone(): void {
   });
 }
 
-/** The program's own `exit` listeners may still use a pool, so the library's comes last. */
+/** Notes that no work is left, and puts the library's `exit` listener last: the program's own may still use a pool. */
 function expectExit(): void {
-  process.off('exit', exiting).on('exit', exiting);
+  process.off('exit', exiting);
+  process.on('exit', exiting);
   hasRunOutOfWork = true;
-  // This runs only if a listener has given the event loop more to do.
   // Bun counts an immediate as work, and would never exit.
   const soon: (callback: () => void) => { unref(): unknown } = isBun ? setTimeout : setImmediate;
-  soon(() => (hasRunOutOfWork = false)).unref();
+  // This runs only if a listener has given the event loop more to do.
+  const ifLoopTurns = soon(() => {
+    hasRunOutOfWork = false;
+  });
+  ifLoopTurns.unref();
 }
 
 function exiting(code: number): void {
-  dismissWorkers(!hasRunOutOfWork);
-  if (printUnread() && !code && !process.exitCode) process.exitCode = 1;
+  noteExiting();
+  dismissWorkers({ isForced: !hasRunOutOfWork });
+  const hadUnread = printUnread();
+  if (hadUnread && !code && !process.exitCode) process.exitCode = 1;
   flushStreams();
 }
 
 export function adoptMainThread(): void {
   rootRecord();
   adoptStreams();
-  followNews();
+  sleepListeners.add(recoverIfLost);
+  followClosedPipes();
   process.on('beforeExit', waitForThreads);
   process.on('exit', exiting);
 }

@@ -5,43 +5,55 @@ import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { isDismissed } from '../core/process/exit-work.js';
 import { program } from '../core/process/program.js';
-import { mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
 import { Spinner } from '../core/base/spin.js';
-import { me, myBase, mySlot, park, unparkCount, Slot } from '../core/memory/thread-table.js';
+import { me, mySlot, ownSlot, park, unparkCount } from '../core/memory/thread-table.js';
 import { forgetLarge } from '../send/ports/vault.js';
 import { sources } from '../future/inbox.js';
 import { describeError } from '../future/unread-failures.js';
 import { stopKeepingAlive } from '../thread/keep-alive.js';
-import { endRecord, End, Field, isTerminating, Kind, claimEnd, type State, wakeWatchers } from '../thread/record.js';
+import {
+  End,
+  endRecord,
+  identOf,
+  isTerminating,
+  Kind,
+  kindOf,
+  setNativeId,
+  type State,
+  tryDecideEnd,
+  wakeWatchers,
+} from '../thread/record.js';
 import { ownNativeId } from '../thread/root.js';
-import { SlotState, slotState, swapState } from '../thread/slots.js';
+import { SlotState } from '../thread/slots.js';
 import { inNewContext, watchContexts } from './contexts.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
-import { type WorkLoop, Life } from './life.js';
+import { Life, Loop, type WorkLoop } from './life.js';
 import { watchForLoggers } from './loggers.js';
-import { watchFileStreams } from './owned-files.js';
+import { ownStreamFiles } from './owned-files.js';
 import { adoptPreloads, asThread } from './preloads.js';
+import { watchProcessListeners } from './process-listeners.js';
 import { installStdin } from './stdin.js';
 import { installStreams } from './streams.js';
 
 const exit = process.exit.bind(process);
 const spinner = new Spinner(IDLE_SPIN_US);
-const assignment = { ready: (): boolean => slotState(mySlot) === SlotState.Running };
+const assignment = { ready: (): boolean => ownSlot.state === SlotState.Running };
 const nothing = (): void => {};
 let life: Life | undefined;
 let isRetiring = false;
 let justUncaught: { error: unknown } | undefined;
 
 /** Blocks until this worker is given a thread. Returns false if it has retired instead. */
-function awaitThread(): boolean {
+function tryAwaitThread(): boolean {
   if (spinner.until(assignment)) return true;
   forgetLarge();
-  for (const deadline = now() + IDLE_LIFETIME_MS; ;) {
+  const deadline = now() + IDLE_LIFETIME_MS;
+  for (;;) {
     const unparks = unparkCount();
     if (assignment.ready()) return true;
     const left = isDismissed() ? 0 : deadline - now();
-    if (left <= 0 && swapState(mySlot, SlotState.Idle, SlotState.Retiring)) return false;
+    if (left <= 0 && ownSlot.trySwapState(SlotState.Idle, SlotState.Retiring)) return false;
     park(unparks, left > 0 ? left : Infinity);
   }
 }
@@ -57,24 +69,25 @@ function exiting(): void {
   if (isRetiring) for (const source of sources) source.abandon();
 }
 
-/** The worker goes on offer before its thread shows as ended, so that a joiner who starts another finds it free. */
-function publish(state: State, isLoopEmpty: boolean): void {
+/** Shows the thread as ended. The worker goes on offer first, so that a joiner who starts another finds it free. */
+function publish(state: State, loop: Loop): void {
   const { record, workLoop } = life!;
   life = undefined;
-  const isReusable = !hasLeftovers() && isLoopEmpty && !workLoop?.isSpent;
-  if (!claimEnd(record, End.Own)) exit();
-  Atomics.store(mem, myBase + Slot.IsWindingUp, 1);
-  mem[myBase + Slot.Record] = mem[myBase + Slot.Backlog] = 0;
+  const isReusable = !hasLeftovers() && loop === Loop.Empty && !workLoop?.isSpent;
+  if (!tryDecideEnd(record, End.Own)) exit();
+  ownSlot.isWindingUp = true;
+  ownSlot.workList = 0;
+  ownSlot.record = 0;
   stopKeepingAlive(mySlot);
-  Atomics.store(mem, myBase + Slot.State, isReusable ? SlotState.Idle : SlotState.Retiring);
+  ownSlot.state = isReusable ? SlotState.Idle : SlotState.Retiring;
   endRecord(record, state);
   workLoop?.ended();
   release(record);
-  Atomics.store(mem, myBase + Slot.IsWindingUp, 0);
+  ownSlot.isWindingUp = false;
   if (!isReusable) retire();
 }
 
-/** The library itself has failed, as when its memory is used up. The supervisor then ends the thread as dead. */
+/** Exits if the library itself fails, as when its memory is used up. The supervisor then ends the thread as dead. */
 function guarded(action: () => void): void {
   try {
     action();
@@ -88,31 +101,57 @@ function guarded(action: () => void): void {
 function isEcho(error: unknown): boolean {
   if (justUncaught && Object.is(justUncaught.error, error) && executionAsyncId() === 0) return true;
   justUncaught = { error };
-  process.nextTick(() => (justUncaught = undefined));
+  process.nextTick(() => {
+    justUncaught = undefined;
+  });
   return false;
 }
 
+function passToThread(error: unknown): void {
+  guarded(() => {
+    if (!life) throw error;
+    life.uncaught(error);
+  });
+}
+
+function hasUsersListener(event: 'uncaughtException' | 'unhandledRejection'): boolean {
+  return process.listenerCount(event) > 1;
+}
+
+function onUncaughtException(error: unknown): void {
+  if (!hasUsersListener('uncaughtException') && !isEcho(error)) passToThread(error);
+}
+
+function onUnhandledRejection(error: unknown): void {
+  if (hasUsersListener('unhandledRejection')) return;
+  // Without the library's listener, Node.js would hand it to that one.
+  if (hasUsersListener('uncaughtException')) throw error;
+  passToThread(error);
+}
+
+/** Runs the threads that this worker is given. `workLoopFor` makes the body of one that is a pool's worker. */
 export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   installStreams();
   installStdin();
   watchForLoggers();
-  watchFileStreams();
+  ownStreamFiles();
   watchContexts();
   const { exitCode } = process;
 
   const beginNext = (): void => {
-    if (!awaitThread()) retire();
-    const record = mem[myBase + Slot.Record];
-    me.ident = mem[record + Field.Ident];
+    if (!tryAwaitThread()) retire();
+    const { record } = ownSlot;
+    me.ident = identOf(record);
     if (isTerminating(record)) exit();
-    Atomics.store(mem, record + Field.NativeId, ownNativeId());
+    setNativeId(record, ownNativeId());
     wakeWatchers(record);
-    life = new Life(record, mem[record + Field.Kind] === Kind.PoolWorker ? workLoopFor(record) : undefined, publish);
+    const workLoop = kindOf(record) === Kind.PoolWorker ? workLoopFor(record) : undefined;
+    life = new Life(record, workLoop, publish);
     if (process.exitCode !== exitCode) process.exitCode = exitCode;
     process.argv = [...program().argv];
     inNewContext(() => life!.begin());
   };
-  const turn = (): void => {
+  const onEmptyLoop = (): void => {
     guarded(() => {
       asThread(() => life?.loopIsEmpty());
       if (!life) beginNext();
@@ -120,17 +159,15 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     // Node.js emits `beforeExit` again only if the loop has had something to do.
     setImmediate(nothing);
   };
-  const uncaught = (event: string) => (error: unknown) => {
-    if (process.listenerCount(event) > 1 || (event === 'uncaughtException' && isEcho(error))) return;
-    if (event === 'unhandledRejection' && process.listenerCount('uncaughtException') > 1) throw error;
-    guarded(() => {
-      if (!life) throw error;
-      life.uncaught(error);
-    });
+  const beginFirst = (): void => {
+    watchProcessListeners(exiting);
+    watchForLeftovers();
+    onEmptyLoop();
   };
-  process.on('beforeExit', turn);
+  process.on('beforeExit', onEmptyLoop);
   process.on('exit', exiting);
-  for (const event of ['uncaughtException', 'unhandledRejection']) process.on(event, uncaught(event));
+  process.on('uncaughtException', onUncaughtException);
+  process.on('unhandledRejection', onUnhandledRejection);
   // By then Node.js has finished loading this file, and has removed its listeners for that.
-  setImmediate(() => adoptPreloads(() => (watchForLeftovers(exiting), turn())));
+  setImmediate(() => adoptPreloads(beginFirst));
 }

@@ -1,11 +1,21 @@
 /** Making a thread's death known: to its joiners, its pool and all who wait for what it held. */
 import { release } from '../core/memory/heap.js';
-import { mem } from '../core/memory/memory.js';
-import { markDied, Slot, slotBase } from '../core/memory/thread-table.js';
+import { markDied, slotAt } from '../core/memory/thread-table.js';
 import { printError } from '../core/process/output.js';
 import { fileFailure, markRead, printFailure } from '../future/unread-failures.js';
 import { stopKeepingAlive } from '../thread/keep-alive.js';
-import { endRecord, Field, Kind, State, stateOf } from '../thread/record.js';
+import {
+  endRecord,
+  identOf,
+  isDaemonLoop,
+  isTaskThread,
+  Kind,
+  kindOf,
+  setFailure,
+  setOutcome,
+  State,
+  stateOf,
+} from '../thread/record.js';
 import { recheckVault } from './vault-store.js';
 
 export interface Death {
@@ -27,7 +37,7 @@ export interface PoolRecovery {
   finishStart(slot: number): void;
 }
 
-/** Never throws: with no memory left for the text, the death must still be told. */
+/** Files it among the unread failures, and returns its entry. With no memory left for that, it prints it and returns 0. */
 export function fileDeath(title: string, { text, wasAskedFor }: Death): number {
   try {
     const entry = fileFailure(`${title}\nThreadDiedError: `, text);
@@ -38,26 +48,32 @@ export function fileDeath(title: string, { text, wasAskedFor }: Death): number {
   }
 }
 
+/** A daemon's loop is never read, and a task thread's outcome is meant to be. Others are printed unless somebody knows. */
+function isPrintedAtOnce(kind: Kind, death: Death): boolean {
+  if (isDaemonLoop(kind)) return true;
+  return !isTaskThread(kind) && !death.wasAskedFor;
+}
+
+function endAsDead(record: number, death: Death): void {
+  const entry = fileDeath('A thread died:', death);
+  if (entry !== 0 && isPrintedAtOnce(kindOf(record), death)) printFailure(entry);
+  // It may have died half-way through leaving an outcome.
+  setOutcome(record, 0);
+  setFailure(record, entry);
+  endRecord(record, State.Died);
+}
+
+/** Makes the death of the slot's thread known, and empties the slot. */
 export function recordDeath(slot: number, record: number, death: Death, pools: PoolRecovery): void {
-  const kind: Kind = mem[record + Field.Kind];
+  const isPoolWorker = kindOf(record) === Kind.PoolWorker;
   // Until the death is known, nobody takes over the thread's latches or its seat, so its work stands still.
-  const isCarried = kind === Kind.PoolWorker && pools.failWork(slot, record, death);
-  markDied(slot, mem[record + Field.Ident]);
+  const isCarried = isPoolWorker && pools.failWork(slot, record, death);
+  markDied(slot, identOf(record));
   recheckVault();
-  if (stateOf(record) <= State.Running) {
-    const entry = fileDeath('A thread died:', { ...death, wasAskedFor: death.wasAskedFor || isCarried });
-    const isTask = kind >= Kind.TaskThread && kind <= Kind.ExpiringTaskThread;
-    const isLoop = kind === Kind.DaemonThread || kind === Kind.EventLoopThread;
-    if (entry !== 0 && (isLoop || !(isTask || isCarried || death.wasAskedFor))) printFailure(entry);
-    // It may have died half-way through leaving an outcome.
-    release(Atomics.exchange(mem, record + Field.Outcome, 0));
-    release(Atomics.exchange(mem, record + Field.Failure, entry));
-    endRecord(record, State.Died);
-  }
-  if (kind === Kind.PoolWorker) pools.replaceWorker(record, death);
+  if (stateOf(record) <= State.Running) endAsDead(record, { ...death, wasAskedFor: death.wasAskedFor || isCarried });
+  if (isPoolWorker) pools.replaceWorker(record, death);
   pools.finishStart(slot);
-  const base = slotBase(slot);
-  mem[base + Slot.Record] = mem[base + Slot.Backlog] = mem[base + Slot.Task] = mem[base + Slot.IsWindingUp] = 0;
+  slotAt(slot).clearThread();
   stopKeepingAlive(slot);
   release(record);
 }

@@ -11,6 +11,7 @@ export type FileService = {
   disownFile(slot: number, fd: number): void;
 };
 
+/** For each slot, its descriptors and their identities. */
 const owned = new Map<number, Map<number, string>>();
 
 /** Tells a descriptor from a later one with its number. */
@@ -23,7 +24,7 @@ export function identityOf(fd: number): string | undefined {
   }
 }
 
-/** Call it when all that the slot's worker had sent is served. */
+/** Closes them. Call it when all that the slot's worker had sent is served. */
 export function closeOwnedFiles(slot: number): void {
   for (const [fd, identity] of owned.get(slot) ?? []) {
     try {
@@ -35,9 +36,14 @@ export function closeOwnedFiles(slot: number): void {
   owned.delete(slot);
 }
 
-export function keepOwnedFiles(): void {
+export function serveOwnedFiles(): void {
   provide<FileService>({
-    ownFile: (slot, fd, identity) => void owned.set(slot, (owned.get(slot) ?? new Map()).set(fd, identity)),
-    disownFile: (slot, fd) => void owned.get(slot)?.delete(fd),
+    ownFile(slot, fd, identity) {
+      if (!owned.has(slot)) owned.set(slot, new Map());
+      owned.get(slot)!.set(fd, identity);
+    },
+    disownFile(slot, fd) {
+      owned.get(slot)?.delete(fd);
+    },
   });
 }

@@ -16,7 +16,7 @@ export function serveAllSent(): void {
   for (const drain of drains) drain();
 }
 
-/** Returns a function that serves what a dead thread had already sent, and closes the port. */
+/** Serves the slot's port. Returns a function that serves what a dead thread had already sent, and closes the port. */
 export function serve(port: MessagePort, slot: number): () => void {
   const answer = (value: unknown): void => {
     try {
@@ -30,15 +30,17 @@ export function serve(port: MessagePort, slot: number): () => void {
     port.postMessage({ error: (error as Error).message });
     announceReply(slot);
   };
-  const handle = ([name, args, wantsReply]: Request): void => {
+  const serveRequest = ([name, args, wantsReply]: Request): void => {
     const run = (): unknown => handlers[name](...(args as never[]));
     if (wantsReply) new Promise((resolve) => resolve(run())).then(answer, refuse);
     else run();
   };
   const drain = (): void => {
-    for (let received; (received = receiveMessageOnPort(port));) handle(received.message as Request);
+    for (let received = receiveMessageOnPort(port); received; received = receiveMessageOnPort(port)) {
+      serveRequest(received.message as Request);
+    }
   };
-  port.on('message', handle);
+  port.on('message', serveRequest);
   drains.add(drain);
   return () => {
     drain();

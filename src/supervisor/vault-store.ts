@@ -3,10 +3,19 @@ import { types } from 'node:util';
 import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_threads';
 import { VAULT_SWEEP_DELAY_MS } from '../core/base/budgets.js';
 import { giveAllLists } from '../core/memory/free-lists.js';
-import { askForSweep, Block, free } from '../core/memory/heap.js';
-import { Global, mem, mem64, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { Block, free } from '../core/memory/heap.js';
+import { mem, mem64, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { collectWhenIdle, countTowardsCollection } from '../core/memory/pressure.js';
 import { hasDied } from '../core/memory/thread-table.js';
+import {
+  addVaultKiB,
+  askForSweep,
+  clearSweepRequest,
+  isSweepWanted,
+  sweeperWoken,
+  vaultKiB,
+  wakeSweeper,
+} from '../core/memory/vault-words.js';
 import { isLost, Ticket, type VaultService } from '../send/ports/vault.js';
 import { dropHandle } from '../shared/container.js';
 import { movedWith, provide } from './server.js';
@@ -23,8 +32,9 @@ const SWEEP_KIB = 16384;
 
 const deposits = new Map<number, Deposit>();
 /** A withdrawal can overtake its deposit, since the two come by different ports. */
-const early = new Map<number, (() => void)[]>();
-let bin: MessagePort;
+const earlyWithdrawals = new Map<number, (() => void)[]>();
+/** Posting to a closed port frees buffers at once, and closes ports. */
+let closedPort: MessagePort;
 let sweepAtKib = SWEEP_KIB;
 let cancelCollection: (() => void) | undefined;
 
@@ -35,11 +45,12 @@ function sizeOf(content: Deposit['content']): number {
 
 function setContent(deposit: Deposit, content: Deposit['content']): void {
   const kib = Math.ceil(sizeOf(content) / 1024);
-  mem[Global.VaultKiB] += kib - deposit.kib;
-  Object.assign(deposit, { content, kib });
+  addVaultKiB(kib - deposit.kib);
+  deposit.content = content;
+  deposit.kib = kib;
 }
 
-/** A port closes itself here if its other end closes, and can then not be moved. One that is about to close stands in. */
+/** The thing, ready to be moved. A port whose other end has closed cannot be, so one that is about to close stands in. */
 function movable(thing: TransferListItem): TransferListItem {
   if (!(thing instanceof MessagePort)) return thing;
   try {
@@ -53,30 +64,30 @@ function movable(thing: TransferListItem): TransferListItem {
 
 async function sweepWhenAsked(): Promise<never> {
   for (;;) {
-    await Atomics.waitAsync(mem, Global.SweepWanted, 0).value;
-    if (Atomics.load(mem, Global.SweepWanted) === 0) continue;
+    await sweeperWoken();
+    if (!isSweepWanted()) continue;
     await new Promise((resume) => setTimeout(resume, VAULT_SWEEP_DELAY_MS));
     sweep();
   }
 }
 
+/** Frees the deposits whose tickets only the vault still holds. */
 function sweep(): void {
-  Atomics.store(mem, Global.SweepWanted, 0);
+  clearSweepRequest();
   let sharedBytes = 0;
   for (const [ticket, { content, isContainer, kib }] of deposits) {
     if (Atomics.compareExchange(mem, ticket + Block.Refs, 1, 0) !== 1) continue;
     deposits.delete(ticket);
-    mem[Global.VaultKiB] -= kib;
+    addVaultKiB(-kib);
     mem64[(ticket + Ticket.Serial) >> 1] = 0;
     // Threads that keep a constant wait for this.
     Atomics.notify(mem, ticket + Ticket.Serial);
     free(ticket);
-    // Posting to a closed port frees buffers now, and closes ports.
-    if (Array.isArray(content)) bin.postMessage(undefined, content.map(movable));
+    if (Array.isArray(content)) closedPort.postMessage(undefined, content.map(movable));
     else if (content) sharedBytes += content.byteLength;
     if (isContainer) dropHandle(new Int32Array(content as SharedArrayBuffer));
   }
-  sweepAtKib = Math.max(mem[Global.VaultKiB] * 1.5, mem[Global.VaultKiB] + SWEEP_KIB);
+  sweepAtKib = Math.max(vaultKiB() * 1.5, vaultKiB() + SWEEP_KIB);
   giveAllLists(SUPERVISOR_SLOT);
   if (sharedBytes === 0) return;
   countTowardsCollection(sharedBytes);
@@ -100,29 +111,29 @@ function arrivalOf(ticket: number): Promise<void> {
   // All that a dead thread had sent is served before its death is known.
   if (hasDied(mem[ticket + Ticket.Depositor]))
     throw new Error('The thread that sent this value died before all of it had left');
-  return new Promise((resume) => early.set(ticket, [...(early.get(ticket) ?? []), resume]));
+  return new Promise((resume) => earlyWithdrawals.set(ticket, [...(earlyWithdrawals.get(ticket) ?? []), resume]));
 }
 
-/** A thread has died. It may have owed a deposit, or been half-way through asking for a sweep. */
+/** Call it when a thread has died. That may have owed a deposit, or been half-way through asking for a sweep. */
 export function recheckVault(): void {
-  for (const waiting of early.values()) for (const resume of waiting) resume();
-  early.clear();
-  Atomics.notify(mem, Global.SweepWanted);
+  for (const waiting of earlyWithdrawals.values()) for (const resume of waiting) resume();
+  earlyWithdrawals.clear();
+  wakeSweeper();
 }
 
 export function openVault(): void {
-  bin = new MessageChannel().port1;
-  bin.close();
+  closedPort = new MessageChannel().port1;
+  closedPort.close();
   void sweepWhenAsked();
   provide<VaultService>({
     deposit(ticket, content, isContainer) {
       const deposit: Deposit = { content, isContainer, kib: 0 };
       setContent(deposit, content);
       deposits.set(ticket, deposit);
-      early.get(ticket)?.forEach((resume) => resume());
-      early.delete(ticket);
+      earlyWithdrawals.get(ticket)?.forEach((resume) => resume());
+      earlyWithdrawals.delete(ticket);
       if (Atomics.load(mem, ticket + Block.Refs) === 1) askForSweep();
-      if (mem[Global.VaultKiB] > sweepAtKib) sweep();
+      if (vaultKiB() > sweepAtKib) sweep();
     },
     async withdraw(tickets, keep) {
       for (const ticket of tickets) while (!deposits.has(ticket)) await arrivalOf(ticket);

@@ -9,16 +9,16 @@ import { release } from '../core/memory/heap.js';
 import { clearSlot } from '../core/memory/holdings.js';
 import { clearExitWork } from '../core/process/exit-work.js';
 import { startedFirstWorker } from '../core/process/first-worker.js';
-import { dropRefusedFlags } from '../core/process/flags.js';
+import { tryDropRefusedFlags } from '../core/process/flags.js';
 import { workerOptions } from '../core/process/worker-options.js';
 import { startOwnWorker } from '../core/process/own-files.js';
-import { FIRST_WORKER, mem } from '../core/memory/memory.js';
+import { FIRST_WORKER } from '../core/memory/memory.js';
 import { shortageBehind } from '../core/process/shortage.js';
-import { hasDied, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
+import { hasDied, slotAt, slotCount, unpark } from '../core/memory/thread-table.js';
 import { describeError } from '../future/unread-failures.js';
 import { loadLimits } from '../thread/limits.js';
-import { Field, peekName, isTerminating, requestStop, Stop } from '../thread/record.js';
-import { recordIn, SlotState, slotState, swapState, type WorkerService } from '../thread/slots.js';
+import { hasLostModule, identOf, isTerminating, nativeIdOf, peekName, requestStop, Stop } from '../thread/record.js';
+import { recordIn, SlotState, type WorkerService } from '../thread/slots.js';
 import { type Death, type PoolRecovery, recordDeath } from './death.js';
 import { closeOwnedFiles } from './owned-files.js';
 import { provide, serve } from './server.js';
@@ -27,22 +27,23 @@ const NO_DESCRIPTOR = { code: 'EMFILE', message: 'The process had too many open 
 
 let pools: PoolRecovery;
 const workers = new Map<number, Worker>();
+/** For each slot, what cancels its thread's expiry. */
 const expiries = new Map<number, () => void>();
 
 function startWorker(slot: number, port: MessagePort): Worker {
   for (;;) {
     try {
-      const options = workerOptions(slot, loadLimits(mem[slotBase(slot) + Slot.Limits]));
+      const options = workerOptions(slot, loadLimits(slotAt(slot).limits));
       options.workerData.treadleBoot.port = port;
       return startOwnWorker({ ...options, transferList: [port], env: SHARE_ENV });
     } catch (error) {
-      if (!dropRefusedFlags(error)) throw error;
+      if (!tryDropRefusedFlags(error)) throw error;
     }
   }
 }
 
 export function ensureWorker(slot: number): void {
-  if (workers.has(slot) || slotState(slot) === SlotState.Free) return;
+  if (workers.has(slot) || slotAt(slot).state === SlotState.Free) return;
   const { port1, port2 } = new MessageChannel();
   supervise(slot, port1, () => startWorker(slot, port2));
 }
@@ -53,7 +54,7 @@ function supervise(slot: number, port: MessagePort, start: () => Worker): void {
   const exited = (code: number): void => {
     close();
     workers.delete(slot);
-    mem[slotBase(slot) + Slot.ThreadId] = 0;
+    slotAt(slot).threadId = 0;
     expiries.get(slot)?.();
     closeOwnedFiles(slot);
     clearExitWork(slot);
@@ -61,52 +62,68 @@ function supervise(slot: number, port: MessagePort, start: () => Worker): void {
   };
   try {
     const worker = start();
-    workers.set(slot, worker.on('error', (error) => (failure = error)).on('exit', exited));
-    mem[slotBase(slot) + Slot.ThreadId] = worker.threadId;
+    worker.on('error', (error) => {
+      failure = error;
+    });
+    worker.on('exit', exited);
+    workers.set(slot, worker);
+    slotAt(slot).threadId = worker.threadId;
   } catch (error) {
     failure = error;
     setImmediate(exited, 1);
   }
 }
 
+/** Why the thread could not start, if the cause is one that passes. */
+function shortageAtStart(record: number, failure: unknown): string | undefined {
+  if (hasLostModule(record)) return shortageBehind(NO_DESCRIPTOR);
+  const hasRun = nativeIdOf(record) !== 0;
+  return hasRun ? undefined : shortageBehind(failure);
+}
+
+function describeExit(code: number, failure: unknown): string {
+  if (failure === undefined) return `called process.exit(${code})`;
+  if ((failure as NodeJS.ErrnoException | null)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
+    return 'ran out of heap memory. Raise resourceLimits.maxOldGenerationSizeMb, or have it keep less';
+  }
+  return `could not start: ${describeError(failure)}`;
+}
+
 function explain(record: number, code: number, failure: unknown): Death {
   const name = `Thread "${peekName(record)}"`;
   if (isTerminating(record)) return { text: `${name} was terminated`, wasAskedFor: true };
-  const hasNotRun = mem[record + Field.NativeId] === 0 || mem[record + Field.LostModule] !== 0;
-  const shortage = hasNotRun && shortageBehind(mem[record + Field.LostModule] ? NO_DESCRIPTOR : failure);
+  const shortage = shortageAtStart(record, failure);
   if (shortage) return { text: `${name} could not start. ${shortage}`, wasAskedFor: false, isPassing: true };
-  let text = `${name} called process.exit(${code})`;
-  if ((failure as NodeJS.ErrnoException | undefined)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
-    text = `${name} ran out of heap memory. Raise resourceLimits.maxOldGenerationSizeMb, or have it keep less`;
-  } else if (failure !== undefined) text = `${name} could not start: ${describeError(failure)}`;
-  return { text, wasAskedFor: false };
+  return { text: `${name} ${describeExit(code, failure)}`, wasAskedFor: false };
 }
 
+/** Frees the slot of a worker that has exited, and ends its thread as dead if it had one. */
 function vacate(slot: number, code: number, failure: unknown): void {
   if (workers.has(slot)) return;
   for (;;) {
-    const state = slotState(slot);
+    const { state } = slotAt(slot);
     // A worker that could not boot has left a reservation behind. The thread that gets the next will tell why.
     if (state < 0) return ensureWorker(slot);
     if (state === SlotState.Running) {
-      const record = mem[slotBase(slot) + Slot.Record];
+      const { record } = slotAt(slot);
       recordDeath(slot, record, explain(record, code, failure), pools);
     }
-    if (swapState(slot, state, SlotState.Free)) break;
+    if (slotAt(slot).trySwapState(state, SlotState.Free)) break;
   }
   takeBackReservations();
 }
 
+/** Frees the slots that dead threads had reserved. */
 function takeBackReservations(): void {
   for (let slot = FIRST_WORKER; slot < slotCount(); slot++) {
-    const state = slotState(slot);
+    const { state } = slotAt(slot);
     if (state >= 0 || !hasDied(-state)) continue;
-    const record = mem[slotBase(slot) + Slot.Record];
+    const { record } = slotAt(slot);
     if (record !== 0) {
       const text = `Thread "${peekName(record)}" never ran: the thread that was starting it died`;
       recordDeath(slot, record, { text, wasAskedFor: true }, pools);
     }
-    swapState(slot, state, workers.has(slot) ? SlotState.Idle : SlotState.Free);
+    slotAt(slot).trySwapState(state, workers.has(slot) ? SlotState.Idle : SlotState.Free);
     unpark(slot);
   }
 }
@@ -114,7 +131,7 @@ function takeBackReservations(): void {
 /** Kills the worker if its thread is to be terminated. One that is still winding up its last thread will see that for itself. */
 export function terminate(slot: number): void {
   const record = recordIn(slot);
-  if (record !== 0 && isTerminating(record) && Atomics.load(mem, slotBase(slot) + Slot.IsWindingUp) === 0) {
+  if (record !== 0 && isTerminating(record) && !slotAt(slot).isWindingUp) {
     void workers.get(slot)?.terminate();
     // A kill that lands inside an inspector's call can be swallowed.
     alarm(KILL_AGAIN_AFTER_MS, () => terminate(slot));
@@ -122,21 +139,20 @@ export function terminate(slot: number): void {
   release(record);
 }
 
+/** Asks the slot's thread to stop after `delay` milliseconds, if it is still the one with that ident. */
+function expire(slot: number, ident: number, delay: number): void {
+  expiries.get(slot)?.();
+  const cancel = alarm(delay, () => {
+    const record = recordIn(slot);
+    if (record !== 0 && identOf(record) === ident) requestStop(record, Stop.Expired);
+    release(record);
+  });
+  expiries.set(slot, cancel);
+}
+
 export function superviseWorkers(recovery: PoolRecovery): void {
   pools = recovery;
   const first = startedFirstWorker();
   if (first) supervise(FIRST_WORKER, first.port, () => first.worker);
-  provide<WorkerService>({
-    ensureWorker,
-    terminate,
-    expire(slot, ident, delay) {
-      expiries.get(slot)?.();
-      const expire = (): void => {
-        const record = recordIn(slot);
-        if (record !== 0 && mem[record + Field.Ident] === ident) requestStop(record, Stop.Expired);
-        release(record);
-      };
-      expiries.set(slot, alarm(delay, expire));
-    },
-  });
+  provide<WorkerService>({ ensureWorker, terminate, expire });
 }

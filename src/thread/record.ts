@@ -108,6 +108,16 @@ export function kindOf(record: number): Kind {
   return mem[record + Field.Kind];
 }
 
+/** Whether it is `TaskThread` or one of its subclasses. */
+export function isTaskThread(kind: Kind): boolean {
+  return kind >= Kind.TaskThread && kind <= Kind.ExpiringTaskThread;
+}
+
+/** Whether it is `DaemonThread` or its subclass. */
+export function isDaemonLoop(kind: Kind): boolean {
+  return kind === Kind.DaemonThread || kind === Kind.EventLoopThread;
+}
+
 /** 0 until the thread has started. */
 export function identOf(record: number): number {
   return Atomics.load(mem, record + Field.Ident);

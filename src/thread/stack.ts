@@ -1,5 +1,6 @@
 /** Live stacks. The supervisor interrupts other threads through the inspector, so it works when they spin or block. */
 import { runInThisContext } from 'node:vm';
+import { READ_STACK } from '../core/internals/call-sites.js';
 import { client } from '../core/process/link.js';
 import { program } from '../core/process/program.js';
 import { mem, ROOT_SLOT } from '../core/memory/memory.js';
@@ -14,11 +15,6 @@ export type ProbeService = {
 const prober = client<ProbeService>();
 
 const NO_WORKER = -1;
-
-const READ_STACK = `(() => {
-  const limit = Error.stackTraceLimit;
-  try { Error.stackTraceLimit = 100; return String(new Error().stack); } finally { Error.stackTraceLimit = limit; }
-})()`;
 
 const isOwn = (frame: string): boolean => /treadle(-worker)?\.cjs:/.test(frame);
 const isUsers = (frame: string): boolean => !isOwn(frame) && /:\d+:\d+\)?$/.test(frame) && !/[ (]node:/.test(frame);

@@ -125,10 +125,19 @@ export const SUPERVISOR_START_LIMIT_MS = 30_000;
 /** A dump waits so long for a thread's stack. A thread inside a native call cannot be interrupted. */
 export const STACK_WAIT_MS = 1000;
 
+/** It waits so much longer for each thread that it asks, since their answers share a few cores. */
+export const STACK_WAIT_PER_THREAD_MS = 5;
+
 /** A search for deadlocks waits so long for each blocked thread to confirm its wait. */
 export const DEADLOCK_LOOK_WAIT_MS = 1000;
 
 // Output and exit.
+
+/** Node.js cannot wait for room in a terminal that another process has made non-blocking, so a writer tries again. */
+export const FULL_TERMINAL_FIRST_PAUSE_MS = 0.05;
+
+/** That pause doubles up to this, which a reader does not notice. */
+export const FULL_TERMINAL_PAUSE_LIMIT_MS = 10;
 
 /** A main thread that stays blocked never finishes its earlier output, and that must not silence the others. */
 export const OUTPUT_HOLD_LIMIT_MS = 5000;

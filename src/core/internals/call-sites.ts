@@ -17,3 +17,9 @@ export function callSites(limit: number, below: Function = callSites): NodeJS.Ca
     Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
   }
 }
+
+/** An expression that gives the stack of the thread that evaluates it, as text, with up to 100 frames. */
+export const READ_STACK = `(() => {
+  const limit = Error.stackTraceLimit;
+  try { Error.stackTraceLimit = 100; return String(new Error().stack); } finally { Error.stackTraceLimit = limit; }
+})()`;

@@ -10,6 +10,11 @@ export interface Probe<T> {
   readonly loss?: string;
 }
 
+/** Warns, once in the process, that a member is missing. `loss` says what will not work, and what to do instead. */
+export function reportMissing(name: string, loss: string): void {
+  upcalls.memberMissing(name, loss);
+}
+
 function search<T>({ name, find, loss }: Probe<T>): T | undefined {
   let member: T | undefined;
   try {
@@ -17,7 +22,7 @@ function search<T>({ name, find, loss }: Probe<T>): T | undefined {
   } catch {
     // A member that has changed its shape is as good as missing.
   }
-  if (member === undefined && loss !== undefined) upcalls.memberMissing(name, loss);
+  if (member === undefined && loss !== undefined) reportMissing(name, loss);
   return member;
 }
 

@@ -1,11 +1,11 @@
 /** Which workers have something to do before the process ends, such as an `exit` listener or a pool's finalizer. */
 import { mem, ROOT_SLOT } from '../memory/memory.js';
-import { mySlot, unpark } from '../memory/thread-table.js';
+import { alertAll, mySlot, unpark } from '../memory/thread-table.js';
 import { Process } from './words.js';
 
 let hasWork = false;
 
-function has(bits: number, slot: number): boolean {
+function hasBit(bits: number, slot: number): boolean {
   return (Atomics.load(mem, bits + (slot >> 5)) & (1 << slot)) !== 0;
 }
 
@@ -15,7 +15,17 @@ export function noteExitWork(): void {
   hasWork = true;
 }
 
-/** Whether this worker must end now, since the process is exiting. Ask only where it can. Its waits are alerted. */
+/** For the first thread, as the process exits: `isDismissed` holds from now on, and every wait looks again. */
+export function beginDismissal(): void {
+  Atomics.store(mem, Process.IsExiting, 1);
+  alertAll();
+}
+
+export function endDismissal(): void {
+  Atomics.store(mem, Process.IsExiting, 0);
+}
+
+/** Whether this worker must end now, since the process is exiting. Ask only where it can end: a yes begins its exit work. */
 export function isDismissed(): boolean {
   if (!hasWork || Atomics.load(mem, Process.IsExiting) === 0) return false;
   beginExitWork();
@@ -28,14 +38,14 @@ export function beginExitWork(): void {
 }
 
 export function hasExitWork(slot: number): boolean {
-  return has(Process.ExitWork, slot);
+  return hasBit(Process.ExitWork, slot);
 }
 
 export function hasBegunExitWork(slot: number): boolean {
-  return has(Process.ExitBegun, slot);
+  return hasBit(Process.ExitBegun, slot);
 }
 
-/** The slot's worker has exited. */
+/** Ends the first thread's wait for the slot's worker, which has exited. */
 export function clearExitWork(slot: number): void {
   if (!hasExitWork(slot)) return;
   for (const bits of [Process.ExitWork, Process.ExitBegun]) Atomics.and(mem, bits + (slot >> 5), ~(1 << slot));

@@ -16,12 +16,17 @@ export function workerFlags(): string[] {
   return flags;
 }
 
+function nameOf(flag: string): string {
+  return flag.split('=')[0].replaceAll('_', '-');
+}
+
 /** Drops the flags that Node.js has refused, such as V8's, which apply to all threads anyway. Returns whether any went. */
-export function dropRefusedFlags(error: unknown): boolean {
+export function tryDropRefusedFlags(error: unknown): boolean {
   const { code, message } = error as NodeJS.ErrnoException;
   if (code !== 'ERR_WORKER_INVALID_EXEC_ARGV' || groups!.length === 0) return false;
-  const named = message.split(/[\s,]+/).map((word) => word.split('=')[0].replaceAll('_', '-'));
-  const kept = groups!.filter(([flag]) => !named.includes(flag.split('=')[0].replaceAll('_', '-')));
+  const named = message.split(/[\s,]+/).map(nameOf);
+  const kept = groups!.filter(([flag]) => !named.includes(nameOf(flag)));
+  // If the message names none of them, all must go.
   groups = kept.length < groups!.length ? kept : [];
   return true;
 }

@@ -6,46 +6,70 @@ import type { MessagePort, Worker } from 'node:worker_threads';
 import { SUPERVISOR_CHECK_MS, SUPERVISOR_START_CHECK_MS, SUPERVISOR_START_LIMIT_MS } from '../base/budgets.js';
 import { now } from '../base/deadline.js';
 import { upcalls } from '../base/upcalls.js';
+import { postAndCheck } from '../internals/other-threads.js';
 import { mem } from '../memory/memory.js';
-import { vigil } from '../memory/thread-table.js';
+import { watchdog } from '../memory/thread-table.js';
 import { withCodeCache } from './code-cache.js';
 import { shortageBehind } from './shortage.js';
 import { Process } from './words.js';
 
+// In the place of the supervisor's ident.
+const STARTING = 0;
 const GIVEN_UP = -1;
 
-interface Watched {
+const PING = ['ping', [], false];
+
+interface Supervisor {
   readonly worker: Worker;
   readonly port: MessagePort;
+  /** Makes the next request start another. */
   readonly forget: () => void;
   readonly began: number;
-  /** Other runtimes do not say whether a message had a receiver. */
-  readonly canTell: boolean;
+  /** Whether the runtime says if a message had a receiver. */
+  readonly canPing: boolean;
   isGone: boolean;
   failure?: Error;
 }
 
-let watched: Watched | undefined;
+let watched: Supervisor | undefined;
 
-function ping(port: MessagePort): boolean {
-  return (port.postMessage(['ping', [], false]) as unknown) === true;
+/** It is positive once the supervisor has started. */
+export function supervisorIdent(): number {
+  return Atomics.load(mem, Process.SupervisorIdent);
 }
 
-/** It may run under any latch, so it only makes the deaths known. */
+/** Decides how the start ends: the supervisor sets its ident, or the first thread gives up on it. */
+export function tryEndStart(ident: number): boolean {
+  return Atomics.compareExchange(mem, Process.SupervisorIdent, STARTING, ident) === STARTING;
+}
+
+/** How many supervisors have been lost. What one kept is lost with it. */
+export function supervisorEra(): number {
+  return mem[Process.Era];
+}
+
+export function beginNextEra(): void {
+  mem[Process.Era]++;
+}
+
+function hasGone({ began, canPing, port }: Supervisor): boolean {
+  const isOverdue = supervisorIdent() === STARTING && now() - began > SUPERVISOR_START_LIMIT_MS;
+  if (isOverdue) return tryEndStart(GIVEN_UP);
+  return canPing && postAndCheck(port, PING) === false;
+}
+
+/** Checks on the supervisor. It may run under any latch, so it only makes the deaths known. */
 function look(): void {
   if (watched === undefined) return;
-  const isStarting = Atomics.load(mem, Process.SupervisorIdent) === 0;
-  vigil.every = isStarting ? SUPERVISOR_START_CHECK_MS : SUPERVISOR_CHECK_MS;
-  const isOverdue = isStarting && now() - watched.began > SUPERVISOR_START_LIMIT_MS;
-  watched.isGone ||= isOverdue
-    ? Atomics.compareExchange(mem, Process.SupervisorIdent, 0, GIVEN_UP) === 0
-    : watched.canTell && !ping(watched.port);
+  watchdog.every = supervisorIdent() === STARTING ? SUPERVISOR_START_CHECK_MS : SUPERVISOR_CHECK_MS;
+  watched.isGone ||= hasGone(watched);
   if (watched.isGone) upcalls.supervisorGone();
 }
 
-function explain({ failure }: Watched): string {
-  if (mem[Process.SupervisorIdent] <= 0)
+function explain({ failure }: Supervisor): string {
+  if (supervisorIdent() <= STARTING) {
     return `treadle's supervisor could not start. ${shortageBehind(failure) ?? failure?.message ?? 'Try again'}`;
+  }
   const cause = failure?.message ?? 'it was terminated, or ran out of memory';
   return `treadle's supervisor, the parent of all threads, has died: ${cause}. The next thread starts a new one`;
 }
@@ -55,7 +79,7 @@ export function recoverIfLost(): string | undefined {
   const lost = watched;
   if (!lost?.isGone) return undefined;
   watched = undefined;
-  vigil.every = Infinity;
+  watchdog.every = Infinity;
   const reason = explain(lost);
   upcalls.supervisorGone();
   upcalls.supervisorLost(reason);
@@ -65,27 +89,20 @@ export function recoverIfLost(): string | undefined {
   return reason;
 }
 
-/** @param forget Makes the next request start another. */
+/** Starts a supervisor, and watches it from then on. Once it is lost, `forget` is called. */
 export function watchSupervisor(start: () => Worker, port: MessagePort, forget: () => void): void {
-  Atomics.store(mem, Process.SupervisorIdent, 0);
-  const canTell = ping(port);
-  const mine: Watched = (watched = {
-    worker: withCodeCache(start),
-    port,
-    forget,
-    began: now(),
-    canTell,
-    isGone: false,
+  Atomics.store(mem, Process.SupervisorIdent, STARTING);
+  const canPing = postAndCheck(port, PING) === true;
+  const worker = withCodeCache(start);
+  const supervisor: Supervisor = { worker, port, forget, began: now(), canPing, isGone: false };
+  watched = supervisor;
+  watchdog.every = SUPERVISOR_START_CHECK_MS;
+  watchdog.look = look;
+  worker.on('error', (error) => {
+    supervisor.failure = error;
   });
-  Object.assign(vigil, { every: SUPERVISOR_START_CHECK_MS, look });
-  mine.worker.on('error', (error) => (mine.failure = error));
-  mine.worker.on('exit', () => {
-    mine.isGone = true;
+  worker.on('exit', () => {
+    supervisor.isGone = true;
     recoverIfLost();
   });
-}
-
-/** The supervisor's side. Returns false if the first thread has given up on it. */
-export function announceSupervisor(ident: number): boolean {
-  return Atomics.compareExchange(mem, Process.SupervisorIdent, 0, ident) === 0;
 }

@@ -11,29 +11,33 @@ import {
 import { ThreadError } from '../base/errors.js';
 import { upcalls } from '../base/upcalls.js';
 import { type Boot, boot, buffer, mem, SUPERVISOR_SLOT } from '../memory/memory.js';
-import { myBase, Slot, slotBase, vigil } from '../memory/thread-table.js';
+import { Area } from '../memory/slot.js';
+import { mySlot, slotAt, watchdog } from '../memory/thread-table.js';
 import { recoverIfLost, watchSupervisor } from './lifeline.js';
 import { startSupervisor } from './own-files.js';
 import { flagGroups, program } from './program.js';
 import { lackOfDescriptors } from './shortage.js';
 
+const PERMISSION_FLAG = /^--((experimental-)?permission$|allow-(?!natives))/;
+
 let port: MessagePort | undefined = boot?.port;
 let hasStarted = false;
 
+/** This thread's port to the supervisor. The first thread starts one if there is none. */
 export function connect(): MessagePort {
   if (port) return port;
   const shortage = lackOfDescriptors();
   if (shortage) throw new ThreadError(`No thread can start. ${shortage}`);
   const { port1, port2 } = new MessageChannel();
-  watchSupervisor(
-    () => launchSupervisor(port2),
-    port1,
-    () => (port = undefined),
-  );
+  watchSupervisor(() => launchSupervisor(port2), port1, forgetPort);
   port = port1;
   if (!hasStarted) upcalls.supervisorStarted();
   hasStarted = true;
   return port;
+}
+
+function forgetPort(): void {
+  port = undefined;
 }
 
 function launchSupervisor(port2: MessagePort): Worker {
@@ -42,9 +46,7 @@ function launchSupervisor(port2: MessagePort): Worker {
   const { NODE_OPTIONS } = process.env;
   delete process.env.NODE_OPTIONS;
   try {
-    const permissions = flagGroups().filter(([flag]) =>
-      /^--((experimental-)?permission$|allow-(?!natives))/.test(flag),
-    );
+    const permissions = flagGroups().filter(([flag]) => PERMISSION_FLAG.test(flag));
     // Node.js would repeat there what it has said about those flags.
     const execArgv = [...permissions.flat(), '--no-warnings'];
     const options: WorkerOptions = {
@@ -54,7 +56,7 @@ function launchSupervisor(port2: MessagePort): Worker {
       execArgv,
       trackUnmanagedFds: false,
     };
-    const worker = startSupervisor(options, !hasStarted);
+    const worker = startSupervisor(options, { isFirst: !hasStarted });
     worker.unref();
     return worker;
   } finally {
@@ -75,14 +77,20 @@ export interface Client<S extends Service> {
 export type Request = [name: string, args: unknown[], wantsReply: boolean];
 export type Reply = { value: unknown } | { error: string };
 
+/** The address of the word that counts the replies to a slot. */
+function replyCountOf(slot: number): number {
+  return slotAt(slot).addressOf(Area.Reply);
+}
+
 function nextReply(link: MessagePort): Reply {
+  const at = replyCountOf(mySlot);
   for (;;) {
-    const replies = Atomics.load(mem, myBase + Slot.Reply);
+    const replies = Atomics.load(mem, at);
     // In a thread that is being terminated, Node.js gives a message of `undefined`. The wait then ends the thread.
     const reply = receiveMessageOnPort(link)?.message as Reply | undefined;
     if (reply) return reply;
-    if (Atomics.wait(mem, myBase + Slot.Reply, replies, vigil.every) !== 'timed-out') continue;
-    vigil.look();
+    if (Atomics.wait(mem, at, replies, watchdog.every) !== 'timed-out') continue;
+    watchdog.look();
     const loss = recoverIfLost();
     if (loss) return { error: loss };
   }
@@ -101,8 +109,8 @@ export function client<S extends Service>(): Client<S> {
   };
 }
 
-/** The supervisor's side: the answer is on the port. */
+/** The supervisor's side: wakes the slot's thread, whose answer is on the port. */
 export function announceReply(slot: number): void {
-  Atomics.add(mem, slotBase(slot) + Slot.Reply, 1);
-  Atomics.notify(mem, slotBase(slot) + Slot.Reply);
+  Atomics.add(mem, replyCountOf(slot), 1);
+  Atomics.notify(mem, replyCountOf(slot));
 }

@@ -24,7 +24,7 @@ export const isEmbedded: boolean = texts !== undefined;
 
 const ownPath = (name: string): string => join(dirname(__filename), name);
 
-/** Node.js takes a package that it once could not open for a missing one, for good. The embedded copy then serves. */
+/** Loads a package from disk, or else its embedded copy: Node.js takes one that it once could not open for missing. */
 function requireInstalled(name: string): unknown {
   try {
     return createRequire(__filename)(name);
@@ -78,10 +78,10 @@ function start(source: string | URL, options: WorkerOptions): Worker {
 }
 
 /**
- * Always from text. The supervisor runs no preload, so it may be unable to read what this thread can, as under Yarn's
- * Plug'n'Play. And if it failed to load, a blocked caller would never hear of it.
+ * Starts the supervisor, always from text. It runs no preload, so it may be unable to read what this thread can, as
+ * under Yarn's Plug'n'Play. And if it failed to load, a blocked caller would never hear of it.
  */
-export function startSupervisor(options: WorkerOptions, isFirst: boolean): Worker {
+export function startSupervisor(options: WorkerOptions, { isFirst }: { isFirst: boolean }): Worker {
   checkCanStartThreads();
   const isPlain = isFirst && !isEmbedded && addressSpaceLeft() === Infinity;
   const treadleFirst = isPlain ? offerFirstWorker(ownPath(WORKER), workerOptions(FIRST_WORKER, {})) : undefined;

@@ -5,21 +5,23 @@ import { findEntry } from './entry-file.js';
 
 let facts: Program | undefined = boot?.program;
 
+function terminalBehind(stream: NodeJS.WriteStream): Program['terminals'][number] {
+  if (!stream.isTTY) return undefined;
+  // Tests often set `isTTY` on a pipe, which has nothing else of a terminal.
+  return { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth?.() ?? 1 };
+}
+
 export function program(): Program {
-  return (facts ??= {
+  facts ??= {
     entry: findEntry(),
     argv: process.argv,
     execArgv: process.execArgv,
-    terminals: [process.stdout, process.stderr].map((stream) =>
-      // Tests often set `isTTY` on a pipe, which has nothing else of a terminal.
-      stream.isTTY
-        ? { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth?.() ?? 1 }
-        : undefined,
-    ),
+    terminals: [process.stdout, process.stderr].map(terminalBehind),
     hasMainThread: isMainThread,
     rootThreadId: threadId,
     mainBuffer,
-  });
+  };
+  return facts;
 }
 
 /** Each of the program's Node.js flags, with the values that follow it. */

@@ -6,6 +6,12 @@ import { isLackOfAddressSpace } from '../memory/address-space.js';
 /** A worker's event loop takes up to six, and its modules are read through more. */
 const DESCRIPTORS_TO_START = 8;
 const NO_DESCRIPTORS = /^E[MN]FILE$/;
+const PASSING = /^(E[MN]FILE|ENOMEM|EAGAIN|ERR_WORKER_INIT_FAILED)$/;
+/** Node.js takes a file that it cannot open for one that is missing. */
+const OWN_FILE_MISSING = /^Cannot find module '[^']*treadle[\w-]*\.cjs'/;
+const MODULE_FILE = /\.([cm]?[jt]sx?|json)$/;
+/** A chain of causes may be a cycle. */
+const MOST_CAUSES = 4;
 
 function codeOf(error: unknown): string {
   return String((error as NodeJS.ErrnoException | null | undefined)?.code);
@@ -38,30 +44,32 @@ function lackOfFolder(): string | undefined {
 
 /** Why a thread could not start, if the cause is one that passes. */
 export function shortageBehind(failure: unknown): string | undefined {
-  // Node.js takes a package that it cannot open for one that is missing.
-  const isOwnFile = /^Cannot find module '[^']*treadle[\w-]*\.cjs'/.test(
-    String((failure as Error | undefined)?.message),
-  );
-  const isPassing =
-    isOwnFile ||
-    isLackOfAddressSpace(failure) ||
-    /^(E[MN]FILE|ENOMEM|EAGAIN|ERR_WORKER_INIT_FAILED)$/.test(codeOf(failure));
-  return lackOfDescriptors() ?? lackOfFolder() ?? (isPassing ? (failure as Error).message : undefined);
+  const message = String((failure as Error | undefined)?.message);
+  const isPassing = OWN_FILE_MISSING.test(message) || isLackOfAddressSpace(failure) || PASSING.test(codeOf(failure));
+  return lackOfDescriptors() ?? lackOfFolder() ?? (isPassing ? message : undefined);
 }
 
 let hasFailedLoad = false;
 
-/** Node.js remembers for good a module that it could not read. Returns whether this error is that, for lack of descriptors. */
-export function noteFailedLoad(error: unknown): boolean {
+function isFailedLoad(error: unknown): boolean {
   try {
-    for (let depth = 0; error instanceof Error && depth < 4; depth++, error = error.cause) {
-      const { path = '' } = error as NodeJS.ErrnoException;
-      if (NO_DESCRIPTORS.test(codeOf(error)) && /\.([cm]?[jt]sx?|json)$/.test(path)) return (hasFailedLoad = true);
+    let link = error;
+    for (let depth = 0; link instanceof Error && depth < MOST_CAUSES; depth++) {
+      const { path = '' } = link as NodeJS.ErrnoException;
+      if (NO_DESCRIPTORS.test(codeOf(link)) && MODULE_FILE.test(path)) return true;
+      link = link.cause;
     }
   } catch {
     // The error is the user's, and its getters may throw.
   }
   return false;
+}
+
+/** Returns whether the error is that of a module that could not be read for lack of descriptors. Node.js never retries one. */
+export function noteFailedLoad(error: unknown): boolean {
+  if (!isFailedLoad(error)) return false;
+  hasFailedLoad = true;
+  return true;
 }
 
 /** Whether this worker must make way for a fresh one. */

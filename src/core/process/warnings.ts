@@ -37,6 +37,13 @@ export function isWanted(code: WarningCode): boolean {
   return isStrict(code) || (process.env.NODE_NO_WARNINGS !== '1' && !flags.includes('--no-warnings'));
 }
 
+/** The addresses of all notes. */
+export function allNotes(): number[] {
+  const notes: number[] = [];
+  for (let note = Atomics.load(mem, Global.Warned); note !== 0; note = mem[note + Note.Previous]) notes.push(note);
+  return notes;
+}
+
 /**
  * The one note that all threads have for `key`, an address that is never freed. A new note's further words are 0.
  * @param words Its size, with `Note.Words` of its own.
@@ -54,7 +61,7 @@ export function noteFor(key: number, words: number): { note: number; isNew: bool
 }
 
 /**
- * Under `TREADLE_STRICT` it throws instead, each time.
+ * Prints a warning, once for its code and place. Under `TREADLE_STRICT` it throws instead, each time.
  * @param place A file and a line.
  * @param text What will go wrong, and the remedy.
  */

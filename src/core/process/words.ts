@@ -1,41 +1,27 @@
-/** The shared words about the process as a whole: its output, its end and its supervisor. */
-import { Global, mem, ROOT_SLOT } from '../memory/memory.js';
-import { unpark } from '../memory/thread-table.js';
+/** Where the shared words about the process as a whole lie. Each belongs to the file that is named beside it. */
+import { Global } from '../memory/memory.js';
 
 export const enum Process {
-  /** Eight words each for stdout and stderr: see `output.ts`. */
+  /** `lane.ts`: eight words each for stdout and stderr. */
   Lanes = Global.OutputLocks,
-  /** Whether stdout and stderr are one pipe, and so share a lane. */
+  /** `lane.ts`: whether the two are one pipe. */
   IsOnePipe = Global.OutputLocks + 16,
-  /** The columns and rows of stdout, then of stderr, if they are terminals. */
-  Sizes = Global.OutputLocks + 20,
-  /** The bits of `News` that the first thread has not read. */
-  News = Global.OutputLocks + 32,
-  /** 0 until the supervisor has started. */
+  /** `terminal-size.ts`: the columns and rows of stdout, then of stderr. */
+  TerminalSizes = Global.OutputLocks + 20,
+  /** `closed-pipes.ts`: the descriptors of which the first thread has not heard. */
+  ClosedPipes = Global.OutputLocks + 32,
+  /** `lifeline.ts`: 0 until the supervisor has started. */
   SupervisorIdent = Global.OutputLocks + 40,
-  /** How many supervisors have been lost. */
+  /** `lifeline.ts`: how many supervisors have been lost. */
   Era,
-  /** See `first-worker.ts`. */
+  /** `first-worker.ts` */
   WantsFirstWorker,
-  /** Set while the first thread, in its `exit` event, waits for workers. */
+  /** `exit-work.ts`: set while the first thread, in its `exit` event, waits for workers. */
   IsExiting = Global.OutputLocks + 48,
-  /** A bit for each slot whose worker has work to do at exit. */
+  /** `exit-work.ts`: a bit for each slot whose worker has work to do at exit. */
   ExitWork = Global.OutputLocks + 64,
-  /** A bit for each slot whose worker has begun that work. */
+  /** `exit-work.ts`: a bit for each slot whose worker has begun that work. */
   ExitBegun = Global.OutputLocks + 96,
-  /** Set while some thread reads a closure through the inspector. It is only a hint that a task is about to come. */
+  /** `closure-hint.ts` */
   IsReadingClosure = Global.OutputLocks + 128,
-}
-
-/** The first two equal their descriptors. */
-export const enum News {
-  StdoutClosed = 1,
-  StderrClosed = 2,
-}
-
-/** Reaches the first thread, whether it is blocked or on its event loop. */
-export function tellFirstThread(news: News): void {
-  Atomics.or(mem, Process.News, news);
-  Atomics.notify(mem, Process.News);
-  unpark(ROOT_SLOT);
 }

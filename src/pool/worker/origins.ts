@@ -4,7 +4,7 @@
  */
 import { AsyncResource, executionAsyncId, triggerAsyncId } from 'node:async_hooks';
 import { types } from 'node:util';
-import { type Timeout, timerListeners } from '../../host/timers.js';
+import { callbackOf, setCallback, type Timer, watchNewTimers } from '../../core/internals/timers.js';
 
 const MOST_REMEMBERED = 4096;
 
@@ -18,7 +18,8 @@ let rejection: { error: unknown; origin: number } | undefined;
 /** Call it before a task. What the task makes has a higher number than this returns. */
 export function markStart(): number {
   caller = executionAsyncId();
-  return (latestMark = new AsyncResource('TREADLE_TASK', 0).asyncId());
+  latestMark = new AsyncResource('TREADLE_TASK', 0).asyncId();
+  return latestMark;
 }
 
 function originOf(id: number): number {
@@ -34,21 +35,21 @@ export function originOfError(error: unknown): number {
   return origin === Infinity ? 0 : Math.min(origin, originOf(triggerAsyncId()));
 }
 
-function noteTimer(timer: Timeout, id: number): void {
+function noteTimer(timer: Timer, id: number): void {
   const origin = Math.min(id, originOf(executionAsyncId()));
-  if (origin < latestMark && origins.set(id, origin).size > MOST_REMEMBERED)
-    origins.delete(origins.keys().next().value!);
-  const callback = timer._onTimeout!;
+  if (origin < latestMark) origins.set(id, origin);
+  if (origins.size > MOST_REMEMBERED) origins.delete(origins.keys().next().value!);
+  const callback = callbackOf(timer);
   if (!types.isAsyncFunction(callback) || types.isGeneratorFunction(callback)) return;
   // Its rejection is reported when the timer no longer shows as running.
-  timer._onTimeout = function (...args: unknown[]): unknown {
+  setCallback(timer, function (...args) {
     return (callback.apply(this, args) as Promise<unknown>).catch((error: unknown) => {
       rejection = { error, origin };
       throw error;
     });
-  };
+  });
 }
 
 export function traceTimers(): void {
-  timerListeners.add(noteTimer);
+  watchNewTimers(noteTimer);
 }

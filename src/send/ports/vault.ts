@@ -6,7 +6,7 @@
 import type { TransferListItem } from 'node:worker_threads';
 import { allocateIn, release, retain, Stable, tryRetain } from '../../core/memory/heap.js';
 import { client } from '../../core/process/link.js';
-import { Process } from '../../core/process/words.js';
+import { supervisorEra } from '../../core/process/lifeline.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
 import { countTowardsCollection } from '../../core/memory/pressure.js';
 import { countSharedObject } from '../../core/memory/shareable.js';
@@ -43,13 +43,13 @@ export function serialOf(ticket: number): number {
 
 /** Whether its things were with a supervisor that has died. */
 export function isLost(ticket: number): boolean {
-  return mem[ticket + Ticket.Era] !== mem[Process.Era];
+  return mem[ticket + Ticket.Era] !== supervisorEra();
 }
 
 export function newTicket(isShared: boolean): number {
   const ticket = allocateIn(Stable.Ticket, 1);
   mem[ticket + Ticket.Port] = 0;
-  mem[ticket + Ticket.Era] = mem[Process.Era];
+  mem[ticket + Ticket.Era] = supervisorEra();
   mem64[(ticket + Ticket.Serial) >> 1] = uniqueNumber();
   mem[ticket + Ticket.IsShared] = Number(isShared);
   mem[ticket + Ticket.Depositor] = me.ident;

@@ -1,10 +1,13 @@
 /** Evaluates an expression in other threads. The inspector interrupts them, whatever they are doing. */
 import type { Runtime } from 'node:inspector';
-import { STACK_WAIT_MS } from '../core/base/budgets.js';
+import { STACK_WAIT_MS, STACK_WAIT_PER_THREAD_MS } from '../core/base/budgets.js';
+import { threadIdInTitle } from '../core/internals/other-threads.js';
 import type { ProbeService } from '../thread/stack.js';
 import { provide } from './server.js';
 
-async function probe(threadIds: number[], expression: string): Promise<unknown[]> {
+const MAIN_THREAD_ID = 0;
+
+async function evaluate(threadIds: number[], expression: string): Promise<unknown[]> {
   const session = new (process.getBuiltinModule('node:inspector').Session)();
   // Only the main thread's session can reach other workers.
   session.connectToMainThread();
@@ -17,9 +20,9 @@ async function probe(threadIds: number[], expression: string): Promise<unknown[]
       answers.set(threadId, reply?.result.value);
       if (threadIds.every((id) => answers.has(id))) done();
     };
-    timer = setTimeout(done, STACK_WAIT_MS + threadIds.length * 5);
+    timer = setTimeout(done, STACK_WAIT_MS + threadIds.length * STACK_WAIT_PER_THREAD_MS);
     session.on('NodeWorker.attachedToWorker', ({ params: { sessionId, workerInfo } }) => {
-      const id = Number(/^\[worker (\d+)\]/.exec(workerInfo.title)?.[1]);
+      const id = threadIdInTitle(workerInfo.title);
       if (!threadIds.includes(id)) return;
       attached.set(sessionId, id);
       const message = JSON.stringify({ id, method: 'Runtime.evaluate', params });
@@ -35,19 +38,19 @@ async function probe(threadIds: number[], expression: string): Promise<unknown[]
     });
     // The workers that exist are announced before the answer to `enable`.
     const skipTheAbsent = (): void => {
-      const present = new Set([0, ...attached.values()]);
+      const present = new Set([MAIN_THREAD_ID, ...attached.values()]);
       for (const id of threadIds) if (!present.has(id)) note(id, undefined);
     };
-    if (threadIds.some((id) => id !== 0))
+    if (threadIds.some((id) => id !== MAIN_THREAD_ID))
       session.post('NodeWorker.enable', { waitForDebuggerOnStart: false }, skipTheAbsent);
-    if (threadIds.includes(0))
-      session.post('Runtime.evaluate', params, (_, reply) => note(0, reply as Runtime.EvaluateReturnType));
+    if (threadIds.includes(MAIN_THREAD_ID))
+      session.post('Runtime.evaluate', params, (_, reply) => note(MAIN_THREAD_ID, reply as Runtime.EvaluateReturnType));
   });
   clearTimeout(timer);
   session.disconnect();
   return threadIds.map((id) => answers.get(id));
 }
 
-export function offerProbes(): void {
-  provide<ProbeService>({ probe });
+export function serveEvaluations(): void {
+  provide<ProbeService>({ probe: evaluate });
 }
