@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { PassThrough } from 'node:stream';
 import { runProgram, test } from '../support/harness.js';
+import { IDLE_INPUTS } from '../support/idle-inputs.js';
 import { setUp } from './cluster.js';
 import * as tasks from './tasks.js';
 
@@ -62,13 +62,16 @@ test('an endless input is read a bounded distance ahead, and closed when the loo
 test('results come while an async input is idle, and leaving the loop closes it', async (t) => {
   const { cluster, addMachine } = await setUp(t);
   addMachine();
-  const input = new PassThrough({ objectMode: true });
-  input.write(1);
-  for await (const n of cluster.map(tasks.echo, input, { chunkSize: 100 })) {
-    if (n === 3) break;
-    input.write(n + 1);
+  for (const [name, make] of Object.entries(IDLE_INPUTS)) {
+    const { input, add, isClosed } = make();
+    const results = cluster.map(tasks.echo, input, { chunkSize: 100 });
+    add(1);
+    for await (const item of results) {
+      if (Number(item) === 3) break;
+      add(Number(item) + 1);
+    }
+    assert.ok(await isClosed(), name);
   }
-  assert.ok(input.destroyed);
 });
 
 test('a failing item, an item that is no data and an error of the input each throw at their position', async (t) => {

@@ -35,6 +35,16 @@ test('imports point down the layers of the architecture page', () => {
   assert.deepEqual(upward, []);
 });
 
+test("the cluster's bundle copies no file that holds the library's state", () => {
+  const fromLibrary = ['index.ts', 'core/base/errors.ts', 'shared/queue.ts'].map(normalize);
+  const copied = new Set([normalize('bullmq/index.ts')]);
+  for (const file of copied)
+    for (const other of importsOf.get(file)) if (!fromLibrary.includes(other)) copied.add(other);
+  const mayCopy = ['bullmq', 'pool/input', 'core/base', 'core/wait/loop.ts'].map(normalize);
+  const others = [...copied].filter((file) => !mayCopy.includes(file) && !mayCopy.includes(dirname(file)));
+  assert.deepEqual(others, []);
+});
+
 test('each folder has a README that names a file of its own to read first', () => {
   for (const folder of folders) {
     const [, first] = /Read `(.+)` first/.exec(readFileSync(join(SRC, folder, 'README.md'), 'utf8'));

@@ -113,7 +113,8 @@ export class OpenMap implements Source, IntakeOwner {
 
   /** Takes the next result, which must be there. Throws it if it is a failure. */
   takeResult(): unknown {
-    this.plan.signal?.throwIfAborted();
+    const { signal } = this.plan;
+    if (signal?.aborted) throw signal.reason;
     const result = this.results.take();
     if (result instanceof Failed) throw result.read();
     return result;

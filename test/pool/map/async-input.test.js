@@ -10,6 +10,7 @@ import { inspect } from 'node:util';
 import { DeadlockError, Event, Queue, SendError, ThreadDiedError, ThreadPool, TimeoutError } from 'treadle';
 import { poolFor, SOON } from '../../support/handshakes.js';
 import { makeProject, runProgram, test } from '../../support/harness.js';
+import { IDLE_INPUTS } from '../../support/idle-inputs.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
 const double = (n) => n * 2;
@@ -73,31 +74,7 @@ test('it reads a bounded distance ahead, and less far where items are large', as
     assert.ok(length === 2 ** 20 && read - ++given <= 17);
 });
 
-/** Each gives an input, and ways to add an item, to end it, and to see whether it was closed. */
-const SOURCES = {
-  'a stream'() {
-    const stream = new PassThrough({ objectMode: true });
-    return { input: stream, add: (n) => stream.write(n), end: () => stream.end(), isClosed: () => stream.destroyed };
-  },
-  readline() {
-    const stream = new PassThrough();
-    let isClosed = false;
-    const input = createInterface({ input: stream }).on('close', () => (isClosed = true));
-    return { input, add: (n) => stream.write(`${n}\n`), end: () => stream.end(), isClosed: () => isClosed };
-  },
-  'a web stream'() {
-    let controller, isClosed;
-    const input = new ReadableStream({ start: (given) => (controller = given), cancel: () => (isClosed = true) });
-    return { input, add: (n) => controller.enqueue(n), end: () => controller.close(), isClosed: () => isClosed };
-  },
-  'a Queue'() {
-    const queue = new Queue();
-    const isClosed = () => (queue.put('kept'), setImmediate().then(() => queue.size === 1));
-    return { input: queue, add: (n) => queue.put(n), end: () => queue.shutdown(), isClosed };
-  },
-};
-
-for (const [name, make] of Object.entries(SOURCES)) {
+for (const [name, make] of Object.entries(IDLE_INPUTS)) {
   test(`${name}: each result comes while the input is idle`, async (t) => {
     const { input, add, end } = make();
     const seen = [];
@@ -274,4 +251,25 @@ test('a map of an async input that nobody reads lets the process end, and says s
     await new ThreadPoolExecutor().map(String, endless());`);
   assert.match(stderr, /Nobody read the results of map\(String\)/);
   assert.equal(code, 1);
+});
+
+test('a future that is cancelled closes its input with no latch held', async (t) => {
+  const pool = new ThreadPool(1);
+  t.after(() => pool.terminate());
+  const [begun, go] = [new Event(), new Event()];
+  const busy = pool.applyAsync(() => (begun.set(), go.wait()));
+  await begun.waitAsync();
+  let shown;
+  const destroy = (error, done) => {
+    shown = inspect(pool);
+    done(error);
+  };
+  const input = new Readable({ objectMode: true, read() {}, destroy });
+  input.push(1);
+  const future = pool.mapAsync(double, input);
+  while (!inspect(pool).includes('pending: 1')) await setImmediate();
+  assert.equal(future.cancel(), true);
+  assert.match(shown, /pending: 0/);
+  go.set();
+  await busy;
 });

@@ -321,3 +321,25 @@ test("mapAsync's future is cancelled only if none of its items ran", (t) => {
     [],
   );
 });
+
+test('an input may abort its own map, and is then closed', (t) => {
+  const pool = poolFor(t, 2);
+  for (const abortAt of [2, 500]) {
+    const controller = new AbortController();
+    let [last, isClosed] = [-1, false];
+    function* items() {
+      try {
+        for (;;) {
+          if (++last === abortAt) controller.abort();
+          yield { n: last };
+        }
+      } finally {
+        isClosed = true;
+      }
+    }
+    const results = pool.map(({ n }) => n, items(), { signal: controller.signal });
+    assert.throws(() => results.toArray(SOON), { name: 'AbortError' });
+    assert.deepEqual({ last, isClosed }, { last: abortAt, isClosed: true });
+  }
+  assert.deepEqual(pool.map(double, [1, 2]).toArray(SOON), [2, 4]);
+});
