@@ -1,6 +1,6 @@
 /** Preparing an error to leave the thread that threw it. */
 import { encodeNow } from '../send/message.js';
-import { explainFrozenWrite } from '../send/closure/read-only.js';
+import { explainFrozenWrite } from '../send/codec/read-only.js';
 
 /** An `Error` can always be sent. Anything else that was thrown may not, and the `SendError` then takes its place. */
 export function encodeError(error: unknown): number {

@@ -8,7 +8,7 @@ import { noteFailedLoad } from '../core/process/shortage.js';
 import { Run, switchRun, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeResult } from '../send/message.js';
-import { forgetCaptures, lostWrite, watchesBytes } from '../send/closure/read-only.js';
+import { forgetCaptures, lostWrite, watchesBytes } from '../send/codec/read-only.js';
 import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
 import { setCurrentThread, threadFor } from '../thread/current.js';
 import { checkSetUp, prepareFor } from '../thread/everywhere.js';

@@ -16,7 +16,7 @@ import { mem } from '../core/memory/memory.js';
 import { keepers } from '../core/memory/pressure.js';
 import { keepFor } from '../core/memory/ties.js';
 import { isShared } from './closure/captures.js';
-import { CONSTANT_VALUE, noteCapture } from './closure/read-only.js';
+import { CONSTANT_VALUE, noteCapture } from './codec/read-only.js';
 import { CONSTANT_CODEC, type ConstantPart, constantPart, markConstant } from './common/constants.js';
 import { registerHandle } from './common/registry.js';
 import { begin, finish, importsOf, open, put, Readers } from './message.js';
@@ -178,7 +178,7 @@ function receive(index: number, lease: number): unknown {
   dropIfEnded(message);
   if (hops < copy.hops && !kept.has(message)) keepDuring(lease, copy);
   const value = index === ROOT ? copy.root : copy.objects[index];
-  noteCapture(CONSTANT_VALUE, value, false);
+  noteCapture(CONSTANT_VALUE, value);
   return value;
 }
 

@@ -16,6 +16,7 @@ import { endTiming, startTiming, timed } from './warnings/slow.js';
 import { type OwnImports, withOwnImports } from './closure/own-imports.js';
 import { Decoder } from './codec/decoder.js';
 import { Encoder } from './codec/encoder.js';
+import { policy } from './policy/policy.js';
 import { postMoved, receiveMoved } from './ports/direct-ports.js';
 import { importAhead, needsImport } from './program/modules/load.js';
 import { isStackOverflow, Refusal } from './common/refusal.js';
@@ -43,15 +44,14 @@ export const enum Readers {
 /** Starts a message. Follow with `put` for each value, then `finish`. */
 export function begin(readers: Readers): Encoder {
   if (exchange.unpublished.length > 0) exchange.publish();
-  const encoder = spare.pop() ?? new Encoder();
+  const encoder = spare.pop() ?? new Encoder(policy);
   encoder.mayMove = readers === Readers.One;
   return encoder;
 }
 
 function abandon(encoder: Encoder): void {
   dropCall();
-  [...encoder.tickets, ...encoder.blocks].forEach(release);
-  encoder.reset();
+  encoder.abandon();
   spare.push(encoder);
 }
 
@@ -283,7 +283,7 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const at = message + Block.Holds + holdCount(message);
   const counts = mem[at];
   const start = at + 2 + mem[at + 1];
-  if (counts === 0) return new Decoder(mem, memBytes, start);
+  if (counts === 0) return new Decoder(policy, mem, memBytes, start);
   const tickets: number[] = [];
   const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
   for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
@@ -295,8 +295,8 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const contents = tickets.map((ticket) => (isPosted(ticket) ? receiveMoved(ticket) : kept.pop()));
   const parcel = counts & HAS_PARCEL ? (contents.pop() as ArrayBuffer[])[0] : undefined;
   const decoder = parcel
-    ? new Decoder(new Int32Array(parcel), Buffer.from(parcel), 0)
-    : new Decoder(mem, memBytes, start);
+    ? new Decoder(policy, new Int32Array(parcel), Buffer.from(parcel), 0)
+    : new Decoder(policy, mem, memBytes, start);
   if (counts & HAS_MOVED) decoder.moved = contents.pop() as TransferListItem[];
   decoder.shared = contents as Known[];
   return decoder;

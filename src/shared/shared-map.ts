@@ -6,7 +6,7 @@ import { fitsInBox } from '../core/memory/box.js';
 import { release } from '../core/memory/heap.js';
 import { partsOf, Shareable } from '../core/memory/shareable.js';
 import { consume, encode, open, Readers } from '../send/message.js';
-import { SHARED_MAP_VALUE } from '../send/closure/read-only.js';
+import { SHARED_MAP_VALUE } from '../send/codec/read-only.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
 import { addHandle, BODY, Contents, setContents, trackHandle } from './container.js';
 import { ABSENT, isPresent, keyOf, type Stored } from './map-entry.js';

@@ -8,7 +8,7 @@ import { latched } from '../core/memory/latch.js';
 import { partsOf, refuseGuesses, Shareable } from '../core/memory/shareable.js';
 import { me } from '../core/memory/thread-table.js';
 import { encode, open, Readers } from '../send/message.js';
-import { SHARED_VALUE, unfrozenCount } from '../send/closure/read-only.js';
+import { SHARED_VALUE, unfrozenCount } from '../send/codec/read-only.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
 import { Mutex, MUTEX_WORDS } from '../sync/mutex.js';
 import { addHandle, BODY, Contents, setContents, trackHandle } from './container.js';

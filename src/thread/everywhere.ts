@@ -11,10 +11,10 @@ import { boot, Global, mem } from '../core/memory/memory.js';
 import { intern } from '../core/memory/text.js';
 import { running } from '../core/wait/stop.js';
 import { OwnImports } from '../send/closure/own-imports.js';
-import { explainFrozenWrite, lostWrite } from '../send/closure/read-only.js';
+import { explainFrozenWrite, lostWrite } from '../send/codec/read-only.js';
 import { encodeSetUp, importsFor, open, readArguments, Readers } from '../send/message.js';
 import { loadingSite } from '../send/program/engine/stack.js';
-import { sourceOf } from '../send/program/engine/source.js';
+import { sourceOf } from '../send/common/source.js';
 import { unlessStalled } from './stall.js';
 
 const enum Call {

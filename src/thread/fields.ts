@@ -99,7 +99,7 @@ export function saveFields(thread: object, before: Map<PropertyKey, unknown>, re
   if (after.size + before.size === 0) return 0;
   const encoder = begin(readers);
   const write = (change: Change, key: PropertyKey, value?: unknown): boolean =>
-    encoder.tentatively(() => [change, key, value].forEach((part) => encoder.value(part)));
+    encoder.tryWrite(() => [change, key, value].forEach((part) => encoder.value(part)));
   for (const key of before.keys()) if (!after.has(key)) write(Change.Deleted, key);
   for (const [key, value] of after) {
     if (value === before.get(key) && isSameEverywhere(value)) continue;

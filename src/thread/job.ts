@@ -1,6 +1,6 @@
 /** The message that tells a worker what thread to be: its class, its target, and its fields. */
 import { ThreadError } from '../core/base/errors.js';
-import { checkClasses } from '../send/codec/kinds.js';
+import { checkClasses } from '../send/policy/classes.js';
 import {
   begin,
   discard,

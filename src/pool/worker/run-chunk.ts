@@ -7,7 +7,7 @@ import { Global, mem } from '../../core/memory/memory.js';
 import { ThreadExit } from '../../core/wait/stop.js';
 import { leaveContexts } from '../../host/contexts.js';
 import { consume, encodeResult, importsFor, open, Readers } from '../../send/message.js';
-import { forgetCaptures, lostWrite, watchesBytes } from '../../send/closure/read-only.js';
+import { forgetCaptures, lostWrite, watchesBytes } from '../../send/codec/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { follow, packFailure } from './calling.js';

@@ -9,7 +9,7 @@ import { running, StopScope, ThreadExit } from '../../core/wait/stop.js';
 import { mySlot } from '../../core/memory/thread-table.js';
 import { beginSpan } from '../../diagnostics/marks.js';
 import { encodeResult, open, readArguments, readTiming } from '../../send/message.js';
-import { lostWrite, watchesBytes } from '../../send/closure/read-only.js';
+import { lostWrite, watchesBytes } from '../../send/codec/read-only.js';
 import { markRead } from '../../future/unread-failures.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { follow, packFailure } from './calling.js';

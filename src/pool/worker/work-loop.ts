@@ -19,7 +19,7 @@ import { noteUnfinishedWrites } from '../../host/flushing.js';
 import { hasLeftovers } from '../../host/leftovers.js';
 import type { WorkLoop } from '../../host/life.js';
 import { open, readArguments, Readers } from '../../send/message.js';
-import { lostWrite } from '../../send/closure/read-only.js';
+import { lostWrite } from '../../send/codec/read-only.js';
 import { forgetLarge } from '../../send/ports/vault.js';
 import { encodeError } from '../../future/encode-error.js';
 import { describeError, fileFailure, markRead, reportFailure } from '../../future/unread-failures.js';

@@ -1,5 +1,5 @@
 /** The members of a function or class that its text does not give: those assigned, defined or decorated later. */
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 
 const INTRINSIC: readonly PropertyKey[] = ['length', 'name', 'prototype', 'arguments', 'caller'];
 

@@ -19,7 +19,7 @@ import { codecFor } from '../common/registry.js';
 import { isReassigned, isUninitialized, outlineOf, skim, variableAt } from '../program/text/script-text.js';
 import { isDeclaredWithValue, mayBeWritten, takesFromWorkerThreads } from '../program/text/skim.js';
 import { originOf, SitePart, SiteValue } from '../program/modules/site.js';
-import { isNative, sourceOf } from '../program/engine/source.js';
+import { isNative, sourceOf } from '../common/source.js';
 
 export type Place = NonNullable<Insides['place']>;
 

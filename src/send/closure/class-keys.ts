@@ -3,7 +3,7 @@ import { Refusal } from '../common/refusal.js';
 import type { FunctionText, Use } from '../program/text/function-text.js';
 import type { Insides } from '../program/engine/inspector.js';
 import { isReassigned, variableAt } from '../program/text/script-text.js';
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 
 /** For a member that a later one has replaced. That one is in the text, or travels as an added member. */
 const REPLACED = Symbol.for('treadle.replacedMember');

@@ -6,7 +6,7 @@ import { readFunctionText, SUPER } from '../program/text/function-text.js';
 import { lookInside } from '../program/engine/inspector.js';
 import { isOwn } from '../program/modules/references.js';
 import { Refusal } from '../common/refusal.js';
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 
 const MAX_VISITS = 100_000;
 

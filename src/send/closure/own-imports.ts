@@ -8,7 +8,7 @@ import { accessOf, looksLikeChange } from '../program/text/access.js';
 import { treeOf } from '../program/text/function-tree.js';
 import { hasInspector, loadedScripts, lookInside, ownRequire } from '../program/engine/inspector.js';
 import { loadedExports } from '../program/engine/module-cache.js';
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 import { isShared, Named } from './captures.js';
 import { reachesShared } from './module-state.js';
 

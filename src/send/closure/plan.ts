@@ -38,7 +38,7 @@ import type { Reads } from '../program/text/member-reads.js';
 import { Repeats } from './repeats.js';
 import { isSwappable } from '../program/text/script-text.js';
 import { originOf, type SiteValue } from '../program/modules/site.js';
-import { isNative, sourceOf } from '../program/engine/source.js';
+import { isNative, sourceOf } from '../common/source.js';
 
 export interface ByValue {
   readonly how: 'value';

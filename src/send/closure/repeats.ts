@@ -9,7 +9,7 @@ import { isPackageFile } from '../program/modules/catalogue.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { readFunctionText } from '../program/text/function-text.js';
 import { knownScripts, LARGE, laterFiles, type Script } from '../program/engine/scripts.js';
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 
 /** Packages are not searched for twins, so a text may use only globals that they have no reason to shadow. */
 const STANDARD = /^(Math|Number|String|Array|Object|JSON|Map|Set|BigInt|Date|Atomics|Error|undefined|NaN|Infinity)$/;

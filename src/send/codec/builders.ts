@@ -36,9 +36,15 @@ function knownRecipe(prototype: object, keys: string[]): Recipe | undefined {
 function newRecipe(prototype: object, keys: string[]): Recipe {
   const recipe = { keys, uses: 0, build: undefined };
   if (keys.join('').length > MAX_KEY_CHARACTERS) return recipe;
-  if (++recipeCount > MAX_RECIPES) [recipes, recipeCount] = [new WeakMap(), 1];
-  const [byLastKey, last] = [recipes.get(prototype) ?? new Map<string, Recipe[]>(), keys[keys.length - 1]];
-  recipes.set(prototype, byLastKey.set(last, [recipe, ...(byLastKey.get(last) ?? [])]));
+  if (recipeCount === MAX_RECIPES) {
+    recipes = new WeakMap();
+    recipeCount = 0;
+  }
+  recipeCount++;
+  const byLastKey = recipes.get(prototype) ?? new Map<string, Recipe[]>();
+  const lastKey = keys[keys.length - 1];
+  byLastKey.set(lastKey, [recipe, ...(byLastKey.get(lastKey) ?? [])]);
+  recipes.set(prototype, byLastKey);
   return recipe;
 }
 
@@ -77,7 +83,9 @@ export class Builder {
     this.#prototype = prototype;
     this.#keys = keys;
     this.#mustDefine = keys.some((key) => key === '__proto__' || key in prototype);
-    if (!this.#mustDefine) this.#compiled = (this.#recipe = knownRecipe(prototype, keys))?.build;
+    if (this.#mustDefine) return;
+    this.#recipe = knownRecipe(prototype, keys);
+    this.#compiled = this.#recipe?.build;
   }
 
   /** The compiled function, once there is one. */
@@ -100,8 +108,11 @@ export class Builder {
   }
 
   #countUse(): void {
-    const recipe = (this.#recipe ??=
-      knownRecipe(this.#prototype, this.#keys) ?? newRecipe(this.#prototype, this.#keys));
-    if (++recipe.uses >= COMPILE_AFTER) this.#compiled = recipe.build ??= compile(this.#prototype, this.#keys);
+    this.#recipe ??= knownRecipe(this.#prototype, this.#keys) ?? newRecipe(this.#prototype, this.#keys);
+    const recipe = this.#recipe;
+    recipe.uses++;
+    if (recipe.uses < COMPILE_AFTER) return;
+    recipe.build ??= compile(this.#prototype, this.#keys);
+    this.#compiled = recipe.build;
   }
 }

@@ -1,18 +1,15 @@
-/** Reads values. `encoder.ts` is its mirror. */
-import { promisify } from 'node:util';
+/** Reads data, and hands all else to the extension. `encoder.ts` is its mirror. */
 import { SendError } from '../../core/base/errors.js';
-import { Builder } from './builders.js';
 import { adopt, partsOf, type Shareable } from '../../core/memory/shareable.js';
-import { ERRORS, VIEWS } from './kinds.js';
-import { load } from '../program/modules/load.js';
-import { readExtra } from './read-extra.js';
-import { readBound, readCode } from './read-function.js';
-import { numberedAhead, type Source } from './source.js';
-import { makeReadOnly, nameMutators, watchBytes } from '../closure/read-only.js';
 import { isStackOverflow } from '../common/refusal.js';
 import { codecNamed } from '../common/registry.js';
-import { siteValue } from '../program/modules/site.js';
 import type { Known } from '../ports/vault.js';
+import { Builder } from './builders.js';
+import type { Extension } from './extension.js';
+import { ERRORS, VIEWS } from './kinds.js';
+import { readClone, readEqual, readResizable } from './platform-values.js';
+import { makeReadOnly, nameMutators, watchBytes } from './read-only.js';
+import { Access, numberedAhead, type Source } from './source.js';
 import { Base, FieldFlag, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
 
 type Constructor = (new (...args: unknown[]) => object) & { BYTES_PER_ELEMENT?: number };
@@ -23,8 +20,10 @@ const TOO_DEEP = "Cannot receive a value: it is nested too deeply for this threa
 /** An empty array grows to so many places at once, which a short one would keep for good. */
 const FIRST_GROWTH = 17;
 
-function defineField(target: object, key: PropertyKey, value: unknown, enumerable: boolean, writable = true): void {
-  Object.defineProperty(target, key, { value, enumerable, writable, configurable: true });
+const HOLE = Symbol('hole');
+
+function defineHidden(target: object, key: string, value: unknown): void {
+  Object.defineProperty(target, key, { value, enumerable: false, writable: true, configurable: true });
 }
 
 export class Decoder extends Reader implements Source {
@@ -37,8 +36,14 @@ export class Decoder extends Reader implements Source {
   /** The captured variable that is being read, if any. */
   #variable: string | undefined;
   #variableStart = -1;
-  #missingClasses = 0;
+  #errorClasses = 0;
   #builders: Builder[] | undefined;
+  readonly #extension: Extension;
+
+  constructor(extension: Extension, words: Int32Array, bytes: Buffer, at: number) {
+    super(words, bytes, at);
+    this.#extension = extension;
+  }
 
   value(): unknown {
     const head = this.word();
@@ -69,10 +74,8 @@ export class Decoder extends Reader implements Source {
           return false;
         case Tag.Again:
           return this.objects[small];
-        case Tag.Code:
-          return readCode(this, small);
-        case Tag.Reference:
-          return this.#reference(this.word());
+        case Tag.Foreign:
+          return this.#extension.read(this, small);
         default:
           return this.#rare(head & TAG_MASK, small);
       }
@@ -95,7 +98,7 @@ export class Decoder extends Reader implements Source {
       case Tag.Error:
         return this.#error(small);
       case Tag.Bytes:
-        return this.#numbered(this.#copy(false).buffer);
+        return this.#numbered(this.#copy(Tag.Bytes).buffer);
       case Tag.Moved:
         return this.#numbered(this.moved![small]);
       case Tag.SharedBytes:
@@ -106,29 +109,38 @@ export class Decoder extends Reader implements Source {
         return this.#shareable(this.shared![small]);
       case Tag.Handle:
         return numberedAhead(this, () => this.#handle());
-      case Tag.Builtin:
-        return this.#numbered(load(this.word()));
-      case Tag.Bound:
-        return readBound(this);
-      case Tag.Extra:
-        return readExtra(this, small);
-      case Tag.Promisified:
-        return promisify(this.value() as () => void);
+      case Tag.Equal:
+        return readEqual(this);
+      case Tag.Clone:
+        return readClone(this);
+      case Tag.Resizable:
+        return readResizable(this);
       default:
-        return siteValue(small, this.string());
+        return this.#subclassed();
     }
+  }
+
+  get mayLackClass(): boolean {
+    return this.#errorClasses > 0;
   }
 
   get variable(): string | undefined {
     return this.#variable;
   }
 
-  captured<T>(name: string | undefined, read: () => T): T {
+  captured(name: string, read: () => void): void {
     const outer = this.#variable;
     this.#variable = name;
-    const result = read();
+    read();
     this.#variable = outer;
-    return result;
+  }
+
+  uncaptured(): unknown {
+    const outer = this.#variable;
+    this.#variable = undefined;
+    const value = this.value();
+    this.#variable = outer;
+    return value;
   }
 
   capturedValue(name: string): unknown {
@@ -145,20 +157,19 @@ export class Decoder extends Reader implements Source {
     return object;
   }
 
-  #copy(isBuffer: boolean): Uint8Array {
+  /** Reads the bytes of a buffer, or of a `Buffer`, which may then lie in Node's pool. */
+  #copy(tag: Tag.Bytes | Tag.View): Uint8Array {
     const place = this.word();
-    const bytes = place >= 0 ? Buffer.from(this.moved![place] as ArrayBuffer) : this.copiedBytes(isBuffer);
+    const bytes = place >= 0 ? Buffer.from(this.moved![place] as ArrayBuffer) : this.copiedBytes(tag === Tag.View);
     if (this.#variable !== undefined) watchBytes(bytes, this.#variable);
     return bytes;
   }
 
-  #reference(address: number): unknown {
-    if (this.#missingClasses === 0) return load(address);
-    try {
-      return load(address);
-    } catch {
-      return undefined;
-    }
+  #subclassed(): object {
+    const object = this.value() as object;
+    this.tryType(object);
+    this.fields(object);
+    return object;
   }
 
   #plain(count: number): object {
@@ -181,7 +192,10 @@ export class Decoder extends Reader implements Source {
     const { prototype } = (this.value() as Function | undefined) ?? Object;
     const keys: string[] = [];
     for (let left = this.word(); left > 0; left--) keys.push(this.key());
-    return ((this.#builders ??= [])[number] = new Builder(prototype as object, keys, this.key()));
+    const builder = new Builder(prototype as object, keys, this.key());
+    this.#builders ??= [];
+    this.#builders[number] = builder;
+    return builder;
   }
 
   #array(): readonly unknown[] {
@@ -192,7 +206,7 @@ export class Decoder extends Reader implements Source {
       const item = this.value();
       if (item === HOLE) {
         array.length = length;
-        this.fields(array);
+        this.fields(array, Access.Writable);
         break;
       }
       array[i] = item;
@@ -202,41 +216,48 @@ export class Decoder extends Reader implements Source {
     return Object.freeze(array);
   }
 
-  fields(target: object, writable: boolean = true): void {
+  fields(target: object, access: Access = this.#variable === undefined ? Access.Writable : Access.ReadOnly): void {
+    const writable = access === Access.Writable;
     for (let left = this.word(); left > 0; left--) {
       const key = this.value() as PropertyKey;
       const flags = this.word();
       const enumerable = (flags & FieldFlag.IsEnumerable) !== 0;
-      if (!(flags & FieldFlag.IsAccessor)) defineField(target, key, this.value(), enumerable, writable);
-      else {
-        const [get, set] = [this.value(), this.value()] as (() => unknown)[];
+      if (flags & FieldFlag.IsAccessor) {
+        const get = this.value() as () => unknown;
+        const set = this.value() as () => void;
         Object.defineProperty(target, key, { get, set, enumerable, configurable: true });
+      } else {
+        Object.defineProperty(target, key, { value: this.value(), enumerable, writable, configurable: true });
       }
     }
   }
 
-  type(object: object): boolean {
+  tryType(object: object): boolean {
     const type = this.value() as object | null | undefined;
-    if (type !== undefined)
-      Object.setPrototypeOf(object, typeof type === 'function' ? (type.prototype as object) : type);
-    return type !== undefined;
+    if (type === undefined) return false;
+    Object.setPrototypeOf(object, typeof type === 'function' ? (type.prototype as object) : type);
+    return true;
   }
 
   #base(base: Base): object {
+    if (base === Base.Object) return {};
+    if (base === Base.Map) return new Map();
+    if (base === Base.Set) return new Set();
     if (base === Base.Array) return new Array<unknown>(this.word() >>> 0);
     if (base === Base.Date) return new Date(this.double());
     if (base === Base.URL) return new URL(this.string());
-    if (base !== Base.RegExp) return base === Base.Map ? new Map() : base === Base.Set ? new Set() : {};
-    return Object.assign(new RegExp(this.value() as string, this.value() as string), { lastIndex: this.value() });
+    const pattern = new RegExp(this.value() as string, this.value() as string);
+    pattern.lastIndex = this.value() as number;
+    return pattern;
   }
 
   #complex(base: Base): object {
     const object = this.#numbered(this.#base(base));
-    this.type(object);
+    this.tryType(object);
     if (base === Base.Map)
       for (let left = this.word(); left > 0; left -= 2) Map.prototype.set.call(object, this.value(), this.value());
     if (base === Base.Set) for (let left = this.word(); left > 0; left--) Set.prototype.add.call(object, this.value());
-    this.fields(object);
+    this.fields(object, Access.Writable);
     if (this.#variable !== undefined) makeReadOnly(object, this.#variable);
     return object;
   }
@@ -246,19 +267,19 @@ export class Decoder extends Reader implements Source {
     const args = ERRORS[base] === 'DOMException' ? [message, name] : ERRORS[base] === 'AggregateError' ? [[]] : [];
     const error = this.#numbered(new globals[ERRORS[base]](...args) as Error);
     // An error arrives even if this thread cannot load its class.
-    this.#missingClasses++;
-    this.type(error);
-    this.#missingClasses--;
+    this.#errorClasses++;
+    this.tryType(error);
+    this.#errorClasses--;
     // Older versions of V8 would format the present stack first.
     delete error.stack;
-    defineField(error, 'stack', stack, false);
+    defineHidden(error, 'stack', stack);
     for (let left = this.word(); left > 0; left--) {
       const key = this.key();
       const enumerable = this.word() === 1;
-      defineField(error, key, this.value(), enumerable);
+      Object.defineProperty(error, key, { value: this.value(), enumerable, writable: true, configurable: true });
     }
     for (const [key, value] of Object.entries({ name, message, code })) {
-      if (value !== undefined && !readsAs(error, key, value)) defineField(error, key, value, false);
+      if (value !== undefined && !readsAs(error, key, value)) defineHidden(error, key, value);
     }
     return this.#variable === undefined ? error : Object.freeze(error);
   }
@@ -266,7 +287,7 @@ export class Decoder extends Reader implements Source {
   #view(base: number): object {
     const place = this.objects.push(undefined) - 1;
     let view: object;
-    if (this.word()) view = this.#copy(true);
+    if (this.word()) view = this.#copy(Tag.View);
     else {
       const [buffer, offset, size] = [this.value() as ArrayBuffer, this.double(), this.double()];
       const View = globals[VIEWS[base]];
@@ -275,7 +296,7 @@ export class Decoder extends Reader implements Source {
       view = base === 0 ? Buffer.from(buffer, offset, length) : new View(buffer, offset, length);
     }
     this.objects[place] = view;
-    if (this.type(view)) this.fields(view, this.#variable === undefined);
+    if (this.tryType(view)) this.fields(view);
     return view;
   }
 
@@ -294,23 +315,21 @@ export class Decoder extends Reader implements Source {
     this.objects[place] = handle;
     const callback = this.value() as (() => void) | undefined;
     partsOf(handle).callback ??= callback;
-    if (!type) return (known.handle = handle);
-    this.fields(Object.setPrototypeOf(handle, type.prototype as object) as object);
+    if (!type) {
+      known.handle = handle;
+      return handle;
+    }
+    Object.setPrototypeOf(handle, type.prototype as object);
+    this.fields(handle, Access.Writable);
     return this.#variable === undefined ? handle : Object.freeze(handle);
   }
 
   #handle(): object {
     const codec = codecNamed(this.key());
     const block = this.word();
-    const outer = this.#variable;
-    this.#variable = undefined;
-    const data = this.value();
-    this.#variable = outer;
-    return codec.unpack(data, block);
+    return codec.unpack(this.uncaptured(), block);
   }
 }
-
-const HOLE = Symbol('hole');
 
 function readsAs(object: object, key: string, value: unknown): boolean {
   try {

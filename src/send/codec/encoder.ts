@@ -1,31 +1,38 @@
-/** Writes values. `decoder.ts` is its mirror. Only `members.ts` ever runs a getter or a trap of the user's. */
+/**
+ * Writes data, and hands all else to the extension. `decoder.ts` is its mirror.
+ * An object's accessors travel as functions, and are not run. Those of an array's items, and of the few members that
+ * describe an error, a pattern or a view, do run here.
+ */
 import { types } from 'node:util';
 import type { TransferListItem } from 'node:worker_threads';
+import { tracksLength } from '../../core/internals/length-tracking.js';
 import { partsOf, type Shareable } from '../../core/memory/shareable.js';
-import { findBuiltin } from '../program/modules/catalogue.js';
-import { dataOf, enumerableKeys, hasHiddenKeys } from './own-fields.js';
-import { writeCustom } from './custom.js';
-import { fitRemedy, writeFallback } from './fallback.js';
-import { type Resizable, tracksLength, writeClone, writeEqual, writeResizable } from './platform-values.js';
-import { hooksFor } from '../common/sendables.js';
-import { isError, type Kind, kindOf } from './kinds.js';
-import { addressOf, bind, knownAddress } from '../program/modules/references.js';
-import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
 import { CONSTANT_CODEC, constantPart } from '../common/constants.js';
-import { codecFor, codecNamed, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
+import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
+import { codecNamed, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
+import { ticketFor } from '../ports/vault.js';
+import type { Extension } from './extension.js';
+import type { Kind } from './kinds.js';
+import { dataOf, enumerableKeys, hasHiddenKeys } from './own-fields.js';
+import { type Resizable, writeClone, writeEqual, writeResizable } from './platform-values.js';
 import { MAX_SHAPE_KEYS, type Shape } from './shapes.js';
 import { Sink } from './sink.js';
 import { isMarkedToMove } from './transfer.js';
-import { ticketFor } from '../ports/vault.js';
-import { Base, Extra, FieldFlag, MAX_DEPTH, Tag } from './wire.js';
+import { Base, FieldFlag, MAX_DEPTH, Tag } from './wire.js';
 import { writeError } from './write-error.js';
-import { writeFunction, writeReference, writeStandIn, writeSubclass } from './write-function.js';
 
 const { isProxy } = types;
 const INDEX = /^(0|[1-9]\d*)$/;
 const SHORT_ARRAY = 4;
 
 export class Encoder extends Sink {
+  readonly #extension: Extension;
+
+  constructor(extension: Extension) {
+    super();
+    this.#extension = extension;
+  }
+
   value(value: unknown): void {
     // V8 compiles these tests inline, and a `switch` on `typeof` into a call.
     if (typeof value === 'string') return this.text(value);
@@ -46,28 +53,29 @@ export class Encoder extends Sink {
 
   #nested(value: object): void {
     if (++this.depth > MAX_DEPTH) {
-      throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array', true);
+      throw new Refusal(`it is nested more than ${MAX_DEPTH} levels deep`, 'Flatten it into an array', {
+        isFinal: true,
+      });
     }
     if (constantPart(value) !== undefined) this.#constant(value);
-    else if (this.isFallingBack) this.#fallBack(value);
-    else if (typeof value === 'function') writeFunction(this, value);
+    else if (this.detour !== undefined) this.detour.write(value);
+    else if (typeof value === 'function') this.#extension.writeFunction(this, value);
     else this.#object(value);
     this.depth--;
+  }
+
+  direct(value: object): void {
+    if (typeof value === 'function') this.#extension.writeFunction(this, value);
+    else this.#object(value);
+  }
+
+  protected refused(value: unknown): void {
+    this.#extension.writeRefused(this, value);
   }
 
   #bigint(value: bigint): void {
     this.tag(Tag.BigInt, Number(value < 0n));
     this.string((value < 0n ? -value : value).toString(16));
-  }
-
-  #fallBack(value: object): void {
-    try {
-      if (writeFallback(this, value)) return;
-      if (typeof value === 'function') writeFunction(this, value);
-      else this.#object(value);
-    } catch (error) {
-      throw error instanceof Refusal ? fitRemedy(error, value, this.depth === 1) : error;
-    }
   }
 
   #symbol(symbol: symbol): void {
@@ -82,32 +90,33 @@ export class Encoder extends Sink {
 
   #object(object: object): void {
     if (isProxy(object)) throw new Refusal('it is a Proxy', 'Send a plain copy of its data');
-    // A module stays a module when the thread that received it passes it on.
-    const address = this.isCaptured ? knownAddress(object) : undefined;
-    if (address !== undefined) return writeReference(this, address);
+    if (this.isCaptured && this.#extension.tryWriteKnown(this, object)) return;
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Object.prototype) {
-      if (this.repeats(object) || (this.usesShapes ? this.#shaped(object, undefined) : this.#plain(object))) return;
-      this.#complex(object, Base.Object, undefined);
+      if (this.tryRepeat(object)) return;
+      const isWritten = this.usesShapes ? this.#tryShaped(object, undefined) : this.#tryPlain(object);
+      if (!isWritten) this.#complex(object, Base.Object, undefined);
     } else if (prototype === Array.prototype && Array.isArray(object)) {
-      if (!this.repeats(object)) this.#array(object);
+      if (!this.tryRepeat(object)) this.#array(object);
     } else if (prototype === null) {
-      if (!this.repeats(object)) this.#complex(object, Base.Object, null);
+      if (!this.tryRepeat(object)) this.#complex(object, Base.Object, null);
     } else {
       const type = this.isCaptured ? undefined : this.shapes.classes.get(prototype);
-      if (type === undefined) return void (writeStandIn(this, object) || this.#instance(object, prototype));
-      if (!this.repeats(object) && !this.#shaped(object, type)) this.#complex(object, Base.Object, type);
+      if (type === undefined) return this.#instance(object, prototype);
+      if (this.tryRepeat(object)) return;
+      if (!this.#tryShaped(object, type)) this.#complex(object, Base.Object, type);
     }
   }
 
-  /** The common case: string keys with data. Writes nothing, and returns false, for any other object. */
-  #plain(object: object): boolean {
+  /** Writes the common case: string keys with data. Writes nothing, and returns false, for any other object. */
+  #tryPlain(object: object): boolean {
     const keys = Object.keys(object);
     const values = dataOf(object, keys);
-    return values !== undefined && !hasHiddenKeys(object, keys.length, false) && this.#keyed(keys, values, 0);
+    if (values === undefined || hasHiddenKeys(object, keys.length, undefined)) return false;
+    return this.#tryKeyed(keys, values, 0);
   }
 
-  #keyed(keys: string[], values: unknown[], first: number): boolean {
+  #tryKeyed(keys: string[], values: unknown[], first: number): boolean {
     if (keys.includes('__proto__')) return false;
     this.tag(Tag.Object, keys.length);
     let i = 0;
@@ -122,17 +131,19 @@ export class Encoder extends Sink {
     return true;
   }
 
-  /** As `#plain`, for an instance or for an object of a large message. */
-  #shaped(object: object, type: Function | undefined): boolean {
+  /** As `#tryPlain`, for an instance or for an object of a large message. */
+  #tryShaped(object: object, type: Function | undefined): boolean {
     const stack = this.fieldStack;
     const { keys, values, top: first } = stack;
     const count = stack.push(object);
-    const isWritten =
-      count >= 0 &&
-      !hasHiddenKeys(object, count, type !== undefined) &&
-      (count > 0 && count <= MAX_SHAPE_KEYS
-        ? this.#byShape(this.#shape(type, keys, count, values[first]), values, first)
-        : type === undefined && this.#keyed(keys.slice(0, count), values, first));
+    let isWritten = false;
+    if (count >= 0 && !hasHiddenKeys(object, count, type)) {
+      if (count > 0 && count <= MAX_SHAPE_KEYS) {
+        isWritten = this.#tryByShape(this.#shape(type, keys, count, values[first]), values, first);
+      } else if (type === undefined) {
+        isWritten = this.#tryKeyed(keys.slice(0, count), values, first);
+      }
+    }
     stack.top = first;
     return isWritten;
   }
@@ -156,7 +167,7 @@ export class Encoder extends Sink {
     return shape;
   }
 
-  #byShape(shape: Shape | undefined, values: unknown[], first: number): boolean {
+  #tryByShape(shape: Shape | undefined, values: unknown[], first: number): boolean {
     if (shape === undefined) return false;
     const { keys } = shape;
     let i = 0;
@@ -193,13 +204,11 @@ export class Encoder extends Sink {
     }
     if (i === array.length) return;
     this.tag(Tag.Hole);
-    this.fields(
-      array,
-      enumerableKeys(array).filter((key) => !INDEX.test(String(key)) || Number(key) > i),
-    );
+    const rest = enumerableKeys(array).filter((key) => !INDEX.test(String(key)) || Number(key) > i);
+    this.fields(array, rest);
   }
 
-  fields(object: object, keys: PropertyKey[] = enumerableKeys(object)): void {
+  fields(object: object, keys: PropertyKey[]): void {
     this.word(keys.length);
     for (const key of keys) {
       const field = Object.getOwnPropertyDescriptor(object, key)!;
@@ -219,55 +228,57 @@ export class Encoder extends Sink {
   }
 
   #instance(object: object, prototype: object): void {
-    const hooks = hooksFor(prototype);
-    if (hooks) return writeCustom(this, object, hooks);
-    if (isError(object)) return void (this.repeats(object) || writeError(this, object));
-    const codec = codecFor(object);
-    if (codec) return this.#handle(object, codec);
-    let kind: Kind;
-    try {
-      kind = kindOf(object, prototype);
-    } catch (error) {
-      const address = knownAddress(object) ?? builtinAddress(object);
-      if (address === undefined) throw error;
-      return writeReference(this, address);
+    const kind = this.#extension.kindOrWrite(this, object, prototype);
+    if (kind === undefined) return;
+    const { family, type } = kind;
+    const isUnique = family === 'sharedBytes' || family === 'port' || (family === 'shareable' && !type);
+    if (isUnique ? this.tryRepeatUnique(object) : this.tryRepeat(object)) return;
+    switch (family) {
+      case 'complex':
+        return this.#complex(object, kind.base, type);
+      case 'shareable':
+        return this.#shareable(object as Shareable, kind);
+      case 'view':
+        return this.#view(object as ArrayBufferView, kind);
+      case 'error':
+        return writeError(this, object as Error);
+      case 'equal':
+        return writeEqual(this, object, kind.name!);
+      case 'clone':
+        return writeClone(this, object, kind.name!);
+      case 'port':
+        return this.#port(object as TransferListItem, kind.name!);
+      default:
+        return this.#buffer(object as Resizable, kind);
     }
-    const { family } = kind;
-    if (this.repeats(object, family === 'sharedBytes' || family === 'port' || (family === 'shareable' && !kind.type)))
-      return;
-    if (family === 'complex') return this.#complex(object, kind.base, kind.type);
-    if (family === 'shareable') return this.#shareable(object as Shareable, kind);
-    if (family === 'view') return this.#view(object as ArrayBufferView, kind);
-    if (family === 'equal') return writeEqual(this, object, kind.name!);
-    if (family === 'clone') return writeClone(this, object, kind.name!);
-    if (family === 'port') {
-      if (this.mayMove && isMarkedToMove(object)) return this.#move(object as TransferListItem, false);
-      const remedy = this.mayMove
-        ? 'Wrap it in transfer()'
-        : 'Wrap it in transfer(), and pass it as an argument or a queue item';
-      throw new Refusal(`a ${kind.name} can only be moved, to one thread`, remedy);
-    }
-    if (kind.type) this.tag(Tag.Extra, Extra.Subclassed);
-    this.#buffer(object as Resizable, family === 'sharedBytes');
-    if (kind.type) writeSubclass(this, kind.type, object, enumerableKeys(object));
   }
 
-  #buffer(buffer: Resizable, isShared: boolean): void {
-    if (isShared) return this.tag(Tag.SharedBytes, this.#ticket(ticketFor(buffer as SharedArrayBuffer)));
-    if (this.mayMove && isMarkedToMove(buffer)) return this.#move(buffer as ArrayBuffer, true);
-    if (buffer.resizable) return writeResizable(this, buffer, bytesOf(buffer as ArrayBuffer));
+  #port(port: TransferListItem, name: string): void {
+    if (this.mayMove && isMarkedToMove(port)) return this.#move(port);
+    const remedy = this.mayMove
+      ? 'Wrap it in transfer()'
+      : 'Wrap it in transfer(), and pass it as an argument or a queue item';
+    throw new Refusal(`a ${name} can only be moved, to one thread`, remedy);
+  }
+
+  #buffer(buffer: Resizable, { family, type }: Kind): void {
+    if (type) this.tag(Tag.Subclassed);
+    if (family === 'bytes') this.#ownBuffer(buffer);
+    else this.tag(Tag.SharedBytes, this.addTicket(ticketFor(buffer as SharedArrayBuffer)));
+    if (type) this.subclass(type, buffer, enumerableKeys(buffer));
+  }
+
+  #ownBuffer(buffer: Resizable): void {
+    const bytes = bytesOf(buffer as ArrayBuffer);
+    if (this.mayMove && isMarkedToMove(buffer)) return this.#move(buffer as ArrayBuffer);
+    if (buffer.resizable) return writeResizable(this, buffer, bytes);
     this.tag(Tag.Bytes);
-    this.copy(bytesOf(buffer as ArrayBuffer));
+    this.copy(bytes);
   }
 
-  #move(thing: TransferListItem, isBytes: boolean): void {
-    if (isBytes) bytesOf(thing as ArrayBuffer);
+  #move(thing: TransferListItem): void {
     if (!this.moved.includes(thing)) this.moved.push(thing);
     this.tag(Tag.Moved, this.moved.indexOf(thing));
-  }
-
-  #ticket(ticket: number): number {
-    return this.tickets.push(ticket) - 1;
   }
 
   type(type: object | null | undefined): void {
@@ -279,11 +290,7 @@ export class Encoder extends Sink {
   }
 
   #complex(object: object, base: Base, type: object | null | undefined): void {
-    const address = base === Base.Object && typeof type !== 'function' ? builtinAddress(object) : undefined;
-    if (address !== undefined) {
-      this.tag(Tag.Builtin);
-      return this.word(address);
-    }
+    if (base === Base.Object && typeof type !== 'function' && this.#extension.tryWriteBuiltin(this, object)) return;
     const tag: unknown = type ? undefined : Object.getOwnPropertyDescriptor(object, Symbol.toStringTag)?.value;
     if (typeof tag === 'string' && tag !== 'Module' && Object.keys(object).length === 0) {
       throw new Refusal(`it is ${tag}, which cannot be copied`, MAKE_IT_THERE);
@@ -301,10 +308,7 @@ export class Encoder extends Sink {
     if (base === Base.Map)
       this.#items([...Map.prototype.entries.call(object)].flat(), (i) => (i % 2 ? 'values' : 'keys'), 2);
     if (base === Base.Set) this.#items([...Set.prototype.values.call(object)], () => 'values', 1);
-    // A class may hide its fields from enumeration, and still need them.
-    if (base === Base.Object && type) this.fields(object, Reflect.ownKeys(object));
-    else if (types.isArgumentsObject(object)) this.fields(object, [...Object.keys(object), 'length', Symbol.iterator]);
-    else this.fields(object, base === Base.URL ? Object.keys(object) : undefined);
+    this.fields(object, keysToSend(object, base, type));
   }
 
   #items(items: unknown[], listOf: (index: number) => string, stride: number): void {
@@ -331,33 +335,31 @@ export class Encoder extends Sink {
       this.double(tracksLength(view) ? -1 : view.byteLength);
     }
     this.type(type);
-    if (type)
-      this.fields(
-        view,
-        enumerableKeys(view).filter((key) => !INDEX.test(String(key))),
-      );
+    if (!type) return;
+    const keys = enumerableKeys(view).filter((key) => !INDEX.test(String(key)));
+    this.fields(view, keys);
   }
 
   #shareable(object: Shareable & { [ON_DEPOSIT]?(): void }, { own, type }: Kind): void {
     const { words, args, callback } = partsOf(object);
     const ticket = ticketFor(words.buffer as SharedArrayBuffer, object, object[ON_DEPOSIT]?.bind(object));
-    this.tag(Tag.Shareable, this.#ticket(ticket));
+    this.tag(Tag.Shareable, this.addTicket(ticket));
     this.value(own);
     this.word(args.length);
     for (const arg of args) this.value(arg);
     this.type(type);
     this.value(callback);
-    if (type) this.fields(object);
+    if (type) this.fields(object, enumerableKeys(object));
   }
 
   #constant(object: object): void {
     const part = constantPart(object)!;
-    for (const address of part.imports) if (!this.imports.includes(address)) this.imports.push(address);
-    this.#handle(part, codecNamed(CONSTANT_CODEC));
+    for (const address of part.imports) this.addImport(address);
+    this.handle(part, codecNamed(CONSTANT_CODEC));
   }
 
-  #handle(object: object, codec: HandleCodec): void {
-    if (this.repeats(object, true)) return;
+  handle(object: object, codec: HandleCodec): void {
+    if (this.tryRepeatUnique(object)) return;
     const { data, block = 0 } = codec.pack(object);
     if (block !== 0) this.blocks.push(block);
     this.tag(Tag.Handle);
@@ -367,12 +369,14 @@ export class Encoder extends Sink {
   }
 }
 
-/** For `console`, `Math` or a built-in module, wherever it lies in a value. */
-function builtinAddress(object: object): number | undefined {
-  const reference = findBuiltin(object);
-  return reference && bind(object, addressOf(reference));
+function keysToSend(object: object, base: Base, type: object | null | undefined): PropertyKey[] {
+  // A class may hide its fields from enumeration, and still need them.
+  if (base === Base.Object && type) return Reflect.ownKeys(object);
+  if (types.isArgumentsObject(object)) return [...Object.keys(object), 'length', Symbol.iterator];
+  return base === Base.URL ? Object.keys(object) : enumerableKeys(object);
 }
 
+/** Refuses a buffer that is detached. */
 function bytesOf(buffer: ArrayBuffer): Uint8Array {
   try {
     return new Uint8Array(buffer);

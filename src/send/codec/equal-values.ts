@@ -1,7 +1,7 @@
 /** Objects of Node.js that `postMessage` refuses or flattens, and from whose parts an equal one can be made. */
 import fs from 'node:fs';
-import { forbid } from '../closure/read-only.js';
 import { MAKE_IT_THERE, Refusal } from '../common/refusal.js';
+import { forbid } from './read-only.js';
 
 interface Recipe {
   parts(value: never): unknown;
@@ -47,8 +47,10 @@ function optionsOf(formatter: Formatter): Options {
   const name = Reflect.get(formatter, Symbol.toStringTag) as string;
   for (const options of candidatesFor(formatter.resolvedOptions())) {
     const again = makeFormatter(options, name);
-    if ((SAMPLES[name] ?? []).every((sample) => again.format!(sample) === formatter.format!(sample)))
-      return formatterOptions.set(formatter, options).get(formatter)!;
+    const isSame = (SAMPLES[name] ?? []).every((sample) => again.format!(sample) === formatter.format!(sample));
+    if (!isSame) continue;
+    formatterOptions.set(formatter, options);
+    return options;
   }
   throw new Refusal(`it is an ${name} that its resolvedOptions() do not describe`, MAKE_IT_THERE);
 }
@@ -111,7 +113,7 @@ export function recipeFor(name: string): Recipe | undefined {
   return name.startsWith('Intl.') ? FORMATTER : undefined;
 }
 
-/** @param variable The captured variable that holds it, if any. */
+/** Makes an object from its parts. It is read-only if the captured `variable` holds it. */
 export function makeEqual(name: string, parts: unknown, variable: string | undefined): object {
   const { make, mutators } = recipeFor(name)!;
   const value = make(parts as never, name);

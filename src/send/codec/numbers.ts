@@ -25,10 +25,16 @@ export class Numbers {
   /** Returns the number that the object has. If it has none, it gets `number`, which must be the highest so far. */
   meet(object: unknown, number: number): number | undefined {
     const set = this.#set;
-    if (set !== undefined && set.add(object).size > this.#count) return void (this.#numbers[this.#count++] = number);
+    if (set !== undefined && set.add(object).size > this.#count) {
+      this.#numbers[this.#count++] = number;
+      return undefined;
+    }
     const known = this.get(object);
     if (known !== undefined) return known;
-    if (this.#map !== undefined) return void this.#map.set(object, number);
+    if (this.#map !== undefined) {
+      this.#map.set(object, number);
+      return undefined;
+    }
     this.#few[this.#count] = object;
     this.#numbers[this.#count++] = number;
     if (this.#count === FEW) this.#set = new Set(this.#few.splice(0));
@@ -36,8 +42,9 @@ export class Numbers {
   }
 
   #useMap(): void {
-    const map = (this.#map = new Map<unknown, number>());
+    const map = new Map<unknown, number>();
     for (const object of this.#set!) map.set(object, this.#numbers[map.size]);
+    this.#map = map;
     this.#dropSet();
   }
 
@@ -55,6 +62,9 @@ export class Numbers {
     }
     while (this.#count > 0 && this.#numbers[this.#count - 1] >= from) this.#few[--this.#count] = undefined;
     if (from === 0) this.#map = undefined;
-    else this.#map?.forEach((number, object, map) => number >= from && map.delete(object));
+    if (this.#map === undefined) return;
+    for (const [object, number] of this.#map) {
+      if (number >= from) this.#map.delete(object);
+    }
   }
 }

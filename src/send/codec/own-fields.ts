@@ -1,6 +1,6 @@
 /** Reading an object's own fields without running a getter. */
 
-/** Unlike a descriptor, its answer leaves no garbage. It misses a setter with no getter, which reads as undefined. */
+/** Finds a getter without making a descriptor. It misses a setter with no getter, which reads as undefined. */
 const getterOf = Reflect.get(Object.prototype, '__lookupGetter__') as (key: string) => unknown;
 const { hasOwnProperty } = Object.prototype;
 
@@ -19,10 +19,10 @@ export function dataOf(object: object, keys: string[]): unknown[] | undefined {
   return values;
 }
 
-/** Whether it has more to send than its `count` enumerable string keys. An instance also sends what it does not list. */
-export function hasHiddenKeys(object: object, count: number, isInstance: boolean): boolean {
+/** Whether it has more to send than its `count` enumerable string keys. An instance of `type` also sends hidden ones. */
+export function hasHiddenKeys(object: object, count: number, type: Function | undefined): boolean {
   if (Object.getOwnPropertySymbols(object).length > 0) return true;
-  return isInstance && Object.getOwnPropertyNames(object).length !== count;
+  return type !== undefined && Object.getOwnPropertyNames(object).length !== count;
 }
 
 /** The fields of the objects that are being written. A large message that made lists for each would tire the collector. */
@@ -57,6 +57,10 @@ export class FieldStack {
   }
 
   clear(): void {
-    if (this.values.length > 0) [this.keys, this.values, this.top, this.changes] = [[], [], 0, 0];
+    if (this.values.length === 0) return;
+    this.keys = [];
+    this.values = [];
+    this.top = 0;
+    this.changes = 0;
   }
 }

@@ -39,7 +39,8 @@ export class Shapes {
     if (last !== undefined && changes === this.#changes && last.type === type && last.keys.length === count)
       return last;
     this.#changes = changes;
-    return (this.#last = this.#search(type, keys, count));
+    this.#last = this.#search(type, keys, count);
+    return this.#last;
   }
 
   #search(type: Function | undefined, keys: readonly string[], count: number): Shape | undefined {
@@ -60,7 +61,7 @@ export class Shapes {
     return shape;
   }
 
-  /** It is safe at any point of a message: a later definition takes the place of an earlier one with its number. */
+  /** Forgets all shapes. That is safe in mid-message, since a later definition takes the place of an earlier one with its number. */
   forget(): void {
     if (this.classes.size > 0) this.classes.clear();
     if (this.#count > 0) this.#byLastKey.clear();

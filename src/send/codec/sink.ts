@@ -3,7 +3,7 @@ import type { TransferListItem } from 'node:worker_threads';
 import { release } from '../../core/memory/heap.js';
 import { Shareable } from '../../core/memory/shareable.js';
 import { Refusal } from '../common/refusal.js';
-import { refreshExports } from '../program/modules/export-index.js';
+import type { HandleCodec } from '../common/registry.js';
 import { Numbers } from './numbers.js';
 import { FieldStack } from './own-fields.js';
 import { Shapes } from './shapes.js';
@@ -14,14 +14,24 @@ const FEW = 16;
 /** From this size on, bytes are copied once, into a buffer that is then moved. */
 const MOVED_BYTES = 2 ** 16;
 
-const LISTS = ['imports', 'moved', 'undefinedClasses', 'postponed'] as const;
+const LISTS = ['tickets', 'blocks', 'imports', 'moved', 'undefinedClasses', 'postponed'] as const;
 
 /** How far a message had got. */
-type Mark = Record<
-  'length' | 'windowLink' | 'depth' | 'count' | 'movedBytes' | 'tickets' | 'blocks' | (typeof LISTS)[number],
-  number
-> &
-  Record<'isCaptured' | 'isFallingBack', boolean> & { window: string };
+interface Mark extends Record<(typeof LISTS)[number], number> {
+  readonly length: number;
+  readonly window: string;
+  readonly windowLink: number;
+  readonly depth: number;
+  readonly isCaptured: boolean;
+  readonly count: number;
+  readonly movedBytes: number;
+}
+
+/** While the extension writes a refused value, it takes every object and function in place of the codec. */
+export interface Detour {
+  write(value: object): void;
+  root(value: unknown): void;
+}
 
 export abstract class Sink extends Writer {
   /** Vault tickets, other counted blocks, and the references that the receiver may want to import first. */
@@ -35,8 +45,7 @@ export abstract class Sink extends Writer {
   inlineBytes = 0;
   /** Inside a captured variable. One object that is both captured and passed arrives as two, one of them frozen. */
   isCaptured = false;
-  /** In the second try at a value: see `fallback.ts`. */
-  isFallingBack = false;
+  detour: Detour | undefined;
   depth = 0;
   /** Classes that the receiver cannot define yet, and the writes that wait until it can. */
   readonly undefinedClasses: Function[] = [];
@@ -52,26 +61,27 @@ export abstract class Sink extends Writer {
   #emptyMark: Mark | undefined;
 
   abstract value(value: unknown): void;
-  abstract fields(object: object, keys?: PropertyKey[]): void;
+  /** Writes the object or function itself, past any detour. Its parts take the detour again. */
+  abstract direct(value: object): void;
+  abstract handle(object: object, codec: HandleCodec): void;
+  abstract fields(object: object, keys: PropertyKey[]): void;
   /** Writes what follows a field's key. */
   abstract field(field: PropertyDescriptor): void;
   /** Writes an object's class, or its prototype if it has no class. */
   abstract type(type: object | null | undefined): void;
+  protected abstract refused(value: unknown): void;
 
-  /** Writes a value exactly if that can be done, and else falls back. */
+  /** Writes an exact copy of a value. If that is refused, it starts again, and the extension decides what to write. */
   root(value: unknown): void {
     if (typeof value !== 'function' && typeof value !== 'object') return this.value(value);
-    // Every empty message has the same mark, and a call's function is the first thing in one.
-    const mark = this.length === 0 ? (this.#emptyMark ??= this.#mark()) : this.#mark();
+    if (this.detour !== undefined) return this.detour.root(value);
+    const mark = this.length === 0 ? this.#markOfEmpty() : this.#mark();
     try {
       this.value(value);
     } catch (error) {
-      if (!(error instanceof Refusal) || error.isFinal || mark.isFallingBack) throw error;
+      if (!(error instanceof Refusal) || error.isFinal) throw error;
       this.#rewind(mark);
-      refreshExports();
-      this.isFallingBack = true;
-      this.value(value);
-      this.isFallingBack = false;
+      this.refused(value);
     }
   }
 
@@ -81,6 +91,21 @@ export abstract class Sink extends Writer {
     this.isCaptured = false;
     this.value(value);
     this.isCaptured = isCaptured;
+  }
+
+  /** Writes what follows a buffer or a function after `Tag.Subclassed`. It goes without a class that cannot be sent. */
+  subclass(type: object, object: object, keys: PropertyKey[]): void {
+    if (!this.tryWrite(() => this.root(type))) this.value(undefined);
+    this.fields(object, keys);
+  }
+
+  /** Takes over a reference to a ticket, and returns its place in the message. */
+  addTicket(ticket: number): number {
+    return this.tickets.push(ticket) - 1;
+  }
+
+  addImport(address: number): void {
+    if (!this.imports.includes(address)) this.imports.push(address);
   }
 
   /** Whether the message is large enough for shapes to pay. */
@@ -94,24 +119,36 @@ export abstract class Sink extends Writer {
       this.word(-1);
       return this.bytes(source);
     }
-    if ((this.#movedBytes += source.length) > MAX_MESSAGE_BYTES) throw new TooLarge();
+    this.#movedBytes += source.length;
+    if (this.#movedBytes > MAX_MESSAGE_BYTES) throw new TooLarge();
     const copy = Buffer.allocUnsafeSlow(source.length);
     copy.set(source);
     this.word(this.moved.push(copy.buffer) - 1);
   }
 
   /** Writes a back-reference and returns true if the object was met before. Otherwise gives it the next number. */
-  repeats(object: object, hasOneCopy: boolean = false): boolean {
-    const number =
-      this.isCaptured && !hasOneCopy
-        ? (this.#captured.get(object) ?? this.#owner(object) ?? this.#captured.meet(object, this.#count))
-        : this.#free.meet(object, this.#count);
+  tryRepeat(object: object): boolean {
+    if (!this.isCaptured) return this.tryRepeatUnique(object);
+    return this.#tryRefer(this.numberOf(object) ?? this.#captured.meet(object, this.#count));
+  }
+
+  /** The same for an object that arrives as one even if it is both captured and passed. */
+  tryRepeatUnique(object: object): boolean {
+    return this.#tryRefer(this.#free.meet(object, this.#count));
+  }
+
+  #tryRefer(number: number | undefined): boolean {
     if (number === undefined) this.#open[this.depth] = this.#count++;
     else this.tag(Tag.Again, number);
     return number !== undefined;
   }
 
-  /** A method that captures its own object, or is bound to it, must see the copy that holds it. */
+  /** The number by which a back-reference could stand for the object here. */
+  numberOf(object: object, isCaptured: boolean = this.isCaptured): number | undefined {
+    return isCaptured ? (this.#captured.get(object) ?? this.#owner(object)) : this.#free.get(object);
+  }
+
+  /** The number of a passed object that is still being written. A method that captures it must see that copy. */
   #owner(object: object): number | undefined {
     const number = this.#free.get(object);
     if (number === undefined || object instanceof Shareable) return undefined;
@@ -122,8 +159,8 @@ export abstract class Sink extends Writer {
     return this.#owner(object) !== undefined;
   }
 
-  /** Runs `write`. If it throws, the message is as it was before. */
-  tentatively(write: () => void): boolean {
+  /** Runs `write`. If that throws, it returns false, and the message is as it was before. */
+  tryWrite(write: () => void): boolean {
     const mark = this.#mark();
     try {
       write();
@@ -134,26 +171,10 @@ export abstract class Sink extends Writer {
     }
   }
 
-  /** The same for a refusal, which it returns. Any other error passes. */
-  attempt(write: () => void): Refusal | undefined {
-    const mark = this.#mark();
-    try {
-      write();
-      return undefined;
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      this.#rewind(mark);
-      return error;
-    }
-  }
-
-  /** The same, with no falling back. */
-  attemptExactly(write: () => void): Refusal | undefined {
-    const { isFallingBack } = this;
-    this.isFallingBack = false;
-    const refusal = this.attempt(write);
-    this.isFallingBack = isFallingBack;
-    return refusal;
+  /** Every empty message has the same mark, and a call's function is the first thing in one. */
+  #markOfEmpty(): Mark {
+    this.#emptyMark ??= this.#mark();
+    return this.#emptyMark;
   }
 
   #mark(): Mark {
@@ -163,7 +184,6 @@ export abstract class Sink extends Writer {
       windowLink: this.windowLink,
       depth: this.depth,
       isCaptured: this.isCaptured,
-      isFallingBack: this.isFallingBack,
       count: this.#count,
       movedBytes: this.#movedBytes,
       tickets: this.tickets.length,
@@ -176,12 +196,17 @@ export abstract class Sink extends Writer {
   }
 
   #rewind(mark: Mark): void {
-    const { length, window, windowLink, depth, isCaptured, isFallingBack } = mark;
-    Object.assign(this, { length, window, windowLink, depth, isCaptured, isFallingBack });
+    const { length, window, windowLink, depth, isCaptured } = mark;
+    Object.assign(this, { length, window, windowLink, depth, isCaptured });
     this.#forget(mark.count);
     this.#movedBytes = mark.movedBytes;
-    [...this.tickets.splice(mark.tickets), ...this.blocks.splice(mark.blocks)].forEach(release);
+    this.#release(mark.tickets, mark.blocks);
     for (const list of LISTS) this[list].length = mark[list];
+  }
+
+  #release(firstTicket: number, firstBlock: number): void {
+    for (let i = firstTicket; i < this.tickets.length; i++) release(this.tickets[i]);
+    for (let i = firstBlock; i < this.blocks.length; i++) release(this.blocks[i]);
   }
 
   #forget(from: number): void {
@@ -191,12 +216,20 @@ export abstract class Sink extends Writer {
     this.#count = from;
   }
 
+  /** Drops a message that will not be stored, with the references that it holds. */
+  abandon(): void {
+    this.#release(0, 0);
+    this.reset();
+  }
+
   override reset(): void {
     super.reset();
     this.#forget(0);
     this.fieldStack.clear();
-    this.depth = this.#movedBytes = this.inlineBytes = 0;
-    this.isCaptured = this.isFallingBack = false;
+    this.depth = 0;
+    this.#movedBytes = 0;
+    this.inlineBytes = 0;
+    this.isCaptured = false;
     empty(this.imports);
     empty(this.tickets);
     empty(this.blocks);
@@ -206,7 +239,7 @@ export abstract class Sink extends Writer {
   }
 }
 
-/** Setting the length is a call into the runtime, and gives up the array's storage. */
+/** Empties a list and keeps its storage. Setting the length is a call into the runtime, and gives that up. */
 function empty(list: unknown[]): void {
   while (list.length > 0) list.pop();
 }

@@ -1,26 +1,41 @@
-/** What the readers of the rarer values need of the decoder. `sink.ts` is its mirror. */
+/** One message that is being read, as the readers of the rarer values and the extension see it. `sink.ts` is its mirror. */
 import type { Known } from '../ports/vault.js';
 import type { Reader } from './wire.js';
 
+export const enum Access {
+  Writable,
+  ReadOnly,
+}
+
 export interface Source extends Reader {
+  /** The objects so far, by their numbers. */
   readonly objects: unknown[];
+  /** The reads that wait until no class is undefined. */
   readonly postponed: (() => void)[];
   /** How many classes wait for the variables that their definitions need. */
   undefinedClasses: number;
   readonly shared: Known[] | undefined;
   /** The captured variable that is being read, if any. */
   readonly variable: string | undefined;
+  /** Whether the class of an error is being read, without which the error must still arrive. */
+  readonly mayLackClass: boolean;
   value(): unknown;
-  /** Runs `read` with all that it reads made read-only under the name of a variable, or, with no name, left as it is. */
-  captured<T>(name: string | undefined, read: () => T): T;
+  /** Reads a value that is not to be read-only, even inside a captured variable. */
+  uncaptured(): unknown;
+  /** Reads the value of a captured variable, and makes it read-only. */
   capturedValue(name: string): unknown;
-  fields(target: object, writable?: boolean): void;
+  /** Runs `read`, and makes all that it reads read-only under that name. */
+  captured(name: string, read: () => void): void;
+  /** Reads fields, and defines them on `target`. By default they are read-only inside a captured variable. */
+  fields(target: object, access?: Access): void;
   /** Reads a class or a prototype, and gives it to the object. Returns false if there is none. */
-  type(object: object): boolean;
+  tryType(object: object): boolean;
 }
 
-/** For an object that has its number before its parts have theirs, and can only be made after them. */
+/** Makes an object that has its number before its parts have theirs, and can only be made after them. */
 export function numberedAhead<T>(source: Source, make: () => T): T {
   const place = source.objects.push(undefined) - 1;
-  return (source.objects[place] = make());
+  const object = make();
+  source.objects[place] = object;
+  return object;
 }

@@ -3,25 +3,12 @@ import type { FileHandle } from 'node:fs/promises';
 import { types } from 'node:util';
 import { MessagePort } from 'node:worker_threads';
 import { checkArray, wrongType } from '../../core/base/checks.js';
+import { hasMessagingMethod } from '../../core/internals/messaging.js';
 
 const marked = new WeakSet<object>();
 
 export function isMarkedToMove(thing: object): boolean {
   return marked.has(thing);
-}
-
-/** Node.js gives each of its classes that a port can clone or move a method under a symbol of its own. */
-export function hasMessagingMethod(value: object, kind: 'clone' | 'transfer'): boolean {
-  const description = `messaging_${kind}_symbol`;
-  for (
-    let link = Object.getPrototypeOf(value) as object | null;
-    link;
-    link = Object.getPrototypeOf(link) as object | null
-  ) {
-    if (link === Object.prototype || types.isProxy(link)) return false;
-    if (Object.getOwnPropertySymbols(link).some((symbol) => symbol.description === description)) return true;
-  }
-  return false;
 }
 
 /** A port, a `FileHandle` or a web stream. Every `AbortSignal` has the method, and hardly any can be moved. */

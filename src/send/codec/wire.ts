@@ -29,27 +29,6 @@ export const enum Tag {
   View,
   Shareable,
   Handle,
-  Reference,
-  /** A reference that takes a number, as the copy that it replaces would have. */
-  Builtin,
-  Code,
-  Bound,
-  Promisified,
-  /** Something of the file where a function was written: its `require` or `import.meta`. */
-  Site,
-  /** One of `Extra`. */
-  Extra,
-}
-
-export const enum Extra {
-  /** Some members of a captured object. */
-  Members,
-  /** An instance that may lack fields. */
-  Partial,
-  /** What stands for something that could not be sent. */
-  Absent,
-  /** An instance with `sendable` hooks. */
-  Custom,
   /** An object of the platform, by its parts. */
   Equal,
   /** An object of the platform, cloned by a port. */
@@ -57,8 +36,8 @@ export const enum Extra {
   Resizable,
   /** A buffer or a function, and then its class and fields. */
   Subclassed,
-  /** A method, by its class and its key. */
-  Method,
+  /** Something that is no data. The number above it, and what follows, are the extension's. */
+  Foreign,
 }
 
 export const enum FieldFlag {
@@ -99,9 +78,10 @@ const COPIED_BY_LOOP = 64;
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
 
+/** Thrown when a message passes `MAX_MESSAGE_BYTES`. */
 export class TooLarge {}
 
-/** To or from shared memory, `set` and `copy` take up to ten times as long as `fill`, since V8 goes byte by byte. */
+/** Copies bytes with `fill`. To or from shared memory, `set` and `copy` take up to ten times as long, since V8 goes byte by byte. */
 function copyBytes(source: Uint8Array, target: Buffer, at: number, count: number): void {
   if (count > 0) target.fill(source, at, at + count);
 }
@@ -117,7 +97,9 @@ export class Writer {
   #large: WeakRef<Int32Array> | undefined;
 
   reset(): void {
-    this.length = this.windowLink = this.#strings = 0;
+    this.length = 0;
+    this.windowLink = 0;
+    this.#strings = 0;
     this.window = '';
     const size = this.words.length;
     if (size !== 0 && size <= KEPT_WORDS) return;
@@ -183,7 +165,7 @@ export class Writer {
     this.windowLink = link;
   }
 
-  /** Call it at the end of a message. */
+  /** Writes the text of the open window. A message must end with this. */
   closeWindow(): void {
     if (this.windowLink === 0) return;
     this.words[this.windowLink] = this.length - this.windowLink;
@@ -193,7 +175,7 @@ export class Writer {
 
   /** A length, then two bytes a character; or the length's complement, then one byte a character. */
   string(text: string): void {
-    if (text.length <= SHORT && this.#packed(text)) return;
+    if (text.length <= SHORT && this.#tryPack(text)) return;
     const isNarrow = !/[^\0-\xff]/.test(text);
     const size = Math.ceil(text.length / (isNarrow ? 4 : 2));
     this.word(isNarrow ? ~text.length : text.length);
@@ -202,8 +184,8 @@ export class Writer {
     this.length += size;
   }
 
-  /** Writes nothing, and returns false, if a character needs two bytes. */
-  #packed(text: string): boolean {
+  /** Writes a short string at one byte a character. Writes nothing, and returns false, if one needs two. */
+  #tryPack(text: string): boolean {
     const count = text.length;
     this.#reserve(2 + (count >> 2));
     const { words } = this;
@@ -212,7 +194,11 @@ export class Writer {
     let seen = 0;
     // Equal names must make equal words.
     words[first + (count >> 2)] = 0;
-    for (let i = 0; i < count; i++) seen |= bytes[first * 4 + i] = text.charCodeAt(i);
+    for (let i = 0; i < count; i++) {
+      const character = text.charCodeAt(i);
+      bytes[first * 4 + i] = character;
+      seen |= character;
+    }
     if (seen > 0xff) return false;
     words[first - 1] = ~count;
     this.length = first + ((count + 3) >> 2);
@@ -269,12 +255,15 @@ export class Reader {
     if (small === 0) return this.string();
     if (small & 1) this.#openWindow();
     const at = this.#windowAt;
-    return this.#window.slice(at, (this.#windowAt = at + (small >> 1)));
+    const end = at + (small >> 1);
+    this.#windowAt = end;
+    return this.#window.slice(at, end);
   }
 
   #openWindow(): void {
     const link = this.#at;
-    const start = (this.#at += this.#words[link]);
+    const start = link + this.#words[link];
+    this.#at = start;
     this.#window = this.string();
     const size = this.#at - start;
     this.#at = link + 1 + this.#windowWords;
@@ -295,6 +284,7 @@ export class Reader {
     return text;
   }
 
+  /** Reads a property name, and gives the same string as last time if it has the same words. */
   key(): string {
     const words = this.#words;
     const count = ~words[this.#at];
@@ -305,20 +295,22 @@ export class Reader {
     for (let i = 0; i < size; i++) hash = Math.imul(hash ^ words[first + i], 0x9e3779b1);
     const place = hash >>> 22;
     let differs = recentKeys[place].length ^ count;
-    for (let i = 0, at = place * (SHORT / 4); i < size; i++, at++) {
-      differs |= recentWords[at] ^ words[first + i];
-      recentWords[at] = words[first + i];
+    const at = place * (SHORT / 4);
+    for (let i = 0; i < size; i++) {
+      differs |= recentWords[at + i] ^ words[first + i];
+      recentWords[at + i] = words[first + i];
     }
     if (differs !== 0) {
       // If reading it overflows the stack, the old name must not pass for the new words.
       recentKeys[place] = '';
-      return (recentKeys[place] = this.string());
+      recentKeys[place] = this.string();
+      return recentKeys[place];
     }
     this.#at = first + size;
     return recentKeys[place];
   }
 
-  /** A view of the message itself: copy it. */
+  /** Reads bytes as a view of the message itself, which the caller must copy. */
   bytes(): Uint8Array {
     const count = this.word();
     const view = new Uint8Array(this.#bytes.buffer, this.#at * 4, count);

@@ -1,27 +1,31 @@
 /** Writes an error. A class or field that cannot be sent is left out; the error itself always arrives. */
-import { classOf, ERRORS } from './kinds.js';
-import { isOwn } from '../program/modules/references.js';
+import { isNative } from '../common/source.js';
+import { chainOf, classOf, ERRORS } from './kinds.js';
 import type { Sink } from './sink.js';
-import { isNative } from '../program/engine/source.js';
 import { Tag } from './wire.js';
 
-function attempt(read: () => unknown): unknown {
+/** The member, if it can be read and is a string. */
+function textOf(error: Error, key: string): string | undefined {
   try {
-    return read();
+    const value: unknown = Reflect.get(error, key);
+    return typeof value === 'string' ? value : undefined;
   } catch {
     return undefined;
   }
 }
 
-/** Node.js makes a class for each of its error codes, and exports none. They are known by their `constructor` getter. */
+/**
+ * The error's built-in class as an index into `ERRORS`, and its classes above that, the nearest first. The classes that
+ * Node.js makes for its error codes are left out, since their `constructor` is a getter.
+ */
 function classesOf(error: Error): { base: number; types: Function[] } {
   const types: Function[] = [];
-  for (let link: object | null = error; (link = Object.getPrototypeOf(link) as object | null);) {
+  for (const link of chainOf(error).slice(1)) {
     const type = classOf(link);
-    const base =
-      type && !isOwn(type) && (isNative(type) || type.name === 'DOMException') ? ERRORS.indexOf(type.name) : -1;
-    if (base >= 0) return { base, types };
-    if (type) types.push(type);
+    if (type === undefined) continue;
+    const isBuiltin = isNative(type) || type.name === 'DOMException';
+    if (isBuiltin && ERRORS.includes(type.name)) return { base: ERRORS.indexOf(type.name), types };
+    types.push(type);
   }
   return { base: 0, types };
 }
@@ -29,11 +33,8 @@ function classesOf(error: Error): { base: number; types: Function[] } {
 export function writeError(sink: Sink, error: Error): void {
   const { base, types } = classesOf(error);
   sink.tag(Tag.Error, base);
-  for (const key of ['name', 'message', 'stack', 'code'] as const) {
-    const value = attempt(() => (error as NodeJS.ErrnoException)[key]);
-    sink.value(typeof value === 'string' ? value : undefined);
-  }
-  if (!types.some((type) => sink.tentatively(() => sink.root(type)))) sink.value(undefined);
+  for (const key of ['name', 'message', 'stack', 'code']) sink.value(textOf(error, key));
+  if (!types.some((type) => sink.tryWrite(() => sink.root(type)))) sink.value(undefined);
   const countAt = sink.length;
   let count = 0;
   sink.word(0);
@@ -46,7 +47,7 @@ export function writeError(sink: Sink, error: Error): void {
       sink.word(Number(field.enumerable));
       sink.value(error[key as keyof Error]);
     };
-    if (key !== 'stack' && isReadable && sink.tentatively(write)) count++;
+    if (key !== 'stack' && isReadable && sink.tryWrite(write)) count++;
   }
   sink.words[countAt] = count;
 }

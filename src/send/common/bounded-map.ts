@@ -28,7 +28,9 @@ export class BoundedMap<K, V> {
 
   /** Empties the map, and returns what it held. */
   drain(): V[] {
-    return [...this.#entries].map(([key, { value }]) => (this.#delete(key), value));
+    const values = Array.from(this.#entries.values(), ({ value }) => value);
+    for (const key of this.#entries.keys()) this.#delete(key);
+    return values;
   }
 
   #delete(key: K): void {

@@ -11,7 +11,8 @@ export const CONSTANT_CODEC = 'constant';
 let parts: WeakMap<object, ConstantPart> | undefined;
 
 export function markConstant(object: object, part: ConstantPart): void {
-  (parts ??= new WeakMap()).set(object, part);
+  parts ??= new WeakMap();
+  parts.set(object, part);
 }
 
 export function constantPart(object: object): ConstantPart | undefined {

@@ -2,20 +2,34 @@
 import { SendError } from '../../core/base/errors.js';
 import { adviceForBundles } from './bundles.js';
 
-/** Thrown inside the encoder. It gathers the path on its way out, so a send that works pays nothing for paths. */
-export class Refusal {
-  #path = '';
+interface Details {
+  /** The steps from the value that was being written to the part that was refused. */
+  readonly path?: string;
   /** Whose code it lies in. Undefined until it has passed through a function or an instance. */
-  author: 'program' | 'package' | undefined;
+  readonly author?: 'program' | 'package' | undefined;
+  /** It is about the whole value, so no other way to send the part where it was met is tried. */
+  readonly isFinal?: boolean;
+}
+
+/** Thrown inside the encoder. The path is gathered on the way out, so a send that works pays nothing for paths. */
+export class Refusal {
   readonly #problem: string;
-  remedy: string;
-  /** It is about the whole value, so leaving out the field where it was met would not be fair. */
+  readonly #path: string;
+  readonly remedy: string;
+  readonly author: Details['author'];
   readonly isFinal: boolean;
 
-  constructor(problem: string, remedy: string, isFinal: boolean = false) {
-    this.isFinal = isFinal;
+  constructor(problem: string, remedy: string, { path = '', author, isFinal = false }: Details = {}) {
     this.#problem = problem;
+    this.#path = path;
     this.remedy = remedy;
+    this.author = author;
+    this.isFinal = isFinal;
+  }
+
+  /** The same refusal with other advice. */
+  advising(remedy: string, author: Details['author'] = this.author): Refusal {
+    return new Refusal(this.#problem, remedy, { path: this.#path, author, isFinal: this.isFinal });
   }
 
   describe(root: string): string {
@@ -29,10 +43,11 @@ export class Refusal {
     return new SendError(this.describe(root));
   }
 
-  /** Puts a step in front of the path if `error` is a refusal, and returns it for throwing again. */
+  /** What to throw in place of `error`: if that is a refusal, one with `step` in front of its path. */
   static under(step: string, error: unknown): unknown {
-    if (error instanceof Refusal) error.#path = step + error.#path;
-    return error;
+    if (!(error instanceof Refusal)) return error;
+    const { remedy, author, isFinal } = error;
+    return new Refusal(error.#problem, remedy, { path: step + error.#path, author, isFinal });
   }
 }
 

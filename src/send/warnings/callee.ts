@@ -8,7 +8,7 @@ import { knownAddress } from '../program/modules/references.js';
 import { ANY_KEY } from '../program/text/access.js';
 import { ancestorsOf, type FunctionTree, isFunction, treeOf } from '../program/text/function-tree.js';
 import { lookInside, type Scope } from '../program/engine/inspector.js';
-import { isNative, sourceOf } from '../program/engine/source.js';
+import { isNative, sourceOf } from '../common/source.js';
 import { walk } from '../program/text/syntax.js';
 import { placeAfter } from './place.js';
 

@@ -7,7 +7,7 @@ import { planFor } from '../closure/plan.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { hasInspector } from '../program/engine/inspector.js';
 import { callSites } from '../program/engine/stack.js';
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 import { checkCalled, checkSent } from './run-checks.js';
 
 const MOST_PER_CALL = 256;

@@ -2,7 +2,7 @@
 import type { CallExpression, MemberExpression, Node } from 'estree';
 import { accessOf, ANY_KEY, keyOf, looksLikeChange } from '../program/text/access.js';
 import { ancestorsOf, isFunction } from '../program/text/function-tree.js';
-import { isNative } from '../program/engine/source.js';
+import { isNative } from '../common/source.js';
 import { contains } from '../program/text/syntax.js';
 import { type Call, Callee, fieldOf, isCopied, isObject, type Subject, valueAt } from './callee.js';
 

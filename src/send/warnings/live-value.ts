@@ -1,7 +1,7 @@
 /** Whether a module's variable still has the value that its declaration gave it, as the running program shows. */
 import type { Literal } from 'estree';
 import { lookInside, type Scope } from '../program/engine/inspector.js';
-import { isNative, sourceOf } from '../program/engine/source.js';
+import { isNative, sourceOf } from '../common/source.js';
 import { valueAt } from './callee.js';
 import { type Binding, partsOf } from './program-file.js';
 

@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import { warn } from '../../core/process/warnings.js';
 import { type Access, accessOf, ANY_KEY, calleeName, isDiscarded, MUTATOR } from '../program/text/access.js';
 import { ancestorsOf, isFunction } from '../program/text/function-tree.js';
-import { isNative } from '../program/engine/source.js';
+import { isNative } from '../common/source.js';
 import { contains, walk } from '../program/text/syntax.js';
 import { Callee, fieldOf, isCopied, isObject, type Subject, valueAt } from './callee.js';
 

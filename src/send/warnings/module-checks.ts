@@ -9,7 +9,7 @@ import { ANY_KEY, calleeName, isDiscarded } from '../program/text/access.js';
 import { ancestorsOf, isFunction } from '../program/text/function-tree.js';
 import { lookInside, type Script } from '../program/engine/inspector.js';
 import { callSites } from '../program/engine/stack.js';
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 import { contains, walk } from '../program/text/syntax.js';
 import { accumulates, configuresPackage, fieldUsed, fills, isChange, isGuarded, overlap } from './changes.js';
 import { hasLeftFirstValue } from './live-value.js';

@@ -3,7 +3,7 @@ import { boot } from '../../core/memory/memory.js';
 import { isWanted } from '../../core/process/warnings.js';
 import { planFor } from '../closure/plan.js';
 import { referenceAt } from '../program/modules/references.js';
-import { sourceOf } from '../program/engine/source.js';
+import { sourceOf } from '../common/source.js';
 import { type Call, Callee, isObject } from './callee.js';
 import { checkWrites, MAY_WRITE } from './lost-write.js';
 import { checkModules } from './module-checks.js';

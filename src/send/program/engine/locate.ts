@@ -8,7 +8,7 @@ import { builtinTexts, loadedExports } from './module-cache.js';
 import { holdsAt, pathOfUrl } from './on-disk.js';
 import { LARGE, type Script } from './script.js';
 import { framesOnStack, ownRequire, slotsOf } from './session.js';
-import { sourceOf } from './source.js';
+import { sourceOf } from '../../common/source.js';
 
 export type Location = Required<Debugger.Location>;
 

@@ -11,7 +11,7 @@ import { isExportedAs, loadedExports } from '../engine/module-cache.js';
 import type { Reference } from './references.js';
 import { knownScripts } from '../engine/scripts.js';
 import { outlineOf } from '../text/script-text.js';
-import { sourceOf } from '../engine/source.js';
+import { sourceOf } from '../../common/source.js';
 
 const loadable = new WeakMap<Script, boolean>();
 

@@ -6,7 +6,7 @@ import { types } from 'node:util';
 import { type Insides, lookInside, ownRequire, type Scope } from '../engine/inspector.js';
 import { loadedExports } from '../engine/module-cache.js';
 import { isReassigned, variableAt } from '../text/script-text.js';
-import { sourceOf } from '../engine/source.js';
+import { sourceOf } from '../../common/source.js';
 import { membersOf } from './catalogue.js';
 
 /** How many of a file's exports are asked. They nearly always have the same variables. */

@@ -7,7 +7,7 @@ import { isEmbedded } from '../../../core/process/own-files.js';
 import { Refusal } from '../../common/refusal.js';
 import { lookInside } from '../engine/inspector.js';
 import { outlineOf } from '../text/script-text.js';
-import { sourceOf } from '../engine/source.js';
+import { sourceOf } from '../../common/source.js';
 import { type External, SitePart, SiteValue } from './site.js';
 
 const COMMENT = /\/\*[^]*?\*\//g;

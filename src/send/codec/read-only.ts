@@ -1,8 +1,6 @@
 /** Copies that a thread must not change, since nobody else would see the change. */
 import { types } from 'node:util';
 import { ThreadError } from '../../core/base/errors.js';
-import { ARRAY_MUTATORS } from '../program/text/function-text.js';
-import { isPackageFile } from '../program/modules/catalogue.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { constantPart } from '../common/constants.js';
 import { adviceForBundles } from '../common/bundles.js';
@@ -14,8 +12,9 @@ export const SHARED_MAP_VALUE = 'SharedMap#get()';
 /** The name given to what `constant` has made, in whatever variable it is. */
 export const CONSTANT_VALUE = 'constant()';
 
-const isShared = (name: string): boolean => name === SHARED_VALUE || name === SHARED_MAP_VALUE;
+const isOfContainer = (name: string): boolean => name === SHARED_VALUE || name === SHARED_MAP_VALUE;
 
+export const ARRAY_MUTATORS = ['push', 'pop', 'shift', 'unshift', 'splice', 'sort', 'reverse', 'fill', 'copyWithin'];
 const DATE_MUTATORS = Object.getOwnPropertyNames(Date.prototype).filter((key) => key.startsWith('set'));
 const MAP_MUTATORS = ['set', 'delete', 'clear', 'getOrInsert', 'getOrInsertComputed'].filter(
   (key) => key in Map.prototype,
@@ -45,45 +44,52 @@ function complaint(name: string): string {
     return 'The value from constant() is a read-only copy. Change a copy of it, such as [...list] or { ...object }';
   if (ofPackages.has(name))
     return `The captured variable \`${name}\` is a read-only copy in this thread, and a package's function changes it. ${EXPORT_IT}`;
-  return isShared(name)
+  return isOfContainer(name)
     ? `The value from ${name} is a read-only copy. Change it with set() or update()`
     : `The captured variable \`${name}\` is a read-only copy in this thread. Pass it as an argument to get a copy to change. ${SHARE_IT}${adviceForBundles()}`;
 }
 
+/** The member that takes the place of each method that would change the value of the variable. */
+function stopperFor(name: string): PropertyDescriptor {
+  const known = stoppers.get(name);
+  if (known) return known;
+  const value = (): never => {
+    throw new TypeError(complaint(name));
+  };
+  return stoppers.set(name, { value }, 1);
+}
+
 export function forbid(target: object, methods: readonly string[], name: string): void {
-  if (!stoppers.get(name)) {
-    const value = (): never => {
-      throw new TypeError(complaint(name));
-    };
-    stoppers.set(name, { value }, 1);
-  }
+  const stopper = stopperFor(name);
   // A subclass's own version of a method may be harmless, or reach the original through `super`.
-  for (const method of methods)
-    if (!Object.hasOwn(target, method)) Object.defineProperty(target, method, stoppers.get(name)!);
+  for (const method of methods) if (!Object.hasOwn(target, method)) Object.defineProperty(target, method, stopper);
 }
 
 export function makeReadOnly(value: object, name: string): void {
-  if (types.isRegExp(value)) return void (unfrozen += Number(value.global || value.sticky));
+  if (types.isRegExp(value)) {
+    if (value.global || value.sticky) unfrozen++;
+    return;
+  }
   if (types.isMap(value)) forbid(value, MAP_MUTATORS, name);
   else if (types.isSet(value)) forbid(value, ['add', 'delete', 'clear'], name);
   else if (types.isDate(value)) forbid(value, DATE_MUTATORS, name);
   else if (value instanceof URL) {
     forbid(value.searchParams, ['append', 'delete', 'set', 'sort'], name);
-    const set = stoppers.get(name)!.value as () => never;
+    const set = stopperFor(name).value as () => never;
     for (const part of URL_PARTS)
       Object.defineProperty(value, part, { get: () => Reflect.get(URL.prototype, part, value), set });
   }
   Object.freeze(value);
 }
 
-/** A frozen array's own errors do not name the variable. */
+/** Makes an array's methods name the variable when they fail, which those of a frozen array do not. */
 export function nameMutators(array: unknown[], name: string): void {
   forbid(array, ARRAY_MUTATORS, name);
 }
 
 export function watchBytes(bytes: Uint8Array, name: string): void {
   unfrozen++;
-  if (isShared(name) || name === CONSTANT_VALUE) return;
+  if (isOfContainer(name) || name === CONSTANT_VALUE) return;
   if (watched.length >= MAX_WATCHED) changed ??= findChange(watched.splice(0, MAX_WATCHED / 2));
   watched.push({ name, bytes, original: new Uint8Array(bytes) });
 }
@@ -106,11 +112,20 @@ export function lostWrite(): ThreadError | undefined {
   );
 }
 
-export function noteCapture(name: string, value: unknown, isSuspect: boolean, path: string = ''): void {
+/** Whose text seems to change a captured variable. */
+export const enum Suspect {
+  None,
+  Program,
+  Package,
+}
+
+/** Remembers a variable that was received, for `explainFrozenWrite`. */
+export function noteCapture(name: string, value: unknown, suspect: Suspect = Suspect.None): void {
+  const isSuspect = suspect !== Suspect.None;
   if (Object(value) !== value || types.isProxy(value) || recent.size >= MAX_WATCHED) return;
   if (typeof value === 'function' && !isSuspect && Object.keys(value).length === 0) return;
   const label = constantPart(value as object) ? CONSTANT_VALUE : name;
-  if (isSuspect && isPackageFile(path)) ofPackages.add(name);
+  if (suspect === Suspect.Package) ofPackages.add(name);
   if (isSuspect || !recent.has(label)) recent.set(label, isSuspect);
 }
 
@@ -122,17 +137,16 @@ export function forgetCaptures(): void {
   changed = undefined;
 }
 
-/** V8's error for a write to a frozen object names only the property. This adds the variable and the remedy. */
+/** Adds the variable and the remedy to V8's error for a write to a frozen object, which names only the property. */
 export function explainFrozenWrite(error: unknown): void {
   if (!(error instanceof TypeError) || !FROZEN_WRITE.test(error.message) || / read-only copy/.test(error.message))
     return;
   const suspects = [...recent.keys()].filter((name) => recent.get(name));
   const names = suspects.length > 0 ? suspects : [...recent.keys()];
   if (names.length === 0 || Object.isFrozen(error)) return;
-  const variables = names.filter((name) => name !== CONSTANT_VALUE).join('` or `');
-  const complaints = [variables, names.includes(CONSTANT_VALUE) && CONSTANT_VALUE].flatMap((name) =>
-    name ? complaint(name) : [],
-  );
+  const variables = names.filter((name) => name !== CONSTANT_VALUE);
+  const complaints = variables.length > 0 ? [complaint(variables.join('` or `'))] : [];
+  if (names.includes(CONSTANT_VALUE)) complaints.push(complaint(CONSTANT_VALUE));
   const message = [error.message, ...complaints].join('. ');
   error.stack = error.stack?.replace(error.message, () => message);
   error.message = message;

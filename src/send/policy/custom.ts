@@ -1,33 +1,41 @@
 /** Writes and reads the instances of a class that has `sendable` hooks. Each takes the hooks along. */
 import { SendError } from '../../core/base/errors.js';
 import { planFor } from '../closure/plan.js';
+import type { Sink } from '../codec/sink.js';
+import { numberedAhead, type Source } from '../codec/source.js';
 import { CALL_THE_METHOD, Refusal } from '../common/refusal.js';
 import { callHook, type Hook, type Hooks, hooksFor, setHooks } from '../common/sendables.js';
-import type { Sink } from './sink.js';
-import { numberedAhead, type Source } from './source.js';
-import { Extra, Tag } from './wire.js';
+import { Form, writeForm } from './forms.js';
+import { choose, isLenient, type Way } from './ways.js';
 
 const STATIC_HOOKS = 'Hooks that use #private names must be static methods of the class';
 
 /** The instances whose data is being written. */
 const open = new Set<object>();
 
+export function isBeingEncoded(object: object): boolean {
+  return open.has(object);
+}
+
+/** The way without a hook. The module of a class that threads import may call `sendable` in each of them. */
+function withoutHook(type: Function, name: string): Way {
+  return (sink, refusal) => {
+    if (planFor(type).how === 'reference') return sink.value(undefined);
+    throw Refusal.under(` → ${name}`, refusal!.remedy === CALL_THE_METHOD ? refusal!.advising(STATIC_HOOKS) : refusal);
+  };
+}
+
 export function writeHooks(sink: Sink, hooks: Hooks): void {
   for (const name of ['encode', 'decode'] as const) {
-    const write = (): void => sink.value(hooks[name]);
-    if (!sink.isFallingBack) write();
-    const refusal = sink.isFallingBack ? sink.attempt(write) : undefined;
-    if (!refusal) continue;
-    if (refusal.remedy === CALL_THE_METHOD) refusal.remedy = STATIC_HOOKS;
-    if (planFor(hooks.type).how !== 'reference') throw Refusal.under(` → ${name}`, refusal);
-    // The module of the class may call `sendable` in each thread that loads it.
-    sink.value(undefined);
+    if (isLenient(sink)) choose(sink, [(out) => out.value(hooks[name]), withoutHook(hooks.type, name)]);
+    else sink.value(hooks[name]);
   }
 }
 
 /** Returns the hook that decodes what the sender encoded. */
 export function readHooks(source: Source, type: Function): Hook | undefined {
-  const [encode, decode] = [source.value(), source.value()] as (Hook | undefined)[];
+  const encode = source.value() as Hook | undefined;
+  const decode = source.value() as Hook | undefined;
   const known = hooksFor(type.prototype as object);
   if (known?.isOwn && (decode === undefined || String(decode) === String(known.decode))) return known.decode;
   if (encode !== undefined && decode !== undefined) setHooks({ type, encode, decode, isOwn: false });
@@ -42,8 +50,8 @@ export function writeCustom(sink: Sink, object: object, hooks: Hooks): void {
       'Leave that link out in encode, and restore it in decode',
     );
   }
-  if (sink.repeats(object)) return;
-  sink.tag(Tag.Extra, Extra.Custom);
+  if (sink.tryRepeat(object)) return;
+  writeForm(sink, Form.Custom);
   open.add(object);
   try {
     sink.type(type);
@@ -69,11 +77,7 @@ export function readCustom(source: Source): unknown {
           'Call sendable() in the file that defines the class, so that each thread has its own',
       );
     }
-    const object = callHook(
-      type,
-      decode,
-      source.captured(undefined, () => source.value()),
-    );
+    const object = callHook(type, decode, source.uncaptured());
     return source.variable === undefined || ArrayBuffer.isView(object) ? object : Object.freeze(object);
   });
 }

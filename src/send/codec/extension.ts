@@ -1,0 +1,19 @@
+/** The codec's one hook, for all that takes knowledge of the program: functions, modules and classes. */
+import type { Kind } from './kinds.js';
+import type { Sink } from './sink.js';
+import type { Source } from './source.js';
+
+/** Whatever it writes begins with `Tag.Foreign`. It throws a `Refusal` for what cannot be sent. */
+export interface Extension {
+  writeFunction(sink: Sink, fn: Function): void;
+  /** Writes a captured object by its name, if it has travelled by one before. */
+  tryWriteKnown(sink: Sink, object: object): boolean;
+  /** Writes an object such as `Math` by its name. The object has its number already. */
+  tryWriteBuiltin(sink: Sink, object: object): boolean;
+  /** Says as what kind of data the codec is to write an instance. For one that is no data, it writes that itself. */
+  kindOrWrite(sink: Sink, object: object, prototype: object): Kind | undefined;
+  /** Writes a root value of which an exact copy was refused. */
+  writeRefused(sink: Sink, value: unknown): void;
+  /** @param small The number above the tag. */
+  read(source: Source, small: number): unknown;
+}

@@ -1,0 +1,98 @@
+/** Rebuilds functions and classes. `write-function.ts` is its mirror. */
+import { type Closure, codeAt, codeFrom, type Compiled } from '../closure/code.js';
+import { classNumbered, closureOf, register } from '../closure/identity.js';
+import { setPlan } from '../closure/plan.js';
+import { noteCapture, Suspect } from '../codec/read-only.js';
+import { Access, type Source } from '../codec/source.js';
+import { isPackageFile } from '../program/modules/catalogue.js';
+import { readHooks } from './custom.js';
+import { CodeFlag } from './forms.js';
+
+/** Among so few objects of a message, a search for a function is quick. */
+const FEW = 32;
+
+function define(code: Compiled, closure: Closure): Function {
+  const fn = closure[0]();
+  setPlan(fn, { how: 'value', stored: code.stored, code, read: closure[2] });
+  return fn;
+}
+
+function readVariables(source: Source, code: Compiled, closure: Closure | undefined, from: number, to: number): void {
+  for (let i = from; i < to; i++) {
+    const name = code.names[i];
+    const value = source.capturedValue(name);
+    if (!code.suspects.includes(name)) noteCapture(name, value);
+    else noteCapture(name, value, isPackageFile(code.path) ? Suspect.Package : Suspect.Program);
+    closure?.[1](i, value);
+  }
+}
+
+/** Reads the methods that were added to a class, and the parent of one that was not written with `class`. */
+function readPrototype(source: Source, prototype: object): Function | undefined {
+  source.fields(prototype, Access.Writable);
+  return source.value() as Function | undefined;
+}
+
+export function readCode(source: Source, flags: number): Function {
+  const address = source.word();
+  const code = address === 0 ? codeFrom(source.string()) : codeAt(address);
+  const { names, eager } = code;
+  const place = source.objects.push(undefined) - 1;
+  // Two functions with one text stay two, as keys of a Map must.
+  if (flags === 0 && names.length === 0 && place < FEW && !(code.constant && source.objects.includes(code.constant))) {
+    source.word();
+    code.constant ??= define(code, code.newClosure());
+    source.objects[place] = code.constant;
+    return code.constant;
+  }
+
+  // A class that is here already only takes the new values. One that was written here has no closure, and keeps its own.
+  const number = flags & CodeFlag.IsClass ? source.double() : undefined;
+  const known = number === undefined ? undefined : classNumbered(number);
+  const closure = known ? closureOf(known) : code.newClosure();
+  source.undefinedClasses++;
+  readVariables(source, code, closure, 0, eager);
+  source.undefinedClasses--;
+  const fn = known ?? define(code, closure!);
+  source.objects[place] = fn;
+  if (number !== undefined && !known) register(fn, number, closure);
+
+  const readRest = (): void => {
+    readVariables(source, code, closure, eager, names.length);
+    if (!(flags & CodeFlag.HasFields)) return;
+    source.captured(fn.name, () => {
+      source.fields(closure ? fn : {}, code.keepsNotes ? Access.Writable : Access.ReadOnly);
+      if (number === undefined) return;
+      const parent = readPrototype(source, closure ? (fn.prototype as object) : {});
+      if (!parent || known) return;
+      Object.setPrototypeOf(fn, parent);
+      Object.setPrototypeOf(fn.prototype, parent.prototype as object);
+    });
+    if (flags & CodeFlag.HasHooks) readHooks(source, fn);
+  };
+  const mustWait = source.word() === 1;
+  if (mustWait) source.postponed.push(readRest);
+  else readRest();
+  if (eager === 0 || source.undefinedClasses > 0) return fn;
+  while (source.postponed.length > 0) source.postponed.shift()!();
+  return fn;
+}
+
+export function readMethod(source: Source): unknown {
+  const type = source.value() as Function;
+  const isStatic = source.word() === 1;
+  return Reflect.get(isStatic ? type : (type.prototype as object), source.value() as PropertyKey);
+}
+
+export function readBound(source: Source): Function {
+  // Its parts may lead back to it, so a function that forwards to it takes its number until it exists.
+  const place = source.objects.push((...args: unknown[]): unknown => bound(...args)) - 1;
+  const target = source.value() as Function;
+  const self = source.capturedValue('this');
+  const args = source.capturedValue('bound arguments') as unknown[];
+  noteCapture('this', self);
+  for (const arg of args) noteCapture('bound arguments', arg);
+  const bound = target.bind(self, ...args) as (...args: unknown[]) => unknown;
+  source.objects[place] = bound;
+  return bound;
+}
