@@ -80,7 +80,8 @@ export class ReadAhead {
     const count = isWhole ? free : Math.min(free, roomIn(this.#pool));
     if (this.#ahead === 0 && count === 0) return this.hasReader ? 1 : 0;
     if (this.#ahead > 0 && count < Math.min(chunk, this.#pool.maxPending)) return 0;
-    return inWholeChunks(count, chunkSize) || count;
+    // An async input is cut wherever it goes idle, so rounding would only hold it back.
+    return isAsync ? count : inWholeChunks(count, chunkSize) || count;
   }
 
   countTowardsCollection(): void {
