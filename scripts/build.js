@@ -6,7 +6,6 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { transformSync } from 'esbuild';
 import { rollup } from 'rollup';
-import { defersDiagnostics } from './defer.js';
 import { COMPACT, textsModule } from './embed.js';
 
 const require = createRequire(import.meta.url);
@@ -32,6 +31,14 @@ const usesLibrary = {
     /^\.\.\/index\.js$|\/(errors|queue)\.js$/.test(id) ? { id: './index.cjs', external: true } : null,
 };
 
+// The checks get the library's state from the copy that loads them, so their file is a function of its `require`.
+const usesToolkit = {
+  name: 'uses-toolkit',
+  resolveId: (id) => (id === '../toolkit.js' ? { id: 'toolkit', external: true } : null),
+  banner: "'use strict'; module.exports = (require) => { const exports = {};",
+  footer: 'return exports; };',
+};
+
 async function bundle(input, file, ...plugins) {
   const build = await rollup({
     input,
@@ -46,10 +53,10 @@ async function bundle(input, file, ...plugins) {
 }
 
 await bundle('build/entry/supervisor.js', 'dist/treadle-supervisor.cjs', compacts);
-const defers = defersDiagnostics(needsNoRequire, compacts);
-const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs', defers, compacts)).filter(
+const names = (await bundle('build/entry/library.js', 'dist/treadle.cjs', compacts)).filter(
   (name) => name !== 'runWorker',
 );
+await bundle('build/send/warnings/checks/index.js', 'dist/treadle-checks.cjs', usesToolkit, compacts);
 await bundle('build/entry/load.js', 'dist/load.cjs');
 const clusterNames = await bundle('build/bullmq/index.js', 'dist/bullmq.cjs', usesLibrary);
 
@@ -59,7 +66,10 @@ for (const file of ['dist/treadle.cjs', 'dist/load.cjs']) {
 }
 
 const files = {
-  'texts.cjs': textsModule(['treadle.cjs', 'treadle-supervisor.cjs'], ['acorn', 'eslint-scope']),
+  'texts.cjs': textsModule(
+    ['treadle.cjs', 'treadle-supervisor.cjs', './treadle-checks.cjs'],
+    ['acorn', 'eslint-scope'],
+  ),
   'treadle-worker.cjs': "require('./load.cjs').runWorker();",
   'index.js': `import library from './load.cjs';\nexport const { ${names.join(', ')} } = library;`,
   'index.cjs': `const library = require('./load.cjs');\n${names.map((n) => `exports.${n} = library.${n};`).join('\n')}`,

@@ -10,7 +10,7 @@ import { reportMissing } from '../core/internals/probe.js';
 import { isStdioPort } from '../core/internals/stdio.js';
 import { callbackOf, isEndedTimer, setCallback, type Timer, watchNewTimers } from '../core/internals/timers.js';
 import { isNode } from '../core/process/runtime.js';
-import { preloadFlags } from '../send/program/modules/loader.js';
+import { preloadFlags } from '../send/program/toolchains.js';
 import { activeTimers } from './find-timers.js';
 import { afterRequests } from './requests.js';
 import { ThreadResources } from './thread-resources.js';

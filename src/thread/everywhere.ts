@@ -13,7 +13,7 @@ import { running } from '../core/wait/stop.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { explainFrozenWrite, lostWrite } from '../send/codec/read-only.js';
 import { encodeSetUp, importsFor, open, readArguments, Readers } from '../send/message.js';
-import { loadingSite } from '../send/program/engine/stack.js';
+import { loadingSite } from '../send/program/engine/place.js';
 import { sourceOf } from '../send/common/source.js';
 import { unlessStalled } from './stall.js';
 

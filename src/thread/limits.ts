@@ -3,7 +3,7 @@ import { checkInteger, checkNumber, checkOptions } from '../core/base/checks.js'
 import { Global, mem } from '../core/memory/memory.js';
 import { intern, loadText } from '../core/memory/text.js';
 import { allFlags, warn } from '../core/process/warnings.js';
-import { placeOfCaller } from '../send/warnings/place.js';
+import { placeOfCaller } from '../send/program/engine/place.js';
 
 /** Limits on a thread's memory, in megabytes, as for a `Worker`. */
 export interface ResourceLimits {

@@ -59,26 +59,13 @@ for (const [items, workers] of [
   });
 }
 
-test('the checks and the reports are compiled only in a thread that needs them, and once', async () => {
-  const spy = `
-    const vm = require('node:vm');
-    const { compileFunction } = vm;
-    globalThis.parts = [];
-    vm.compileFunction = (text, ...rest) => {
-      parts.push(...(text.match(/(?<=exports\\.)(checkSent|findDeadlocks)/g) ?? []));
-      return compileFunction(text, ...rest);
-    };`;
+test('the checks load only in a thread that sends a function', async () => {
   const source = `
-    import { findDeadlocks, spawn } from 'treadle';
-    const atFirst = [...parts];
-    const inWorker = spawn(() => globalThis.parts).result();
-    spawn(() => findDeadlocks()).join();
-    const afterSends = [...parts];
-    findDeadlocks();
-    findDeadlocks();
-    console.log(JSON.stringify([atFirst, inWorker, afterSends, parts]));`;
-  const { stdout } = await runProgram(source, { files: { 'spy.cjs': spy }, flags: ['--require', './spy.cjs'] });
-  assert.deepEqual(JSON.parse(stdout), [[], [], ['checkSent'], ['checkSent', 'findDeadlocks']]);
+    import { spawn } from 'treadle';
+    const hasChecks = () =>
+      Object.keys(process.getBuiltinModule('module').createRequire(process.execPath).cache).some((path) => /treadle-checks/.test(path));
+    console.log(hasChecks(), spawn(hasChecks).result(), hasChecks());`;
+  assert.equal((await runProgram(source)).stdout, 'false false true\n');
 });
 
 test('a worker takes the code of the library from the first thread, and shares the library with a preload', async () => {

@@ -11,8 +11,8 @@ const SHORT = [
   'test/host/reuse.test.js',
   'test/package/loading.test.js',
   'test/pool/executor.test.js',
-  'test/send/modules/modules.test.js',
-  'test/send/modules/vite-paths.test.js',
+  'test/send/program/modules/modules.test.js',
+  'test/send/program/modules/vite-paths.test.js',
   'test/sync/lock.test.js',
 ];
 const OTHER_SUITES = /^(long|toolchains|packages|bullmq)\b|node_modules/;

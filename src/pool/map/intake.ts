@@ -3,7 +3,7 @@ import { setImmediate } from '../../core/base/deadline.js';
 import { fitsInBox } from '../../core/memory/box.js';
 import { release } from '../../core/memory/heap.js';
 import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';
-import { checkItem } from '../../send/warnings/check-call.js';
+import { checkItem } from '../../send/warnings/hook.js';
 import { encodeNow } from '../../send/message.js';
 import { Feeder, type Scheduler, type Thrown } from '../input/feeder.js';
 import type { Reading } from '../input/items.js';

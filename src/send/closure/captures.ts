@@ -5,23 +5,36 @@ import { types } from 'node:util';
 import workerThreads from 'node:worker_threads';
 import { Shareable } from '../../core/memory/shareable.js';
 import { computedKey } from './class-keys.js';
-import { findBuiltin, findInPackages, isPackageFile } from '../program/modules/catalogue.js';
-import { throughDeclaredFile, throughProgram } from '../program/modules/export-index.js';
-import { findDeclaredImport, importedScript } from '../program/modules/exports.js';
-import { type FunctionText, isMadeUp, META, readFunctionText, SUPER, type Use } from '../program/text/function-text.js';
-import { type Insides, lookInside, ownRequire, type Scope, type Script } from '../program/engine/inspector.js';
+import { findBuiltin, findInPackages, throughDeclaredFile, throughProgram } from '../program/modules/export-index.js';
+import { isPackageFile } from '../program/engine/packages.js';
+import { findDeclaredImport } from '../program/modules/own-file.js';
+import { type FunctionText, isMadeUp, META, readFunctionText, SUPER } from '../program/text/function-text.js';
+import type { Use } from '../program/text/uses.js';
+import {
+  type Insides,
+  type Place,
+  lookInside,
+  ownRequire,
+  type Scope,
+  type Script,
+} from '../program/engine/inspector.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference } from '../program/modules/references.js';
 import { constantPart } from '../common/constants.js';
 import { Refusal, SHARE_IT } from '../common/refusal.js';
 import { noteSendingFrom } from '../common/bundles.js';
-import { asBundleLoader } from '../program/modules/webpack.js';
+import { asBundleLoader, asSiteValue, SitePart, SiteValue } from '../program/modules/site.js';
 import { codecFor } from '../common/registry.js';
-import { isReassigned, isUninitialized, outlineOf, skim, variableAt } from '../program/text/script-text.js';
-import { isDeclaredWithValue, mayBeWritten, takesFromWorkerThreads } from '../program/text/skim.js';
-import { originOf, SitePart, SiteValue } from '../program/modules/site.js';
+import {
+  comesFromWorkerThreads,
+  declaresOwnName,
+  type Effort,
+  isUninitialized,
+  natureOf,
+  natureOfImport,
+} from '../program/text/variables.js';
+import { importOf } from '../program/text/files.js';
+import { HELPERS, isCompiledModule } from '../program/toolchains.js';
 import { isNative, sourceOf } from '../common/source.js';
-
-export type Place = NonNullable<Insides['place']>;
 
 /** A module of the program, of which only the members that a function uses are sent. */
 export class Members {
@@ -38,8 +51,6 @@ export class Members {
     return Object.fromEntries(present.map((key) => [key, asCaptured(this.#module[key])]));
   }
 }
-
-type Nature = 'constant' | 'variable' | 'import';
 
 const examined = new WeakSet<object>();
 const passedOn = new WeakMap<Script, Map<string, { value: object; named: Named } | undefined>>();
@@ -99,53 +110,23 @@ export function capturedNames(text: FunctionText, insides: Insides): string[] {
   return names.sort((a, b) => Number(text.uses.get(b)!.isEager) - Number(text.uses.get(a)!.isEager));
 }
 
-function variableOf({ script, line, column }: Place, name: string): ReturnType<typeof variableAt> {
-  return variableAt(script, script.offsetOf(line, column), name);
-}
-
-/** Undefined if the script does not declare the name. A null `place` means the top level. */
-function natureOf(script: Script, place: Place | null, name: string, isExact: boolean): Nature | undefined {
-  if (!isExact && !script.isAtHand) return 'variable';
-  if (script.isLarge) {
-    if (!skim(script, mayBeWritten, name)) return outlineOf(script).imports.has(name) ? 'import' : 'constant';
-    if (!isExact) return 'variable';
-  }
-  const variable = place ? variableOf(place, name) : variableAt(script, -1, name);
-  if (variable === undefined) return undefined;
-  return variable.defs[0]?.type === 'ImportBinding' ? 'import' : isReassigned(variable) ? 'variable' : 'constant';
-}
-
-/**
- * Whether the variable can ever have another value than it has now.
- * @param isExact Without it, the answer is yes wherever finding out would take long.
- */
-export function canChange(place: Place, name: string, value: unknown, isExact: boolean): boolean {
+/** Whether the variable can ever have another value than it has now. */
+export function canChange(place: Place, name: string, value: unknown, effort: Effort): boolean {
   if (isMadeUp(name)) return false;
-  const nature = value === undefined ? undefined : natureOf(place.script, place, name, isExact);
+  const { script } = place;
+  const nature = value === undefined ? undefined : natureOf(script, name, effort, place);
   if (nature === undefined)
     return !(value instanceof SiteValue || name === 'exports' || /^__(file|dir)name$/.test(name));
-  const declared = nature === 'import' && outlineOf(place.script).imports.get(name);
-  if (!declared) return nature === 'variable';
-  if (declared.exported === undefined || value instanceof Named || isOwn(value)) return false;
-  const source = importedScript(place.script, declared.specifier);
-  if (source && !isExact && !source.isAtHand) return true;
-  const local = source && outlineOf(source).exports.get(declared.exported);
-  if (!local) return typeof value !== 'function';
-  return (natureOf(source, null, local, isExact) ?? 'variable') === 'variable';
-}
-
-/** Older versions of V8 show a variable that is not initialized as undefined. */
-function isTooEarly(place: Place, name: string, { description }: Scope): boolean {
-  const { script, line, column } = place;
-  if (script.url === '') return false;
-  if (script.isLarge) return description === 'Module' && skim(script, isDeclaredWithValue, name);
-  const variable = variableOf(place, name);
-  return variable !== undefined && isUninitialized(variable, script.offsetOf(line, column));
+  const link = nature === 'import' && importOf(script, name);
+  if (!link) return nature === 'variable';
+  if (link.path.length === 0 || value instanceof Named || isOwn(value)) return false;
+  const original = natureOfImport(script, link, effort);
+  return original === undefined ? typeof value !== 'function' : original === 'variable';
 }
 
 function isModuleOfProgram(value: object): boolean {
   const isTagged = Object.getOwnPropertyDescriptor(value, Symbol.toStringTag)?.value === 'Module';
-  return isTagged || Object.hasOwn(value, '__esModule');
+  return isTagged || isCompiledModule(value);
 }
 
 function pruned(value: object, { members }: Use): Members | undefined {
@@ -163,28 +144,10 @@ function pruned(value: object, { members }: Use): Members | undefined {
   return [...members].some(needsRest) ? undefined : new Members(value, [...members]);
 }
 
-function toolingValue(name: string, value: unknown, path: string): SiteValue | undefined {
-  if (Object(value) !== value) return undefined;
-  if (name === '__vite_ssr_import_meta__') return new SiteValue(SitePart.Meta, path);
-  if (typeof value !== 'function' || originOf(value)) return originOf(value as object);
-  if (name === '__vite_ssr_dynamic_import__') return new SiteValue(SitePart.ViteImport, path);
-  if (/^(__importStar|_interopRequireWildcard)$/.test(name)) return new SiteValue(SitePart.Namespace, '');
-  if (/^cov_[0-9a-z]{6,}$/.test(name)) return new SiteValue(SitePart.Counter, '');
-  const isRequire =
-    Object.hasOwn(value, 'resolve') && Object.hasOwn(value, 'cache') && Object.hasOwn(value, 'extensions');
-  return isRequire ? new SiteValue(SitePart.Require, path) : undefined;
-}
-
 /** `isMainThread` and `threadId` of `node:worker_threads`. A copy of either would be untrue in the other thread. */
 function threadFact(name: string, value: unknown, place: Place): Named | undefined {
   if (name !== 'isMainThread' && name !== 'threadId') return undefined;
-  const { script } = place;
-  if (script.isLarge) {
-    if (!skim(script, takesFromWorkerThreads, name) || value !== workerThreads[name]) return undefined;
-  } else {
-    const declaration = variableOf(place, name)?.defs[0]?.parent as { range: [number, number] } | undefined;
-    if (!declaration || !/\bworker_threads['"]\)?;?$/.test(script.source.slice(...declaration.range))) return undefined;
-  }
+  if (value !== workerThreads[name] || !comesFromWorkerThreads(place, name)) return undefined;
   return new Named({}, addressOf({ kind: 'require', module: 'node:worker_threads', path: [name] }));
 }
 
@@ -217,8 +180,8 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   } catch {
     throw tooEarly(name);
   }
-  if (value === undefined && isTooEarly(place!, name, scope)) throw tooEarly(name);
-  const tooling = toolingValue(name, value, pathOf(place?.script)) ?? threadFact(name, value, place!);
+  if (value === undefined && isUninitialized(place!, name, scope.description)) throw tooEarly(name);
+  const tooling = asSiteValue(name, value, pathOf(place?.script)) ?? threadFact(name, value, place!);
   if (tooling || Object(value) !== value || isOwn(value) || constantPart(value as object)) return tooling ?? value;
 
   const object = value as object;
@@ -230,8 +193,7 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   const declared = isImport ? findDeclaredImport(place!.script, name, object) : undefined;
   if (declared) return new Named(object, declared);
   if (typeof value === 'function') return value;
-  // vitest puts a Proxy before a mock and before a CommonJS package.
-  if (types.isProxy(value) && use.members && /^__vi(te_ssr)?_import_\d+__$/.test(name))
+  if (types.isProxy(value) && use.members && HELPERS.importedModule.test(name))
     return new Members(object, [...use.members]);
   const captured = asCaptured(value);
   return captured === value ? (pruned(object, use) ?? value) : captured;
@@ -239,8 +201,8 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
 
 function isFlag(name: string, use: Use, value: unknown, place: Place): boolean {
   const isUnset = use.isLoopFlag && (value === undefined || value === null);
-  if (!isUnset) return typeof value === 'boolean' && canChange(place, name, value, true);
-  return natureOf(place.script, place, name, true) === 'variable';
+  if (!isUnset) return typeof value === 'boolean' && canChange(place, name, value, 'exact');
+  return natureOf(place.script, name, 'exact', place) === 'variable';
 }
 
 /** The flag that a helper such as `() => running` reads. */
@@ -266,11 +228,7 @@ function flagBehind(fn: Function): string | undefined {
 export function checkOwnName(fn: Function, name: string, insides: Insides): void {
   const scope = scopeOf(name, insides);
   if (!scope || Object.getOwnPropertyDescriptor(scope.object, name)?.value === fn) return;
-  const { script, line, column } = insides.place!;
-  if (script.isLarge && !skim(script, mayBeWritten, name)) return;
-  const offset = script.offsetOf(line, column);
-  const node = variableAt(script, offset, name)?.defs[0]?.node;
-  if (node?.type !== 'FunctionDeclaration' || offset < node.range![0] || offset >= node.body.range![0]) return;
+  if (!declaresOwnName(insides.place!, name)) return;
   throw new Refusal(
     `it calls itself as \`${name}\`, and that name now holds another function`,
     `Write it as \`let ${name} = function () {}\`, or give the other function its own name`,

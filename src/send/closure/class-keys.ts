@@ -1,8 +1,9 @@
 /** Finds on a class what its computed keys came to. */
 import { Refusal } from '../common/refusal.js';
-import type { FunctionText, Use } from '../program/text/function-text.js';
+import type { FunctionText } from '../program/text/function-text.js';
+import type { Use } from '../program/text/uses.js';
 import type { Insides } from '../program/engine/inspector.js';
-import { isReassigned, variableAt } from '../program/text/script-text.js';
+import { isReassigned, variableAt } from '../program/text/variables.js';
 import { sourceOf } from '../common/source.js';
 
 /** For a member that a later one has replaced. That one is in the text, or travels as an added member. */

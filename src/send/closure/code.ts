@@ -8,7 +8,7 @@ import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { noteCompiled } from '../program/engine/scripts.js';
 import { intern, loadText } from '../../core/memory/text.js';
 import type { FunctionText } from '../program/text/function-text.js';
-import { BINDER } from '../program/text/script-text.js';
+import { BINDER } from '../program/text/variables.js';
 import { runAt } from '../program/modules/site.js';
 
 export interface Code {

@@ -1,6 +1,6 @@
 /** Whether an export reaches a shared object at module level. Importing it would give each thread its own. */
 import { types } from 'node:util';
-import { isPackageFile } from '../program/modules/catalogue.js';
+import { isPackageFile } from '../program/engine/packages.js';
 import { capturedNames, isShared, Members, Named, readCapture } from './captures.js';
 import { readFunctionText, SUPER } from '../program/text/function-text.js';
 import { lookInside } from '../program/engine/inspector.js';

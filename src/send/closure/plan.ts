@@ -2,24 +2,21 @@
 import { promisify, types } from 'node:util';
 import { sharedObjectCount } from '../../core/memory/shareable.js';
 import { intern } from '../../core/memory/text.js';
-import {
-  canChange,
-  capturedNames,
-  checkOwnName,
-  checkUse,
-  isLibraryCode,
-  pathOf,
-  type Place,
-  readCapture,
-} from './captures.js';
+import { canChange, capturedNames, checkOwnName, checkUse, isLibraryCode, pathOf, readCapture } from './captures.js';
+import { type Place, hasInspector, type Insides, lookInside, whyNoInspector } from '../program/engine/inspector.js';
 import { checkKeyVariables } from './class-keys.js';
-import { findBuiltin, findInPackages } from '../program/modules/catalogue.js';
+import {
+  findBuiltin,
+  findInPackages,
+  findInModules,
+  findInProgram,
+  throughProgram,
+} from '../program/modules/export-index.js';
 import { type Code, storeCode, type Stored } from './code.js';
-import { findInModules, findInProgram, throughProgram } from '../program/modules/export-index.js';
-import { findCapturer } from '../program/modules/inner-classes.js';
-import { canLoadInThread, findExport } from '../program/modules/exports.js';
-import { type FunctionText, isMadeUp, META, readFunctionText, type Use } from '../program/text/function-text.js';
-import { hasInspector, type Insides, lookInside, whyNoInspector } from '../program/engine/inspector.js';
+import { findCapturer, findExport } from '../program/modules/own-file.js';
+import { canLoadInThread } from '../program/modules/loadable.js';
+import { type FunctionText, isMadeUp, META, readFunctionText } from '../program/text/function-text.js';
+import type { Use, Reads } from '../program/text/uses.js';
 import { checkNotLoading } from '../program/modules/load.js';
 import { reachesShared } from './module-state.js';
 import {
@@ -34,9 +31,8 @@ import {
 } from '../program/modules/references.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { EXPORT_IT, Refusal, SHARE_IT } from '../common/refusal.js';
-import type { Reads } from '../program/text/member-reads.js';
 import { Repeats } from './repeats.js';
-import { isSwappable } from '../program/text/script-text.js';
+import { isSwappable } from '../program/text/variables.js';
 import { originOf, type SiteValue } from '../program/modules/site.js';
 import { isNative, sourceOf } from '../common/source.js';
 
@@ -137,7 +133,7 @@ function byValue(fn: Function, first: Insides): ByValue {
     });
     // Finding out takes a pass over the whole file, so it waits until the sends have cost as much.
     const isWorthAsking = ++sends === Math.max(4, (first.place?.script.length ?? 0) >> 10);
-    if (isWorthAsking && !code.names.some((name, i) => canChange(place, name, values[i], false))) fixed = values;
+    if (isWorthAsking && !code.names.some((name, i) => canChange(place, name, values[i], 'quick'))) fixed = values;
     return values;
   };
   return { how: 'value', stored, code, read, reads: code.names.map((name) => text.uses.get(name)!.reads) };

@@ -4,11 +4,12 @@
  */
 import { readFileSync, statSync } from 'node:fs';
 import { now } from '../../core/base/deadline.js';
-import { hasPrivateLoader, preloadFlags } from '../program/modules/loader.js';
-import { isPackageFile } from '../program/modules/catalogue.js';
+import { hasPrivateLoader, preloadFlags } from '../program/toolchains.js';
+import { isPackageFile } from '../program/engine/packages.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { readFunctionText } from '../program/text/function-text.js';
-import { knownScripts, LARGE, laterFiles, type Script } from '../program/engine/scripts.js';
+import { knownScripts, laterFiles } from '../program/engine/scripts.js';
+import { LARGE, type Script } from '../program/engine/script.js';
 import { sourceOf } from '../common/source.js';
 
 /** Packages are not searched for twins, so a text may use only globals that they have no reason to shadow. */

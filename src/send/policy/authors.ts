@@ -3,7 +3,8 @@ import { types } from 'node:util';
 import { chainOf, classOf } from '../codec/kinds.js';
 import { isNative } from '../common/source.js';
 import { hasInspector, lookInside, type Script } from '../program/engine/inspector.js';
-import { findBuiltin, isPackageFile } from '../program/modules/catalogue.js';
+import { findBuiltin } from '../program/modules/export-index.js';
+import { isPackageFile } from '../program/engine/packages.js';
 import { isOwn } from '../program/modules/references.js';
 
 const platformClasses = new WeakMap<Function, boolean>();

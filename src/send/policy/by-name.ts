@@ -2,11 +2,11 @@
 import { Members, Named } from '../closure/captures.js';
 import type { Sink } from '../codec/sink.js';
 import type { Source } from '../codec/source.js';
-import { findBuiltin } from '../program/modules/catalogue.js';
+import { findBuiltin } from '../program/modules/export-index.js';
 import { checkNotLoading, load } from '../program/modules/load.js';
 import { addressOf, bind, knownAddress, referenceAt } from '../program/modules/references.js';
 import { SiteValue } from '../program/modules/site.js';
-import { noteSent } from '../warnings/check-call.js';
+import { noteSent } from '../warnings/hook.js';
 import { Form, writeForm } from './forms.js';
 
 export function writeReference(sink: Sink, address: number, fn?: Function): void {

@@ -4,7 +4,7 @@ import { classNumbered, closureOf, register } from '../closure/identity.js';
 import { setPlan } from '../closure/plan.js';
 import { noteCapture, Suspect } from '../codec/read-only.js';
 import { Access, type Source } from '../codec/source.js';
-import { isPackageFile } from '../program/modules/catalogue.js';
+import { isPackageFile } from '../program/engine/packages.js';
 import { readHooks } from './custom.js';
 import { CodeFlag } from './forms.js';
 

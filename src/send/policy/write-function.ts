@@ -13,7 +13,7 @@ import { isNative } from '../common/source.js';
 import type { Insides } from '../program/engine/inspector.js';
 import { originOf } from '../program/modules/site.js';
 import { SUPER } from '../program/text/function-text.js';
-import { noteSent } from '../warnings/check-call.js';
+import { noteSent } from '../warnings/hook.js';
 import { leftBehind, writeAbsent } from './absent.js';
 import { tryWriteKnown, writeReference, writeSite } from './by-name.js';
 import { writeHooks } from './custom.js';

@@ -13,7 +13,8 @@ import { mem } from '../../core/memory/memory.js';
 import { intern, loadText } from '../../core/memory/text.js';
 import { isWanted, Note, noteFor, warn } from '../../core/process/warnings.js';
 import { planFor } from '../closure/plan.js';
-import { complaintAbout } from './complaint.js';
+import { placeOfCaller } from '../program/engine/place.js';
+import { checks } from './load.js';
 
 const enum Account {
   MeanSend = Note.Words,
@@ -47,12 +48,25 @@ export function startTiming(): number {
 
 /** Whether the function is made once and captures nothing, so that no remedy is left to make its send quicker. */
 function isAtItsCheapest(fn: Function): boolean {
-  if (!repeated.has(fn)) return (repeated.set(fn, undefined), false);
+  if (!repeated.has(fn)) {
+    repeated.set(fn, undefined);
+    return false;
+  }
   if (repeated.get(fn) === undefined) {
     const plan = planFor(fn);
     repeated.set(fn, plan.how !== 'value' || plan.code.names.length === 0);
   }
   return repeated.get(fn)!;
+}
+
+/** The address of the place, and on a second line the message. It is 0 if the checks cannot be loaded. */
+function storeComplaint(fn: Function, args: readonly unknown[], isLarge: boolean): number {
+  try {
+    return intern(`${placeOfCaller()}\n${checks().complaintAbout(fn, args, isLarge)}`);
+  } catch {
+    // A warning must never be why a send fails.
+    return 0;
+  }
 }
 
 /**
@@ -75,7 +89,8 @@ export function endTiming(
     (!isFirst || words >= 64 * LARGE_WORDS) &&
     !(time < COLD_SEND_MS && words < FEW_WORDS && isAtItsCheapest(fn));
   if (isSlow) untimed = -TIMED_AFTER_SLOW;
-  else if ((untimed += 2) > 0) untimed = SAMPLE_EVERY;
+  else untimed += 2;
+  if (untimed > 0) untimed = SAMPLE_EVERY;
   if (isSlow && !tallies.has(code) && tallies.size < MOST_ACCOUNTS)
     tallies.set(code, { time: 0, sends: 0, wasSlow: false, account: 0 });
   const tally = tallies.get(code);
@@ -84,13 +99,16 @@ export function endTiming(
   const counts = isSlow && (isLarge || tally.wasSlow);
   tally.wasSlow = isSlow;
   tally.sends++;
-  if (!counts || (tally.time += time) < TIME_RUNS_AFTER_MS) return 0;
-  if ((isSilenced ??= !isWanted('TREADLE_SLOW'))) return 0;
-  const account = (tally.account ||= noteFor(code, Account.Words).note);
+  if (!counts) return 0;
+  tally.time += time;
+  if (tally.time < TIME_RUNS_AFTER_MS) return 0;
+  isSilenced ??= !isWanted('TREADLE_SLOW');
+  if (isSilenced) return 0;
+  tally.account ||= noteFor(code, Account.Words).note;
+  const { account } = tally;
   if (mem[account + Account.IsClosed] !== 0) return 0;
   mem[account + Account.MeanSend] = (1000 * tally.time) / tally.sends;
-  if (tally.time > WARN_OF_SENDS_AFTER_MS)
-    mem[account + Account.Complaint] ||= intern(complaintAbout(fn, args, isLarge));
+  if (tally.time > WARN_OF_SENDS_AFTER_MS) mem[account + Account.Complaint] ||= storeComplaint(fn, args, isLarge);
   return account;
 }
 
@@ -110,7 +128,12 @@ export function timed(fn: Function, account: number): (...args: unknown[]) => un
   const run = function (this: unknown, ...args: unknown[]): unknown {
     const began = now();
     const result: unknown = Reflect.apply(fn, this, args);
-    if (types.isPromise(result)) return result.then((value) => (addRun(account, began), value));
+    if (types.isPromise(result)) {
+      return result.then((value) => {
+        addRun(account, began);
+        return value;
+      });
+    }
     if (!isThenable(result) && !types.isGeneratorObject(result)) addRun(account, began);
     return result;
   };

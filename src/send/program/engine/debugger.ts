@@ -35,7 +35,8 @@ function keepCoverage(): void {
     keeper?.disconnect();
     keeper = undefined;
   } else if (keeper === undefined) {
-    switchOn((keeper = openSession()));
+    keeper = openSession();
+    switchOn(keeper);
   }
 }
 

@@ -39,17 +39,20 @@ export class Script {
 
   /** The text as V8 ran it, after any loader. Empty if V8 has collected the script. */
   get source(): string {
-    return this.isAtHand ? this.#source! : (this.#source = this.#fetch(this));
+    if (!this.isAtHand) this.#source = this.#fetch(this);
+    return this.#source!;
   }
 
   /** Whether `source` can be had without a visit to the debugger. */
   get isAtHand(): boolean {
-    return (this.#source ??= this.#readFile()) !== undefined;
+    this.#source ??= this.#readFile();
+    return this.#source !== undefined;
   }
 
   /** In characters, or in bytes for a file that has not been read. It is 0 where only a visit would tell. */
   get length(): number {
-    return (this.#length ??= this.#facts.length ?? this.#source?.length ?? this.#sizeOnDisk()) ?? 0;
+    this.#length ??= this.#facts.length ?? this.#source?.length ?? this.#sizeOnDisk();
+    return this.#length ?? 0;
   }
 
   get isLarge(): boolean {
@@ -67,9 +70,11 @@ export class Script {
   }
 
   /** Takes what the debugger says of a script with this one's URL. Returns false if that must be another. */
-  adopt(facts: Facts): boolean {
+  tryAdopt(facts: Facts): boolean {
     if (this.id !== undefined || (this.#source !== undefined && this.#source.length !== facts.length)) return false;
-    [this.#facts, this.id, this.#source] = [facts, facts.scriptId, undefined];
+    this.#facts = facts;
+    this.id = facts.scriptId;
+    this.#source = undefined;
     return true;
   }
 

@@ -3,21 +3,24 @@
  * is needed. The debugger, whose visit passes over the heap, is for the rest.
  */
 import { pathToFileURL } from 'node:url';
-import { program } from '../../../core/process/program.js';
+import { types } from 'node:util';
+import { BuiltinLoads } from '../../../core/internals/loaded-modules.js';
 import { BoundedMap, weightOf } from '../../common/bounded-map.js';
-import { visitDebugger } from './debugger.js';
-import { isInstalled, locateBuiltin, locateByExports, locateOnStack, type Location } from './locate.js';
-import { builtinLog, hasOwnText, loadsPlainly, moduleCount, moduleUrls } from './module-cache.js';
+import { type ScriptFacts, visitDebugger } from './debugger.js';
+import { moduleLoader } from './loaded.js';
+import { locate, type Location } from './locate.js';
 import { pathOfUrl } from './on-disk.js';
+import { isPackageFile } from './packages.js';
 import { type Facts, LARGE, Script, urlOf } from './script.js';
 import { hasInspector, ownRequire, slotsOf } from './session.js';
-
-export { LARGE, type Script } from './script.js';
+import { sourceOf } from '../../common/source.js';
 
 /** After this many visits in a row that found only generated code, more of the same is assumed. */
 const FRUITLESS_VISITS = 3;
 /** A search places one script, and a visit all. Once searches have looked at so many files, a visit is the cheaper. */
 const SEARCHED_PER_VISIT = 4096;
+
+const THOROUGH = true;
 
 /** Those with a URL that were alive at the last visit, or have been located since. */
 let named = new Map<string, Script>();
@@ -25,7 +28,6 @@ let inOrder: readonly Script[] = [];
 /** The highest number that a visit has seen. */
 let newestId = -1;
 let fruitlessVisits = 0;
-let builtinsAtVisit = 0;
 let searchedSinceVisit = 0;
 /** The URLs and paths of the modules that had been loaded at the last listing. */
 let listed = new Set<string>();
@@ -33,6 +35,7 @@ let listed = new Set<string>();
 let awaited: string[] = [];
 let later = { modules: NaN, files: NaN, paths: [] as readonly string[], hasModule: false };
 
+const builtinsSinceVisit = new BuiltinLoads();
 /** What this library compiled itself. The number of each is asked for only when an unknown one turns up. */
 const unnumbered = new BoundedMap<Function, { fn: Function; facts: Omit<Facts, 'scriptId'>; text: string }>(2 ** 20);
 /** Those, once they have a number, and generated scripts whose text was fetched. */
@@ -40,32 +43,43 @@ const unlisted = new BoundedMap<string, Script>(2 ** 20);
 
 const keyOf = (url: string, isModule: boolean | undefined): string => (isModule ? url : `:${pathOfUrl(url)}`);
 
+const moduleUrls = (): string[] => moduleLoader()?.urls ?? [];
+const hasOwnText = (url: string): boolean | undefined => moduleLoader()?.hasOwnText(url);
+/** `NaN`, which equals no earlier count, if it cannot be told. */
+const moduleCount = (): number => moduleLoader()?.count ?? NaN;
+
 function fetchSource(script: Script): string {
-  let source = '';
-  learnScripts((readSource) => (source = readSource(script.id)));
+  const source = learnScripts(script);
   if (script.id !== undefined && !named.has(script.id)) unlisted.set(script.id, script, weightOf(source));
   return source;
 }
 
-function learnScripts(then?: (readSource: (scriptId: string | undefined) => string) => void): void {
-  const located = new Map(inOrder.map((script) => [keyOf(script.url, script.isModule), script]));
+/** Learns all scripts in one visit to the debugger. Returns the text of `wanted`, unless V8 has collected it. */
+function learnScripts(wanted?: Script): string {
+  const listedFiles = new Map(inOrder.map((script) => [keyOf(script.url, script.isModule), script]));
+  const scriptFor = (facts: ScriptFacts): Script => {
+    const file = listedFiles.get(keyOf(urlOf(facts), facts.isModule));
+    return file?.tryAdopt(facts) ? file : new Script(facts, fetchSource);
+  };
+  let source = '';
   visitDebugger((scripts, readSource) => {
     const alive = new Map<string, Script>();
     for (const facts of scripts) {
       const { scriptId, url, length = 0 } = facts;
       newestId = Math.max(newestId, Number(scriptId));
       if (url === '') continue;
-      const twin = named.has(scriptId) ? undefined : located.get(keyOf(urlOf(facts), facts.isModule));
-      const script = named.get(scriptId) ?? (twin?.adopt(facts) ? twin : new Script(facts, fetchSource));
-      if (length <= LARGE && !isInstalled(url) && script.path) script.keepSource(() => readSource(scriptId));
+      const script = named.get(scriptId) ?? scriptFor(facts);
+      if (length <= LARGE && script.path && !isPackageFile(script.path)) script.keepSource(() => readSource(scriptId));
       alive.set(scriptId, script);
     }
-    inOrder = [...(named = alive).values()];
-    then?.((id) => (scripts.some(({ scriptId }) => scriptId === id) ? readSource(id!) : ''));
+    named = alive;
+    inOrder = [...alive.values()];
+    if (scripts.some(({ scriptId }) => scriptId === wanted?.id)) source = readSource(wanted!.id!);
   });
   noteListing([...moduleUrls(), ...Object.keys(ownRequire.cache)]);
-  builtinsAtVisit = builtinLog().length;
+  builtinsSinceVisit.takeNew();
   searchedSinceVisit = 0;
+  return source;
 }
 
 function noteListing(names: string[]): void {
@@ -75,9 +89,11 @@ function noteListing(names: string[]): void {
 }
 
 /** Adds the files that the loaders' tables have gained. Returns false if only a visit can tell what was loaded. */
-function listFiles(): boolean {
-  if (!loadsPlainly()) return false;
-  const [urls, paths] = [moduleUrls(), Object.keys(ownRequire.cache)];
+function tryListFiles(): boolean {
+  // A cache that is a Proxy hides a module system of its own.
+  if (moduleLoader()?.hasHooks !== false || types.isProxy(ownRequire.cache)) return false;
+  const urls = moduleUrls();
+  const paths = Object.keys(ownRequire.cache);
   const newUrls = [...awaited, ...urls.filter((url) => !listed.has(url))];
   const modules = newUrls.filter(hasOwnText);
   const isUnexplained = (url: string): boolean =>
@@ -110,11 +126,9 @@ export function laterFiles(isThorough: boolean): readonly string[] {
 /** In order of loading. CommonJS packages that were loaded lately may be missing. */
 export function loadedScripts(): readonly Script[] {
   if (!hasInspector()) return inOrder;
-  const paths = laterFiles(true);
-  // An installed command's own files are the program.
-  const isOfProgram = (path: string): boolean => !isInstalled(path) || isInstalled(program().entry ?? '');
-  const hasNews = later.hasModule || paths.some(isOfProgram) || awaited.some(hasOwnText);
-  if ((inOrder.length === 0 || Number.isNaN(later.modules) || hasNews) && !listFiles()) learnScripts();
+  const paths = laterFiles(THOROUGH);
+  const hasNews = later.hasModule || !paths.every(isPackageFile) || awaited.some(hasOwnText);
+  if ((inOrder.length === 0 || Number.isNaN(later.modules) || hasNews) && !tryListFiles()) learnScripts();
   return inOrder;
 }
 
@@ -142,44 +156,43 @@ function findCompiled(wantedId: string): Script | undefined {
 function seemsGenerated(text: string): boolean {
   if (text.startsWith('function anonymous(') && text.includes('\n) {\n')) return true;
   if (fruitlessVisits < FRUITLESS_VISITS || /import|require/.test(text)) return false;
-  return builtinLog().length === builtinsAtVisit && laterFiles(true).length === 0 && unlocated().length === 0;
+  if (builtinsSinceVisit.takeNew()?.length !== 0) fruitlessVisits = 0;
+  return fruitlessVisits > 0 && laterFiles(THOROUGH).length === 0 && unlocated().length === 0;
 }
 
 function unlocated(): Script[] {
   return inOrder.filter(({ id }) => id === undefined);
 }
 
-function locate(fn: Function, location: Location): Script | undefined {
-  if (searchedSinceVisit > SEARCHED_PER_VISIT) return undefined;
-  const files = listFiles() ? unlocated() : [];
+function findAmongFiles(fn: Function, location: Location): Script | undefined {
+  if (searchedSinceVisit > SEARCHED_PER_VISIT || !tryListFiles()) return undefined;
   searchedSinceVisit += inOrder.length;
-  const inBuiltin = (): Script | undefined => {
-    const builtin = locateBuiltin(fn, location);
-    return builtin && new Script({ url: builtin[0] }, fetchSource, builtin[1]);
-  };
-  const running = files.length > 0 ? locateOnStack(files, fn, location) : undefined;
-  const script = running ?? inBuiltin() ?? locateByExports(files, fn, location);
-  if (script) named.set((script.id = location.scriptId), script);
+  const script = locate(unlocated(), fn, location);
+  if (!script) return undefined;
+  script.id = location.scriptId;
+  named.set(script.id, script);
   return script;
+}
+
+function findByVisit(scriptId: string): Script | undefined {
+  learnScripts();
+  const script = named.get(scriptId);
+  const isFile = script?.path !== undefined || script?.url.startsWith('node:');
+  fruitlessVisits = isFile ? 0 : fruitlessVisits + 1;
+  return script;
+}
+
+function findNew(fn: Function, location: Location): Script | undefined {
+  const compiled = findCompiled(location.scriptId);
+  if (compiled || seemsGenerated(sourceOf(fn))) return compiled;
+  return findAmongFiles(fn, location) ?? findByVisit(location.scriptId);
 }
 
 /** The script that `fn` was written in. */
 export function scriptOf(fn: Function, location: Location): Script {
   const { scriptId } = location;
   const known = named.get(scriptId) ?? unlisted.get(scriptId);
-  if (known) return known;
-  if (Number(scriptId) > newestId) {
-    const compiled = findCompiled(scriptId);
-    if (compiled) return compiled;
-    if (!seemsGenerated(Function.prototype.toString.call(fn))) {
-      const located = locate(fn, location);
-      if (located) return located;
-      learnScripts();
-      const script = named.get(scriptId);
-      fruitlessVisits = script?.path !== undefined || script?.url.startsWith('node:') ? 0 : fruitlessVisits + 1;
-      if (script) return script;
-    }
-  }
-  // It is not kept, because a later visit may know better.
-  return new Script({ scriptId, url: '' }, fetchSource);
+  const script = known ?? (Number(scriptId) > newestId ? findNew(fn, location) : undefined);
+  // One with no name is not kept, because a later visit may know better.
+  return script ?? new Script({ scriptId, url: '' }, fetchSource);
 }

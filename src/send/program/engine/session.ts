@@ -1,34 +1,24 @@
 /** This thread's inspector session. It uses only the Runtime domain, which slows no other code down. */
-import type { Debugger, Runtime, Session } from 'node:inspector';
+import type { Runtime, Session } from 'node:inspector';
 import { createRequire } from 'node:module';
-import { runInThisContext } from 'node:vm';
 import { ThreadError } from '../../../core/base/errors.js';
-import { mem } from '../../../core/memory/memory.js';
+import { probeSlots, type Slots, slotsAmong } from '../../../core/internals/function-slots.js';
+import { withGlobal } from '../../../core/internals/globals.js';
+import { beginReadingClosure, endReadingClosure } from '../../../core/process/closure-hint.js';
 import { renewSwallowedKill } from '../../../core/process/kill.js';
-import { Process } from '../../../core/process/words.js';
 
 export const ownRequire: NodeJS.Require = createRequire(import.meta.url ?? process.execPath);
 
-export interface Scope {
-  readonly description: string;
-  readonly object: Record<string, unknown>;
-}
-
-/** The internal slots of a function. */
-export interface Slots {
-  /** Absent for a native or bound function. */
-  readonly location?: Required<Debugger.Location>;
-  /** Innermost first. The values are a snapshot. */
-  readonly scopes: Scope[];
-  readonly bound?: [target: Function, self: unknown, args: unknown[]];
-}
-
 const GROUP = 'treadle';
+/** The global by which the protocol first gets hold of the tray. */
+const TRAY = '__treadleTray';
 /** Live values pass through here, between this code and the protocol. */
 const tray: { given?: unknown; taken?: unknown } = {};
 let trayId: string;
 let session: Session | null | undefined;
-let failure = '';
+let failure = 'it does not show what a function captures';
+
+const showsSlots = probeSlots(slotsOf);
 
 export function openSession(): Session {
   const opened = new (ownRequire('node:inspector') as typeof import('node:inspector')).Session();
@@ -39,7 +29,9 @@ export function openSession(): Session {
 /** A session on its own thread answers before `post` returns. Follow with `renewSwallowedKill`. */
 function post<T>(target: Session, method: string, params?: object): T {
   let outcome: [Error | null, unknown] | undefined;
-  target.post(method, params, (error, result) => (outcome = [error, result]));
+  target.post(method, params, (error, result) => {
+    outcome = [error, result];
+  });
   if (outcome === undefined) throw new ThreadError(`The inspector did not answer ${method}`);
   if (outcome[0]) throw outcome[0];
   return outcome[1] as T;
@@ -53,21 +45,23 @@ export function askSession<T>(target: Session, method: string, params?: object):
   }
 }
 
-export function hasInspector(): boolean {
+/** Opens the thread's session, the first time. */
+function tryConnect(): boolean {
   if (session !== undefined) return session !== null;
-  // A test runner may have given this code a global object of its own; the protocol sees the real one.
-  const global = runInThisContext('globalThis') as { __treadleTray?: object };
   try {
     session = openSession();
-    global.__treadleTray = tray;
-    const request = { expression: '__treadleTray' };
-    trayId = askSession<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', request).result.objectId!;
+    const evaluate = (): Runtime.EvaluateReturnType => askSession(session!, 'Runtime.evaluate', { expression: TRAY });
+    trayId = withGlobal(TRAY, tray, evaluate).result.objectId!;
   } catch (error) {
     failure = (error as Error).message;
     session = null;
   }
-  delete global.__treadleTray;
   return session !== null;
+}
+
+/** Whether there is an inspector, and it shows what a function captures. */
+export function hasInspector(): boolean {
+  return tryConnect() && showsSlots() === true;
 }
 
 export function whyNoInspector(): string {
@@ -75,7 +69,7 @@ export function whyNoInspector(): string {
 }
 
 export function requireInspector(feature: string): void {
-  if (hasInspector()) return;
+  if (tryConnect()) return;
   throw new ThreadError(`${feature} needs the inspector, and ${whyNoInspector()}. Run a Node.js that allows it`);
 }
 
@@ -108,9 +102,9 @@ export function framesOnStack(): Runtime.CallFrame[] {
   }
 }
 
-/** Three calls, and a fourth so that the session keeps nothing of the function alive. Call only if `hasInspector()`. */
+/** Reads a function's internal slots, and leaves the session nothing that keeps it alive. Needs `hasInspector()`. */
 export function slotsOf(fn: Function): Slots {
-  mem[Process.IsReadingClosure] = 1;
+  beginReadingClosure();
   try {
     const request = { objectId: remote(fn), ownProperties: true };
     const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>(
@@ -118,18 +112,11 @@ export function slotsOf(fn: Function): Slots {
       'Runtime.getProperties',
       request,
     );
-    const slot = (name: string): Runtime.RemoteObject | undefined =>
-      internalProperties.find((p) => p.name === name)?.value;
-    if (slot('[[TargetFunction]]')) {
-      const parts = ['[[TargetFunction]]', '[[BoundThis]]', '[[BoundArgs]]'].map((name) => slot(name)!);
-      return { scopes: [], bound: parts.map(local) as Slots['bound'] };
-    }
-    const location = slot('[[FunctionLocation]]')?.value as Slots['location'];
-    const scopes = slot('[[Scopes]]');
-    return location && scopes ? { location, scopes: Array.from(local(scopes) as Scope[]) } : { scopes: [] };
+    return slotsAmong(internalProperties, local);
   } finally {
-    mem[Process.IsReadingClosure] = 0;
-    tray.given = tray.taken = undefined;
+    endReadingClosure();
+    tray.given = undefined;
+    tray.taken = undefined;
     askSession(session!, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
   }
 }

@@ -1,168 +1,244 @@
-/** Which loaded module exports a value, so that a thread can import its own. Each module is listed once. */
+/**
+ * The index of exports: by what name another thread can get its own of a value. Each module is listed once, when a
+ * question first needs it. Where a value has several names, this is their order:
+ *
+ *   1. a global or a built-in module                                                `findBuiltin`
+ *   2. a file of the program that passes on something of a package's, since it may have configured that
+ *                                                                                   `throughProgram`
+ *   3. a CommonJS package, its main file first                                      `findInPackages`
+ *   4. the file that a function was written in, which is asked directly             `findExport`, in `own-file.ts`
+ *   5. any other file of the program that a thread can load, the deepest first      `findInProgram`
+ *   6. a package's ES module, its main file first                                   `findInModules`
+ */
+import { isBuiltin } from 'node:module';
 import { types } from 'node:util';
+import { BuiltinLoads } from '../../../core/internals/loaded-modules.js';
+import { isStdioStream } from '../../../core/internals/stdio.js';
 import { program } from '../../../core/process/program.js';
-import { loadedScripts, lookInside, ownRequire, type Script } from '../engine/inspector.js';
-import { hasRun, loadedExports, namespaceAt } from '../engine/module-cache.js';
-import { isSwappable, outlineOf } from '../text/script-text.js';
-import { findInPackages, isPackageFile, memberOf, membersOf } from './catalogue.js';
-import { canLoadInThread, importedScript } from './exports.js';
-import { addressOf, knownAddress, type Reference, sortOf } from './references.js';
+import { lookInside, ownRequire, type Script } from '../engine/inspector.js';
+import { exportsOf, hasRun, isObject, MAX_MEMBERS, memberOf, membersOf } from '../engine/loaded.js';
+import { isPackageFile } from '../engine/packages.js';
+import { knownScripts, loadedScripts } from '../engine/scripts.js';
+import { importedScript, importOf } from '../text/files.js';
+import { isSwappable } from '../text/variables.js';
+import { wrappedModule } from '../toolchains.js';
+import { type Listing, Listings, Verdict } from './listings.js';
+import { canLoadInThread } from './loadable.js';
+import { addressOf, knownAddress, NAMESPACE, type Reference, referenceTo, sortOf } from './references.js';
 
 export interface Export {
   readonly address: number;
   /** What it is a member of, unless it is an export itself. */
   readonly holder?: object | undefined;
   readonly isOfPackage: boolean;
-  readonly script?: Script;
+  readonly script?: Script | undefined;
 }
 
-interface Listing {
-  readonly script: Script;
-  readonly path: readonly string[];
-  /** The export that it is a member of. */
-  readonly holder?: object;
-  found?: Export;
-}
+const NAMESPACES = 'globalThis Math JSON Reflect Atomics Intl WebAssembly console process performance'.split(' ');
+const CONSTRUCTORS = (
+  'Object Function Array Number Boolean String Symbol BigInt Date RegExp Promise Map Set WeakMap WeakSet Error ' +
+  'ArrayBuffer Uint8Array Buffer URL'
+).split(' ');
 
-/** An export of data, which `let` may give another value. */
-interface Binding {
-  readonly script: Script;
-  readonly exports: object;
-  readonly name: string;
-  value: unknown;
-}
+/** Exports, and their members. */
+const DEPTH = 2;
 
-/** An export with more members is a table of data. */
-const MAX_MEMBERS = 1000;
-
-const isObject = (value: unknown): value is object => Object(value) === value;
-
-class Index {
-  readonly #listings = new WeakMap<object, Listing[]>();
-  readonly #listed = new WeakSet<Script>();
+/** The exports of the scripts whose path it covers. */
+class ScriptListings extends Listings {
   readonly #covers: (path: string) => boolean;
-  readonly #bindings: Binding[] = [];
+  readonly #complete = new WeakSet<Script>();
+  /** The program's exports of data, which `let` may give another value. */
+  readonly #variables: { script: Script; exports: object; name: string; value: unknown }[] = [];
   #scripts: readonly Script[] | undefined;
-  #unlisted: Script[] = [];
+  #pending: Script[] = [];
 
   constructor(covers: (path: string) => boolean) {
+    super();
     this.#covers = covers;
   }
 
-  refresh(scripts: readonly Script[]): void {
+  /** Lists the scripts that are new, or whose top level was still running. */
+  refresh(scripts: readonly Script[] = loadedScripts()): void {
     if (scripts !== this.#scripts)
-      this.#unlisted = scripts.filter(
-        (script) => !this.#listed.has(script) && script.path && this.#covers(script.path),
-      );
+      this.#pending = scripts.filter((each) => !this.#complete.has(each) && each.path && this.#covers(each.path));
     this.#scripts = scripts;
-    if (this.#unlisted.length > 0) this.#unlisted = this.#unlisted.filter((script) => !this.#list(script));
+    if (this.#pending.length === 0) return;
+    for (const script of this.#pending) this.#list(script);
+    this.#pending = this.#pending.filter((script) => !this.#complete.has(script));
   }
 
   /** Catches up with the exports that have been assigned since they were listed. */
-  followBindings(): void {
-    for (const binding of this.#bindings) {
-      const { script, exports, name, value } = binding;
-      binding.value = memberOf(exports, name);
-      if (binding.value === value) continue;
-      if (isObject(value))
-        this.#listings.set(
-          value,
-          this.listingsOf(value).filter((old) => old.script !== script),
-        );
-      this.add(binding.value, { script, path: [name] });
+  followVariables(): void {
+    for (const variable of this.#variables) {
+      const { script, exports, name, value } = variable;
+      variable.value = memberOf(exports, name);
+      if (variable.value === value) continue;
+      this.remove(value, script);
+      this.add(variable.value, { reference: referenceTo(script, [name]), script });
     }
   }
 
-  /** Exports come before members. Then a file comes before those that import it, since it loads less. */
-  listingsOf(value: object): Listing[] {
-    return this.#listings.get(value) ?? [];
-  }
-
-  add(value: unknown, listing: Listing): void {
-    if (!isObject(value)) return;
-    const old = this.listingsOf(value);
-    if (old.some(({ script }) => script === listing.script)) return;
-    this.#listings.set(
-      value,
-      [listing, ...old].sort((a, b) => Number(!!a.holder) - Number(!!b.holder)),
-    );
-  }
-
-  /** Returns false if the file may yet export more. */
-  #list(script: Script): boolean {
-    const module = script.isModule ? undefined : ownRequire.cache[script.path!];
-    const exports: unknown = script.isModule ? loadedExports(script.url) : module?.exports;
-    if (!isObject(exports)) return !script.isModule && module?.loaded !== false;
-    if (module) this.add(exports, { script, path: [] });
-    const members = membersOf(exports);
-    for (const [name, value] of members) this.add(value, { script, path: [name] });
-    for (const [name, holder] of members) {
-      if (!isObject(holder) || types.isProxy(holder) || Array.isArray(holder) || ArrayBuffer.isView(holder)) continue;
-      if (Object.getOwnPropertyNames(holder).length > MAX_MEMBERS) continue;
-      for (const [key, value] of membersOf(holder)) this.add(value, { script, path: [name, key], holder });
-    }
-    const isComplete = module ? module.loaded : hasRun(script.url);
-    if (!isComplete) return false;
-    this.#listed.add(script);
-    if (isPackageFile(script.path!) || members.length > MAX_MEMBERS) return true;
-    const live = module ? exports : namespaceAt(script.url);
-    for (const [name, value] of members)
-      if (typeof value !== 'function') this.#bindings.push({ script, exports: live, name, value });
-    return true;
+  #list(script: Script): void {
+    const exports = exportsOf(script);
+    // A namespace is no export of its module.
+    const judge = (_: object, steps: string[]): Verdict =>
+      script.isModule && steps.length === 0 ? Verdict.OnlyMembers : Verdict.List;
+    this.addAll(exports, { reference: referenceTo(script, []), script }, DEPTH, judge);
+    if (!hasRun(script)) return;
+    this.#complete.add(script);
+    const members = exports && !isPackageFile(script.path!) ? membersOf(exports) : [];
+    for (const [name, value] of members.length > MAX_MEMBERS ? [] : members)
+      if (typeof value !== 'function') this.#variables.push({ script, exports: exports!, name, value });
   }
 }
 
-const ofProgram = new Index((path) => path !== program().entry && !isPackageFile(path));
-/** `catalogue.ts` has the CommonJS packages. */
-const ofPackages = new Index((path) => isPackageFile(path) && !ownRequire.cache[path]);
+const builtins = new Listings();
+const commonPackages = new Listings();
+const ofProgram = new ScriptListings((path) => path !== program().entry && !isPackageFile(path));
+const modulePackages = new ScriptListings((path) => isPackageFile(path) && !ownRequire.cache[path]);
 
-function referenceTo({ script, path }: Listing): Reference {
-  return script.isModule
-    ? { kind: 'import', module: script.url, path }
-    : { kind: 'require', module: script.path!, path };
+const builtinLoads = new BuiltinLoads();
+/** The built-in modules and CommonJS files that have been looked at. */
+const seenModules = new Set<string>();
+const exportsByListing = new WeakMap<Listing, Export>();
+let hasListedGlobals = false;
+
+/** Lists the values of a built-in or a CommonJS package that have no name yet. */
+function listLibrary(table: Listings, root: unknown, reference: Reference, depth: number): void {
+  table.addAll(root, { reference }, depth, (value, steps) => {
+    if (table.of(value).length > 0 || builtins.of(value).length > 0) return Verdict.Skip;
+    const isExport = steps.length <= (reference.module ? 1 : 0);
+    // Data deep inside a module may be the program's own, put there after loading.
+    const isListed = isExport || typeof value === 'function' || steps.at(-1) === 'prototype';
+    return isListed ? Verdict.List : Verdict.OnlyMembers;
+  });
 }
 
-/** Call it before `exportOf`, once for each send. */
-export function refreshExports(): void {
-  const scripts = loadedScripts();
-  ofProgram.refresh(scripts);
-  ofProgram.followBindings();
-  ofPackages.refresh(scripts);
+function listGlobals(): void {
+  const globals = globalThis as unknown as Record<string, unknown>;
+  builtins.add(globalThis, { reference: { kind: 'global', path: [] } });
+  builtins.add(process.env, { reference: { kind: 'global', path: ['process', 'env'] } });
+  for (const name of NAMESPACES) listLibrary(builtins, globals[name], { kind: 'global', path: [name] }, 1);
+  for (const name of CONSTRUCTORS) listLibrary(builtins, globals[name], { kind: 'global', path: [name] }, DEPTH);
+  hasListedGlobals = true;
+}
+
+function listBuiltins(): void {
+  if (!hasListedGlobals) listGlobals();
+  // Where Node.js does not tell what it has loaded, the debugger has.
+  const names = builtinLoads.takeNew() ?? knownScripts().flatMap(({ url }) => /^node:(.*)/.exec(url)?.[1] ?? []);
+  for (const name of names) {
+    const module = `node:${name}`;
+    if (seenModules.has(module) || !isBuiltin(module)) continue;
+    seenModules.add(module);
+    listLibrary(builtins, ownRequire(module), { kind: 'require', module, path: [] }, DEPTH);
+  }
+}
+
+/** The cache is in order of loading, so a package's main file gets to name what it re-exports. */
+function listCommonPackages(): void {
+  listBuiltins();
+  for (const module in ownRequire.cache) {
+    if (seenModules.has(module) || !ownRequire.cache[module]?.loaded) continue;
+    seenModules.add(module);
+    if (isPackageFile(module))
+      listLibrary(commonPackages, ownRequire.cache[module].exports, { kind: 'require', module, path: [] }, DEPTH);
+  }
+}
+
+/** Call it only for objects, and for functions that the program did not write: it may have patched a built-in. */
+export function findBuiltin(value: object): Reference | undefined {
+  const name = typeof value === 'function' ? value.name : '';
+  if (name && (globalThis as Record<string, unknown>)[name] === value) return { kind: 'global', path: [name] };
+  listBuiltins();
+  const stream = isStdioStream(value) && (['stdout', 'stderr'] as const).find((s) => process[s] === value);
+  return stream ? { kind: 'global', path: ['process', stream] } : builtins.of(value)[0]?.reference;
+}
+
+function requiredModule(exports: object): Reference | undefined {
+  const reference = (builtins.of(exports)[0] ?? commonPackages.of(exports)[0])?.reference;
+  // A package's exports may be known by a member of another package, as those of `ms` are by `debug.humanize`.
+  return reference?.kind === 'require' || exports === process ? reference : undefined;
+}
+
+/** What `import * as fs from 'node:fs'` has become in a file that was compiled to CommonJS. */
+function findNamespace(value: object): Reference | undefined {
+  const exports = types.isProxy(value) ? undefined : wrappedModule(value, (inner) => !!requiredModule(inner));
+  const reference = exports && requiredModule(exports);
+  return reference && { ...reference, path: [...reference.path, NAMESPACE] };
+}
+
+export function findInPackages(value: object): Reference | undefined {
+  if (commonPackages.of(value).length === 0) listCommonPackages();
+  return commonPackages.of(value)[0]?.reference ?? findNamespace(value);
+}
+
+export function findInModules(value: object): Reference | undefined {
+  modulePackages.refresh();
+  return modulePackages.of(value).findLast(({ holder }) => !holder)?.reference;
 }
 
 function usableListing(value: object): Listing | undefined {
   // The worker's own would be the function that the export held at first.
-  const isSwapped = ({ script, path }: Listing): boolean =>
-    typeof value === 'function' && script.isModule && isSwappable(script, path[0]);
-  return ofProgram.listingsOf(value).find((listing) => canLoadInThread(listing.script) && !isSwapped(listing));
+  const isSwapped = ({ script, reference }: Listing): boolean =>
+    typeof value === 'function' && isSwappable(script!, reference.path[0]);
+  return ofProgram.of(value).find((listing) => canLoadInThread(listing.script!) && !isSwapped(listing));
 }
 
+export function findInProgram(fn: Function): Reference | undefined {
+  ofProgram.refresh();
+  const listing = usableListing(fn);
+  return listing && !listing.holder ? { ...listing.reference, sort: sortOf(fn) } : undefined;
+}
+
+/** The same for an object, which may also be a whole module of the program, or the content of a JSON file. */
+export function findDataInProgram(value: object): Reference | undefined {
+  refreshExports();
+  const isExport = ({ script, holder }: Listing): boolean => !holder && canLoadInThread(script!);
+  const listing = ofProgram.of(value).findLast(isExport);
+  if (listing) return listing.reference;
+  const exports = wrappedModule(value, () => true);
+  const wrapped = exports && ofProgram.of(exports).find((each) => isExport(each) && each.reference.path.length === 0);
+  if (wrapped) return { ...wrapped.reference, path: [NAMESPACE] };
+  const module = knownScripts().find((script) => script.isModule && exportsOf(script) === value);
+  if (module?.path && !isPackageFile(module.path) && canLoadInThread(module)) return referenceTo(module, []);
+  const { cache } = ownRequire;
+  const json = Object.keys(cache).find((file) => file.endsWith('.json') && cache[file]?.exports === value);
+  return json === undefined ? undefined : { kind: 'require', module: json, path: [] };
+}
+
+/** Brings the index up to date for `exportOf`. Call it once for each send. */
+export function refreshExports(): void {
+  const scripts = loadedScripts();
+  ofProgram.refresh(scripts);
+  ofProgram.followVariables();
+  modulePackages.refresh(scripts);
+}
+
+/** The export that `value` is, or is a member of: the program's, a package's ES module's, or one that was sent before. */
 export function exportOf(value: object): Export | undefined {
   const own = usableListing(value);
-  const listing = own ?? ofPackages.listingsOf(value)[0];
-  if (listing) {
-    return (listing.found ??= {
-      address: addressOf({ ...referenceTo(listing), sort: sortOf(value) }),
-      holder: listing.holder,
-      isOfPackage: !own,
-      script: listing.script,
-    });
+  const listing = own ?? modulePackages.of(value).at(0);
+  if (!listing) {
+    const address = typeof value === 'function' ? undefined : knownAddress(value);
+    return address === undefined ? undefined : { address, isOfPackage: false };
   }
-  const address = typeof value === 'function' ? undefined : knownAddress(value);
-  return address === undefined ? undefined : { address, isOfPackage: false };
+  if (!exportsByListing.has(listing)) {
+    const { reference, holder, script } = listing;
+    const address = addressOf({ ...reference, sort: sortOf(value) });
+    exportsByListing.set(listing, { address, holder, script, isOfPackage: !own });
+  }
+  return exportsByListing.get(listing);
 }
 
-/** What lies in an export can be imported too, however deep. */
+function extended(reference: Reference, steps: readonly string[]): Reference {
+  return { ...reference, path: [...reference.path, ...steps] };
+}
+
+/** Lists a member of something that is listed: what lies in an export can be imported too, however deep. */
 export function noteMember(holder: object, key: PropertyKey, value: unknown): void {
   const listing = typeof key === 'string' && isObject(value) ? usableListing(holder) : undefined;
-  if (listing) ofProgram.add(value, { script: listing.script, path: [...listing.path, key as string], holder });
-}
-
-/** The export of a package's ES module that is `value`. Its main file comes first, since that may set the rest up. */
-export function findInModules(value: object): Reference | undefined {
-  ofPackages.refresh(loadedScripts());
-  const listing = ofPackages.listingsOf(value).findLast(({ holder }) => !holder);
-  return listing && referenceTo(listing);
+  if (listing) ofProgram.add(value, { ...listing, reference: extended(listing.reference, [key as string]), holder });
 }
 
 function belongsToPackage(value: object): boolean {
@@ -172,45 +248,35 @@ function belongsToPackage(value: object): boolean {
   return (findInPackages(value) ?? findInModules(value)) !== undefined;
 }
 
-/** The files of the program that pass on something of a package's, and so may have configured it. */
+/** The files of the program that pass on something of a package's. */
 function passingOn(value: object): Listing[] {
-  ofProgram.refresh(loadedScripts());
-  return ofProgram.listingsOf(value).filter(({ script, holder }) => {
-    const isOfPackage =
-      holder && types.isModuleNamespaceObject(holder) ? belongsToPackage(value) : belongsToPackage(holder ?? value);
-    return isOfPackage && canLoadInThread(script);
+  ofProgram.refresh();
+  return ofProgram.of(value).filter(({ script, holder }) => {
+    const owner = !holder || types.isModuleNamespaceObject(holder) ? value : holder;
+    return belongsToPackage(owner) && canLoadInThread(script!);
   });
 }
 
+/** It also finds what lies inside such a value, as the class of a date does in the function that makes dates. */
 export function throughProgram(value: object): Reference | undefined {
-  const [listing] = passingOn(value);
-  return listing ? referenceTo(listing) : throughHolder(value);
-}
-
-/** The same for what lies inside such a value, as the class of a date does in the function that makes dates. */
-function throughHolder(value: object): Reference | undefined {
-  const { kind, module, path } = findInPackages(value) ?? {};
-  if (kind !== 'require') return undefined;
-  let holder: unknown = ownRequire.cache[module!]?.exports;
-  for (let i = 0; i < path!.length && isObject(holder); holder = memberOf(holder, path![i++])) {
+  const [direct] = passingOn(value);
+  if (direct) return direct.reference;
+  const inPackage = findInPackages(value);
+  if (inPackage?.kind !== 'require') return undefined;
+  let holder: unknown = ownRequire.cache[inPackage.module!]?.exports;
+  for (const [i, key] of inPackage.path.entries()) {
+    if (!isObject(holder)) break;
     const [listing] = passingOn(holder);
-    if (listing) return { ...referenceTo(listing), path: [...listing.path, ...path!.slice(i)] };
+    if (listing) return extended(listing.reference, inPackage.path.slice(i));
+    holder = memberOf(holder, key);
   }
   return undefined;
 }
 
-/** The same, if `script` imported the value as `name` from such a file. */
+/** The same for the value itself. Of several such files, it takes the one from which `script` imported it as `name`. */
 export function throughDeclaredFile(script: Script, name: string, value: object): Reference | undefined {
   const listings = passingOn(value);
-  const declared = listings.length > 0 ? outlineOf(script).imports.get(name) : undefined;
-  const file = declared && importedScript(script, declared.specifier);
-  const listing = listings.find((other) => other.script === file) ?? listings[0];
-  return listing && referenceTo(listing);
-}
-
-/** Any file of the program that exports `fn` itself. */
-export function findInProgram(fn: Function): Reference | undefined {
-  ofProgram.refresh(loadedScripts());
-  const listing = usableListing(fn);
-  return listing && !listing.holder ? { ...referenceTo(listing), sort: sortOf(fn) } : undefined;
+  const link = listings.length > 0 ? importOf(script, name) : undefined;
+  const file = link && importedScript(script, link.specifier);
+  return (listings.find((other) => other.script === file) ?? listings.at(0))?.reference;
 }

@@ -7,10 +7,10 @@ import { checkOptional, wrongType } from '../../../core/base/checks.js';
 import { SendError, ThreadError } from '../../../core/base/errors.js';
 import { program } from '../../../core/process/program.js';
 import { ownRequire, requireInspector, slotsOf } from '../engine/session.js';
-import { loadedExports } from '../engine/module-cache.js';
-import { preloadFlags, prepareLoader } from './loader.js';
-import { asNamespace, NAMESPACE } from './namespace.js';
+import { dataAt, moduleLoader } from '../engine/loaded.js';
+import { preloadFlags, prepareLoader, asNamespace } from '../toolchains.js';
 import {
+  NAMESPACE,
   addressOf,
   bind,
   ownValues,
@@ -101,8 +101,8 @@ export async function importAhead(address: number): Promise<void> {
 
 /** Finds an export of a module that is loaded already, where `require` would fail or make a second copy. */
 function findLoaded(reference: Reference): unknown {
-  const exports = loadedExports(reference.module!);
-  return exports && reference.path[0] in exports ? enter(exports, reference) : undefined;
+  const exports = moduleLoader()?.namespaceAt(reference.module!);
+  return exports && dataAt(exports, reference.path[0]) !== undefined ? enter(exports, reference) : undefined;
 }
 
 function loadNow(reference: Reference): unknown {

@@ -1,6 +1,7 @@
 /** Values that travel by name, because the other thread can load its own. */
 import { types } from 'node:util';
 import { intern, loadText } from '../../../core/memory/text.js';
+import type { Script } from '../engine/script.js';
 
 export interface Reference {
   readonly kind: 'own' | 'global' | 'require' | 'import';
@@ -19,6 +20,9 @@ export interface Reference {
 /** A step of a path that stands for `util.promisify`. */
 export const PROMISIFY = '[[promisify]]';
 
+/** A step that stands for the object that a compiler wraps around a CommonJS module. */
+export const NAMESPACE = '[[namespace]]';
+
 /** Begins a step that goes from a function to one of the variables that it captures. */
 export const VARIABLE = '[[variable]]';
 
@@ -36,12 +40,22 @@ export function sortOf(value: unknown): string {
   return (typeof type === 'function' && String(type.name)) || 'object';
 }
 
+export function referenceTo(script: Script, path: readonly string[]): Reference {
+  return script.isModule
+    ? { kind: 'import', module: script.url, path }
+    : { kind: 'require', module: script.path!, path };
+}
+
 export function addressOf(reference: Reference): number {
   return intern(JSON.stringify(reference));
 }
 
 export function referenceAt(address: number): Reference {
-  return parsed.get(address) ?? parsed.set(address, JSON.parse(loadText(address)) as Reference).get(address)!;
+  const known = parsed.get(address);
+  if (known) return known;
+  const reference = JSON.parse(loadText(address)) as Reference;
+  parsed.set(address, reference);
+  return reference;
 }
 
 /** Records that `value` is what the reference at `address` means here. */

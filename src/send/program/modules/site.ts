@@ -1,13 +1,24 @@
-/** Running text as if it stood in a file of the program, so that `import()` and `require` resolve from there. */
-import { existsSync } from 'node:fs';
-import Module, { createRequire, isBuiltin } from 'node:module';
-import { dirname, join } from 'node:path';
+/** What a function gets from the file that it was written in, such as `require` and `import.meta`, made anew in a thread. */
+import { createRequire, isBuiltin } from 'node:module';
+import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { compileFunction, constants } from 'node:vm';
-import { isBun } from '../../../core/process/runtime.js';
+import { runInFile } from '../../../core/internals/compile.js';
+import { isEmbedded } from '../../../core/process/own-files.js';
+import { Refusal } from '../../common/refusal.js';
+import { lookInside } from '../engine/inspector.js';
+import { isObject } from '../engine/loaded.js';
 import { noteCompiled } from '../engine/scripts.js';
-import { prepareLoader } from './loader.js';
-import { asNamespace } from './namespace.js';
+import { importOf } from '../text/files.js';
+import {
+  asNamespace,
+  bundleLoaderOver,
+  type Externals,
+  externalsUsed,
+  HELPERS,
+  isBundleLoader,
+  originalSpecifier,
+  prepareLoader,
+} from '../toolchains.js';
 
 export const enum SitePart {
   Require,
@@ -15,18 +26,12 @@ export const enum SitePart {
   Import,
   /** Swallows the counts of a coverage tool, which belong to the sender's thread. */
   Counter,
-  /** `import()` as vitest rewrites it. */
-  ViteImport,
-  /** What tsc and Babel wrap around `require` in place of `import()`. Theirs assigns to itself, so cannot travel. */
+  /** `import()` as a test runner rewrites it. */
+  RewrittenImport,
+  /** What a compiler wraps around `require` in place of `import()`. */
   Namespace,
-  /** webpack's loader. In place of a path it has JSON of the path and the `External` of each module's number. */
+  /** In place of a path it has JSON of the path and the `Externals`. */
   BundleLoader,
-}
-
-/** A module that a bundle loads from outside itself. */
-export interface External {
-  readonly specifier: string;
-  readonly isImported: boolean;
 }
 
 /** Something that a function captures from its file, and that the thread makes anew. */
@@ -43,66 +48,34 @@ export class SiteValue {
 const made = new Map<string, object>();
 const origins = new WeakMap<object, SiteValue>();
 
-/** This is the one way to give `import()` a referrer with no flag and no warning. */
-function evaluate(path: string, text: string): unknown {
-  // Bun's `_compile` returns nothing, and rewrites the text.
-  if (isBun) {
-    const importModuleDynamically = constants.USE_MAIN_CONTEXT_DEFAULT_LOADER;
-    return compileFunction(text, [], { filename: path, importModuleDynamically } as object)();
-  }
-  const module = new Module(path) as Module & { _compile(text: string, path: string, format: string): unknown };
-  module.filename = path;
-  return module._compile(text, path, 'commonjs');
-}
-
-/** Returns the function that the text returns. */
+/** Runs text as if it stood in the file, and returns the function that it returns. */
 export function runAt(path: string, text: string): Function {
   if (/\bimport\s*\(/.test(text)) prepareLoader();
-  const fn = evaluate(path, text) as Function;
+  const fn = runInFile(path, text) as Function;
   noteCompiled(fn, { url: path }, text);
   return fn;
 }
 
-/** Vite names a file by its path from the project's root, which is some folder above the importer, or by `/@fs`. */
-function fromViteSpecifier(specifier: string, importer: string): string {
-  const onDrive = process.platform === 'win32' && /^(?:\/@fs)?\/?([a-z]:[/\\].*)/is.exec(specifier);
-  if (onDrive) return pathToFileURL(onDrive[1]).href;
-  if (!specifier.startsWith('/')) return specifier;
-  if (specifier.startsWith('/@id/')) return specifier.slice('/@id/'.length);
-  if (specifier.startsWith('/@fs/')) return pathToFileURL(specifier.slice('/@fs'.length)).href;
-  const roots = [dirname(importer)];
-  while (dirname(roots[0]) !== roots[0]) roots.unshift(dirname(roots[0]));
-  const likeliestFirst = roots.includes(process.cwd()) ? [process.cwd(), ...roots.reverse()] : roots.reverse();
-  const file = likeliestFirst.map((root) => join(root, specifier)).find((candidate) => existsSync(candidate));
-  return pathToFileURL(file ?? specifier).href;
-}
+type Load = (specifier: string) => unknown;
 
-function makeBundleLoader(path: string, externals: Record<string, External>): object {
-  const load = (id: string): unknown => {
+function makeBundleLoader(path: string, externals: Externals): object {
+  return bundleLoaderOver((id) => {
     const { specifier, isImported } = externals[id];
-    return (siteValue(isImported ? SitePart.Import : SitePart.Require, path) as (name: string) => unknown)(specifier);
-  };
-  return Object.assign(load, { t: (id: string) => asNamespace(load(id)), g: globalThis });
+    const load = siteValue(isImported ? SitePart.Import : SitePart.Require, path) as Load;
+    return load(specifier);
+  });
 }
 
-function make(part: SitePart, path: string): object {
-  if (part === SitePart.BundleLoader)
-    return makeBundleLoader(...(JSON.parse(path) as Parameters<typeof makeBundleLoader>));
-  if (part === SitePart.Require) return createRequire(path);
-  if (part === SitePart.Import) return evaluate(path, 'return (specifier) => import(specifier)') as object;
-  if (part === SitePart.Namespace) return asNamespace;
-  if (part === SitePart.ViteImport) {
-    const load = siteValue(SitePart.Import, path) as (specifier: string) => Promise<unknown>;
-    return (specifier: unknown) => load(fromViteSpecifier(String(specifier), path));
-  }
-  if (part === SitePart.Counter) {
-    const sink: object = new Proxy(() => {}, {
-      apply: () => sink,
-      get: (_, key) => (key === Symbol.toPrimitive ? () => 0 : sink),
-      set: () => true,
-    });
-    return sink;
-  }
+function makeCounter(): object {
+  const sink: object = new Proxy(() => {}, {
+    apply: () => sink,
+    get: (_, key) => (key === Symbol.toPrimitive ? () => 0 : sink),
+    set: () => true,
+  });
+  return sink;
+}
+
+function makeMeta(path: string): object {
   const url = pathToFileURL(path).href;
   const resolve = (specifier: string): string => {
     if (isBuiltin(specifier)) return specifier.replace(/^(node:)?/, 'node:');
@@ -112,12 +85,77 @@ function make(part: SitePart, path: string): object {
   return { url, filename: path, dirname: dirname(path), resolve };
 }
 
+function make(part: SitePart, path: string): object {
+  switch (part) {
+    case SitePart.Require:
+      return createRequire(path);
+    case SitePart.Meta:
+      return makeMeta(path);
+    case SitePart.Import:
+      return runInFile(path, 'return (specifier) => import(specifier)') as object;
+    case SitePart.Counter:
+      return makeCounter();
+    case SitePart.RewrittenImport:
+      return (specifier: unknown) =>
+        (siteValue(SitePart.Import, path) as Load)(originalSpecifier(String(specifier), path));
+    case SitePart.Namespace:
+      return asNamespace;
+    case SitePart.BundleLoader:
+      return makeBundleLoader(...(JSON.parse(path) as Parameters<typeof makeBundleLoader>));
+  }
+}
+
 export function siteValue(part: SitePart, path: string): object {
   const key = `${part}${path}`;
-  if (!made.has(key)) origins.set(made.set(key, make(part, path)).get(key)!, new SiteValue(part, path));
+  if (!made.has(key)) {
+    const value = make(part, path);
+    made.set(key, value);
+    origins.set(value, new SiteValue(part, path));
+  }
   return made.get(key)!;
 }
 
 export function originOf(value: object): SiteValue | undefined {
   return origins.get(value);
+}
+
+/** What stands for a captured variable, if Node.js or a tool has put that into the file at `path`. */
+export function asSiteValue(name: string, value: unknown, path: string): SiteValue | undefined {
+  if (!isObject(value)) return undefined;
+  if (HELPERS.importMeta.test(name)) return new SiteValue(SitePart.Meta, path);
+  if (typeof value !== 'function' || originOf(value)) return originOf(value);
+  if (HELPERS.dynamicImport.test(name)) return new SiteValue(SitePart.RewrittenImport, path);
+  if (HELPERS.makesNamespace.test(name)) return new SiteValue(SitePart.Namespace, '');
+  if (HELPERS.countsCoverage.test(name)) return new SiteValue(SitePart.Counter, '');
+  const isRequire = ['resolve', 'cache', 'extensions'].every((key) => Object.hasOwn(value, key));
+  return isRequire ? new SiteValue(SitePart.Require, path) : undefined;
+}
+
+function findNamespace(fn: Function, name: string): string | undefined {
+  const script = lookInside(fn).place?.script;
+  const link = script && importOf(script, name);
+  return link?.path.length === 0 ? link.specifier : undefined;
+}
+
+/**
+ * If `loader` is a bundle's, one that loads in the thread the external modules that `fn` asks it for. The bundle's own
+ * holds the whole program, so it does not travel.
+ * @param members Those that `fn` reads, unless it also uses the loader whole.
+ */
+export function asBundleLoader(
+  fn: Function,
+  name: string,
+  loader: object,
+  members: ReadonlySet<string> | undefined,
+  path: string,
+): SiteValue | undefined {
+  if (!isBundleLoader(loader)) return undefined;
+  const externals = externalsUsed(fn, { name, loader, members }, findNamespace);
+  if (externals) return new SiteValue(SitePart.BundleLoader, JSON.stringify([path, externals]));
+  // A small bundle's loader can go by value, but not one that holds the library itself.
+  if (!isEmbedded) return undefined;
+  throw new Refusal(
+    "it uses import() or require, which the bundler has turned into a call of the bundle's own loader",
+    'Import the module at the top of the file, and use that name in the function',
+  );
 }

@@ -1,13 +1,13 @@
 /** What one use of a name does to the value behind it. */
 import type { CallExpression, MemberExpression, Node } from 'estree';
-import type { Tree } from './function-tree.js';
-import { isWritten } from './syntax.js';
+import { ARRAY_MUTATORS } from '../../codec/read-only.js';
+import { nameOf, type Tree } from './syntax.js';
 
 /** A step of a path whose key is computed. */
 export const ANY_KEY = '*';
 
 /** The methods that change an array, a typed array, a `Map` or a `Set`. */
-export const MUTATOR = /^(push|pop|shift|unshift|splice|sort|reverse|fill|copyWithin|set|add|delete|clear)$/;
+export const MUTATOR = new RegExp(`^(${ARRAY_MUTATORS.join('|')}|set|add|delete|clear)$`);
 
 /** The names that libraries give to the functions that configure them. */
 export const SETTER =
@@ -16,8 +16,11 @@ export const SETTER =
 const STARTER = /^(connect|open|load|start|reset|seed|warmUp)$/;
 
 export interface Access {
+  readonly name: Node;
   /** The members that follow the name. For a call of a method, the method is the last. */
   readonly path: string[];
+  /** The expression for each of those. */
+  readonly steps: MemberExpression[];
   /** The name with those members. */
   readonly chain: Node;
   /** `merge` is the first argument of `Object.assign` or the like. */
@@ -27,9 +30,7 @@ export interface Access {
 }
 
 export function keyOf({ computed, property }: MemberExpression): string {
-  if (property.type === 'PrivateIdentifier') return `#${property.name}`;
-  if (!computed) return (property as { name: string }).name;
-  return property.type === 'Literal' ? String(property.value) : ANY_KEY;
+  return !computed || property.type === 'Literal' ? nameOf(property) : ANY_KEY;
 }
 
 /** The name of the function or method that is called, also in the `(0, module.name)()` that compilers write. */
@@ -44,30 +45,48 @@ function isMerge(call: Node, target: Node): boolean {
   return (holder === 'Object' || holder === 'Reflect') && /^(assign|set|(define|delete)Propert)/.test(calleeName(call));
 }
 
-function isPatternTarget(node: Node, parent: Node, { parents }: Tree): boolean {
-  if (parent.type === 'Property') return parent.value === node && parents.get(parent)?.type === 'ObjectPattern';
-  return parent.type === 'ArrayPattern' || (parent.type === 'AssignmentPattern' && parent.left === node);
+/** Whether the node is assigned, updated or deleted, also as the target of a pattern or a loop. */
+export function isWritten(node: Node, { parents }: Tree): boolean {
+  const parent = parents.get(node);
+  switch (parent?.type) {
+    case 'AssignmentExpression':
+    case 'AssignmentPattern':
+    case 'ForInStatement':
+    case 'ForOfStatement':
+      return parent.left === node;
+    case 'Property':
+      return parent.value === node && parents.get(parent)?.type === 'ObjectPattern';
+    case 'UnaryExpression':
+      return parent.operator === 'delete';
+    default:
+      return parent?.type === 'UpdateExpression' || parent?.type === 'ArrayPattern' || parent?.type === 'RestElement';
+  }
+}
+
+/** Whether the parent is a member of the node, or has the node's value. */
+function continuesChain(parent: Node, node: Node): boolean {
+  if (parent.type === 'MemberExpression') return parent.object === node;
+  return parent.type === 'SequenceExpression' ? parent.expressions.at(-1) === node : parent.type === 'ChainExpression';
+}
+
+function actionOn(chain: Node, tree: Tree): Access['action'] {
+  const parent = tree.parents.get(chain);
+  if (isWritten(chain, tree)) return 'write';
+  if (parent?.type === 'CallExpression' && parent.callee === chain) return 'call';
+  return parent && isMerge(parent, chain) ? 'merge' : 'read';
 }
 
 export function accessOf(name: Node, tree: Tree): Access {
-  const path: string[] = [];
+  const steps: MemberExpression[] = [];
   let chain = name;
   let parent = tree.parents.get(chain);
-  for (; parent; chain = parent, parent = tree.parents.get(chain)) {
-    if (parent.type === 'MemberExpression' && parent.object === chain) path.push(keyOf(parent));
-    else if (
-      parent.type === 'SequenceExpression' ? parent.expressions.at(-1) !== chain : parent.type !== 'ChainExpression'
-    )
-      break;
+  while (parent && continuesChain(parent, chain)) {
+    if (parent.type === 'MemberExpression') steps.push(parent);
+    chain = parent;
+    parent = tree.parents.get(chain);
   }
-  if (!parent) return { path, chain, action: 'read', whole: chain };
-  if (isWritten(chain, parent) || isPatternTarget(chain, parent, tree))
-    return { path, chain, action: 'write', whole: parent };
-  if (parent.type === 'CallExpression' && parent.callee === chain)
-    return { path, chain, action: 'call', whole: parent };
-  return isMerge(parent, chain)
-    ? { path, chain, action: 'merge', whole: parent }
-    : { path, chain, action: 'read', whole: chain };
+  const action = actionOn(chain, tree);
+  return { name, path: steps.map(keyOf), steps, chain, action, whole: action === 'read' ? chain : parent! };
 }
 
 /** Whether it assigns, or calls a method whose name says that it changes something. */

@@ -1,6 +1,6 @@
 /** The computed keys of a class were evaluated where it was written. Their results travel, and not their expressions. */
-import type { ClassExpression, Literal, MethodDefinition, Node, PropertyDefinition } from 'estree';
-import { walk } from './syntax.js';
+import type { ClassExpression, MethodDefinition, Node, PropertyDefinition } from 'estree';
+import { nameOf, textOf, type Tree, walk } from './syntax.js';
 
 export interface ComputedKey {
   readonly node: Node;
@@ -22,10 +22,6 @@ function runsCode(expression: Node): boolean {
     found ||= !isCollection && !HARMLESS.test(node.type);
   });
   return found;
-}
-
-function nameOf(key: Node): string {
-  return key.type === 'Identifier' ? key.name : String((key as Literal).value);
 }
 
 /** The field that a statement such as `this.size = size` sets, if it does no more. */
@@ -64,7 +60,7 @@ function isFixed(key: Node): boolean {
 }
 
 /** The keys whose results can be found: a method's on the class, and a field's on a new instance, if that is harmless. */
-export function computedKeysOf(root: ClassExpression, textOf: (node: Node) => string): ComputedKey[] {
+export function computedKeysOf(root: ClassExpression, tree: Tree): ComputedKey[] {
   const members = root.body.body.filter((m): m is MethodDefinition | PropertyDefinition => m.type !== 'StaticBlock');
   const fields = members.filter(
     (m) => m.type === 'PropertyDefinition' && !m.static && m.key.type !== 'PrivateIdentifier',
@@ -73,7 +69,7 @@ export function computedKeysOf(root: ClassExpression, textOf: (node: Node) => st
     const { key: node, static: isStatic } = member;
     if (!member.computed || isFixed(node)) return [];
     if (member.type === 'MethodDefinition') {
-      const method = textOf(member).replace(isStatic ? /^static(\s|\/\*[^]*?\*\/|\/\/.*)*/ : '', '');
+      const method = textOf(member, tree).replace(isStatic ? /^static(\s|\/\*[^]*?\*\/|\/\/.*)*/ : '', '');
       return [{ node, isStatic, method }];
     }
     const set = isStatic ? undefined : fieldsIfInert(root);

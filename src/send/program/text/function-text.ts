@@ -1,12 +1,14 @@
-/** What the text of a function or class says: which outer names it uses, and how. */
-import type { ClassExpression, Identifier, MemberExpression, Node, ObjectExpression, Property } from 'estree';
-import { type ComputedKey, computedKeysOf } from './computed-keys.js';
-import { noteReads, Reads } from './member-reads.js';
-import { isAccessor, isTested, steersLoop } from './loops.js';
-import { hiddenStaticOf } from './private-statics.js';
+/** The text of a function or class as a thread will evaluate it, and how it uses each outer name. */
+import type { Node } from 'estree';
 import { BoundedMap, weightOf } from '../../common/bounded-map.js';
 import { CALL_THE_METHOD, Refusal } from '../../common/refusal.js';
-import { analyseScopes, contains, isWritten, parse, type Spanned, walk } from './syntax.js';
+import { HELPERS } from '../toolchains.js';
+import { calleeName } from './access.js';
+import { computedKeysOf } from './computed-keys.js';
+import { type FunctionTree, parseFunction, treeOf } from './function-tree.js';
+import { hiddenStaticOf } from './private-statics.js';
+import { contains, returnedBy, walk } from './syntax.js';
+import { type Use, Uses } from './uses.js';
 
 /** Names that the rebuilt text uses. The first is as long as `import.meta`, so that columns stay true. */
 export const META = '$importMeta';
@@ -16,28 +18,6 @@ const KEY = '$treadleKey';
 /** Whether the name is one of those, or a computed key's, and so no variable of the program. */
 export function isMadeUp(name: string): boolean {
   return name === META || name === SUPER || name.startsWith(KEY);
-}
-
-export interface Use {
-  isAssigned: boolean;
-  /** It decides when a loop ends. */
-  steersLoop: boolean;
-  /** It does so by its truth alone, whatever its type. */
-  isLoopFlag: boolean;
-  /** The members that are assigned, as in `name.member = 1`. */
-  readonly assignedMembers: Set<string>;
-  /** Something inside it is assigned or deleted, or has a method called that looks like a change. */
-  looksMutated: boolean;
-  /** A class needs it while it is being defined. */
-  isEager: boolean;
-  /** It is in a computed key whose result cannot be found, so that the thread evaluates it again. */
-  isInKey?: boolean;
-  /** The members that are read, unless it is also used whole. */
-  members: Set<string> | undefined;
-  /** The same, to any depth. */
-  readonly reads: Reads;
-  /** Set if it is no variable, but stands for a computed key of a class. */
-  key?: Omit<ComputedKey, 'node'>;
 }
 
 export interface FunctionText {
@@ -55,191 +35,132 @@ export interface FunctionText {
   readonly ownName: string | undefined;
 }
 
-export const ARRAY_MUTATORS = ['push', 'pop', 'shift', 'unshift', 'splice', 'sort', 'reverse', 'fill', 'copyWithin'];
-/** Compilers pass these helpers the `this` of an async arrow function, whether it uses it or not. */
-const ASYNC_HELPER = /^__(awaiter|async|asyncGenerator|generator)$/;
-const PREFIX = { function: "'use strict';(", method: "'use strict';({" };
+/** The text that takes the place of each node. */
+type Edits = Map<Node, string>;
+
 const cache = new BoundedMap<string, FunctionText>(2 ** 22);
 
-function parseFunction(source: string): {
-  program: ReturnType<typeof parse>;
-  root: Spanned;
-  method: Property | undefined;
-} {
-  let complaint: unknown;
-  for (const isMethod of [false, true]) {
-    try {
-      const text = isMethod ? `${PREFIX.method}${source}\n})` : `${PREFIX.function}${source}\n)`;
-      const program = parse(text, { allowImportExportEverywhere: true });
-      const { expression } = program.body[1] as { expression: Node };
-      const method = isMethod ? ((expression as ObjectExpression).properties[0] as Property) : undefined;
-      return { program, root: (method?.value ?? expression) as Spanned, method };
-    } catch (error) {
-      if (!(error instanceof SyntaxError) && (error as Error).name !== 'SyntaxError') throw error;
-      const at = (failure: unknown): number => (failure as { pos?: number } | undefined)?.pos ?? -1;
-      if (at(error) > at(complaint) + 1 || complaint === undefined) complaint = error;
-    }
-  }
-  throw new Refusal(`its text does not stand alone in strict mode (${(complaint as Error).message})`, CALL_THE_METHOD);
-}
-
 export function hasPrivateMembers(source: string): boolean {
-  if (!/^class\b/.test(source) || !source.includes('#')) return false;
-  const program = parse(`(${source}\n)`, { allowImportExportEverywhere: true, checkPrivateFields: false });
-  const { expression } = program.body[0] as { expression: ClassExpression };
-  return expression.body.body.some((m) => m.type !== 'StaticBlock' && !m.static && m.key.type === 'PrivateIdentifier');
-}
-
-/** Whether a `this` or `super` with these ancestors belongs to something around the function. */
-function isOuter(node: Node, ancestors: Node[]): boolean {
-  return !ancestors.some((ancestor, i) => {
-    if (ancestor.type === 'PropertyDefinition') return contains(ancestor.value, node);
-    if (ancestor.type === 'FunctionExpression') return !isAsyncHelperCall(ancestors[i - 1]);
-    return ancestor.type === 'FunctionDeclaration' || ancestor.type === 'StaticBlock';
-  });
+  const root = /^class\b/.test(source) && source.includes('#') ? treeOf(source)?.root : undefined;
+  if (root?.type !== 'ClassExpression') return false;
+  return root.body.body.some((m) => m.type !== 'StaticBlock' && !m.static && m.key.type === 'PrivateIdentifier');
 }
 
 function isAsyncHelperCall(node: Node | undefined): boolean {
   if (node?.type !== 'CallExpression') return false;
-  const name = node.callee.type === 'MemberExpression' ? node.callee.property : node.callee;
-  return name.type === 'Identifier' && ASYNC_HELPER.test(name.name) && node.arguments[0]?.type === 'ThisExpression';
+  return HELPERS.runsAsync.test(calleeName(node)) && node.arguments[0]?.type === 'ThisExpression';
 }
 
-function noteUse(use: Use, node: Identifier, ancestors: Node[]): void {
-  if (steersLoop(node, ancestors)) {
-    use.steersLoop = true;
-    use.isLoopFlag ||= isTested(ancestors);
+/** Whether a `this` with these ancestors belongs to something around the function. */
+function isOuterThis(node: Node, ancestors: Node[]): boolean {
+  const ownsThis = (ancestor: Node, i: number): boolean => {
+    if (ancestor.type === 'PropertyDefinition') return contains(ancestor.value, node);
+    if (ancestor.type === 'FunctionExpression') return !isAsyncHelperCall(ancestors[i - 1]);
+    return ancestor.type === 'FunctionDeclaration' || ancestor.type === 'StaticBlock';
+  };
+  return !ancestors.some(ownsThis) && !isAsyncHelperCall(ancestors.at(-1));
+}
+
+/** Refuses a `this`, `super` or `arguments` that belongs to the place where the function was written. */
+function checkStandsAlone(node: Node, ancestors: Node[], { method }: FunctionTree): void {
+  if (node.type === 'ThisExpression' && isOuterThis(node, ancestors)) {
+    throw new Refusal(
+      'it is an arrow function that uses the `this` around it, which cannot be read from outside',
+      'Write `const self = this` before it and use `self`, or send a method, as in `this.work.bind(this)`. ' +
+        'If it is a field of a class, make it a method',
+    );
   }
-  let depth = ancestors.length - 1;
-  let chain: Node = node;
-  const nameOf = ({ computed, property }: MemberExpression): string | undefined =>
-    computed ? (property.type === 'Literal' ? String(property.value) : undefined) : (property as Identifier).name;
-  for (let next; (next = ancestors[depth]).type === 'MemberExpression' && next.object === chain; depth--) chain = next;
-  const first = chain === node ? undefined : nameOf(ancestors.at(-1) as MemberExpression);
-  if (first === undefined) use.members = undefined;
-  else use.members?.add(first);
-  if (chain.type !== 'MemberExpression') return;
-  if (first !== undefined && chain.object === node && isWritten(chain, ancestors[depth]))
-    use.assignedMembers.add(first);
-  use.looksMutated ||= isWritten(chain, ancestors[depth]) || ARRAY_MUTATORS.includes(nameOf(chain) ?? '');
+  if (node.type === 'Super' && method && !ancestors.some(({ type }) => type === 'ClassBody')) {
+    throw new Refusal(
+      'it is a method that uses super, which has no meaning apart from the class or object where it was written',
+      'For a method of a class, send `object.method.bind(object)`. In an object literal, write `base.method.call(this)`',
+    );
+  }
+  // The scope analyser takes an `arguments` in a parameter's default for the outer one.
+  if (node.type === 'Identifier' && !ancestors.some(({ type }) => /^Function(Expression|Declaration)$/.test(type)))
+    throw new Refusal('it uses the `arguments` around it', 'Write `const args = [...arguments]` before it');
 }
 
 /**
- * The parts of a class that already ran in the sender, whose results travel as values: the `extends` expression,
- * static blocks and public static fields. Running them again would repeat their effects.
+ * Takes out what has run already in the sender, and whose results travel as values: the `extends` expression, static
+ * blocks, public static fields and computed keys. Running them again would repeat their effects.
  */
-function partsAlreadyRun(root: Node): [Spanned, string][] {
-  if (root.type !== 'ClassExpression') return [];
-  const parts: [Node, string][] = root.superClass ? [[root.superClass, SUPER]] : [];
+function replaceWhatHasRun(tree: FunctionTree, uses: Uses): Edits {
+  const { root, method } = tree;
+  const edits: Edits = new Map();
+  if (method?.computed) edits.set(method.key, '0');
+  if (root.type !== 'ClassExpression') return edits;
+  if (root.superClass) {
+    edits.set(root.superClass, SUPER);
+    uses.of(SUPER).isEager = true;
+  }
   for (const member of root.body.body) {
     const isStaticField =
       member.type === 'PropertyDefinition' && member.static && member.key.type !== 'PrivateIdentifier';
-    if (member.type === 'StaticBlock' || isStaticField) parts.push([member, ';']);
+    if (member.type === 'StaticBlock' || isStaticField) edits.set(member, ';');
   }
-  return parts as [Spanned, string][];
-}
-
-function anchorOf(root: Spanned, text: string, start: number): number {
-  if (root.type === 'ClassExpression') {
-    const constructor = root.body.body.find(
-      (member) => member.type === 'MethodDefinition' && member.kind === 'constructor',
-    );
-    return constructor ? (constructor as { value: Node }).value.range![0] - start : 0;
-  }
-  if (root.type === 'ArrowFunctionExpression') return 0;
-  return text.indexOf('(', ((root as { id?: Node }).id?.range![1] ?? root.start) - start);
-}
-
-function analyse(text: string): FunctionText {
-  const { program, root, method } = parseFunction(text);
-  const isMethod = method !== undefined;
-  const start = (isMethod ? PREFIX.method : PREFIX.function).length;
-  const scopes = analyseScopes(program, 'script');
-  const outer = new Map(scopes.globalScope!.through.map((ref) => [ref.identifier as Node, ref]));
-  const edits = partsAlreadyRun(root);
-  // A computed key has done its work, and what it names is not among the method's captures.
-  if (method?.computed) edits.push([method.key as Spanned, '0']);
-  const textOf = ({ range }: Node): string => text.slice(range![0] - start, range![1] - start);
-  const keys = root.type === 'ClassExpression' ? computedKeysOf(root, textOf) : [];
-  const members = root.type === 'ClassExpression' ? root.body.body.filter((m) => m.type !== 'StaticBlock') : [];
-  const eager = members.map((m) => (m.computed ? m.key : m.type === 'PropertyDefinition' && m.static ? m.value : null));
-  const uses = new Map<string, Use>();
-  const useOf = (name: string): Use => {
-    const fresh = {
-      isAssigned: false,
-      steersLoop: false,
-      isLoopFlag: false,
-      assignedMembers: new Set<string>(),
-      looksMutated: false,
-      isEager: false,
-      members: new Set<string>(),
-      reads: new Reads(),
-    };
-    return uses.get(name) ?? uses.set(name, fresh).get(name)!;
-  };
-  if (edits[0]?.[1] === SUPER) useOf(SUPER).isEager = true;
-  keys.forEach(({ node, ...key }, i) => {
-    edits.push([node as Spanned, KEY + i]);
-    Object.assign(useOf(KEY + i), { key, isEager: true });
+  computedKeysOf(root, tree).forEach(({ node, ...key }, i) => {
+    edits.set(node, KEY + i);
+    Object.assign(uses.of(KEY + i), { key, isEager: true });
   });
+  return edits;
+}
+
+function edited(source: string, edits: Edits, { start }: FunctionTree): string {
+  let text = source;
+  for (const [node, replacement] of [...edits].sort(([a], [b]) => b.range![0] - a.range![0])) {
+    const [from, to] = node.range!.map((offset) => offset - start);
+    const blank = source.slice(from, to).replace(/[^\r\n\u2028\u2029]/g, ' ');
+    const padding = blank.replace(new RegExp(`^ {0,${replacement.length}}`), '');
+    text = text.slice(0, from) + replacement + padding + text.slice(to);
+  }
+  return text;
+}
+
+function analyse(source: string, tree: FunctionTree): FunctionText {
+  const { root } = tree;
+  const uses = new Uses(tree);
+  const edits = replaceWhatHasRun(tree, uses);
+  const accesses = new Map([...tree.outer.values()].flat().map((access) => [access.name, access]));
+  const isClass = root.type === 'ClassExpression';
+  const members = isClass ? root.body.body.filter((member) => member.type !== 'StaticBlock') : [];
+  const keys = members.filter(({ computed }) => computed).map(({ key }) => key);
+  const statics = members.filter((member) => member.type === 'PropertyDefinition' && member.static);
 
   walk(root, (node, ancestors) => {
-    if (edits.some(([part]) => part === node)) return false;
-    const parent = ancestors.at(-1)!;
-    const ref = outer.get(node);
+    if (edits.has(node)) return false;
+    const access = accesses.get(node);
     if (node.type === 'MetaProperty' && node.meta.name === 'import') {
-      edits.push([node, META]);
-      useOf(META).isEager = true;
-    } else if (node.type === 'ThisExpression' && isOuter(node, ancestors) && !isAsyncHelperCall(parent)) {
-      throw new Refusal(
-        'it is an arrow function that uses the `this` around it, which cannot be read from outside',
-        'Write `const self = this` before it and use `self`, or send a method, as in `this.work.bind(this)`. ' +
-          'If it is a field of a class, make it a method',
-      );
-    } else if (node.type === 'Super' && isMethod && !ancestors.some((ancestor) => ancestor.type === 'ClassBody')) {
-      throw new Refusal(
-        'it is a method that uses super, which has no meaning apart from the class or object where it was written',
-        'For a method of a class, send `object.method.bind(object)`. In an object literal, write `base.method.call(this)`',
-      );
-    } else if (ref && node.type === 'Identifier') {
-      if (node.name === 'arguments') {
-        // The scope analyser takes an `arguments` in a parameter's default for the outer one.
-        if (ancestors.some(({ type }) => /^Function(Expression|Declaration)$/.test(type))) return;
-        throw new Refusal('it uses the `arguments` around it', 'Write `const args = [...arguments]` before it');
-      }
-      const use = useOf(node.name);
-      use.isAssigned ||= ref.isWrite();
-      use.isEager ||= eager.some((part) => contains(part, node));
-      if (members.some(({ computed, key }) => computed && contains(key, node))) use.isInKey = true;
-      noteUse(use, node, ancestors);
-      noteReads(use.reads, node, ancestors.toReversed(), (other) => outer.has(other));
+      edits.set(node, META);
+      uses.of(META).isEager = true;
+    } else if (node.type === 'Identifier' && node.name !== 'arguments' && access) {
+      const use = uses.add(access);
+      use.isInKey ||= keys.some((key) => contains(key, node));
+      use.isEager ||= use.isInKey || statics.some(({ value }) => contains(value, node));
+    } else if (node.type !== 'Identifier' || access) {
+      checkStandsAlone(node, ancestors, tree);
     }
   });
   // A direct eval can read any member.
-  if (uses.has('eval')) for (const use of uses.values()) use.reads.isWhole = true;
+  if (uses.byName.has('eval')) for (const { reads } of uses.byName.values()) reads.isWhole = true;
 
-  let source = text;
-  for (const [node, replacement] of edits.sort(([a], [b]) => b.start - a.start)) {
-    const blank = text.slice(node.start - start, node.end - start).replace(/[^\r\n\u2028\u2029]/g, ' ');
-    const padding = blank.replace(new RegExp(`^ {0,${replacement.length}}`), '');
-    source = source.slice(0, node.start - start) + replacement + padding + source.slice(node.end - start);
-  }
-  const hiddenStatic = root.type === 'ClassExpression' ? hiddenStaticOf(root) : undefined;
-  const ownName = scopes.scopes
-    .find((scope) => scope.block === root && scope.functionExpressionScope)
-    ?.variables.find(({ references }) => references.length > 0)?.name;
-  const shape = isMethod ? 'method' : root.type === 'ClassExpression' ? 'class' : 'function';
+  const nameScope = tree.scopes.scopes.find((scope) => scope.block === root && scope.functionExpressionScope);
   return {
-    source,
-    shape,
-    anchor: anchorOf(root, text, start),
-    uses,
-    isAccessor: isAccessor(root),
-    hiddenStatic,
-    ownName,
+    source: edited(source, edits, tree),
+    shape: tree.method ? 'method' : isClass ? 'class' : 'function',
+    anchor: tree.anchor - tree.start,
+    uses: uses.byName,
+    isAccessor: returnedBy(root) !== undefined,
+    hiddenStatic: isClass ? hiddenStaticOf(root, tree) : undefined,
+    ownName: nameScope?.variables.find(({ references }) => references.length > 0)?.name,
   };
 }
 
-export function readFunctionText(text: string): FunctionText {
-  return cache.get(text) ?? cache.set(text, analyse(text), weightOf(text));
+/** Throws a `Refusal` if the text would mean something else in a thread. */
+export function readFunctionText(source: string): FunctionText {
+  const known = cache.get(source);
+  if (known) return known;
+  const { tree, flaw } = parseFunction(source);
+  if (flaw !== undefined) throw new Refusal(`its text does not stand alone in strict mode (${flaw})`, CALL_THE_METHOD);
+  return cache.set(source, analyse(source, tree!), weightOf(source));
 }

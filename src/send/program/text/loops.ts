@@ -1,41 +1,57 @@
-/** Whether a name in a function's text decides when a loop ends. */
+/** A loop, as the tests that decide when it ends. */
 import type { Node } from 'estree';
-import { contains } from './syntax.js';
+import { contains, isFunction, walk } from './syntax.js';
 
-function exitsLoop(statement: Node | null | undefined): boolean {
-  if (statement?.type === 'BlockStatement') return statement.body.some(exitsLoop);
-  return ['BreakStatement', 'ReturnStatement', 'ThrowStatement'].includes(statement?.type ?? '');
+/** A loop goes on only while the truth of `test` is `goesOn`. */
+export interface Condition {
+  readonly test: Node;
+  readonly goesOn: boolean;
 }
 
-/** Whether the name is in the test of a loop, or in the `if` that leaves a loop with no test. */
-export function steersLoop(node: Node, ancestors: Node[]): boolean {
-  let guardsExit = false;
-  for (const ancestor of ancestors.toReversed()) {
-    if (ancestor.type === 'IfStatement') {
-      guardsExit ||= contains(ancestor.test, node) && (exitsLoop(ancestor.consequent) || exitsLoop(ancestor.alternate));
-    } else if (
-      ancestor.type === 'WhileStatement' ||
-      ancestor.type === 'DoWhileStatement' ||
-      ancestor.type === 'ForStatement'
-    ) {
-      if (contains(ancestor.test, node) || (guardsExit && (!ancestor.test || ancestor.test.type === 'Literal')))
-        return true;
-    }
-  }
-  return false;
+export interface Loop {
+  readonly node: Node;
+  /** Those that each round comes to. */
+  readonly conditions: Condition[];
+  /** The loop's own test or, if it has none, the test of each `if` that leaves it, however deep. */
+  readonly tests: Node[];
+  /** It can also end in a way that the conditions do not describe. */
+  hasOtherExit: boolean;
 }
 
-/** Whether only the truth of the name counts, as in `while (!done && i < n)`. */
-export function isTested(ancestors: Node[]): boolean {
-  const isLogic = (node: Node): boolean =>
-    (node.type === 'UnaryExpression' && node.operator === '!') ||
-    (node.type === 'LogicalExpression' && node.operator !== '??');
-  return /^(If|While|DoWhile|For)Statement$/.test(ancestors.findLast((node) => !isLogic(node))!.type);
+export function isLoop(node: Node): boolean {
+  return /^(While|DoWhile|For(In|Of)?)Statement$/.test(node.type);
 }
 
-/** Whether the function takes nothing and only returns an expression, as `() => running` does. */
-export function isAccessor(fn: Node): boolean {
-  if (!('params' in fn) || fn.params.length > 0) return false;
-  const { body } = fn;
-  return body.type !== 'BlockStatement' || (body.body.length === 1 && body.body[0].type === 'ReturnStatement');
+/** The parts of a condition, each of which is enough to end the loop. */
+export function split({ test, goesOn }: Condition): Condition[] {
+  if (test.type === 'UnaryExpression' && test.operator === '!') return split({ test: test.argument, goesOn: !goesOn });
+  if (test.type !== 'LogicalExpression' || test.operator !== (goesOn ? '&&' : '||')) return [{ test, goesOn }];
+  return [test.left, test.right].flatMap((part) => split({ test: part, goesOn }));
+}
+
+/** @param ancestors Those inside the loop's body. */
+function leavesLoop(node: Node, ancestors: Node[]): boolean {
+  if (node.type !== 'BreakStatement') return /^(ReturnStatement|ThrowStatement|YieldExpression)$/.test(node.type);
+  return !!node.label || !ancestors.some((outer) => isLoop(outer) || outer.type === 'SwitchStatement');
+}
+
+/** Undefined unless the node is a `while`, a `do` or a plain `for`. */
+export function loopAt(node: Node): Loop | undefined {
+  if (node.type !== 'WhileStatement' && node.type !== 'DoWhileStatement' && node.type !== 'ForStatement')
+    return undefined;
+  const test = node.test && node.test.type !== 'Literal' ? node.test : undefined;
+  const conditions = test ? split({ test, goesOn: true }) : [];
+  const loop: Loop = { node, conditions, tests: test ? [test] : [], hasOtherExit: false };
+  walk(node.body, (exit, ancestors) => {
+    if (isFunction(exit)) return false;
+    if (!leavesLoop(exit, ancestors)) return;
+    const around = ancestors.filter((outer) => outer.type !== 'BlockStatement');
+    const guard = around.at(-1);
+    const isGuarded = !test && guard?.type === 'IfStatement';
+    if (isGuarded && exit.type !== 'YieldExpression') loop.tests.push(guard.test);
+    if (isGuarded && around.length === 1)
+      conditions.push(...split({ test: guard.test, goesOn: !contains(guard.consequent, exit) }));
+    else loop.hasOtherExit = true;
+  });
+  return loop;
 }

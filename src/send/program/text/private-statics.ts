@@ -1,6 +1,7 @@
 /** A static #private field cannot be read from outside, so a thread has only its initializer to go by. */
 import type { ClassExpression, Node } from 'estree';
-import { isWritten, walk } from './syntax.js';
+import { isWritten, keyOf } from './access.js';
+import { nodesIn, type Tree } from './syntax.js';
 
 /** Whether evaluating it again gives a value that is as good as the first, and that nothing can change. */
 function isConstant(node: Node | null | undefined): boolean {
@@ -11,17 +12,14 @@ function isConstant(node: Node | null | undefined): boolean {
 }
 
 /** The first such field that may hold something else than its initializer would give again. */
-export function hiddenStaticOf({ body: { body: members } }: ClassExpression): string | undefined {
-  const assigned = new Set<string>();
-  for (const member of members) {
-    walk(member, (node, ancestors) => {
-      if (node.type !== 'MemberExpression' || node.property.type !== 'PrivateIdentifier') return;
-      if (isWritten(node, ancestors.at(-1)!)) assigned.add(node.property.name);
-    });
-  }
-  for (const member of members) {
+export function hiddenStaticOf(root: ClassExpression, tree: Tree): string | undefined {
+  const isAssigned = (name: string): boolean => {
+    const isIt = (node: Node): boolean => node.type === 'MemberExpression' && keyOf(node) === `#${name}`;
+    return nodesIn(root, isIt).some((node) => isWritten(node, tree));
+  };
+  for (const member of root.body.body) {
     if (member.type !== 'PropertyDefinition' || !member.static || member.key.type !== 'PrivateIdentifier') continue;
-    if (assigned.has(member.key.name) || !isConstant(member.value)) return member.key.name;
+    if (!isConstant(member.value) || isAssigned(member.key.name)) return member.key.name;
   }
   return undefined;
 }

@@ -2,16 +2,8 @@
  * What a search of the text says about a file that is too large to parse, such as a bundle. A search knows nothing of
  * scopes, strings or comments, so each answer says which way it can err.
  */
-
-export interface Outline {
-  /** By local name. An `exported` of `undefined` is the whole namespace. */
-  readonly imports: Map<string, { specifier: string; exported: string | undefined }>;
-  /** Local names, by exported name. */
-  readonly exports: Map<string, string>;
-  /** The text of a default export that has no name. */
-  defaultText?: string;
-  readonly specifiers: string[];
-}
+import type { Script } from '../engine/script.js';
+import type { Outline } from './outline.js';
 
 const STATEMENT = /(?:import|export)(?<=(?:^|[;}\n]|\*\/)[ \t]*\w{6})(?=[\s{*'"])/g;
 const FROM = /\s*(?:([^;'"`()=]*?)\bfrom\s*)?(['"])([^'"\n]+)\2/y;
@@ -19,7 +11,20 @@ const LIST = /\s*(\{[^{}]*\})/y;
 const DECLARATION = /\s+(default\s+)?(?:var|let|const|class|(?:async\s+)?function\b\s*\*?)\s*([\w$]+)/y;
 const OPERATOR = String.raw`(?:[-+*/%&|^]|\*\*|<<|>>>?|&&|\|\||\?\?)?=(?![=>])|\+\+|--|(?:in|of)\b`;
 
+const SPECIFIER = /(?:\bfrom|\bimport|\b(?:require|import)\s*\()\s*['"]([^'"\n]+)['"]/g;
+
+const answers = new WeakMap<Script, Map<string, unknown>>();
+
 const escaped = (name: string): string => name.replaceAll('$', '\\$');
+
+/** Puts one of the questions below to the script's text, once. */
+export function skim<T>(script: Script, question: (source: string, name: string) => T, name: string = ''): T {
+  if (!answers.has(script)) answers.set(script, new Map());
+  const known = answers.get(script)!;
+  const key = `${question.name} ${name}`;
+  if (!known.has(key)) known.set(key, question(script.source, name));
+  return known.get(key) as T;
+}
 
 function matchAt(pattern: RegExp, source: string, at: number): RegExpExecArray | null {
   pattern.lastIndex = at;
@@ -32,32 +37,38 @@ function listed(clause: string): [string, string][] {
   return Array.from(items, ([, first, second]) => [first, second ?? first]);
 }
 
-function noteImports({ imports }: Outline, clause: string, specifier: string): void {
-  const bindings: [string | undefined, string | undefined][] = [
-    ['default', /^[\w$]+/.exec(clause)?.[0]],
-    [undefined, /\*\s*as\s+([\w$]+)/.exec(clause)?.[1]],
-    ...listed(clause),
-  ];
-  for (const [exported, local] of bindings)
-    if (local && !imports.has(local)) imports.set(local, { specifier, exported });
+function noteImports({ variables }: Outline, clause: string, specifier: string): void {
+  const note = (name: string | undefined, path: string[]): void => {
+    if (name && !variables.has(name)) variables.set(name, { name, link: { specifier, path }, isImport: true });
+  };
+  note(/^[\w$]+/.exec(clause)?.[0], ['default']);
+  note(/\*\s*as\s+([\w$]+)/.exec(clause)?.[1], []);
+  for (const [exported, name] of listed(clause)) note(name, [exported]);
 }
 
-/** It may hold too much: a template can have a line that looks like an import. */
-export function skimOutline(source: string): Outline {
-  const outline: Outline = { imports: new Map(), exports: new Map(), specifiers: [] };
+/** The outline of an ES module. It may hold too much: a template can have a line that looks like an import. */
+export function skimOutline(script: Script): Outline {
+  const { source } = script;
+  const outline: Outline = { script, variables: new Map(), exports: new Map(), stars: [], specifiers: [] };
   for (const { 0: keyword, index } of source.matchAll(STATEMENT)) {
     const at = index + keyword.length;
     const declared = keyword === 'export' && matchAt(DECLARATION, source, at);
     const from = !declared && matchAt(FROM, source, at);
-    if (declared) outline.exports.set(declared[1] ? 'default' : declared[2], declared[2]);
+    if (declared) outline.exports.set(declared[1] ? 'default' : declared[2], { name: declared[2] });
     else if (from) {
       outline.specifiers.push(from[3]);
       if (keyword === 'import') noteImports(outline, (from[1] ?? '').replace(/\/\/.*|\/\*[^]*?\*\//g, ''), from[3]);
     } else if (keyword === 'export') {
-      for (const [local, name] of listed(matchAt(LIST, source, at)?.[1] ?? '')) outline.exports.set(name, local);
+      for (const [name, exported] of listed(matchAt(LIST, source, at)?.[1] ?? ''))
+        outline.exports.set(exported, outline.variables.get(name) ?? { name });
     }
   }
   return outline;
+}
+
+/** All that follows a `from`, an `import` or a `require`, which may be too much. */
+export function specifiersIn(source: string): string[] {
+  return [...new Set(Array.from(source.matchAll(SPECIFIER), ([, specifier]) => specifier))];
 }
 
 /** False only if no variable of this name, in any scope, is given a value after its declaration. */
@@ -74,7 +85,8 @@ export function mayBeWritten(source: string, name: string): boolean {
     const before = source.slice(Math.max(0, index - 16), index);
     if (/\b(const|let) +$/.test(before)) continue;
     // A `var` that is not indented is not in a loop.
-    if (!/(^|\n)(export )?var $/.test(before) || ++vars > 1) return true;
+    vars++;
+    if (!/(^|\n)(export )?var $/.test(before) || vars > 1) return true;
   }
   return false;
 }

@@ -1,0 +1,6 @@
+/** The entry of the checks' bundle. */
+import type { Checks } from '../load.js';
+import * as complaints from './complaint.js';
+import * as calls from './run-checks.js';
+
+export const { checkCalled, checkSent, complaintAbout }: Checks = { ...calls, ...complaints };
