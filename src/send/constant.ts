@@ -21,7 +21,8 @@ import { CONSTANT_CODEC, type ConstantPart, constantPart, markConstant } from '.
 import { registerHandle } from './common/registry.js';
 import { begin, finish, importsOf, open, put, Readers } from './message.js';
 import { knownAddress } from './program/modules/references.js';
-import { depositMoved, newTicket, serialOf, Ticket } from './ports/vault.js';
+import { expiryOf, newTicket, serialOf } from './ports/ticket.js';
+import { depositMoved } from './ports/vault.js';
 
 const enum Lease {
   Message = Block.Holds,
@@ -95,22 +96,26 @@ class Copy {
 
   /** A reference to this thread's lease. */
   lease(): number {
-    if (this.#lease === 0) {
-      const lease = allocate(Lease.Words, 2);
-      mem.set([retain(this.#message), 0, this.hops, this.bytes], lease + Lease.Message);
-      try {
-        depositMoved((mem[lease + Lease.Ticket] = newTicket(false)), []);
-      } catch (error) {
-        release(lease);
-        throw error;
-      }
-      keepFor(this, (this.#lease = lease));
-    }
+    if (this.#lease === 0) this.#lease = this.#newLease();
     return retain(this.#lease);
+  }
+
+  #newLease(): number {
+    const lease = allocate(Lease.Words, 2);
+    mem.set([retain(this.#message), 0, this.hops, this.bytes], lease + Lease.Message);
+    try {
+      mem[lease + Lease.Ticket] = newTicket();
+      depositMoved(mem[lease + Lease.Ticket], []);
+    } catch (error) {
+      release(lease);
+      throw error;
+    }
+    keepFor(this, lease);
+    return lease;
   }
 }
 
-/** Shared objects, modules and other constants are what they were before the message was read. */
+/** Whether reading the message made it. Shared objects, modules and other constants were there before. */
 function isOwnCopy(value: unknown): value is object {
   if (Object(value) !== value || types.isProxy(value)) return false;
   const object = value as object;
@@ -138,7 +143,7 @@ function dropIfEnded(message: number): void {
   droppedBytes += entry.copy.bytes;
 }
 
-/** For a thread whose event loop never turns, and so runs neither the waits below nor finalizers. */
+/** Drops the copies whose leases have ended, for a thread whose event loop never turns and so does not hear of it. */
 function sweep(): void {
   for (const message of kept.keys()) dropIfEnded(message);
 }
@@ -155,12 +160,12 @@ function leaseEnded(message: number): void {
   collectSoon();
 }
 
-/** The message that is being read holds the lease, so the ticket cannot be freed before the wait begins. */
+/** Keeps the copy until the lease ends. The message that is being read holds the lease until the wait has begun. */
 function keepDuring(lease: number, copy: Copy): void {
-  const [message, ticket] = [mem[lease + Lease.Message], mem[lease + Lease.Ticket]];
+  const message = mem[lease + Lease.Message];
+  const ticket = mem[lease + Lease.Ticket];
   kept.set(message, { copy, ticket, serial: serialOf(ticket) });
-  const { value } = Atomics.waitAsync(mem, ticket + Ticket.Serial, mem[ticket + Ticket.Serial]);
-  void (value as Promise<unknown>).then(leaseEnded.bind(undefined, message));
+  void expiryOf(ticket).then(leaseEnded.bind(undefined, message));
 }
 
 function receive(index: number, lease: number): unknown {

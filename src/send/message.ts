@@ -17,19 +17,20 @@ import { type OwnImports, withOwnImports } from './closure/own-imports.js';
 import { Decoder } from './codec/decoder.js';
 import { Encoder } from './codec/encoder.js';
 import { policy } from './policy/policy.js';
-import { postMoved, receiveMoved } from './ports/direct-ports.js';
+import { tryPostMoved, receiveMoved } from './ports/direct-ports.js';
 import { importAhead, needsImport } from './program/modules/load.js';
 import { isStackOverflow, Refusal } from './common/refusal.js';
 import { exchange } from './common/sendables.js';
-import { depositMoved, type Known, newTicket, withdraw, Ticket } from './ports/vault.js';
+import { directPortOf, newTicket } from './ports/ticket.js';
+import { depositMoved, type Known, withdraw } from './ports/vault.js';
 import { MAX_MESSAGE_BYTES, TooLarge } from './codec/wire.js';
 
 const HAS_MOVED = 1;
 const HAS_PARCEL = 2;
-/** The heap never shrinks, so once it holds a backlog, smaller messages become parcels too. */
+/** The heap never shrinks, so once it is full, smaller messages become parcels too. */
 const PARCEL_WORDS = 2 ** 18 - 256;
-const PARCEL_WORDS_IN_BACKLOG = 1024;
-const BACKLOG_BYTES = 16 * 2 ** 20;
+const PARCEL_WORDS_IN_FULL_HEAP = 1024;
+const FULL_HEAP_BYTES = 16 * 2 ** 20;
 
 const spare: Encoder[] = [];
 /** Messages whose buffers have not been moved yet. */
@@ -39,6 +40,12 @@ export const enum Readers {
   One,
   /** Buffers are copied even if they are marked to move. */
   Many,
+}
+
+const enum Urgency {
+  Ordinary,
+  /** A result. Its reader waits for it, and should not then wait for the supervisor too. */
+  Awaited,
 }
 
 /** Starts a message. Follow with `put` for each value, then `finish`. */
@@ -139,22 +146,22 @@ export function readTiming<F extends Function>(decoder: Decoder, fn: F): F {
   return account === 0 ? fn : (timed(fn, account) as Function as F);
 }
 
-/** A result's reader waits for it, and should not then wait for the supervisor. A block may be twice the size of its data. */
+/** How many bytes of a result may stay in the heap. A block may be twice the size of its data. */
 function roomForResult(): number {
-  return (BACKLOG_BYTES - bytesInUse()) / 2;
+  return (FULL_HEAP_BYTES - bytesInUse()) / 2;
 }
 
-function needsParcel(length: number, isResult: boolean): boolean {
-  if (length <= PARCEL_WORDS_IN_BACKLOG) return false;
-  if (length <= PARCEL_WORDS) return bytesInUse() > BACKLOG_BYTES;
-  return !isResult || length * 4 > roomForResult();
+function needsParcel(length: number, urgency: Urgency): boolean {
+  if (length <= PARCEL_WORDS_IN_FULL_HEAP) return false;
+  if (length <= PARCEL_WORDS) return bytesInUse() > FULL_HEAP_BYTES;
+  return urgency === Urgency.Ordinary || length * 4 > roomForResult();
 }
 
 /**
  * Stores the message. Nothing is moved until `seal`, so one that is then not delivered costs the sender nothing.
  * @param reader The slot of the only thread that may open it, if that is known.
  */
-export function finish(encoder: Encoder, isResult = false, reader?: number): number {
+export function finish(encoder: Encoder, urgency: Urgency = Urgency.Ordinary, reader?: number): number {
   try {
     encoder.closeWindow();
   } catch (error) {
@@ -162,11 +169,11 @@ export function finish(encoder: Encoder, isResult = false, reader?: number): num
   }
   const { tickets, blocks, imports, length } = encoder;
   const shared = tickets.length;
-  const isParcel = needsParcel(length, isResult);
+  const isParcel = needsParcel(length, urgency);
   let message: number;
   try {
-    if (encoder.moved.length > 0) tickets.push(newTicket(false));
-    if (isParcel) tickets.push(newTicket(false));
+    if (encoder.moved.length > 0) tickets.push(newTicket());
+    if (isParcel) tickets.push(newTicket());
     const holds = tickets.length + blocks.length;
     message = allocate(Block.Holds + holds + 2 + imports.length + (isParcel ? 0 : length), holds);
   } catch (error) {
@@ -192,7 +199,7 @@ export function finish(encoder: Encoder, isResult = false, reader?: number): num
 
 function move(ticket: number, moved: TransferListItem[], reader: number | undefined): void {
   // Only the vault closes a port that nobody reads.
-  const isPosted = reader !== undefined && moved.every(types.isArrayBuffer) && postMoved(ticket, moved, reader);
+  const isPosted = reader !== undefined && moved.every(types.isArrayBuffer) && tryPostMoved(ticket, moved, reader);
   if (!isPosted) depositMoved(ticket, moved);
 }
 
@@ -243,7 +250,7 @@ export function encodeResult(value: unknown, reader?: number): number {
   const encoder = begin(Readers.One);
   if (reader === undefined) encoder.inlineBytes = roomForResult();
   put(encoder, value, 'result');
-  return sealOrDiscard(finish(encoder, true, reader), reader);
+  return sealOrDiscard(finish(encoder, Urgency.Awaited, reader), reader);
 }
 
 function sealOrDiscard(message: number, reader?: number): number {
@@ -271,7 +278,7 @@ export function needsModules(message: number): boolean {
   return false;
 }
 
-/** Where the caller can wait, this loads the message's modules as `import` would. Undefined if there is no need. */
+/** Loads the message's modules as `import` would, for a caller that can wait. Undefined if there is no need. */
 export function importsFor(message: number): Promise<void> | undefined {
   if (!needsModules(message)) return undefined;
   const missing = importsOf(message).filter(needsImport);
@@ -287,11 +294,9 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const tickets: number[] = [];
   const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
   for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
-  const isPosted = (ticket: number): boolean => mem[ticket + Ticket.Port] !== 0;
-  const kept = withdraw(
-    tickets.filter((ticket) => !isPosted(ticket)),
-    readers === Readers.Many,
-  ).reverse();
+  const isPosted = (ticket: number): boolean => directPortOf(ticket) !== 0;
+  const deposited = tickets.filter((ticket) => !isPosted(ticket));
+  const kept = withdraw(deposited, { keep: readers === Readers.Many }).reverse();
   const contents = tickets.map((ticket) => (isPosted(ticket) ? receiveMoved(ticket) : kept.pop()));
   const parcel = counts & HAS_PARCEL ? (contents.pop() as ArrayBuffer[])[0] : undefined;
   const decoder = parcel

@@ -54,12 +54,14 @@ function publish({ type, encode: encodeHook, decode }: Hooks): void {
   mem[entry + Entry.Message] = message;
   mem[entry + Entry.Name] = intern(String(type.name));
   mem[entry + Entry.Key] = key;
-  let head: number;
-  do mem[entry + Entry.Next] = head = Atomics.load(mem, Global.Sendables);
-  while (Atomics.compareExchange(mem, Global.Sendables, head, entry) !== head);
+  for (;;) {
+    const head = Atomics.load(mem, Global.Sendables);
+    mem[entry + Entry.Next] = head;
+    if (Atomics.compareExchange(mem, Global.Sendables, head, entry) === head) return;
+  }
 }
 
-/** It waits for the next send, since a file that calls `sendable` may not have exported the class yet. */
+/** Publishes this thread's new hooks. That waits for a send, since a file that calls `sendable` may not have exported the class yet. */
 function publishAll(): void {
   for (const hooks of exchange.unpublished.splice(0)) {
     try {
@@ -71,7 +73,9 @@ function publishAll(): void {
   }
 }
 
+/** Takes over the hooks that other threads have published for the classes with the name of this one. */
 function catchUp(prototype: object): void {
+  if (mem[Global.Sendables] === 0) return;
   const head = Atomics.load(mem, Global.Sendables);
   for (const entry of head === newestSeen ? [] : entriesFrom(head, newestSeen).reverse()) {
     const name = loadText(mem[entry + Entry.Name]);

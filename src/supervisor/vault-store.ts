@@ -4,7 +4,7 @@ import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_
 import { VAULT_SWEEP_DELAY_MS } from '../core/base/budgets.js';
 import { giveAllLists } from '../core/memory/free-lists.js';
 import { Block, free } from '../core/memory/heap.js';
-import { mem, mem64, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { collectWhenIdle, countTowardsCollection } from '../core/memory/pressure.js';
 import { hasDied } from '../core/memory/thread-table.js';
 import {
@@ -16,7 +16,8 @@ import {
   vaultKiB,
   wakeSweeper,
 } from '../core/memory/vault-words.js';
-import { isLost, Ticket, type VaultService } from '../send/ports/vault.js';
+import { depositorOf, expire, isLost } from '../send/ports/ticket.js';
+import type { VaultService } from '../send/ports/vault.js';
 import { dropHandle } from '../shared/container.js';
 import { movedWith, provide } from './server.js';
 
@@ -79,9 +80,7 @@ function sweep(): void {
     if (Atomics.compareExchange(mem, ticket + Block.Refs, 1, 0) !== 1) continue;
     deposits.delete(ticket);
     addVaultKiB(-kib);
-    mem64[(ticket + Ticket.Serial) >> 1] = 0;
-    // Threads that keep a constant wait for this.
-    Atomics.notify(mem, ticket + Ticket.Serial);
+    expire(ticket);
     free(ticket);
     if (Array.isArray(content)) closedPort.postMessage(undefined, content.map(movable));
     else if (content) sharedBytes += content.byteLength;
@@ -109,8 +108,7 @@ function take(deposit: Deposit, keep: boolean, moved: TransferListItem[]): unkno
 function arrivalOf(ticket: number): Promise<void> {
   if (isLost(ticket)) throw new Error("This value was lost with treadle's supervisor, which kept it. Send it again");
   // All that a dead thread had sent is served before its death is known.
-  if (hasDied(mem[ticket + Ticket.Depositor]))
-    throw new Error('The thread that sent this value died before all of it had left');
+  if (hasDied(depositorOf(ticket))) throw new Error('The thread that sent this value died before all of it had left');
   return new Promise((resume) => earlyWithdrawals.set(ticket, [...(earlyWithdrawals.get(ticket) ?? []), resume]));
 }
 
@@ -126,7 +124,7 @@ export function openVault(): void {
   closedPort.close();
   void sweepWhenAsked();
   provide<VaultService>({
-    deposit(ticket, content, isContainer) {
+    deposit(ticket, content, isContainer = false) {
       const deposit: Deposit = { content, isContainer, kib: 0 };
       setContent(deposit, content);
       deposits.set(ticket, deposit);

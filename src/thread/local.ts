@@ -8,7 +8,7 @@ import { countSharedObject } from '../core/memory/shareable.js';
 import { uniqueNumber } from '../core/memory/thread-table.js';
 import { keepFor } from '../core/memory/ties.js';
 import { registerHandle } from '../send/common/registry.js';
-import { newTicket, serialOf } from '../send/ports/vault.js';
+import { newTicket, serialOf } from '../send/ports/ticket.js';
 
 /** One value for each thread. */
 export interface Local<T> {
@@ -74,7 +74,7 @@ class ThreadLocal<T> implements Local<T> {
       name: 'local',
       matches: (value): value is ThreadLocal<unknown> => #id in value,
       pack(handle) {
-        const { ticket } = (handle.#share ??= newShare(handle.#id, newTicket(false)));
+        const { ticket } = (handle.#share ??= newShare(handle.#id, newTicket()));
         collector.unregister(handle);
         return { data: [handle.#id, handle.#init], block: retain(ticket) };
       },

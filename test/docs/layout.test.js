@@ -45,6 +45,15 @@ test("the cluster's bundle copies no file that holds the library's state", () =>
   assert.deepEqual(others, []);
 });
 
+test('the codec knows nothing of the program, of closures or of the warnings', () => {
+  const reached = new Set([...importsOf.keys()].filter((file) => dirname(file) === normalize('send/codec')));
+  assert.ok(reached.has(normalize('send/codec/encoder.ts')));
+  for (const file of reached) for (const other of importsOf.get(file)) reached.add(other);
+  const mayReach = /^(core|send.(codec|common|ports))\b/;
+  const others = [...reached].filter((file) => !mayReach.test(file));
+  assert.deepEqual(others, []);
+});
+
 test('each folder has a README that names a file of its own to read first', () => {
   for (const folder of folders) {
     const [, first] = /Read `(.+)` first/.exec(readFileSync(join(SRC, folder, 'README.md'), 'utf8'));

@@ -27,10 +27,10 @@ export function addedStatics(type: Function): PropertyKey[] {
   );
 }
 
-export function addedMethods(fn: Function, isClassSyntax: boolean): PropertyKey[] {
+export function addedMethods(fn: Function, shape: 'function' | 'method' | 'class'): PropertyKey[] {
   const prototype = fn.prototype as object;
   if (Object(prototype) !== prototype) return [];
   return Reflect.ownKeys(prototype).filter(
-    (key) => key !== 'constructor' && (!isClassSyntax || isAdded(fn, prototype, key)),
+    (key) => key !== 'constructor' && (shape !== 'class' || isAdded(fn, prototype, key)),
   );
 }

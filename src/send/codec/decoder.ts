@@ -263,7 +263,10 @@ export class Decoder extends Reader implements Source {
   }
 
   #error(base: number): Error {
-    const [name, message, stack, code] = [this.value(), this.value(), this.value(), this.value()];
+    const name = this.value();
+    const message = this.value();
+    const stack = this.value();
+    const code = this.value();
     const args = ERRORS[base] === 'DOMException' ? [message, name] : ERRORS[base] === 'AggregateError' ? [[]] : [];
     const error = this.#numbered(new globals[ERRORS[base]](...args) as Error);
     // An error arrives even if this thread cannot load its class.
@@ -289,7 +292,9 @@ export class Decoder extends Reader implements Source {
     let view: object;
     if (this.word()) view = this.#copy(Tag.View);
     else {
-      const [buffer, offset, size] = [this.value() as ArrayBuffer, this.double(), this.double()];
+      const buffer = this.value() as ArrayBuffer;
+      const offset = this.double();
+      const size = this.double();
       const View = globals[VIEWS[base]];
       // One that has no length of its own follows its buffer's.
       const length = size < 0 ? undefined : size / (View.BYTES_PER_ELEMENT ?? 1);

@@ -1,5 +1,4 @@
 /** This thread's table of the classes that `sendable` has given hooks. */
-import { Global, mem } from '../../core/memory/memory.js';
 
 /** A function, or the name of a static method, which travels with its class even if it uses #private names. */
 export type Hook = ((value: never) => unknown) | string;
@@ -28,7 +27,7 @@ export function setHooks(hooks: Hooks): void {
 }
 
 export function hooksFor(prototype: object): Hooks | undefined {
-  if (mem[Global.Sendables] !== 0) exchange.catchUp(prototype);
+  exchange.catchUp(prototype);
   return byPrototype.get(prototype);
 }
 

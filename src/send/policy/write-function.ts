@@ -79,7 +79,7 @@ function writeCode(sink: Sink, fn: Function, plan: ByValue, subclass: Function |
   if (typeof plan.stored === 'number') noteSent(plan.stored, fn);
   const values = sink.detour ? guideOf(sink).once(fn, plan, () => readVariables(fn, plan)) : readVariables(fn, plan);
   const hasPrototype = Object.hasOwn(fn, 'prototype') && !types.isGeneratorFunction(fn);
-  const members = hasPrototype ? addedMethods(fn, shape === 'class') : [];
+  const members = hasPrototype ? addedMethods(fn, shape) : [];
   const isClass = shape === 'class' || (hasPrototype && (members.length > 0 || /^[A-Z]/.test(fn.name)));
   const statics = isClass ? addedStatics(fn) : Object.keys(fn);
   const hasFields = isClass || statics.length > 0;

@@ -39,13 +39,18 @@ function loosen(): void {
   firm.clear();
 }
 
+function loosenWhenDue(): void {
+  isLoosenDue = false;
+  loosen();
+}
+
 keepers.push({ loosen });
 
 export function addKnown(serial: number, entry: Known): Known {
   // A worker knows when it is idle. The first thread does not.
   if (!boot && !isLoosenDue) {
     isLoosenDue = true;
-    setTimeout(() => ((isLoosenDue = false), loosen()), LOOSEN_BUFFERS_AFTER_MS).unref();
+    setTimeout(loosenWhenDue, LOOSEN_BUFFERS_AFTER_MS).unref();
   }
   return add(firm, serial, entry);
 }
