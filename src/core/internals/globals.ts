@@ -18,10 +18,12 @@ export function offerToInspector(
 
 /** Makes `value` a global while `action` runs, which is how an expression of the inspector can reach it. */
 export function withGlobal<T>(name: string, value: unknown, action: () => T): T {
-  Reflect.set(globalThis, name, value);
+  // A test runner may have given this code a global object of its own, and the inspector sees the real one.
+  const global = process.getBuiltinModule('node:vm').runInThisContext('globalThis') as object;
+  Reflect.set(global, name, value);
   try {
     return action();
   } finally {
-    Reflect.deleteProperty(globalThis, name);
+    Reflect.deleteProperty(global, name);
   }
 }
