@@ -1,7 +1,6 @@
 /** Finding the threads that wait for each other. */
-import { mem } from '../core/memory/memory.js';
 import { enumerate } from '../thread/current.js';
-import { Field } from '../thread/record.js';
+import { slotOf } from '../thread/record.js';
 import { insideOf, type Thread } from '../thread/thread.js';
 import { refreshWaits } from './waits.js';
 
@@ -12,8 +11,8 @@ import { refreshWaits } from './waits.js';
 export function findDeadlocks(): Thread[][] {
   const bySlot = new Map<number, Thread>();
   for (const thread of enumerate()) {
-    const { record } = insideOf(thread).handle;
-    if (record !== 0) bySlot.set(mem[record + Field.Slot], thread);
+    const { record } = insideOf(thread).view;
+    if (record !== 0) bySlot.set(slotOf(record), thread);
   }
   const stuck = refreshWaits([...bySlot.keys()]);
   const byIdent = new Map(
@@ -23,9 +22,10 @@ export function findDeadlocks(): Thread[][] {
   for (const start of byIdent.keys()) {
     const path: Thread[] = [];
     let ident = start;
-    for (let step; (step = byIdent.get(ident)); ident = step.holder) {
+    for (let step = byIdent.get(ident); step !== undefined; step = byIdent.get(ident)) {
       byIdent.delete(ident);
       path.push(step.thread);
+      ident = step.holder;
     }
     const first = path.findIndex((thread) => thread.ident === ident);
     if (first >= 0) cycles.push(path.slice(first));

@@ -1,10 +1,11 @@
 /** A report of what every thread is doing. */
 import type { WaitKind } from '../core/base/wait-kinds.js';
+import { ROOT_SLOT } from '../core/memory/memory.js';
 import { asyncWaitOf, blockingWaitOf } from '../core/wait/wait-status.js';
 import { enumerate } from '../thread/current.js';
 import { Kind, slotOf } from '../thread/record.js';
 import { stacksOf } from '../thread/stack.js';
-import { insideOf, type ThreadStatus } from '../thread/thread.js';
+import { insideOf, type Thread, type ThreadStatus } from '../thread/thread.js';
 import { refreshWaits } from './waits.js';
 
 /** What one thread is doing. */
@@ -28,12 +29,20 @@ function waitOf(slot: number): ThreadDump['waitingFor'] {
   return wait?.holder === 0 ? { kind: wait.kind } : wait;
 }
 
+function isInTable(thread: Thread): boolean {
+  const { record, threadKind } = insideOf(thread).view;
+  return record !== 0 || threadKind === Kind.Main;
+}
+
+function slotOfThread(thread: Thread): number {
+  const { record } = insideOf(thread).view;
+  return record === 0 ? ROOT_SLOT : slotOf(record);
+}
+
 /** What every thread is doing right now, also if it spins or is blocked. Needs the inspector. */
 export function dumpThreads(): ThreadDump[] {
-  const threads = enumerate().filter(
-    (thread) => insideOf(thread).handle.record !== 0 || insideOf(thread).handle.threadKind === Kind.Main,
-  );
-  const slots = threads.map((thread) => insideOf(thread).handle.record).map((record) => record && slotOf(record));
+  const threads = enumerate().filter(isInTable);
+  const slots = threads.map(slotOfThread);
   refreshWaits(slots);
   const waits = slots.map(waitOf);
   const stacks = stacksOf(slots, 'dumpThreads()');

@@ -1,11 +1,9 @@
 /** Tells traces, profiles and timelines of a thread's start, waits and end. None of it is on a fast path. */
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { isThenable } from '../core/base/checks.js';
-import { Global, mem } from '../core/memory/memory.js';
 import { currentThread } from '../thread/current.js';
 import { reportFailure } from '../future/unread-failures.js';
-import { Field } from '../thread/record.js';
-import { beginSpan } from './marks.js';
+import { beginSpan, isRecording } from './marks.js';
 import { finishProfile, profileHook, startProfileIfWanted } from './profile.js';
 import { trace, traceHook } from './trace.js';
 
@@ -23,9 +21,10 @@ function reporting(action: () => unknown): unknown {
   }
 }
 
-/** Returns what to call when the wait is over. */
+/** Reports that a wait is about to sleep, and returns what to call when the wait is over. */
 export function traceWait(kind: WaitKind, isAsync: boolean): () => void {
-  const endSpan = mem[Global.IsRecording] === 0 ? undefined : beginSpan(isAsync ? 'async wait' : 'wait', kind);
+  const category = isAsync ? 'async wait' : 'wait';
+  const endSpan = isRecording() ? beginSpan(category, kind) : undefined;
   trace('block', kind);
   return () => {
     endSpan?.();
@@ -34,16 +33,16 @@ export function traceWait(kind: WaitKind, isAsync: boolean): () => void {
 }
 
 export function threadStarted(record: number): void {
-  endThreadSpan = mem[Global.IsRecording] === 0 ? undefined : beginSpan('thread', currentThread().name);
+  endThreadSpan = isRecording() ? beginSpan('thread', currentThread().name) : undefined;
   reporting(() => {
-    traceHook.inherit(record, Field.TraceHook, Field.TraceVersion);
-    profileHook.inherit(record, Field.ProfileHook, Field.ProfileVersion);
+    traceHook.inherit(record);
+    profileHook.inherit(record);
     startProfileIfWanted(record);
   });
   trace('start');
 }
 
-/** Returns a promise if a hook is still at work. */
+/** Reports the thread's end. Returns a promise if a hook is still at work. */
 export function threadEnding(record: number): Promise<unknown> | undefined {
   const pending = [reporting(() => finishProfile(record)), trace('end')].filter(isThenable);
   endThreadSpan?.();

@@ -1,6 +1,7 @@
 /** The events of a timeline that is being recorded. Any thread pushes them, with no latch, on one list in the heap. */
 import { processClock } from '../core/base/deadline.js';
 import { allocate, release } from '../core/memory/heap.js';
+import { blocksFrom, pushBlock } from '../core/memory/linked-stack.js';
 import { Global, mem } from '../core/memory/memory.js';
 import { me, uniqueNumber } from '../core/memory/thread-table.js';
 import { loadText, storeText } from '../core/memory/text.js';
@@ -29,18 +30,32 @@ export function isRecording(): boolean {
   return mem[Global.IsRecording] !== 0;
 }
 
+/** Returns false if a timeline is being recorded already. */
+export function tryStartRecording(): boolean {
+  if (Atomics.compareExchange(mem, Global.IsRecording, 0, 1) !== 0) return false;
+  Atomics.store(mem, Global.TimelineLength, 0);
+  return true;
+}
+
+export function stopRecording(): void {
+  Atomics.store(mem, Global.IsRecording, 0);
+}
+
+/** Whether marks were left out, since there were more than `MAX_MARKS`. */
+export function hasOverflowed(): boolean {
+  return mem[Global.TimelineLength] > MAX_MARKS;
+}
+
 function push(span: number, category?: Category, name?: string): void {
   if (!isRecording() || Atomics.add(mem, Global.TimelineLength, 1) >= MAX_MARKS) return;
   const mark = [span, processClock(), me.ident, currentThread().name, category, name];
   const text = storeText(JSON.stringify(mark));
   const node = allocate(Node.Next + 1, 1);
   mem[node + Node.Text] = text;
-  let first: number;
-  do mem[node + Node.Next] = first = Atomics.load(mem, Global.Timeline);
-  while (Atomics.compareExchange(mem, Global.Timeline, first, node) !== first);
+  pushBlock(Global.Timeline, node, Node.Next);
 }
 
-/** Returns what ends the span. */
+/** Marks the beginning of a span, and returns what ends it. */
 export function beginSpan(category: Category, name: string): () => void {
   const span = uniqueNumber();
   push(span, category, name);
@@ -49,12 +64,10 @@ export function beginSpan(category: Category, name: string): () => void {
 
 /** Empties the list, and returns its marks, oldest first. */
 export function takeMarks(): Mark[] {
-  const marks: Mark[] = [];
-  for (let node = Atomics.exchange(mem, Global.Timeline, 0), next; node !== 0; node = next) {
+  const newest = Atomics.exchange(mem, Global.Timeline, 0);
+  return blocksFrom(newest, Node.Next).map((node) => {
     const [span, time, ident, thread, category, name] = JSON.parse(loadText(mem[node + Node.Text]));
-    marks.push({ span, time, ident, thread, category: category ?? undefined, name });
-    next = mem[node + Node.Next];
     release(node);
-  }
-  return marks.reverse();
+    return { span, time, ident, thread, category: category ?? undefined, name };
+  });
 }

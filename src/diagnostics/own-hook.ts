@@ -2,9 +2,8 @@
 import { checkOptional, checkOptions } from '../core/base/checks.js';
 import { retain } from '../core/memory/heap.js';
 import { connect } from '../core/process/link.js';
-import { Global, mem } from '../core/memory/memory.js';
-import { type Hook, openHook, setHook, storeHook, takeHook } from '../thread/hooks.js';
-import type { Field } from '../thread/record.js';
+import { applyToAll, type Hook, openHook, setHook, takeHook, takeHookForAll, versionForAll } from '../thread/hooks.js';
+import { startingHookOf } from '../thread/record.js';
 
 /** Which threads a hook applies to. */
 export interface HookOptions {
@@ -15,15 +14,11 @@ export interface HookOptions {
 /** @internal */
 export class OwnHook<F extends Function> {
   readonly #hook: Hook;
-  readonly #forAll: Hook;
-  readonly #versionAt: number;
   #version = 0;
   #fn: F | undefined;
 
-  constructor(hook: Hook, forAll: Hook, version: Hook) {
+  constructor(hook: Hook) {
     this.#hook = hook;
-    this.#forAll = forAll;
-    this.#versionAt = Global.Hooks + version;
   }
 
   set(fn: F | undefined, options: HookOptions | undefined): void {
@@ -33,24 +28,28 @@ export class OwnHook<F extends Function> {
     if (!options?.allThreads) return;
     // The main thread's end is noticed only once the supervisor runs.
     connect();
-    storeHook(this.#forAll, message);
-    Atomics.add(mem, this.#versionAt, 1);
+    applyToAll(this.#hook, message);
   }
 
   get(): F | undefined {
     return openHook(takeHook(this.#hook));
   }
 
-  inherit(record: number, hook: Field, version: Field): void {
-    this.#version = mem[record + version];
+  /** Takes up the hook that this worker's new thread was given. */
+  inherit(record: number): void {
+    const { message, version } = startingHookOf(record, this.#hook);
+    this.#version = version;
+    // The last thread's hook must not stay if this one cannot be opened.
     this.#fn = undefined;
-    this.#fn = openHook(mem[record + hook] && retain(mem[record + hook]));
+    if (message !== 0) this.#fn = openHook(retain(message));
   }
 
   get current(): F | undefined {
-    const version = mem[this.#versionAt];
-    if (version === this.#version) return this.#fn;
-    this.#version = version;
-    return (this.#fn = openHook(takeHook(this.#forAll)));
+    const version = versionForAll(this.#hook);
+    if (version !== this.#version) {
+      this.#version = version;
+      this.#fn = openHook(takeHookForAll(this.#hook));
+    }
+    return this.#fn;
   }
 }

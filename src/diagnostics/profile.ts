@@ -1,13 +1,13 @@
 /** CPU profiles of threads. */
 import type { Profiler, Session } from 'node:inspector';
 import { offerToInspector } from '../core/internals/globals.js';
-import { boot, mem, ROOT_SLOT } from '../core/memory/memory.js';
+import { boot, ROOT_SLOT } from '../core/memory/memory.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import { askSession, openSession, requireInspector } from '../send/program/engine/session.js';
 import { encode } from '../send/message.js';
 import { currentThread } from '../thread/current.js';
 import { Hook } from '../thread/hooks.js';
-import { Field } from '../thread/record.js';
+import { setProfileMessage, wantsProfile } from '../thread/record.js';
 import { forEachRunning } from '../thread/slots.js';
 import { evaluateIn } from '../thread/stack.js';
 import type { Thread } from '../thread/thread.js';
@@ -22,16 +22,12 @@ export interface ProfileEvent {
 }
 
 /** @internal */
-export const profileHook = new OwnHook<(event: ProfileEvent) => void>(
-  Hook.Profile,
-  Hook.ProfileForAll,
-  Hook.ProfileVersion,
-);
+export const profileHook = new OwnHook<(event: ProfileEvent) => void>(Hook.Profile);
 
 const KEY = 'treadle.startProfiler';
 let session: Session | undefined;
 
-/** Another thread may have this called in the middle of anything, so it touches no shared state. */
+/** Starts this thread's profiler. Another thread may have it called in the middle of anything, so it touches no shared state. */
 function startProfiler(): void {
   if (session) return;
   session = openSession();
@@ -46,7 +42,7 @@ export function offerProfiler(): void {
 
 /** @internal */
 export function startProfileIfWanted(record: number): void {
-  if (mem[record + Field.WantsProfile] || profileHook.current) startProfiler();
+  if (wantsProfile(record) || profileHook.current) startProfiler();
 }
 
 /** @internal */
@@ -55,7 +51,7 @@ export function finishProfile(record: number): unknown {
   const { profile } = askSession<Profiler.StopReturnType>(session, 'Profiler.stop');
   session.disconnect();
   session = undefined;
-  if (mem[record + Field.WantsProfile]) mem[record + Field.Profile] = encode(JSON.stringify(profile), 'profile');
+  if (wantsProfile(record)) setProfileMessage(record, encode(JSON.stringify(profile), 'profile'));
   return profileHook.current?.({ thread: currentThread(), profile });
 }
 

@@ -3,10 +3,9 @@ import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { wrongType } from '../core/base/checks.js';
 import { processClock } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';
-import { Global, mem } from '../core/memory/memory.js';
 import { printError } from '../core/process/output.js';
 import { enumerate } from '../thread/current.js';
-import { type Mark, MAX_MARKS, takeMarks } from './marks.js';
+import { hasOverflowed, type Mark, MAX_MARKS, stopRecording, takeMarks, tryStartRecording } from './marks.js';
 
 /** A timeline that is being recorded. */
 export interface Timeline extends Disposable {
@@ -21,12 +20,15 @@ function toTraceEvents(marks: Mark[], names: Map<number, string>, start: number,
   const spans = marks.flatMap(({ span, time, ident: tid, thread, category: cat, name }): object[] => {
     names.set(tid, thread);
     if (!cat || time < start) return [];
-    const [ts, until] = [micro(time - start), micro((ends.get(span) ?? end) - start)];
+    const ts = micro(time - start);
+    const until = micro((ends.get(span) ?? end) - start);
     if (cat !== 'async wait') return [{ name, cat, ph: 'X', pid, tid, ts, dur: Math.round((until - ts) * 1e3) / 1e3 }];
     // Async waits overlap, which slices of one track must not.
-    return [ts, until].map((at, i) => ({ name, cat, ph: 'be'[i], id: String(span), pid, tid, ts: at }));
+    const edge = (ph: 'b' | 'e', at: number): object => ({ name, cat, ph, id: String(span), pid, tid, ts: at });
+    return [edge('b', ts), edge('e', until)];
   });
-  return [...[...names].map(([tid, name]) => ({ name: 'thread_name', ph: 'M', pid, tid, args: { name } })), ...spans];
+  const tracks = [...names].map(([tid, name]) => ({ name: 'thread_name', ph: 'M', pid, tid, args: { name } }));
+  return [...tracks, ...spans];
 }
 
 /**
@@ -35,17 +37,16 @@ function toTraceEvents(marks: Mark[], names: Map<number, string>, start: number,
  */
 export function recordTimeline(path: string | URL): Timeline {
   if (typeof path !== 'string' && !(path instanceof URL)) throw wrongType('path', 'a string or a URL', path);
-  if (Atomics.compareExchange(mem, Global.IsRecording, 0, 1) !== 0) {
+  if (!tryStartRecording()) {
     throw new ThreadError('A timeline is being recorded already. Stop that one first');
   }
   let file: number | undefined;
   try {
     file = openSync(path, 'w');
   } catch (error) {
-    Atomics.store(mem, Global.IsRecording, 0);
+    stopRecording();
     throw error;
   }
-  Atomics.store(mem, Global.TimelineLength, 0);
   const start = processClock();
   const names = new Map(enumerate().map(({ ident, name }) => [ident!, name]));
   const stop = (): void => {
@@ -54,13 +55,11 @@ export function recordTimeline(path: string | URL): Timeline {
     file = undefined;
     process.off('exit', stop);
     const marks = takeMarks();
-    if (mem[Global.TimelineLength] > MAX_MARKS) printError(`The timeline holds only its first ${MAX_MARKS} events`);
-    Atomics.store(mem, Global.IsRecording, 0);
+    if (hasOverflowed()) printError(`The timeline holds only its first ${MAX_MARKS} events`);
+    stopRecording();
     try {
-      writeFileSync(
-        fd,
-        JSON.stringify({ traceEvents: toTraceEvents(marks, names, start, processClock()), displayTimeUnit: 'ms' }),
-      );
+      const traceEvents = toTraceEvents(marks, names, start, processClock());
+      writeFileSync(fd, JSON.stringify({ traceEvents, displayTimeUnit: 'ms' }));
     } finally {
       closeSync(fd);
     }

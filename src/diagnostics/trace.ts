@@ -1,6 +1,6 @@
 /** The hook that hears of a thread's start, waits and end. */
 import { processClock } from '../core/base/deadline.js';
-import { running } from '../core/wait/stop.js';
+import { switchRun } from '../core/wait/stop.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { currentThread } from '../thread/current.js';
 import { Hook } from '../thread/hooks.js';
@@ -21,23 +21,22 @@ export interface TraceEvent {
 }
 
 /** @internal */
-export const traceHook = new OwnHook<(event: TraceEvent) => void>(Hook.Trace, Hook.TraceForAll, Hook.TraceVersion);
+export const traceHook = new OwnHook<(event: TraceEvent) => void>(Hook.Trace);
 
 let isTracing = false;
 
-/** @internal The hook's own waits are not traced, and do not use up a request to stop. */
+/** @internal Tells the hook of an event. Its own waits are not traced, and do not use up a request to stop. */
 export function trace(type: TraceEvent['type'], kind?: WaitKind): unknown {
   if (isTracing) return undefined;
-  const { scope } = running;
   isTracing = true;
-  running.scope = undefined;
+  const run = switchRun(undefined);
   try {
     return traceHook.current?.({ type, thread: currentThread(), time: processClock(), ...(kind && { kind }) });
   } catch (error) {
     return reportFailure('Uncaught error in the trace hook:\n', error);
   } finally {
     isTracing = false;
-    running.scope = scope;
+    switchRun(run);
   }
 }
 

@@ -2,7 +2,7 @@
 import { encodeNow } from '../send/message.js';
 import { explainFrozenWrite } from '../send/codec/read-only.js';
 
-/** An `Error` can always be sent. Anything else that was thrown may not, and the `SendError` then takes its place. */
+/** A message of what was thrown. An `Error` can always be sent; for anything else that cannot, it is the `SendError`. */
 export function encodeError(error: unknown): number {
   explainFrozenWrite(error);
   try {

@@ -4,6 +4,7 @@ import { inspect } from 'node:util';
 import { checkFunction, show, wrongType } from '../core/base/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { TimeoutError } from '../core/base/errors.js';
+import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { turnForOne, turnIfDue } from '../core/wait/loop.js';
 import { expectCallback, runCallback, runCallbacks, waitFor, waitForAsync } from './inbox.js';
 import { spinForResult } from './spin-for-result.js';
@@ -16,10 +17,10 @@ export let futureFor: <T>(state: FutureState) => Future<T>;
 
 /** @internal Blocks until it is done. Returns false on timeout. */
 export function settled(state: FutureState, timeout: number): boolean {
-  if (state.isDone) return (runCallbacks(), true);
-  if (timeout !== 0) state.prepareToWait(timeout, false);
-  if (state.isDone) return (runCallbacks(), true);
-  return waitFor(state, timeout);
+  if (!state.isDone && timeout !== 0) state.prepareToWait(timeout, BLOCKING);
+  if (!state.isDone) return waitFor(state, timeout);
+  runCallbacks();
+  return true;
 }
 
 /** @internal The async twin of `settled`. It makes a promise only if there is something to wait for. */
@@ -30,11 +31,14 @@ export function settledAsync(
   hasSpun: boolean = false,
 ): Promise<boolean> | boolean {
   if (!state.isDone && timeout !== 0) {
-    state.prepareToWait(timeout, true);
+    state.prepareToWait(timeout, ASYNC);
     if (!state.isDone && !hasSpun) spinForResult(state);
     if (!state.isDone) {
       const done = waitForAsync(state, (listener) => state.subscribe(listener), timeout, signal);
-      return done.then((isDone) => (runCallbacks(), isDone));
+      return done.then((isDone) => {
+        runCallbacks();
+        return isDone;
+      });
     }
   }
   const { isDone } = state;
@@ -147,9 +151,12 @@ export class Future<T = unknown> implements Promise<T> {
     // A resource carries the caller's context without switching on any hook.
     const context = new AsyncResource('TREADLE_CALLBACK');
     const callback = (): void => context.runInAsyncScope(fn, undefined, this);
-    if (!this.#state.look()) return void this.#state.subscribe(expectCallback(callback));
-    runCallbacks();
-    runCallback(callback);
+    if (this.#state.look()) {
+      runCallbacks();
+      runCallback(callback);
+    } else {
+      this.#state.subscribe(expectCallback(callback));
+    }
   }
 
   /** As `Promise#then`. */
@@ -189,6 +196,7 @@ export class Future<T = unknown> implements Promise<T> {
     const value = this.#state.peek();
     const { outcome } = this.#state;
     if (outcome === Outcome.Value) return `Future { finished: ${show(value)} }`;
-    return `Future { ${outcome === Outcome.Cancelled ? 'cancelled' : `failed: ${value instanceof Error ? value : show(value)}`} }`;
+    if (outcome === Outcome.Cancelled) return 'Future { cancelled }';
+    return `Future { failed: ${value instanceof Error ? value : show(value)} }`;
   }
 }

@@ -6,7 +6,8 @@ const STRIDE = 80;
 const gates: Gate[] = [];
 
 export function inboxGate(slot: number): Gate {
-  return (gates[slot] ??= new Gate(mem, Global.Inboxes + slot * STRIDE));
+  gates[slot] ??= new Gate(mem, Global.Inboxes + slot * STRIDE);
+  return gates[slot];
 }
 
 export function wakeInbox(slot: number): void {

@@ -7,7 +7,7 @@ import { watch } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { onAbort } from '../core/base/abort.js';
 import { alarm } from '../core/base/deadline.js';
-import { running, type StopScope } from '../core/wait/stop.js';
+import { currentRun, type Run } from '../core/wait/stop.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -33,8 +33,15 @@ export interface Awaited {
 }
 
 interface AsyncWait {
-  readonly scope: StopScope | undefined;
+  readonly run: Run | undefined;
   fail(error: unknown): void;
+}
+
+/** The one async wait at the gate that serves all of this thread's. */
+interface Collector {
+  readonly run: Run | undefined;
+  readonly isFirm: boolean;
+  stop?: () => void;
 }
 
 export const sources: Set<Source> = new Set();
@@ -42,7 +49,7 @@ const gate = inboxGate(mySlot);
 const waits = new Set<AsyncWait>();
 const dueCallbacks: (() => void)[] = [];
 let callbacksToCome = 0;
-let collector: { scope: StopScope | undefined; isFirm: boolean; stop?: () => void } | undefined;
+let collector: Collector | undefined;
 
 export function collect(): void {
   for (const source of sources) source.collect();
@@ -56,7 +63,11 @@ export function waitFor(awaited: Awaited, timeout: number): boolean {
     isLong: awaited.isLong,
     ready: () => awaited.ready(),
     holder: () => awaited.holder?.() ?? 0,
-    attempt: () => awaited.look() || (collect(), awaited.look()),
+    attempt() {
+      if (awaited.look()) return true;
+      collect();
+      return awaited.look();
+    },
   };
   const hasHappened = block(demand, timeout);
   runCallbacks();
@@ -65,7 +76,7 @@ export function waitFor(awaited: Awaited, timeout: number): boolean {
 
 /**
  * The async twin of `waitFor`, for something that has not happened yet.
- * @param subscribe Arranges for its argument to be called by the collection that finds it, and returns the undoing.
+ * @param subscribe Arranges for its argument to be called by the collection that finds it, and returns what unsubscribes.
  */
 export function waitForAsync(
   awaited: Awaited,
@@ -81,14 +92,27 @@ export function waitForAsync(
       ignoreSignal?.();
       if (isUnneeded()) stopCollector();
     };
-    const wait: AsyncWait = { scope: running.scope, fail: (error) => (end(), reject(error)) };
-    const unsubscribe = subscribe(() => (end(), resolve(true)));
-    const stopAlarm =
-      timeout === Infinity ? undefined : alarm(timeout, () => (collect(), resolve(awaited.look()), end()));
-    const ignoreSignal = signal && onAbort(signal, () => wait.fail(signal.reason));
+    const succeed = (): void => {
+      end();
+      resolve(true);
+    };
+    const fail = (error: unknown): void => {
+      end();
+      reject(error);
+    };
+    const expire = (): void => {
+      // What arrived while the event loop was busy still counts.
+      collect();
+      resolve(awaited.look());
+      end();
+    };
+    const wait: AsyncWait = { run: currentRun(), fail };
+    const unsubscribe = subscribe(succeed);
+    const stopAlarm = timeout === Infinity ? undefined : alarm(timeout, expire);
+    const ignoreSignal = signal && onAbort(signal, () => fail(signal.reason));
     waits.add(wait);
-    if (awaited.look()) return (end(), resolve(true));
-    if (!collector || collector.isFirm || collector.scope !== running.scope) startCollector(awaited);
+    if (awaited.look()) return succeed();
+    if (!collector || collector.isFirm || collector.run !== currentRun()) startCollector(awaited);
   });
 }
 
@@ -102,12 +126,16 @@ function stopCollector(): void {
   old?.stop?.();
 }
 
-/** With no wait of the user's to break, the collector is firm, so that it does not use up a request to stop. */
+/** Replaces the collector. With no wait of the user's to break it is firm, so that it uses up no request to stop. */
 function startCollector(first?: Awaited): void {
   stopCollector();
   if (isUnneeded()) return;
-  const mine: typeof collector = (collector = { scope: running.scope, isFirm: first === undefined });
-  const attempt = (): boolean => (collect(), collector !== mine);
+  const mine: Collector = { run: currentRun(), isFirm: first === undefined };
+  collector = mine;
+  const attempt = (): boolean => {
+    collect();
+    return collector !== mine;
+  };
   const demand: Demand = {
     kind: first?.kind ?? 'Future',
     gate,
@@ -116,7 +144,7 @@ function startCollector(first?: Awaited): void {
     holder: () => first?.holder?.() ?? 0,
   };
   const reject = (error: unknown): void => {
-    for (const wait of [...waits]) if (wait.scope === mine.scope) wait.fail(error);
+    for (const wait of [...waits]) if (wait.run === mine.run) wait.fail(error);
     startCollector();
   };
   mine.stop = watch(demand, { firm: mine.isFirm }, { resolve() {}, reject });
@@ -125,9 +153,12 @@ function startCollector(first?: Awaited): void {
 /** Keeps this thread collecting until the returned function is called, which makes the callback due. */
 export function expectCallback(callback: () => void): () => void {
   callbacksToCome++;
-  queueMicrotask(() => collector ?? startCollector());
+  queueMicrotask(() => {
+    if (!collector) startCollector();
+  });
   return () => {
-    if (dueCallbacks.push(callback) === 1) queueMicrotask(runCallbacks);
+    dueCallbacks.push(callback);
+    if (dueCallbacks.length === 1) queueMicrotask(runCallbacks);
     callbacksToCome--;
     if (isUnneeded()) stopCollector();
   };
@@ -143,9 +174,14 @@ export function runCallback(callback: () => void): void {
 
 let nextCallback = 0;
 
-/** A callback may itself wait, and so get here again. */
+/** Runs the callbacks that are due. One may itself wait, and so get here again. */
 export function runCallbacks(): void {
   if (dueCallbacks.length === 0) return;
-  while (nextCallback < dueCallbacks.length) runCallback(dueCallbacks[nextCallback++]);
-  dueCallbacks.length = nextCallback = 0;
+  while (nextCallback < dueCallbacks.length) {
+    const callback = dueCallbacks[nextCallback];
+    nextCallback++;
+    runCallback(callback);
+  }
+  dueCallbacks.length = 0;
+  nextCallback = 0;
 }

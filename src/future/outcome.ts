@@ -80,9 +80,10 @@ export abstract class FutureState implements Awaited {
     return this.isDone;
   }
 
-  /** Listeners run inside a collection, so they must run no code of the user's. */
+  /** Calls `listener` when it settles. That is inside a collection, so it must run no code of the user's. */
   subscribe(listener: () => void): () => void {
-    const listeners = (this.#listeners ??= new Set()).add(listener);
+    this.#listeners ??= new Set();
+    const listeners = this.#listeners.add(listener);
     return () => listeners.delete(listener);
   }
 
@@ -95,7 +96,7 @@ export abstract class FutureState implements Awaited {
     for (const listener of listeners) listener();
   }
 
-  /** Takes over the reference to the message. One that needs a module stays shut until somebody reads it. */
+  /** Settles it with a message, and takes over the reference. One that needs a module stays shut until it is read. */
   protected settleWith(outcome: Outcome, message: number, readers: Readers): void {
     if (!needsModules(message)) return this.#open(outcome, message, readers);
     this.#unopened = { message, readers, tie: keepFor(this, message) };

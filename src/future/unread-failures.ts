@@ -4,8 +4,9 @@
  * are pushed with no latch, since the supervisor files some too.
  */
 import { inspect } from 'node:util';
-import { allocate, Block, release, retain } from '../core/memory/heap.js';
+import { allocate, refCount, release, retain } from '../core/memory/heap.js';
 import { latched, tryLatch, unlatch } from '../core/memory/latch.js';
+import { blocksFrom, pushBlock } from '../core/memory/linked-stack.js';
 import { Global, mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import { keepFor, type Tie } from '../core/memory/ties.js';
@@ -34,14 +35,12 @@ export function describeError(error: unknown): string {
   }
 }
 
-/** Returns a reference to the entry. The title and the text are printed with nothing between them. */
+/** Files a failure, and returns a reference to its entry. The title and the text are printed with nothing between. */
 export function fileFailure(title: string, text: string): number {
   const parts = [storeText(title), storeText(text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text)];
   const entry = retain(allocate(Entry.Next + 1, 2));
   mem.set([...parts, 0], entry + Entry.Title);
-  let first: number;
-  do mem[entry + Entry.Next] = first = Atomics.load(mem, Global.UnreadFailures);
-  while (Atomics.compareExchange(mem, Global.UnreadFailures, first, entry) !== first);
+  pushBlock(Global.UnreadFailures, entry, Entry.Next);
   if (Atomics.sub(mem, Global.UnreadGrowth, 1) <= 0) sweepFailures();
   return entry;
 }
@@ -55,7 +54,8 @@ export function reportFailure(title: string, error: unknown): void {
 
 /** Keeps an entry for something from which it may yet be read. It takes over the reference. */
 export function keepFailure(owner: object, entry: number): Tie {
-  if (--untilSweep < 0) sweepFailures();
+  untilSweep--;
+  if (untilSweep < 0) sweepFailures();
   return keepFor(owner, entry);
 }
 
@@ -64,7 +64,7 @@ export function sweepFailures(): void {
   if (!tryLatch(mem, Global.UnreadLatch)) return;
   try {
     // The supervisor must not wait for a reader of stderr.
-    if (mySlot !== SUPERVISOR_SLOT) report(unreadEntries().filter((entry) => mem[entry + Block.Refs] === 1));
+    if (mySlot !== SUPERVISOR_SLOT) report(unreadEntries().filter((entry) => refCount(entry) === 1));
     untilSweep = Math.max(64, unlinkRead());
     Atomics.store(mem, Global.UnreadGrowth, untilSweep);
   } finally {
@@ -78,11 +78,7 @@ function isRead(entry: number): boolean {
 
 /** Oldest first. */
 function unreadEntries(): number[] {
-  const unread: number[] = [];
-  for (let entry = Atomics.load(mem, Global.UnreadFailures); entry !== 0; entry = mem[entry + Entry.Next]) {
-    if (!isRead(entry)) unread.push(entry);
-  }
-  return unread.reverse();
+  return blocksFrom(Atomics.load(mem, Global.UnreadFailures), Entry.Next).filter((entry) => !isRead(entry));
 }
 
 function report(entries: number[]): void {
@@ -95,10 +91,11 @@ function report(entries: number[]): void {
   }
 }
 
-/** Returns how many entries are left. */
+/** Takes the entries that were read off the list, and returns how many are left. */
 function unlinkRead(): number {
   let kept = 0;
-  for (let link: number = Global.UnreadFailures, entry; (entry = Atomics.load(mem, link)) !== 0;) {
+  let link: number = Global.UnreadFailures;
+  for (let entry = Atomics.load(mem, link); entry !== 0; entry = Atomics.load(mem, link)) {
     if (!isRead(entry)) {
       link = entry + Entry.Next;
       kept++;

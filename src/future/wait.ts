@@ -9,6 +9,7 @@ import {
   type WaitOptions,
 } from '../core/base/deadline.js';
 import { TimeoutError } from '../core/base/errors.js';
+import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { turnIfDue } from '../core/wait/loop.js';
 import { type Future, stateOfFuture } from './future.js';
 import { type Awaited, collect, runCallbacks, waitFor, waitForAsync } from './inbox.js';
@@ -64,26 +65,33 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
     return this.look();
   }
 
-  #prepare(timeout: number, isAsync: boolean): boolean {
+  /** Does what this thread can towards the outcomes, until there are enough. */
+  #prepare(timeout: number, isAsync: boolean): void {
+    if (this.look()) return;
     collect();
-    for (const future of timeout === 0 ? [] : this.notDone) {
-      if (this.look()) break;
+    if (timeout === 0) return;
+    for (const future of this.notDone) {
+      if (this.look()) return;
       stateOfFuture(future).prepareToWait(timeout, isAsync);
     }
-    return this.look();
   }
 
   wait(timeout: number): boolean {
-    if (this.look() || this.#prepare(timeout, false)) return (runCallbacks(), true);
-    return waitFor(this, timeout);
+    this.#prepare(timeout, BLOCKING);
+    if (!this.look()) return waitFor(this, timeout);
+    runCallbacks();
+    return true;
   }
 
   async waitAsync(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
     const subscribe = (listener: () => void): (() => void) => {
       this.#listener = listener;
-      return () => (this.#listener = undefined);
+      return () => {
+        this.#listener = undefined;
+      };
     };
-    if (this.look() || this.#prepare(timeout, true) || timeout === 0) await turnIfDue();
+    this.#prepare(timeout, ASYNC);
+    if (this.look() || timeout === 0) await turnIfDue();
     else await waitForAsync(this, subscribe, timeout, signal);
     runCallbacks();
     return this.look();
@@ -156,7 +164,11 @@ export function asCompleted<F extends Future<unknown>>(
   let given = 0;
   const arrivals = new Arrivals(all, ({ done }) => done.length > given);
   const take = (isReady: boolean): IteratorResult<F, undefined> => {
-    if (given < arrivals.done.length) return { done: false, value: arrivals.done[given++] };
+    if (given < arrivals.done.length) {
+      const value = arrivals.done[given];
+      given++;
+      return { done: false, value };
+    }
     if (isReady) return { done: true, value: undefined };
     throw new TimeoutError(`${arrivals.notDone.size} of ${all.size} futures were not done in ${options?.timeout} ms`);
   };
@@ -166,9 +178,13 @@ export function asCompleted<F extends Future<unknown>>(
   };
   /** Loops that run at the same time are served in turn. */
   let last: Promise<IteratorResult<F, undefined>> | undefined;
+  const nextAsync = (): Promise<IteratorResult<F, undefined>> => {
+    last = last ? last.then(takeAsync, takeAsync) : takeAsync();
+    return last;
+  };
   // An async generator would await each future that it yields, and give its result instead.
   return {
     [Symbol.iterator]: () => ({ next: () => take(arrivals.wait(timeLeft(deadline))) }),
-    [Symbol.asyncIterator]: () => ({ next: () => (last = last ? last.then(takeAsync, takeAsync) : takeAsync()) }),
+    [Symbol.asyncIterator]: () => ({ next: nextAsync }),
   };
 }

@@ -15,9 +15,9 @@ import { checkSetUp, prepareFor } from '../thread/everywhere.js';
 import type { ExceptHookArgs } from '../thread/except-hook.js';
 import { encodeError } from '../future/encode-error.js';
 import { saveFields } from '../thread/fields.js';
-import { cancellation } from '../thread/handle.js';
+import { cancellation } from '../thread/view.js';
 import { Hook, openHook, takeHook } from '../thread/hooks.js';
-import { dropHidingFields, readJob } from '../thread/job.js';
+import { dropHidingFields, readStart } from '../thread/start-message.js';
 import { describeError, fileFailure, markRead, printFailure, reportFailure } from '../future/unread-failures.js';
 import { forgetLocals } from '../thread/local.js';
 import {
@@ -37,14 +37,12 @@ import {
   stopOf,
   takeStartMessage,
 } from '../thread/record.js';
-import { handleStall, unlessStalled } from '../thread/stall.js';
+import { handleStall, NO_REQUEST_IS_DUE, unlessStalled } from '../thread/stall.js';
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
 import { waitForTaskWrites, waitForThreadWrites } from './flushing.js';
 import { flushLoggers, hasLoggers } from './loggers.js';
 import { holdPreloads, releasePreloads } from './preloads.js';
 import { takeListeners } from './process-listeners.js';
-
-const IS_OUTERMOST = true;
 
 const enum Phase {
   Running,
@@ -112,7 +110,7 @@ export class Life {
     const message = takeStartMessage(this.record);
     try {
       checkSetUp();
-      this.#fields = readJob(message, this.#thread, insideOf(this.#thread).job);
+      this.#fields = readStart(message, this.#thread, insideOf(this.#thread).plan);
     } finally {
       release(message);
     }
@@ -122,7 +120,7 @@ export class Life {
   #follow(body: () => unknown): void {
     let result: unknown;
     try {
-      result = unlessStalled(body(), () => false, IS_OUTERMOST);
+      result = unlessStalled(body(), NO_REQUEST_IS_DUE, { isOutermost: true });
     } catch (error) {
       return this.#threw(error);
     }
@@ -306,7 +304,7 @@ export class Life {
     else releaseTaskHolds();
     alertListeners.delete(this.#endIfAsked);
     if (this.#fields) setFields(this.record, saveFields(this.#thread, this.#fields));
-    insideOf(this.#thread).handle.leave();
+    insideOf(this.#thread).view.leave();
     switchRun(undefined);
     setCurrentThread(undefined);
     forgetLocals();

@@ -2,7 +2,7 @@
 import type { Runtime } from 'node:inspector';
 import { STACK_WAIT_MS, STACK_WAIT_PER_THREAD_MS } from '../core/base/budgets.js';
 import { threadIdInTitle } from '../core/internals/other-threads.js';
-import type { ProbeService } from '../thread/stack.js';
+import type { EvaluateService } from '../thread/stack.js';
 import { provide } from './server.js';
 
 const MAIN_THREAD_ID = 0;
@@ -52,5 +52,5 @@ async function evaluate(threadIds: number[], expression: string): Promise<unknow
 }
 
 export function serveEvaluations(): void {
-  provide<ProbeService>({ probe: evaluate });
+  provide<EvaluateService>({ evaluate });
 }

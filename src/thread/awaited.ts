@@ -8,7 +8,7 @@ import { printError } from '../core/process/output.js';
 import { warn } from '../core/process/warnings.js';
 
 /** One thread that was awaited, and that nobody has waited for yet. */
-export interface Suspicion {
+export interface BareAwait {
   readonly place: string;
 }
 
@@ -18,15 +18,16 @@ const TEXT =
 const COMBINATOR = /\.(all|allSettled|any|race) \(<anonymous>\)/;
 const LOCATION = /^ +at (?:async )?(?:.*? \()?(.+):(\d+):(\d+)\)?$/m;
 
-const suspicions = new Set<Suspicion>();
-const collector = new FinalizationRegistry<Suspicion>(report);
+const bareAwaits = new Set<BareAwait>();
+const collector = new FinalizationRegistry<BareAwait>(report);
 /** By file, line and column. */
 const isAwaitAt = new Map<string, boolean>();
 
-/** An async function that returns a thread looks for `then` too, so the source has to tell. */
+/** Whether the source has an `await` there. An async function that returns a thread looks for `then` too. */
 function showsAwait(path: string, line: number, column: number): boolean {
   const text = readFileSync(path, 'utf8').split('\n')[line - 1] ?? '';
-  const [before, after] = [text.slice(Math.max(0, column - 200), column - 1), text.slice(column - 1, column + 200)];
+  const before = text.slice(Math.max(0, column - 200), column - 1);
+  const after = text.slice(column - 1, column + 200);
   return /\bawait\s+[\w$.]*$/.test(before) || /^((const|let|var)\s[^=;]*=\s*)?await\s+[\w$.]+\s*(;|$)/.test(after);
 }
 
@@ -39,14 +40,18 @@ function placeOfAwait(stack: string): string | undefined {
   if (COMBINATOR.test(stack.slice(0, frame.index))) return `${path}:${line}`;
   const key = `${path}:${line}:${column}`;
   if (!isAwaitAt.has(key)) {
+    // This answer stays if the file cannot be read.
     isAwaitAt.set(key, false);
     isAwaitAt.set(key, showsAwait(path, Number(line), Number(column)));
   }
   return isAwaitAt.get(key) ? `${path}:${line}` : undefined;
 }
 
-/** @param getter The running getter of `then`. */
-export function suspectAwait(thread: object, getter: Function): Suspicion | undefined {
+/**
+ * Notes where the thread is being awaited, if it is.
+ * @param getter The running getter of `then`.
+ */
+export function noteAwait(thread: object, getter: Function): BareAwait | undefined {
   let place: string | undefined;
   try {
     const trace = { stack: '' };
@@ -56,21 +61,22 @@ export function suspectAwait(thread: object, getter: Function): Suspicion | unde
     // The code has no file, or the program formats stacks in its own way.
   }
   if (place === undefined) return undefined;
-  const suspicion = { place };
-  if (suspicions.add(suspicion).size === 1) process.on('exit', reportAwaits);
-  collector.register(thread, suspicion, suspicion);
-  return suspicion;
+  const bareAwait = { place };
+  bareAwaits.add(bareAwait);
+  if (bareAwaits.size === 1) process.on('exit', reportAwaits);
+  collector.register(thread, bareAwait, bareAwait);
+  return bareAwait;
 }
 
-export function dismiss(suspicion: Suspicion): void {
-  collector.unregister(suspicion);
-  if (suspicions.delete(suspicion) && suspicions.size === 0) process.off('exit', reportAwaits);
+export function forgetAwait(bareAwait: BareAwait): void {
+  collector.unregister(bareAwait);
+  if (bareAwaits.delete(bareAwait) && bareAwaits.size === 0) process.off('exit', reportAwaits);
 }
 
-function report(suspicion: Suspicion): void {
-  dismiss(suspicion);
+function report(bareAwait: BareAwait): void {
+  forgetAwait(bareAwait);
   try {
-    warn('TREADLE_AWAIT', suspicion.place, TEXT);
+    warn('TREADLE_AWAIT', bareAwait.place, TEXT);
   } catch (error) {
     // Under TREADLE_STRICT. There is no caller to throw it to.
     printError(String(error));
@@ -79,5 +85,5 @@ function report(suspicion: Suspicion): void {
 }
 
 function reportAwaits(): void {
-  suspicions.forEach(report);
+  bareAwaits.forEach(report);
 }

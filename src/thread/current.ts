@@ -1,13 +1,13 @@
 /** Finding threads, and sending them. */
 import { retain } from '../core/memory/heap.js';
 import { program } from '../core/process/program.js';
-import { boot, mem } from '../core/memory/memory.js';
+import { boot } from '../core/memory/memory.js';
 import { ThreadExit } from '../core/wait/stop.js';
 import { MAIN_IDENT, me } from '../core/memory/thread-table.js';
 import { registerHandle } from '../send/common/registry.js';
 import { DaemonThread, EventLoopThread } from './daemon-thread.js';
-import { Handle, handleFor } from './handle.js';
-import { Field, Kind, State, stateOf } from './record.js';
+import { ThreadView, viewFor } from './view.js';
+import { Kind, kindOf, markShared, State, stateOf, Summary } from './record.js';
 import { ownNativeId, rootRecord } from './root.js';
 import { forEachRunning } from './slots.js';
 import { ExpiringTaskThread, FunctionThread, TaskThread } from './task-thread.js';
@@ -19,14 +19,19 @@ const CLASSES = [Thread, Timer, TaskThread, FunctionThread, ExpiringTaskThread, 
 
 let current: Thread | undefined;
 let root: Thread | undefined;
-let standIn: Thread | undefined;
+let foreignMain: Thread | undefined;
+
+function adoptRecord(record: number): Thread {
+  const kind = kindOf(record);
+  const view = new ThreadView(kind, new Summary('')).attach(retain(record));
+  return adoptThread(view, CLASSES[kind] ?? Thread);
+}
 
 /** @internal This thread's object for a record that the caller keeps alive. */
 export function threadFor(record: number): Thread {
   if (root && record === rootRecord()) return root;
-  const kind: Kind = mem[record + Field.Kind];
-  const known = handleFor(record)?.owner as Thread | undefined;
-  const thread = known ?? adoptThread(new Handle(kind, '').attach(retain(record)), CLASSES[kind] ?? Thread);
+  const known = viewFor(record)?.owner as Thread | undefined;
+  const thread = known ?? adoptRecord(record);
   if (record === rootRecord()) root = thread;
   return thread;
 }
@@ -39,27 +44,27 @@ export function setCurrentThread(thread: Thread | undefined): void {
 registerHandle<Thread>({
   name: 'Thread',
   matches: (value): value is Thread => value instanceof Thread,
-  pack: (thread) => ({ data: undefined, block: insideOf(thread).handle.share() }),
+  pack: (thread) => ({ data: undefined, block: insideOf(thread).view.share() }),
   unpack: (_, record) => threadFor(record),
 });
 
-function foreignThread(name: string, ident: number, isDaemon: boolean): Thread {
-  const handle = new Handle(Kind.Foreign, name);
-  handle.setWord(Field.State, State.Running);
-  handle.setWord(Field.Ident, ident);
-  handle.setWord(Field.IsDaemon, Number(isDaemon));
-  return adoptThread(handle, Thread);
+/** An object for a running thread that has no record here. */
+function foreignThread(facts: Pick<Summary, 'name' | 'ident' | 'isDaemon'>): Thread {
+  const summary = Object.assign(new Summary(facts.name), facts, { state: State.Running });
+  return adoptThread(new ThreadView(Kind.Foreign, summary), Thread);
 }
 
 /** The thread that calls it. In a `Worker` that treadle did not start, it is a daemon that cannot be joined. */
 export function currentThread(): Thread {
-  return current ?? (boot ? foreignThread('Starting', me.ident, true) : threadFor(rootRecord()));
+  if (current) return current;
+  return boot ? foreignThread({ name: 'Starting', ident: me.ident, isDaemon: true }) : threadFor(rootRecord());
 }
 
 /** The thread that the program started on. Joining it returns when the main program has nothing left to do. */
 export function mainThread(): Thread {
-  const isRoot = mem[rootRecord() + Field.Kind] === Kind.Main;
-  return isRoot ? threadFor(rootRecord()) : (standIn ??= foreignThread('MainThread', MAIN_IDENT, false));
+  if (kindOf(rootRecord()) === Kind.Main) return threadFor(rootRecord());
+  foreignMain ??= foreignThread({ name: 'MainThread', ident: MAIN_IDENT, isDaemon: false });
+  return foreignMain;
 }
 
 /** The main thread, and every thread that is alive, in the order of their start. */
@@ -67,7 +72,7 @@ export function enumerate(): Thread[] {
   const threads = new Set([mainThread(), threadFor(rootRecord())]);
   forEachRunning((record) => {
     // Its maker may read the outcome as the only reader unless it sees the flag first.
-    if (!handleFor(record)) Atomics.store(mem, record + Field.IsShared, 1);
+    if (!viewFor(record)) markShared(record);
     if (stateOf(record) === State.Running) threads.add(threadFor(record));
   });
   return [...threads].sort((a, b) => a.ident! - b.ident!);
@@ -76,7 +81,9 @@ export function enumerate(): Thread[] {
 /** The length of `enumerate()`. */
 export function activeCount(): number {
   let count = program().hasMainThread ? 1 : 2;
-  forEachRunning(() => count++);
+  forEachRunning(() => {
+    count++;
+  });
   return count;
 }
 

@@ -1,20 +1,20 @@
 /** Threads that loop until they are stopped. */
-import { DAEMON_BACKOFF_LIMIT_MS } from '../core/base/budgets.js';
+import { DAEMON_BACKOFF_LIMIT_MS, EMPTY_READ_PAUSE_MS } from '../core/base/budgets.js';
 import { checkOptions, isThenable } from '../core/base/checks.js';
 import { now } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';
-import { turnIfDue } from '../core/wait/loop.js';
+import { turnAfterSlowStep } from '../core/wait/loop.js';
 import { printError } from '../core/process/output.js';
 import { sleepAsync } from '../core/wait/sleep.js';
-import { running, ThreadExit } from '../core/wait/stop.js';
+import { currentRun, ThreadExit } from '../core/wait/stop.js';
 import { describeError } from '../future/unread-failures.js';
 import { Kind } from './record.js';
-import { unlessStalled } from './stall.js';
+import { REQUEST_IS_DUE, unlessStalled } from './stall.js';
 import { askToStop, spendRequest } from './stopping.js';
 import { insideOf, KIND, OPTION_KEYS, Thread, type ThreadOptions, UNASKED_END } from './thread.js';
 
 function endsTheLoop(error: unknown): boolean {
-  return error instanceof ThreadExit || running.scope?.caused(error) === true;
+  return error instanceof ThreadExit || currentRun()?.caused(error) === true;
 }
 
 /** A thread that calls `iterate` again and again until it is stopped. Every hook may be async. It is a daemon by default. */
@@ -51,13 +51,13 @@ export class DaemonThread<A extends readonly unknown[] = readonly never[]> exten
 
   /** Asks it to stop, which wakes the library wait that it is in. `join()` waits until `tearDown` has run. */
   stop(reason?: unknown): void {
-    askToStop(insideOf(this as Thread).handle, reason);
+    askToStop(insideOf(this as Thread).view, reason);
   }
 
   override start(): this {
-    const { handle, job } = insideOf(this as Thread);
+    const { view, plan } = insideOf(this as Thread);
     const isBare = this.iterate === DaemonThread.prototype.iterate && this.run === DaemonThread.prototype.run;
-    if (handle.isOrigin && isBare && !job.target)
+    if (view.isOrigin && isBare && !plan.target)
       throw new ThreadError('A DaemonThread needs a target, or an iterate() of its own');
     return super.start();
   }
@@ -66,11 +66,11 @@ export class DaemonThread<A extends readonly unknown[] = readonly never[]> exten
   override async run(): Promise<void> {
     let isSetUp = false;
     try {
-      await unlessStalled(this.setUp(), () => true);
+      await unlessStalled(this.setUp(), REQUEST_IS_DUE);
       isSetUp = true;
       await loop(this as DaemonThread);
     } catch (error) {
-      if (!running.scope?.caused(error)) throw error;
+      if (!currentRun()?.caused(error)) throw error;
       isSetUp = true;
     } finally {
       spendRequest();
@@ -90,17 +90,19 @@ export class DaemonThread<A extends readonly unknown[] = readonly never[]> exten
 }
 
 async function loop(daemon: DaemonThread): Promise<void> {
-  for (let pause = 0; !running.scope?.isRequested;) {
+  let pause = 0;
+  while (!currentRun()?.isRequested) {
     try {
-      const turn = unlessStalled(daemon.iterate(), () => true);
+      const turn = unlessStalled(daemon.iterate(), REQUEST_IS_DUE);
       if (isThenable(turn)) await turn;
       pause = 0;
     } catch (error) {
       if (endsTheLoop(error)) throw error;
       await daemon.onError(error);
-      if (!running.scope?.isRequested) await sleepAsync((pause = Math.min(pause * 2 || 1, DAEMON_BACKOFF_LIMIT_MS)));
+      pause = Math.min(pause * 2 || 1, DAEMON_BACKOFF_LIMIT_MS);
+      if (!currentRun()?.isRequested) await sleepAsync(pause);
     }
-    await turnIfDue(true);
+    await turnAfterSlowStep();
   }
 }
 
@@ -123,10 +125,8 @@ export class EventLoopThread<E = unknown> extends DaemonThread {
 
   override start(): this {
     const { prototype } = EventLoopThread;
-    if (
-      insideOf(this).handle.isOrigin &&
-      (this.readEvent === prototype.readEvent || this.handleEvent === prototype.handleEvent)
-    ) {
+    const isBare = this.readEvent === prototype.readEvent || this.handleEvent === prototype.handleEvent;
+    if (insideOf(this).view.isOrigin && isBare) {
       throw new ThreadError('An EventLoopThread needs a readEvent() and a handleEvent() of its own');
     }
     return super.start();
@@ -136,8 +136,12 @@ export class EventLoopThread<E = unknown> extends DaemonThread {
   override async iterate(): Promise<void> {
     const began = now();
     const event = await this.readEvent();
-    // A `readEvent` that does not wait must not burn a core.
-    if (event === undefined) return now() - began < 1 && !running.scope?.isRequested ? sleepAsync(1) : undefined;
+    if (event === undefined) {
+      // A `readEvent` that does not wait must not take a whole core.
+      const hasWaited = now() - began >= EMPTY_READ_PAUSE_MS;
+      if (!hasWaited && !currentRun()?.isRequested) await sleepAsync(EMPTY_READ_PAUSE_MS);
+      return;
+    }
     try {
       await this.handleEvent(event);
     } catch (error) {

@@ -7,15 +7,16 @@
 import { checkFunction, isThenable } from '../core/base/checks.js';
 import { ThreadError } from '../core/base/errors.js';
 import { allocate, release } from '../core/memory/heap.js';
+import { blocksFrom, pushBlock } from '../core/memory/linked-stack.js';
 import { boot, Global, mem } from '../core/memory/memory.js';
 import { intern } from '../core/memory/text.js';
-import { running } from '../core/wait/stop.js';
+import { currentRun } from '../core/wait/stop.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { explainFrozenWrite, lostWrite } from '../send/codec/read-only.js';
 import { encodeSetUp, importsFor, open, readArguments, Readers } from '../send/message.js';
 import { loadingSite } from '../send/program/engine/place.js';
 import { sourceOf } from '../send/common/source.js';
-import { unlessStalled } from './stall.js';
+import { NO_REQUEST_IS_DUE, unlessStalled } from './stall.js';
 
 const enum Call {
   Message = 2,
@@ -39,16 +40,16 @@ let catchingUp: Promise<void> | undefined;
 let failure: unknown;
 
 function callsAfter(oldest: number): number[] {
-  const calls: number[] = [];
-  for (let call = Atomics.load(mem, Global.SetUps); call !== oldest; call = mem[call + Call.Previous]) calls.push(call);
-  return calls.reverse();
+  return blocksFrom(Atomics.load(mem, Global.SetUps), Call.Previous, oldest);
 }
 
 function originOf(fn: Function): number {
   const file = loadingSite()?.getFileName();
   if (!file) return 0;
   const key = `${file}\n${sourceOf(fn)}`;
-  return intern(`${timesByOrigin.set(key, (timesByOrigin.get(key) ?? 0) + 1).get(key)} ${key}`);
+  const times = (timesByOrigin.get(key) ?? 0) + 1;
+  timesByOrigin.set(key, times);
+  return intern(`${times} ${key}`);
 }
 
 function callHere<R>(fn: (...args: never[]) => R, args: unknown[]): R {
@@ -58,11 +59,6 @@ function callHere<R>(fn: (...args: never[]) => R, args: unknown[]): R {
   } finally {
     depth--;
   }
-}
-
-function publish(call: number): void {
-  do mem[call + Call.Previous] = Atomics.load(mem, Global.SetUps);
-  while (Atomics.compareExchange(mem, Global.SetUps, mem[call + Call.Previous], call) !== mem[call + Call.Previous]);
 }
 
 function register<R>(fn: (...args: never[]) => R, args: unknown[], origin: number): R {
@@ -79,7 +75,7 @@ function register<R>(fn: (...args: never[]) => R, args: unknown[], origin: numbe
     throw error;
   }
   if (boot) results.set(call, result);
-  publish(call);
+  pushBlock(Global.SetUps, call, Call.Previous);
   if (!isThenable(result)) return result;
   return result.then(undefined, (error: unknown) => {
     Atomics.store(mem, call + Call.IsWithdrawn, 1);
@@ -110,7 +106,8 @@ function run(call: number, canWait: boolean): unknown {
   const message = mem[call + Call.Message];
   const start = (): unknown => {
     const decoder = open(message, Readers.Many);
-    const [fn, args] = [decoder.value() as () => unknown, readArguments(decoder)];
+    const fn = decoder.value() as () => unknown;
+    const args = readArguments(decoder);
     return results.has(call) ? results.get(call) : callHere(fn, args);
   };
   if (results.has(call)) return results.get(call);
@@ -125,7 +122,7 @@ function fail(call: number, cause: unknown): undefined {
   const advice = 'It can change only what it imports: export that object from another file, or change it outside';
   const words =
     cause instanceof Error ? `: ${cause.message.replace(/(?<=read-only copy in this thread\. ).*/, advice)}` : '';
-  failure = running.scope?.caused(cause)
+  failure = currentRun()?.caused(cause)
     ? cause
     : new ThreadError(`A function given to everywhere() failed in this worker${words}`, { cause });
   return undefined;
@@ -134,10 +131,11 @@ function fail(call: number, cause: unknown): undefined {
 function succeed(call: number, result: unknown): void {
   const lost = lostWrite();
   if (lost) throw lost;
-  results.set((last = call), result);
+  last = call;
+  results.set(call, result);
 }
 
-/** Never throws. It stops at a call that fails, which the next thread or task tries again. */
+/** Runs the missed calls, and never throws. It stops at a call that fails, which the next thread or task tries again. */
 function catchUp(canWait: boolean): Promise<void> | undefined {
   failure = undefined;
   isCatchingUp = true;
@@ -145,7 +143,7 @@ function catchUp(canWait: boolean): Promise<void> | undefined {
     try {
       const result = Atomics.load(mem, call + Call.IsWithdrawn) ? undefined : run(call, canWait);
       if (isThenable(result)) {
-        return (unlessStalled(result, () => false) as Promise<unknown>)
+        return (unlessStalled(result, NO_REQUEST_IS_DUE) as Promise<unknown>)
           .then(() => succeed(call, result))
           .then(
             () => catchUp(canWait),
@@ -169,7 +167,8 @@ export function setUpWorker(canWait: boolean = true): Promise<void> | undefined 
   if (mem[Global.SetUps] === last) return undefined;
   // A task may have given up on a call that still runs. Work that such a call waits for cannot wait for it in turn.
   if (isCatchingUp) return canWait ? catchingUp : undefined;
-  return (catchingUp = catchUp(canWait));
+  catchingUp = catchUp(canWait);
+  return catchingUp;
 }
 
 /** Sets the worker up, and then imports what the message needs, since a module may read the set-up as it loads. */
@@ -183,7 +182,7 @@ export function checkSetUp(): void {
   if (failure) throw failure as Error;
 }
 
-/** Each new worker would run the same function, and start the next. */
+/** Throws inside a set-up function: each new worker would run the same function, and start the next. */
 export function checkMayStartWorker(): void {
   if (!isCatchingUp) return;
   throw new ThreadError('A function given to everywhere() cannot start a thread or a pool worker. Start it outside');

@@ -39,13 +39,17 @@ function isSameEverywhere(value: unknown): boolean {
 export function putFields(encoder: Encoder, thread: object): void {
   const fields = dataFields(thread);
   encoder.word(fields.size);
-  for (const [key, value] of fields) for (const part of [key, value]) put(encoder, part, `this${stepTo(key)}`);
+  for (const [key, value] of fields) {
+    const label = `this${stepTo(key)}`;
+    put(encoder, key, label);
+    put(encoder, value, label);
+  }
 }
 
 const lent = new WeakMap<object, Map<PropertyKey, unknown>>();
 
 /**
- * While a thread runs, a write to its starter's copy of a field would go unseen and then be overwritten, so it throws.
+ * Makes writes to the starter's copy of the fields throw while the thread runs. They would go unseen, and be overwritten.
  * @param poll Calls `reclaimFields` if the thread has ended.
  */
 export function lendFields(thread: object, poll: () => void): void {
@@ -54,7 +58,10 @@ export function lendFields(thread: object, poll: () => void): void {
   lent.set(thread, fields);
   for (const key of fields.keys()) {
     // The accessors stay for good if the object is sealed meanwhile.
-    const isBack = (): boolean => (poll(), Object.getOwnPropertyDescriptor(thread, key)?.get !== get);
+    const isBack = (): boolean => {
+      poll();
+      return Object.getOwnPropertyDescriptor(thread, key)?.get !== get;
+    };
     const get = (): unknown => (isBack() ? (thread as Fields)[key] : fields.get(key));
     const set = (next: unknown): void => {
       if (isBack()) (thread as Fields)[key] = next;
@@ -80,7 +87,10 @@ export function reclaimFields(thread: object): void {
 
 /** Gives the thread its fields, and returns them as they were. */
 export function readFields(decoder: Decoder, thread: object): Map<PropertyKey, unknown> {
-  for (let left = decoder.word(); left > 0; left--) define(thread, decoder.value() as PropertyKey, decoder.value());
+  for (let left = decoder.word(); left > 0; left--) {
+    const key = decoder.value() as PropertyKey;
+    define(thread, key, decoder.value());
+  }
   return dataFields(thread);
 }
 
@@ -98,12 +108,12 @@ export function saveFields(thread: object, before: Map<PropertyKey, unknown>, re
   const after = dataFields(thread);
   if (after.size + before.size === 0) return 0;
   const encoder = begin(readers);
-  const write = (change: Change, key: PropertyKey, value?: unknown): boolean =>
+  const tryWrite = (change: Change, key: PropertyKey, value?: unknown): boolean =>
     encoder.tryWrite(() => [change, key, value].forEach((part) => encoder.value(part)));
-  for (const key of before.keys()) if (!after.has(key)) write(Change.Deleted, key);
+  for (const key of before.keys()) if (!after.has(key)) tryWrite(Change.Deleted, key);
   for (const [key, value] of after) {
     if (value === before.get(key) && isSameEverywhere(value)) continue;
-    if (!write(Change.Set, key, value)) write(Change.Unsendable, key, whyUnsendable(key, value, readers));
+    if (!tryWrite(Change.Set, key, value)) tryWrite(Change.Unsendable, key, whyUnsendable(key, value, readers));
   }
   encoder.value(undefined);
   const message = finish(encoder);
@@ -116,7 +126,7 @@ export function saveFields(thread: object, before: Map<PropertyKey, unknown>, re
   }
 }
 
-/** A field that could not come back, such as a socket, throws when it is read. It must not show its old value. */
+/** Makes a field that could not come back, such as a socket, throw when it is read. It must not show its old value. */
 function withhold(thread: object, key: PropertyKey, reason: unknown): void {
   const get = (): never => {
     throw new SendError(`The field did not come back from its thread. ${reason}`);
@@ -129,13 +139,16 @@ function withhold(thread: object, key: PropertyKey, reason: unknown): void {
   });
 }
 
-/** Takes over the reference to the message. */
+/** Applies the message of `saveFields`, and takes over the reference to it. */
 export function restoreFields(thread: object, message: number): void {
   const stale = dataFields(thread);
   try {
     const decoder = open(message);
-    for (let change; (change = decoder.value() as Change | undefined) !== undefined;) {
-      const [key, value] = [decoder.value() as PropertyKey, decoder.value()];
+    for (;;) {
+      const change = decoder.value() as Change | undefined;
+      if (change === undefined) break;
+      const key = decoder.value() as PropertyKey;
+      const value = decoder.value();
       if (change === Change.Set) define(thread, key, value);
       else if (change === Change.Deleted) delete (thread as Fields)[key];
       else withhold(thread, key, value);

@@ -41,7 +41,7 @@ export function stackSize(bytes?: number): number {
   return Atomics.exchange(mem, Global.StackSize, checkStackSize(bytes));
 }
 
-/** V8's heap flags hold for every thread of the process, and win over a worker's own limits. */
+/** Warns of limits that V8's heap flags override: those hold for every thread of the process. */
 function checkOverrides(limits: ResourceLimits): void {
   for (const [key, names, scale] of HEAP_FLAGS) {
     const flag = limits[key] === undefined ? undefined : allFlags().findLast((each) => names.test(each));
@@ -62,9 +62,10 @@ export function checkLimits(given: ResourceLimits | undefined, stackBytes?: numb
   const limits: ResourceLimits = {};
   for (const key of KEYS) {
     if (given?.[key] === undefined) continue;
-    const size = (limits[key] = checkNumber(key, given[key]));
+    const size = checkNumber(key, given[key]);
     const most = key === 'stackSizeMb' ? MAX_STACK / MB : 2 ** 24;
     if (size <= 0 || size > most) throw new RangeError(`${key} must be above 0 and at most ${most}, but is ${size}`);
+    limits[key] = size;
   }
   checkOverrides(limits);
   if (stackBytes !== undefined) limits.stackSizeMb = checkStackSize(stackBytes) / MB;
@@ -75,9 +76,8 @@ export function checkLimits(given: ResourceLimits | undefined, stackBytes?: numb
 export function storeLimits(limits: ResourceLimits | undefined): number {
   const stackMb = limits?.stackSizeMb ?? stackSize() / MB;
   if (limits === undefined && stackMb === 0) return 0;
-  return intern(
-    JSON.stringify({ ...limits, stackSizeMb: stackMb === 0 ? undefined : Math.max(stackMb, STACK_FLOOR_MB) }),
-  );
+  const stackSizeMb = stackMb === 0 ? undefined : Math.max(stackMb, STACK_FLOOR_MB);
+  return intern(JSON.stringify({ ...limits, stackSizeMb }));
 }
 
 export function loadLimits(address: number): ResourceLimits {

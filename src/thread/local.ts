@@ -74,7 +74,8 @@ class ThreadLocal<T> implements Local<T> {
       name: 'local',
       matches: (value): value is ThreadLocal<unknown> => #id in value,
       pack(handle) {
-        const { ticket } = (handle.#share ??= newShare(handle.#id, newTicket()));
+        handle.#share ??= newShare(handle.#id, newTicket());
+        const { ticket } = handle.#share;
         collector.unregister(handle);
         return { data: [handle.#id, handle.#init], block: retain(ticket) };
       },
@@ -95,7 +96,8 @@ class ThreadLocal<T> implements Local<T> {
   }
 
   [inspect.custom](): string {
-    return `Local { ${values.has(this.#id) ? `value: ${inspect(values.get(this.#id), { customInspect: false })}` : 'unset'} }`;
+    if (!values.has(this.#id)) return 'Local { unset }';
+    return `Local { value: ${inspect(values.get(this.#id), { customInspect: false })} }`;
   }
 }
 

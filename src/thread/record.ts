@@ -1,5 +1,9 @@
-/** What every thread can know about a thread: one counted block in the heap. */
+/**
+ * What every thread can know about a thread: one counted block in the heap. Its starter writes it first, and then its
+ * worker, or the supervisor after a death. All that a thread leaves is written before the state that says it has ended.
+ */
 import { processClock } from '../core/base/deadline.js';
+import { lowestBit } from '../core/wait/gate.js';
 import { allocateIn, Block, cleared, release, retain, Stable } from '../core/memory/heap.js';
 import { latched } from '../core/memory/latch.js';
 import { MAX_SLOTS, mem, mem64 } from '../core/memory/memory.js';
@@ -14,7 +18,6 @@ export const enum Field {
   Start,
   Job = Start,
   Outcome,
-  /** A subclass's own fields, on their way back. */
   Fields,
   Reason,
   Profile,
@@ -25,25 +28,22 @@ export const enum Field {
   State,
   Kind,
   Ident,
+  /** 0 until the thread is started, and `NEVER_STARTS` once it was cancelled before that. */
   Slot,
   IsDaemon,
-  /** 0 until the thread runs; -1 where the system does not tell. */
   NativeId,
   Stop,
   End,
   NameLatch,
   HasExpired,
   WantsProfile,
-  /** A thread other than its maker may read the outcome, so reading must not move anything. */
   IsShared,
   TraceVersion,
   ProfileVersion,
-  /** For a pool's worker: its seat, and the ident of the thread that keeps the seat for it. */
+  // For a pool's worker.
   Seat,
   Starter,
-  /** For a pool's worker: it gave up, since its initializer's modules could not be read for lack of descriptors. */
   LostModule,
-  /** It takes the place of one that met a shortage which had passed by then. */
   IsRetry,
   // Doubles.
   StartClock = 32,
@@ -91,13 +91,59 @@ export const enum End {
   Terminating,
 }
 
-export function createRecord(kind: Kind, name: string, isDaemon: boolean): number {
+const NEVER_STARTS = -1;
+
+/** The facts about a thread that outlive its record, and that are known before it has one. */
+export class Summary {
+  name: string;
+  state: State = State.New;
+  ident = 0;
+  nativeId = 0;
+  isDaemon = false;
+  hasExpired = false;
+  /** On the clock that all threads share. */
+  startClock = 0;
+  endClock = 0;
+  startDate = 0;
+
+  constructor(name: string) {
+    this.name = name;
+  }
+}
+
+export function createRecord(kind: Kind, name: string, daemon: boolean): number {
   const text = storeText(name);
   const record = cleared(allocateIn(Stable.Thread, Field.State - Block.Holds), Field.Watchers + MAX_SLOTS / 32);
   mem[record + Field.Name] = text;
   mem[record + Field.Kind] = kind;
-  mem[record + Field.IsDaemon] = Number(isDaemon);
+  mem[record + Field.IsDaemon] = Number(daemon);
   return record;
+}
+
+/** A new record that says what the summary does. */
+export function recordFrom(kind: Kind, summary: Summary): number {
+  const record = createRecord(kind, summary.name, summary.isDaemon);
+  mem[record + Field.State] = summary.state;
+  mem[record + Field.Ident] = summary.ident;
+  mem[record + Field.NativeId] = summary.nativeId;
+  mem[record + Field.HasExpired] = Number(summary.hasExpired);
+  setTime(record, Field.StartClock, summary.startClock);
+  setTime(record, Field.EndClock, summary.endClock);
+  setTime(record, Field.StartDate, summary.startDate);
+  return record;
+}
+
+export function summaryOf(record: number): Summary {
+  const summary = new Summary(nameOf(record));
+  summary.state = stateOf(record);
+  summary.ident = identOf(record);
+  summary.nativeId = nativeIdOf(record);
+  summary.isDaemon = isDaemon(record);
+  summary.hasExpired = hasExpired(record);
+  summary.startClock = startClockOf(record);
+  summary.endClock = timeOf(record, Field.EndClock);
+  summary.startDate = startDateOf(record);
+  return summary;
 }
 
 export function stateOf(record: number): State {
@@ -128,6 +174,40 @@ export function slotOf(record: number): number {
   return mem[record + Field.Slot];
 }
 
+export function isDaemon(record: number): boolean {
+  return Atomics.load(mem, record + Field.IsDaemon) !== 0;
+}
+
+export function setDaemon(record: number, daemon: boolean): void {
+  Atomics.store(mem, record + Field.IsDaemon, Number(daemon));
+}
+
+/** Whether the thread noticed its expiry, and stopped for it. */
+export function hasExpired(record: number): boolean {
+  return Atomics.load(mem, record + Field.HasExpired) !== 0;
+}
+
+export function markExpired(record: number): void {
+  Atomics.store(mem, record + Field.HasExpired, 1);
+}
+
+/** Whether a thread other than its maker may read the outcome, so that reading must not move anything. */
+export function isShared(record: number): boolean {
+  return Atomics.load(mem, record + Field.IsShared) !== 0;
+}
+
+export function markShared(record: number): void {
+  Atomics.store(mem, record + Field.IsShared, 1);
+}
+
+export function wantsProfile(record: number): boolean {
+  return mem[record + Field.WantsProfile] !== 0;
+}
+
+export function askForProfile(record: number): void {
+  mem[record + Field.WantsProfile] = 1;
+}
+
 /** The system's id of the thread: 0 until it runs, and -1 where the system does not tell. */
 export function nativeIdOf(record: number): number {
   return Atomics.load(mem, record + Field.NativeId);
@@ -137,29 +217,76 @@ export function setNativeId(record: number, id: number): void {
   Atomics.store(mem, record + Field.NativeId, id);
 }
 
-/** The message that says what the thread is to run. The record keeps its reference. */
+// The blocks that a record holds. A setter takes over the caller's reference, `take` hands the record's to the caller,
+// and a getter gives none. 0 is no block.
+
+/** The message that says what the thread is to run. */
 export function startMessageOf(record: number): number {
   return mem[record + Field.Start];
 }
 
-/** Hands that reference to the caller. */
+export function setStartMessage(record: number, message: number): void {
+  mem[record + Field.Start] = message;
+}
+
 export function takeStartMessage(record: number): number {
   return Atomics.exchange(mem, record + Field.Start, 0);
 }
 
-/** Takes over a reference to the message of the thread's result or error, and drops any earlier one. */
+/** The message of the thread's result or error. */
+export function outcomeOf(record: number): number {
+  return mem[record + Field.Outcome];
+}
+
 export function setOutcome(record: number, message: number): void {
   release(Atomics.exchange(mem, record + Field.Outcome, message));
 }
 
-/** Takes over a reference to the thread's entry among the unread failures, and drops any earlier one. */
+/** The thread's entry among the unread failures. */
+export function failureOf(record: number): number {
+  return mem[record + Field.Failure];
+}
+
 export function setFailure(record: number, entry: number): void {
   release(Atomics.exchange(mem, record + Field.Failure, entry));
 }
 
-/** Takes over a reference to the message of a subclass's own fields, on their way back. */
+/** Sets the message of a subclass's own fields, on their way back. */
 export function setFields(record: number, message: number): void {
   mem[record + Field.Fields] = message;
+}
+
+export function takeFields(record: number): number {
+  return Atomics.exchange(mem, record + Field.Fields, 0);
+}
+
+/** The message of the thread's CPU profile. */
+export function profileOf(record: number): number {
+  return mem[record + Field.Profile];
+}
+
+export function setProfileMessage(record: number, message: number): void {
+  mem[record + Field.Profile] = message;
+}
+
+/** The message of the reason for which the thread was asked to stop. */
+export function reasonOf(record: number): number {
+  return Atomics.load(mem, record + Field.Reason);
+}
+
+/** Sets the reason, unless there is one: the first counts. */
+export function offerReason(record: number, message: number): void {
+  if (Atomics.compareExchange(mem, record + Field.Reason, 0, message) !== 0) release(message);
+}
+
+/** The message of the trace (0) or profile (1) hook that the thread started with, and its version for all threads then. */
+export function startingHookOf(record: number, hook: number): { message: number; version: number } {
+  return { message: mem[record + Field.TraceHook + hook], version: mem[record + Field.TraceVersion + hook] };
+}
+
+export function setStartingHook(record: number, hook: number, message: number, version: number): void {
+  mem[record + Field.TraceHook + hook] = message;
+  mem[record + Field.TraceVersion + hook] = version;
 }
 
 /** Gives a thread that replaces another the trace and profile hooks that the other started with. */
@@ -224,11 +351,24 @@ export function stopOf(record: number): Stop {
   return Atomics.load(mem, record + Field.Stop);
 }
 
-export function timeOf(record: number, field: Field): number {
+export function startClockOf(record: number): number {
+  return timeOf(record, Field.StartClock);
+}
+
+export function startDateOf(record: number): number {
+  return timeOf(record, Field.StartDate);
+}
+
+/** Moves the thread's start earlier, for one that ran before it had a record. */
+export function backdateStart(record: number, ms: number): void {
+  for (const field of [Field.StartClock, Field.StartDate]) setTime(record, field, timeOf(record, field) - ms);
+}
+
+function timeOf(record: number, field: Field): number {
   return mem64[(record + field) >> 1];
 }
 
-export function setTime(record: number, field: Field, time: number): void {
+function setTime(record: number, field: Field, time: number): void {
   mem64[(record + field) >> 1] = time;
 }
 
@@ -236,14 +376,25 @@ export function nameOf(record: number): string {
   return latched(mem, record + Field.NameLatch, () => peekName(record));
 }
 
-/** For the supervisor, which takes no latch. A rename at the same moment can garble the result. */
+/** The name, for the supervisor, which takes no latch. A rename at the same moment can garble the result. */
 export function peekName(record: number): string {
   return loadText(Atomics.load(mem, record + Field.Name));
 }
 
 export function rename(record: number, name: string): void {
   const text = storeText(name);
-  release(latched(mem, record + Field.NameLatch, () => Atomics.exchange(mem, record + Field.Name, text)));
+  const old = latched(mem, record + Field.NameLatch, () => Atomics.exchange(mem, record + Field.Name, text));
+  release(old);
+}
+
+/** Gives the thread its slot, unless another thread has cancelled it first. */
+export function tryAssignSlot(record: number, slot: number): boolean {
+  return Atomics.compareExchange(mem, record + Field.Slot, 0, slot) === 0;
+}
+
+/** Ends a thread as cancelled, unless it has been given a slot. */
+export function cancelIfUnstarted(record: number): void {
+  if (tryAssignSlot(record, NEVER_STARTS)) endRecord(record, State.Cancelled);
 }
 
 export function beginRecord(record: number, ident: number, slot: number): void {
@@ -260,7 +411,7 @@ export function endRecord(record: number, state: State): void {
   wakeWatchers(record);
 }
 
-/** Call this before the look at the record that may be the last before a sleep. */
+/** Has changes of the record wake this thread's inbox. Call it before the last look that precedes a sleep. */
 export function watchRecord(record: number): void {
   Atomics.or(mem, record + Field.Watchers + (mySlot >> 5), 1 << mySlot);
 }
@@ -268,12 +419,12 @@ export function watchRecord(record: number): void {
 export function wakeWatchers(record: number): void {
   for (let group = (slotCount() - 1) >> 5; group >= 0; group--) {
     for (let bits = Atomics.load(mem, record + Field.Watchers + group); bits !== 0; bits &= bits - 1) {
-      wakeInbox(group * 32 + 31 - Math.clz32(bits & -bits));
+      wakeInbox(group * 32 + lowestBit(bits));
     }
   }
 }
 
-/** Returns false if an earlier request, or the thread itself, got there first. */
+/** Asks the thread to stop. Returns false if an earlier request, or the thread itself, got there first. */
 export function requestStop(record: number, request: Stop): boolean {
   if (Atomics.compareExchange(mem, record + Field.Stop, Stop.None, request) !== Stop.None) return false;
   if (stateOf(record) === State.Running) alert(mem[record + Field.Slot]);

@@ -10,10 +10,10 @@ import { ThreadError } from '../core/base/errors.js';
 import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
 import { wantFirstWorker } from '../core/process/first-worker.js';
 import { client } from '../core/process/link.js';
-import { FIRST_WORKER, Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
-import { me, nextIdent, unpark, Slot, slotBase, slotCount } from '../core/memory/thread-table.js';
+import { FIRST_WORKER, MAX_SLOTS } from '../core/memory/memory.js';
+import { extendTableTo, me, nextIdent, slotAt, slotCount, unpark } from '../core/memory/thread-table.js';
 import { checkMayStartWorker } from './everywhere.js';
-import { beginRecord, End, Field, claimEnd, State, stateOf } from './record.js';
+import { beginRecord, End, isDaemon, slotOf, State, stateOf, tryDecideEnd } from './record.js';
 
 export const enum SlotState {
   Free,
@@ -33,20 +33,21 @@ export type WorkerService = {
 export const workerService = client<WorkerService>();
 
 export function swapState(slot: number, expected: number, state: number): boolean {
-  return Atomics.compareExchange(mem, slotBase(slot) + Slot.State, expected, state) === expected;
+  return slotAt(slot).trySwapState(expected, state);
 }
 
 export function slotState(slot: number): number {
-  return Atomics.load(mem, slotBase(slot) + Slot.State);
+  return slotAt(slot).state;
 }
 
 /** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
 export function reserveSlot(limits: number, ensureWorker?: (slot: number) => void): number {
   checkMayStartWorker();
   for (let slot = FIRST_WORKER, count = slotCount(); slot < count; slot++) {
-    const at = slotBase(slot) + Slot.Limits;
-    if (mem[at] !== limits || !swapState(slot, SlotState.Idle, -me.ident)) continue;
-    if (mem[at] === limits) return slot;
+    const row = slotAt(slot);
+    if (row.limits !== limits || !row.trySwapState(SlotState.Idle, -me.ident)) continue;
+    // The slot may have got another worker between the two steps.
+    if (row.limits === limits) return slot;
     cancelReservation(slot);
   }
   return reserveNewSlot(limits, ensureWorker);
@@ -54,57 +55,58 @@ export function reserveSlot(limits: number, ensureWorker?: (slot: number) => voi
 
 export function reserveNewSlot(limits: number, ensureWorker: (slot: number) => void = askForWorker): number {
   for (let slot = FIRST_WORKER; slot < MAX_SLOTS; slot++) {
-    for (let count; (count = Atomics.load(mem, Global.SlotCount)) <= slot;) {
-      Atomics.compareExchange(mem, Global.SlotCount, count, slot + 1);
-    }
-    if (!swapState(slot, SlotState.Free, -me.ident)) continue;
-    mem[slotBase(slot) + Slot.Limits] = limits;
+    extendTableTo(slot);
+    if (!slotAt(slot).trySwapState(SlotState.Free, -me.ident)) continue;
+    slotAt(slot).limits = limits;
     try {
       ensureWorker(slot);
     } catch (error) {
-      swapState(slot, -me.ident, SlotState.Free);
+      slotAt(slot).trySwapState(-me.ident, SlotState.Free);
       throw error;
     }
     return slot;
   }
   throw new ThreadError(
-    `No more than ${MAX_SLOTS - FIRST_WORKER} threads can run at once. Give many small jobs to a ThreadPoolExecutor`,
+    `No more than ${MAX_SLOTS - FIRST_WORKER} threads can run at once. Give many small tasks to a ThreadPoolExecutor`,
   );
 }
 
 function askForWorker(slot: number): void {
   workerService.post('ensureWorker', [slot]);
-  if (slot === FIRST_WORKER && mem[slotBase(slot) + Slot.Limits] === 0) wantFirstWorker();
+  if (slot === FIRST_WORKER && slotAt(slot).limits === 0) wantFirstWorker();
 }
 
 export function cancelReservation(slot: number): void {
-  swapState(slot, -me.ident, SlotState.Idle);
+  slotAt(slot).trySwapState(-me.ident, SlotState.Idle);
   unpark(slot);
 }
 
-/** Starts the thread in a reserved slot. */
-export function launch(slot: number, record: number, backlog: number = 0): void {
-  const base = slotBase(slot);
-  Atomics.store(mem, base + Slot.Record, retain(record));
-  beginRecord(record, (mem[base + Slot.Ident] = nextIdent()), slot);
-  mem[base + Slot.Backlog] = backlog;
-  mem[base + Slot.KeepsAlive] = 1 - mem[record + Field.IsDaemon];
-  Atomics.store(mem, base + Slot.State, SlotState.Running);
+/**
+ * Starts the thread in a reserved slot.
+ * @param workList For a pool's worker, the pool's.
+ */
+export function launch(slot: number, record: number, workList: number = 0): void {
+  const row = slotAt(slot);
+  row.record = retain(record);
+  row.ident = nextIdent();
+  beginRecord(record, row.ident, slot);
+  row.workList = workList;
+  row.keepsAlive = !isDaemon(record);
+  row.state = SlotState.Running;
   unpark(slot);
 }
 
 export function terminateRecord(record: number): void {
-  if (stateOf(record) === State.Running && claimEnd(record, End.Terminating)) {
-    workerService.post('terminate', [mem[record + Field.Slot]]);
+  if (stateOf(record) === State.Running && tryDecideEnd(record, End.Terminating)) {
+    workerService.post('terminate', [slotOf(record)]);
   }
 }
 
 /** A reference to the record of the thread that runs in the slot, or 0. */
 export function recordIn(slot: number): number {
-  const at = slotBase(slot) + Slot.Record;
-  const record = Atomics.load(mem, at);
+  const { record } = slotAt(slot);
   if (record === 0 || !tryRetain(record, Stable.Thread)) return 0;
-  if (Atomics.load(mem, at) === record && stateOf(record) === State.Running) return record;
+  if (slotAt(slot).record === record && stateOf(record) === State.Running) return record;
   release(record);
   return 0;
 }

@@ -3,16 +3,16 @@ import { runInThisContext } from 'node:vm';
 import { READ_STACK } from '../core/internals/call-sites.js';
 import { client } from '../core/process/link.js';
 import { program } from '../core/process/program.js';
-import { mem, ROOT_SLOT } from '../core/memory/memory.js';
-import { mySlot, Slot, slotBase } from '../core/memory/thread-table.js';
+import { ROOT_SLOT } from '../core/memory/memory.js';
+import { mySlot, slotAt } from '../core/memory/thread-table.js';
 import { requireInspector } from '../send/program/engine/inspector.js';
 
-export type ProbeService = {
+export type EvaluateService = {
   /** Evaluates an expression in each of these workers. One that does not answer in time gives `undefined`. */
-  probe(threadIds: number[], expression: string): Promise<unknown[]>;
+  evaluate(threadIds: number[], expression: string): Promise<unknown[]>;
 };
 
-const prober = client<ProbeService>();
+const evaluator = client<EvaluateService>();
 
 const NO_WORKER = -1;
 
@@ -34,8 +34,8 @@ function tidy(stack: unknown): string {
 
 export function evaluateIn(slots: number[], expression: string): unknown[] {
   const threadIdOf = (slot: number): number =>
-    slot === ROOT_SLOT ? program().rootThreadId : mem[slotBase(slot) + Slot.ThreadId] || NO_WORKER;
-  return slots.length === 0 ? [] : prober.call('probe', [slots.map(threadIdOf), expression]);
+    slot === ROOT_SLOT ? program().rootThreadId : slotAt(slot).threadId || NO_WORKER;
+  return slots.length === 0 ? [] : evaluator.call('evaluate', [slots.map(threadIdOf), expression]);
 }
 
 export function stacksOf(slots: number[], feature: string): string[] {

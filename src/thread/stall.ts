@@ -1,14 +1,18 @@
-/** A promise can be pending while the event loop is empty, so that nothing will ever settle it. That must not hang. */
+/** Failing a stalled promise: one that is pending while the event loop is empty, so that nothing will settle it. */
 import { isThenable } from '../core/base/checks.js';
 import { DeadlockError } from '../core/base/errors.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
-import { running } from '../core/wait/stop.js';
+import { currentRun } from '../core/wait/stop.js';
 import { cancelSignal } from './stopping.js';
+
+/** For `unlessStalled`: whether a request to stop is sure to come. */
+export const REQUEST_IS_DUE = (): boolean => true;
+export const NO_REQUEST_IS_DUE = (): boolean => false;
 
 /** The innermost last. */
 const handlers: (() => void)[] = [];
 
-/** For a worker whose event loop is empty. Returns whether it was awaiting something. */
+/** Tells the innermost promise that the worker's event loop is empty. Returns whether there is one. */
 export function handleStall(): boolean {
   handlers.at(-1)?.();
   return handlers.length > 0;
@@ -18,32 +22,42 @@ export function handleStall(): boolean {
  * Settles as `result` does. If that stalls, it rejects: with the request to stop if there is one, and otherwise with
  * `DeadlockError`. But if a request is due, or the code listens for one, it first waits for that.
  */
-export function unlessStalled(result: unknown, isRequestDue: () => boolean, isOutermost: boolean = false): unknown {
+export function unlessStalled(
+  result: unknown,
+  isRequestDue: () => boolean,
+  options?: { isOutermost: boolean },
+): unknown {
   if (!isThenable(result)) return result;
-  const { scope } = running;
+  const run = currentRun();
   let isHolding = false;
-  const letGo = (): void => {
+  const stopHolding = (): void => {
     if (isHolding) releaseLoop();
     isHolding = false;
   };
   let handler: () => void;
   return new Promise((resolve, reject) => {
     handler = () => {
-      const mayBeHeard = scope?.controller?.signal.aborted === false;
-      if (scope?.isRequested && !scope.isCleaningUp) return mayBeHeard ? void scope.error() : reject(scope.error());
-      if (scope?.isCleaningUp || (!isRequestDue() && !mayBeHeard)) {
+      const mayBeHeard = run?.controller?.signal.aborted === false;
+      if (run?.isRequested && !run.isCleaningUp) {
+        // This also aborts the signal, and code that listens to that gets to end in its own way.
+        const request = run.error();
+        if (!mayBeHeard) reject(request);
+        return;
+      }
+      if (run?.isCleaningUp || (!isRequestDue() && !mayBeHeard)) {
         return reject(
           new DeadlockError('The function returned a promise that nothing is left to settle: its event loop is empty'),
         );
       }
       isHolding = true;
       holdLoop();
-      cancelSignal().addEventListener('abort', letGo);
+      cancelSignal().addEventListener('abort', stopHolding);
     };
-    handlers[isOutermost ? 'unshift' : 'push'](handler);
+    if (options?.isOutermost) handlers.unshift(handler);
+    else handlers.push(handler);
     result.then(resolve, reject);
   }).finally(() => {
     handlers.splice(handlers.lastIndexOf(handler), 1);
-    letGo();
+    stopHolding();
   });
 }

@@ -1,13 +1,11 @@
 /** Asking a thread to stop, and hearing of it as an `AbortSignal`. */
 import { alertListeners, listen } from '../core/wait/await.js';
-import { release } from '../core/memory/heap.js';
-import { mem } from '../core/memory/memory.js';
-import { running } from '../core/wait/stop.js';
+import { currentRun } from '../core/wait/stop.js';
 import { encode, Readers } from '../send/message.js';
-import type { Handle } from './handle.js';
-import { Field, requestStop, Stop } from './record.js';
+import type { ThreadView } from './view.js';
+import { offerReason, requestStop, Stop } from './record.js';
 
-/** A reason that cannot be sent must not keep the thread from stopping. */
+/** The reason as a message, or its type's name if it cannot be sent: that must not keep the thread from stopping. */
 function encodeReason(reason: unknown): number {
   try {
     return encode(reason, 'reason', Readers.Many);
@@ -16,35 +14,44 @@ function encodeReason(reason: unknown): number {
   }
 }
 
-export function askToStop(handle: Handle, reason: unknown): void {
-  if (handle.isDone) return;
-  const record = handle.ensureRecord();
-  if (reason !== undefined && !handle.isStopping) {
-    const message = encodeReason(reason);
-    if (Atomics.compareExchange(mem, record + Field.Reason, 0, message) !== 0) release(message);
-  }
+export function askToStop(view: ThreadView, reason: unknown): void {
+  if (view.isDone) return;
+  const record = view.ensureRecord();
+  if (reason !== undefined && !view.isStopping) offerReason(record, encodeReason(reason));
   requestStop(record, Stop.Asked);
 }
 
-/** The request has been dealt with, so that clean-up code can wait. */
+/** Asks a thread to stop, and ends it at once if it has not started. */
+export function cancelThread(view: ThreadView, reason?: unknown): void {
+  askToStop(view, reason);
+  view.cancel();
+}
+
+/** Marks the request as dealt with, so that clean-up code can wait. */
 export function spendRequest(): void {
-  if (running.scope) running.scope.isSpent = running.scope.isCleaningUp = true;
+  const run = currentRun();
+  if (run === undefined) return;
+  run.isSpent = true;
+  run.isCleaningUp = true;
 }
 
 function abortIfAsked(): void {
-  const { scope } = running;
-  if (scope?.controller?.signal.aborted === false && scope.isRequested) scope.error();
+  const run = currentRun();
+  if (run?.controller?.signal.aborted === false && run.isRequested) run.error();
 }
 
 let neverAborted: AbortSignal | undefined;
 
 /** A signal that aborts when this thread, or the pool task that it runs, is asked to stop. For `fetch()` and the like. */
 export function cancelSignal(): AbortSignal {
-  const { scope } = running;
-  if (scope === undefined) return (neverAborted ??= new AbortController().signal);
-  scope.controller ??= new AbortController();
+  const run = currentRun();
+  if (run === undefined) {
+    neverAborted ??= new AbortController().signal;
+    return neverAborted;
+  }
+  run.controller ??= new AbortController();
   alertListeners.add(abortIfAsked);
   listen();
   abortIfAsked();
-  return scope.controller.signal;
+  return run.controller.signal;
 }

@@ -1,13 +1,12 @@
 /** Threads that can be cancelled, or that expire. */
 import { types } from 'node:util';
 import { checkFunction, checkNumber, checkOptions, wrongType } from '../core/base/checks.js';
-import { mem } from '../core/memory/memory.js';
-import { running } from '../core/wait/stop.js';
+import { currentRun } from '../core/wait/stop.js';
 import { me, mySlot } from '../core/memory/thread-table.js';
-import { Field, Kind, requestStop, Stop } from './record.js';
+import { Kind, markExpired, requestStop, Stop, stopOf } from './record.js';
 import { workerService } from './slots.js';
-import { unlessStalled } from './stall.js';
-import { askToStop, spendRequest } from './stopping.js';
+import { REQUEST_IS_DUE, unlessStalled } from './stall.js';
+import { cancelThread, spendRequest } from './stopping.js';
 import { BODY, insideOf, KIND, OPTION_KEYS, Thread, type ThreadOptions } from './thread.js';
 
 /** A thread that can be cancelled. Its error goes only to its future, and is printed at exit if nobody read it. */
@@ -18,9 +17,7 @@ export class TaskThread<T = unknown, A extends readonly unknown[] = readonly nev
    * @param reason Becomes the error's `cause`.
    */
   cancel(reason?: unknown): void {
-    const { handle } = insideOf(this as Thread);
-    askToStop(handle, reason);
-    handle.cancel();
+    cancelThread(insideOf(this as Thread).view, reason);
   }
 
   /** @internal */
@@ -60,7 +57,7 @@ export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = read
       throw wrongType('expiry', 'milliseconds or a Date', expiry);
     checkNumber('expiry', Number(expiry));
     super(rest as ThreadOptions<T, A>);
-    insideOf(this as Thread).job.setting = expiry;
+    insideOf(this as Thread).plan.setting = expiry;
   }
 
   /** Gives the result of a task that has expired, such as its best answer so far. It may throw `TimeoutError` instead. */
@@ -70,7 +67,7 @@ export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = read
 
   /** Whether it was stopped by its expiry. */
   get expired(): boolean {
-    return insideOf(this as Thread).handle.word(Field.HasExpired) === 1;
+    return insideOf(this as Thread).view.hasExpired;
   }
 
   /** @internal */
@@ -80,17 +77,17 @@ export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = read
 
   /** @internal */
   override async [BODY](): Promise<unknown> {
-    const { handle, job } = insideOf(this as Thread);
-    const lifetime = typeof job.setting === 'number' ? job.setting : Number(job.setting) - handle.time(Field.StartDate);
-    const delay = lifetime - handle.elapsed;
-    if (delay <= 0) requestStop(handle.record, Stop.Expired);
+    const { view, plan } = insideOf(this as Thread);
+    const lifetime = typeof plan.setting === 'number' ? plan.setting : Number(plan.setting) - view.startDate;
+    const delay = lifetime - view.elapsed;
+    if (delay <= 0) requestStop(view.record, Stop.Expired);
     else if (delay !== Infinity) workerService.post('expire', [mySlot, me.ident, delay]);
     try {
-      return await unlessStalled(this.run(), () => true);
+      return await unlessStalled(this.run(), REQUEST_IS_DUE);
     } catch (error) {
-      if (!running.scope!.caused(error) || Atomics.load(mem, handle.record + Field.Stop) !== Stop.Expired) throw error;
+      if (!currentRun()!.caused(error) || stopOf(view.record) !== Stop.Expired) throw error;
       spendRequest();
-      handle.setWord(Field.HasExpired, 1);
+      markExpired(view.record);
       return await this.onExpiry();
     }
   }

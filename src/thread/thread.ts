@@ -6,16 +6,16 @@ import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } fr
 import { ThreadError } from '../core/base/errors.js';
 import { connect } from '../core/process/link.js';
 import { boot, Global, mem } from '../core/memory/memory.js';
-import { myBase, Slot } from '../core/memory/thread-table.js';
+import { ownSlot } from '../core/memory/thread-table.js';
 import { requireInspector } from '../send/program/engine/inspector.js';
-import { dismiss, suspectAwait, type Suspicion } from './awaited.js';
+import { type BareAwait, forgetAwait, noteAwait } from './awaited.js';
 import { lendFields } from './fields.js';
 import { type Future, futureFor, settled, settledAsync } from '../future/future.js';
-import { Handle, notStarted } from './handle.js';
+import { cannotJoin, ThreadView, notStarted } from './view.js';
 import { hasHook, Hook, inheritHooks } from './hooks.js';
-import { encodeJob, type Job } from './job.js';
+import { encodeStart, type Plan } from './start-message.js';
 import { checkLimits, type ResourceLimits, storeLimits } from './limits.js';
-import { Field, Kind, State } from './record.js';
+import { askForProfile, isDaemon, Kind, setStartMessage, slotOf, State, Summary, tryAssignSlot } from './record.js';
 import { rootRecord } from './root.js';
 import { cancelReservation, launch, reserveNewSlot, reserveSlot, terminateRecord } from './slots.js';
 import { stacksOf } from './stack.js';
@@ -68,14 +68,21 @@ export const BODY: unique symbol = Symbol('body');
 /** @internal Called in the thread when it ends unasked. */
 export const UNASKED_END: unique symbol = Symbol('unaskedEnd');
 /** @internal */
-export let insideOf: (thread: Thread) => { handle: Handle; job: Job };
+export let insideOf: (thread: Thread) => { view: ThreadView; plan: Plan };
 /** @internal Makes the object for a thread that exists already. No constructor of a subclass runs. */
-export let adoptThread: (handle: Handle, type: Function) => Thread;
+export let adoptThread: (view: ThreadView, type: Function) => Thread;
 
-let adopted: Handle | undefined;
+let adopted: ThreadView | undefined;
 
 function isInDaemon(): boolean {
-  return mem[((boot && mem[myBase + Slot.Record]) || rootRecord()) + Field.IsDaemon] === 1;
+  const record = boot ? ownSlot.record : 0;
+  return isDaemon(record || rootRecord());
+}
+
+function defaultName(target: Function | undefined): string {
+  const number = (Atomics.add(mem, Global.ThreadNames, 1) >>> 0) + 1;
+  const hasName = target?.name && target.name !== 'target';
+  return hasName ? `Thread-${number} (${target.name})` : `Thread-${number}`;
 }
 
 /**
@@ -83,32 +90,32 @@ function isInDaemon(): boolean {
  * its event loop is empty. A subclass's own fields are sent at `start()` and copied back when it ends.
  */
 export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]> {
-  readonly #handle: Handle;
-  readonly #job: Job = { target: undefined, args: [], setting: undefined };
+  readonly #view: ThreadView;
+  readonly #plan: Plan = { target: undefined, args: [], setting: undefined };
   #limits: ResourceLimits | undefined;
   #wantsProfile = false;
   #wasStarted = false;
   #future: Future<T> | undefined;
   #wasWaitedFor = false;
-  #suspicion: Suspicion | undefined;
+  #bareAwait: BareAwait | undefined;
 
   constructor(options?: ThreadOptions<T, A>) {
-    this.#handle = adopted ?? this.#configure(options);
-    this.#handle.owner = this;
+    this.#view = adopted ?? this.#configure(options);
+    this.#view.owner = this;
     adopted = undefined;
   }
 
   static {
-    insideOf = (thread) => ({ handle: thread.#handle, job: thread.#job });
-    adoptThread = (handle, type) => {
-      adopted = handle;
+    insideOf = (thread) => ({ view: thread.#view, plan: thread.#plan });
+    adoptThread = (view, type) => {
+      adopted = view;
       return Reflect.construct(Thread, [], type) as Thread;
     };
     // A thread is not thenable. This only notices who looks.
     Object.defineProperty(Thread.prototype, 'then', {
       configurable: true,
       get: function then(this: object): undefined {
-        if (!boot && #handle in this && !this.#wasWaitedFor) this.#suspicion ??= suspectAwait(this, then);
+        if (!boot && #view in this && !this.#wasWaitedFor) this.#bareAwait ??= noteAwait(this, then);
       },
       set(this: object, value: unknown) {
         Object.defineProperty(this, 'then', { value, writable: true, enumerable: true, configurable: true });
@@ -116,7 +123,7 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     });
   }
 
-  #configure(options: ThreadSettings<T, A> | undefined): Handle {
+  #configure(options: ThreadSettings<T, A> | undefined): ThreadView {
     checkOptions(options, OPTION_KEYS);
     const { target, args = [], name, daemon, profile } = options ?? {};
     checkOptional('target', target, 'function');
@@ -126,16 +133,12 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     checkOptional('profile', profile, 'boolean');
     this.#limits = checkLimits(options?.resourceLimits, options?.stackSize);
     this.#wantsProfile = profile === true;
-    this.#job.target = target;
-    this.#job.args = [...args];
-    const label = target?.name && target.name !== 'target' ? ` (${target.name})` : '';
-    const handle = new Handle(
-      this[KIND],
-      name ?? `Thread-${(Atomics.add(mem, Global.ThreadNames, 1) >>> 0) + 1}${label}`,
-    );
-    handle.isOrigin = true;
-    handle.setWord(Field.IsDaemon, Number(daemon ?? isInDaemon()));
-    return handle;
+    this.#plan.target = target;
+    this.#plan.args = [...args];
+    const view = new ThreadView(this[KIND], new Summary(name ?? defaultName(target)));
+    view.isOrigin = true;
+    view.isDaemon = daemon ?? isInDaemon();
+    return view;
   }
 
   /** @internal */
@@ -155,40 +158,41 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
 
   /** What the thread does. By default it calls `target`. */
   run(): T | PromiseLike<T> {
-    const { target, args } = this.#job;
+    const { target, args } = this.#plan;
     return target?.(...args) as T;
   }
 
   /** Starts the thread, once. What it needs is copied now, and a `SendError` leaves it unstarted. */
   start(): this {
-    const handle = this.#handle;
-    if (this.#wasStarted || handle.word(Field.Ident) !== 0) throw new ThreadError('A thread can be started only once');
-    if (!handle.isOrigin) throw new ThreadError('A thread can be started only by the thread that made it');
+    const view = this.#view;
+    if (this.#wasStarted || view.ident !== 0) throw new ThreadError('A thread can be started only once');
+    if (!view.isOrigin) throw new ThreadError('A thread can be started only by the thread that made it');
     if (this.#wantsProfile) requireInspector('The profile option');
-    if (!handle.isDone) this.#launch();
+    if (!view.isDone) this.#launch();
     this.#wasStarted = true;
-    this.#job.args = [];
+    this.#plan.args = [];
     return this;
   }
 
   #launch(): void {
     connect();
-    const record = this.#handle.ensureRecord();
+    const record = this.#view.ensureRecord();
     // V8 credits the samples of code that it optimized before a profile began to the wrong functions.
     const reserve = this.#wantsProfile || hasHook(Hook.Profile) ? reserveNewSlot : reserveSlot;
-    // A new worker boots while the job is encoded.
+    // A new worker boots while the start message is encoded.
     const slot = reserve(storeLimits(this.#limits));
     try {
-      mem[record + Field.Job] = encodeJob(this, this.#job);
+      setStartMessage(record, encodeStart(this, this.#plan));
     } catch (error) {
       cancelReservation(slot);
       throw error;
     }
-    if (this.#handle.record === 0 || !this.#handle.claimStart(slot)) return cancelReservation(slot);
-    mem[record + Field.WantsProfile] = Number(this.#wantsProfile);
+    // It may have been cancelled meanwhile, by another thread or by a getter that the encoding ran.
+    if (this.#view.record === 0 || !tryAssignSlot(record, slot)) return cancelReservation(slot);
+    if (this.#wantsProfile) askForProfile(record);
     inheritHooks(record);
     launch(slot, record);
-    lendFields(this, () => this.#handle.poll());
+    lendFields(this, () => this.#view.poll());
   }
 
   /** Blocks until the thread has ended. Returns false on timeout. It does not throw the thread's error: `result` does. */
@@ -203,75 +207,76 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
 
   #noteWait(): void {
     this.#wasWaitedFor = true;
-    if (this.#suspicion) dismiss(this.#suspicion);
+    if (this.#bareAwait) forgetAwait(this.#bareAwait);
   }
 
-  #joinable(): Handle {
+  #joinable(): ThreadView {
     this.#noteWait();
-    const handle = this.#handle;
-    if (handle.isCurrent && handle.threadKind !== Kind.Foreign) throw new ThreadError('A thread cannot join itself');
-    if (handle.state === State.New) throw notStarted(this.name);
-    if (handle.threadKind === Kind.Foreign) handle.prepareToWait(0, false);
-    return handle;
+    const view = this.#view;
+    if (view.threadKind === Kind.Foreign) throw cannotJoin(this.name);
+    if (view.isCurrent) throw new ThreadError('A thread cannot join itself');
+    if (view.state === State.New) throw notStarted(this.name);
+    return view;
   }
 
   /** Kills the thread at whatever it is doing, as a last resort. It ends with `ThreadDiedError`. */
   terminate(): void {
-    const handle = this.#handle;
-    if (handle.threadKind >= Kind.Main)
+    const view = this.#view;
+    if (view.threadKind >= Kind.Main)
       throw new ThreadError(`"${this.name}" was not started by treadle, so it cannot be terminated`);
-    if (handle.state === State.New) throw notStarted(this.name);
+    if (view.state === State.New) throw notStarted(this.name);
     this.#noteWait();
-    if (handle.record !== 0) terminateRecord(handle.record);
+    if (view.record !== 0) terminateRecord(view.record);
   }
 
   /** A label for messages and dumps. */
   get name(): string {
-    return this.#handle.name;
+    return this.#view.name;
   }
 
   set name(name: string) {
     if (typeof name !== 'string') throw wrongType('name', 'a string', name);
-    this.#handle.name = name;
+    this.#view.name = name;
   }
 
   /** Whether the process may exit while it runs. It is fixed by `start()`. */
   get daemon(): boolean {
-    return this.#handle.word(Field.IsDaemon) === 1;
+    return this.#view.isDaemon;
   }
 
   set daemon(daemon: boolean) {
     if (typeof daemon !== 'boolean') throw wrongType('daemon', 'a boolean', daemon);
     if (this.ident !== undefined) throw new ThreadError('daemon cannot be changed once the thread has started');
-    this.#handle.setWord(Field.IsDaemon, Number(daemon));
+    this.#view.isDaemon = daemon;
   }
 
   /** A number that no other thread of the process has. `undefined` before `start()`. */
   get ident(): number | undefined {
-    return this.#handle.word(Field.Ident) || undefined;
+    return this.#view.ident || undefined;
   }
 
   /** The system's id of the thread, on Linux. `undefined` elsewhere, and before `start()`. */
   get nativeId(): number | undefined {
-    const { nativeId } = this.#handle;
+    const { nativeId } = this.#view;
     return nativeId > 0 ? nativeId : undefined;
   }
 
   /** Whether it has started and not ended. */
   get isAlive(): boolean {
-    return this.#handle.isRunning;
+    return this.#view.isRunning;
   }
 
   /** Where it is in its life. */
   get status(): ThreadStatus {
-    const { state } = this.#handle;
-    return state === State.Running && this.#handle.isStopping ? 'stopping' : STATUSES[state];
+    const { state } = this.#view;
+    return state === State.Running && this.#view.isStopping ? 'stopping' : STATUSES[state];
   }
 
   /** Its outcome, which can be awaited. */
   get future(): Future<T> {
     this.#noteWait();
-    return (this.#future ??= futureFor(this.#handle));
+    this.#future ??= futureFor(this.#view);
+    return this.#future;
   }
 
   /** Blocks for what `run` returned, or throws what it threw. */
@@ -294,17 +299,17 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     return this.#startedFuture().exceptionAsync(options);
   }
 
-  /** Another thread may wait for a start that is still to come. The thread that has to start it has likely forgotten. */
+  /** Its future. Another thread may wait for a start that is to come, but the one that must start it has forgotten. */
   #startedFuture(): Future<T> {
-    if (this.#handle.isOrigin && this.#handle.state === State.New) throw notStarted(this.name);
+    if (this.#view.isOrigin && this.#view.state === State.New) throw notStarted(this.name);
     return this.future;
   }
 
   /** When it started and ended, and for how long it has run. */
   get runtime(): ThreadRuntime {
-    const { isDone, elapsed } = this.#handle;
+    const { isDone, elapsed } = this.#view;
     if (this.ident === undefined) return { elapsed };
-    const start = this.#handle.time(Field.StartDate);
+    const start = this.#view.startDate;
     return isDone
       ? { start: new Date(start), end: new Date(start + elapsed), elapsed }
       : { start: new Date(start), elapsed };
@@ -312,16 +317,16 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
 
   /** With `profile: true`, its CPU profile once it has ended. Write it with `JSON.stringify` to a `.cpuprofile` file. */
   get profile(): Profiler.Profile | undefined {
-    const text = this.#handle.isDone ? this.#handle.profile : undefined;
+    const text = this.#view.isDone ? this.#view.profile : undefined;
     return text === undefined ? undefined : (JSON.parse(text) as Profiler.Profile);
   }
 
   /** Where it is right now, even if it spins or is blocked. `undefined` when it is not running. */
   stackTrace(): string | undefined {
-    const handle = this.#handle;
-    if (!handle.isRunning || handle.record === 0) return undefined;
-    const [stack] = stacksOf([mem[handle.record + Field.Slot]], 'stackTrace()');
-    return handle.isRunning ? stack : undefined;
+    const view = this.#view;
+    if (!view.isRunning || view.record === 0) return undefined;
+    const [stack] = stacksOf([slotOf(view.record)], 'stackTrace()');
+    return view.isRunning ? stack : undefined;
   }
 
   /** @internal */

@@ -3,7 +3,7 @@ import { checkFunction, checkNumber } from '../core/base/checks.js';
 import { sleep } from '../core/wait/sleep.js';
 import { checkCancelled } from '../core/wait/stop.js';
 import { Kind, requestStop, Stop } from './record.js';
-import { askToStop } from './stopping.js';
+import { cancelThread } from './stopping.js';
 import { BODY, insideOf, KIND, Thread, type ThreadOptions } from './thread.js';
 
 /** A thread that calls `fn(...args)` when `delay` milliseconds have passed since `start()`. */
@@ -12,14 +12,12 @@ export class Timer<T = unknown, A extends unknown[] = never[]> extends Thread<T>
     checkNumber('delay', delay);
     checkFunction('fn', fn);
     super({ target: fn, args } as unknown as ThreadOptions<T>);
-    insideOf(this).job.setting = delay;
+    insideOf(this).plan.setting = delay;
   }
 
   /** Keeps `fn` from being called, unless it has begun. */
   cancel(): void {
-    const { handle } = insideOf(this);
-    askToStop(handle, undefined);
-    handle.cancel();
+    cancelThread(insideOf(this).view);
   }
 
   /** @internal */
@@ -29,9 +27,9 @@ export class Timer<T = unknown, A extends unknown[] = never[]> extends Thread<T>
 
   /** @internal */
   override [BODY](): unknown {
-    const { handle, job } = insideOf(this);
-    sleep((job.setting as number) - handle.elapsed);
-    if (!requestStop(handle.record, Stop.TooLate)) checkCancelled();
+    const { view, plan } = insideOf(this);
+    sleep((plan.setting as number) - view.elapsed);
+    if (!requestStop(view.record, Stop.TooLate)) checkCancelled();
     return this.run();
   }
 }

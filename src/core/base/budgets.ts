@@ -113,6 +113,9 @@ export const KILL_AGAIN_AFTER_MS = 500;
 /** A daemon whose rounds keep failing pauses between them, for up to this, so that it does not take a core. */
 export const DAEMON_BACKOFF_LIMIT_MS = 100;
 
+/** An `EventLoopThread` whose `readEvent` finds nothing, and returns sooner than this, pauses so long. */
+export const EMPTY_READ_PAUSE_MS = 1;
+
 /** No thread can report the supervisor's death, so a blocked first thread looks so often while it starts. */
 export const SUPERVISOR_START_CHECK_MS = 50;
 

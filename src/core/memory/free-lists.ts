@@ -48,12 +48,12 @@ export function cachesOf(slot: number): number {
 }
 
 /** The word that names the block which the slot's thread is trying to retain. Its page is not reclaimed meanwhile. */
-export function probeOf(slot: number): number {
-  return slotAt(slot).addressOf(Area.Probe);
+export function retainingOf(slot: number): number {
+  return slotAt(slot).addressOf(Area.Retaining);
 }
 
-export function clearProbe(slot: number): void {
-  mem[probeOf(slot)] = 0;
+export function clearRetaining(slot: number): void {
+  mem[retainingOf(slot)] = 0;
 }
 
 function wordsOf(bin: number): number {
@@ -190,7 +190,7 @@ function markFreePages(bin: number): boolean {
 }
 
 function finishReclaiming(bin: number): number {
-  if (bin <= Stable.Task) spareProbedPages(bin);
+  if (bin <= Stable.Task) spareRetainedPages(bin);
   unlinkMarked(bin);
   let freed = 0;
   for (let page = topPage() - 1; page >= 0; page--) {
@@ -202,10 +202,10 @@ function finishReclaiming(bin: number): number {
   return freed;
 }
 
-/** Unmarks the pages that a thread is probing. `tryRetain` names its block and then reads the table; this marks the table and then reads the names. */
-function spareProbedPages(bin: number): void {
+/** Unmarks the pages of blocks that threads are trying to retain. `tryRetain` names its block and then reads the table; this marks the table and then reads the names. */
+function spareRetainedPages(bin: number): void {
   for (let slot = slotCount() - 1; slot >= 0; slot--) {
-    const block = Atomics.load(mem, probeOf(slot));
+    const block = Atomics.load(mem, retainingOf(slot));
     if (block !== 0 && useOf(pageOf(block)) === ~bin) setUse(pageOf(block), bin + 1);
   }
 }

@@ -5,7 +5,7 @@
  * no shared word. Every change is one store: a thread that dies half-way leaks a few blocks, and breaks nothing.
  */
 import { Block, LIST_LENGTHS, Stable } from './block.js';
-import { cachesOf, giveList, probeOf, refill, wordsInUse } from './free-lists.js';
+import { cachesOf, giveList, retainingOf, refill, wordsInUse } from './free-lists.js';
 import { mem } from './memory.js';
 import { pageOf, useOf } from './pages.js';
 import { mySlot } from './thread-table.js';
@@ -28,7 +28,7 @@ const FINALIZER_SHIFT = 29;
 const HOLDS_MASK = (1 << (FINALIZER_SHIFT - BIN_BITS)) - 1;
 
 const myCaches = cachesOf(mySlot);
-const myProbe = probeOf(mySlot);
+const myRetaining = retainingOf(mySlot);
 const finalizers: ((block: number) => void)[] = [];
 
 /** A block with one reference and at least `words` words, header included. The caller fills in the `holds`. */
@@ -104,14 +104,14 @@ export function retain(block: number): number {
 /** Adds a reference to a `Stable` block unless it is free. It may have been reused: check what it is afterwards. */
 export function tryRetain(block: number, bin: Stable): boolean {
   // While the slot names the block, its page stays in its bin.
-  Atomics.store(mem, myProbe, block);
+  Atomics.store(mem, myRetaining, block);
   let refs = useOf(pageOf(block)) === bin + 1 ? Atomics.load(mem, block + Block.Refs) : 0;
   while (refs !== 0) {
     const seen = Atomics.compareExchange(mem, block + Block.Refs, refs, refs + 1);
     if (seen === refs) break;
     refs = seen;
   }
-  mem[myProbe] = 0;
+  mem[myRetaining] = 0;
   return refs !== 0;
 }
 

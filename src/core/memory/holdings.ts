@@ -4,7 +4,7 @@
  *
  * A holding is minus the address of its node, or the block's own address where there is no node.
  */
-import { clearProbe, giveAllLists } from './free-lists.js';
+import { clearRetaining, giveAllLists } from './free-lists.js';
 import { allocate, free, release } from './heap.js';
 import { boot, mem, SUPERVISOR_SLOT } from './memory.js';
 import { Area } from './slot.js';
@@ -65,7 +65,7 @@ export { releaseHolding as letGo };
 /** Drops all that a worker held, for the supervisor once it has exited. What it held outlives `vacate`, which may give the slot to another. */
 export function clearSlot(slot: number, vacate: () => void): void {
   const first = Atomics.exchange(mem, slotAt(slot).addressOf(Area.Holdings), 0);
-  clearProbe(slot);
+  clearRetaining(slot);
   giveAllLists(slot);
   vacate();
   let node = first;

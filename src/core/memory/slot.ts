@@ -12,7 +12,7 @@ export const enum Area {
   WantsLatch = 3,
   /** Seven words. */
   Waits = 4,
-  Probe = 44,
+  Retaining = 44,
   Holdings = 45,
   /** Two words for each bin of the heap. */
   FreeLists = 48,

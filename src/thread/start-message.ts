@@ -18,7 +18,8 @@ import { isOwn } from '../send/program/modules/references.js';
 import { Refusal } from '../send/common/refusal.js';
 import { putFields, readFields } from './fields.js';
 
-export interface Job {
+/** What a thread is to run. */
+export interface Plan {
   target: Function | undefined;
   args: unknown[];
   /** A timer's delay, or a task's expiry. */
@@ -52,7 +53,7 @@ export function dropHidingFields(thread: object): ThreadError | undefined {
   return error;
 }
 
-export function encodeJob(thread: object, { target, args, setting }: Job): number {
+export function encodeStart(thread: object, { target, args, setting }: Plan): number {
   const { error } = hidingFields(thread, baseOf(thread));
   if (error) throw error;
   const encoder = begin(Readers.One);
@@ -72,17 +73,17 @@ export function encodeJob(thread: object, { target, args, setting }: Job): numbe
 }
 
 /** Makes `thread` what the message describes, and returns its fields. */
-export function readJob(message: number, thread: object, job: Job): Map<PropertyKey, unknown> {
+export function readStart(message: number, thread: object, plan: Plan): Map<PropertyKey, unknown> {
   const decoder = open(message);
   const { prototype } = decoder.value() as Function;
   if (Object.getPrototypeOf(thread) !== prototype) Object.setPrototypeOf(thread, prototype as object);
-  job.setting = decoder.value() as Job['setting'];
+  plan.setting = decoder.value() as Plan['setting'];
   if (decoder.word()) {
-    job.target = decoder.value() as Function;
-    job.args = readArguments(decoder);
-    const timed = readTiming(decoder, job.target);
+    plan.target = decoder.value() as Function;
+    plan.args = readArguments(decoder);
+    const timed = readTiming(decoder, plan.target);
     // A daemon's target runs many times for one send.
-    if (!('iterate' in thread)) job.target = timed;
+    if (!('iterate' in thread)) plan.target = timed;
   }
   return readFields(decoder, thread);
 }
