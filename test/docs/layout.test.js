@@ -54,6 +54,43 @@ test('the codec knows nothing of the program, of closures or of the warnings', (
   assert.deepEqual(others, []);
 });
 
+/** Each `importer > imported` whose two paths match the patterns. */
+function importsBetween(importer, imported) {
+  const pairs = [...importsOf].flatMap(([file, imports]) => imports.map((other) => [file, other]));
+  return pairs
+    .map((pair) => pair.map((path) => path.replaceAll('\\', '/')))
+    .filter(([file, other]) => importer.test(file) && imported.test(other))
+    .map((pair) => pair.join(' > '));
+}
+
+test('the warnings are reached through their hook alone', () => {
+  assert.deepEqual(importsBetween(/^(?!send\/warnings\/)/, /^send\/warnings\/(?!hook\.ts)/), []);
+});
+
+test("the checks' bundle and the library share only the toolkit", () => {
+  assert.deepEqual(
+    importsBetween(/^send\/warnings\/checks\//, /^(?!send\/warnings\/(checks\/|toolkit\.ts|load\.ts))/),
+    [],
+  );
+  assert.deepEqual(importsBetween(/^(?!send\/warnings\/checks\/)/, /^send\/warnings\/checks\//), []);
+});
+
+/** The files of sending whose text matches. */
+function sendingFilesWith(pattern) {
+  const files = [...importsOf.keys()].filter((file) => pattern.test(readFileSync(join(SRC, file), 'utf8')));
+  return files.map((file) => file.replaceAll('\\', '/')).filter((file) => file.startsWith('send/'));
+}
+
+test('one file parses functions, and one parses files', () => {
+  const parsers = ['function-tree', 'program-file', 'syntax'].map((name) => `send/program/text/${name}.ts`);
+  assert.deepEqual(sendingFilesWith(/\banalyseScopes\(|'acorn'/).sort(), parsers);
+});
+
+test('one file knows the marks that tools leave in a program', () => {
+  const marks = /__(vite|importStar|toESM|awaiter)|_interopRequire|ts-node|turbopack|\bcov_/i;
+  assert.deepEqual(sendingFilesWith(marks), ['send/program/toolchains.ts']);
+});
+
 test('each folder has a README that names a file of its own to read first', () => {
   for (const folder of folders) {
     const [, first] = /Read `(.+)` first/.exec(readFileSync(join(SRC, folder, 'README.md'), 'utf8'));

@@ -33,7 +33,8 @@ import {
   natureOfImport,
 } from '../program/text/variables.js';
 import { importOf } from '../program/text/files.js';
-import { HELPERS, isCompiledModule } from '../program/toolchains.js';
+import { HELPERS } from '../program/toolchains.js';
+import { isCompiledModule } from '../program/engine/loaded.js';
 import { isNative, sourceOf } from '../common/source.js';
 
 /** A module of the program, of which only the members that a function uses are sent. */

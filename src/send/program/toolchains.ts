@@ -34,11 +34,6 @@ export const HELPERS = {
   countsCoverage: /^cov_[0-9a-z]{6,}$/,
 } as const;
 
-/** Whether a compiler has made these CommonJS exports out of an ES module. */
-export function isCompiledModule(exports: object): boolean {
-  return Object.hasOwn(exports, '__esModule');
-}
-
 /** What a compiler makes of a CommonJS module, when it turns an `import` of it into `require`. */
 export function asNamespace(exports: unknown): unknown {
   const members = Object(exports) as Record<string, unknown>;

@@ -32,6 +32,11 @@ export function hasRun({ isModule, url, path }: Script): boolean {
   return isModule ? moduleLoader()?.hasRun(url) === true : ownRequire.cache[path!]?.loaded !== false;
 }
 
+/** Whether these CommonJS exports were an ES module's, by the mark that all compilers agree on. */
+export function isCompiledModule(exports: object): boolean {
+  return Object.hasOwn(exports, '__esModule');
+}
+
 /** An own data member. An export whose declaration has not run has no value yet. */
 export function dataAt(holder: object, key: string): unknown {
   try {
@@ -45,7 +50,7 @@ export function dataAt(holder: object, key: string): unknown {
 export function memberOf(holder: object, key: string): unknown {
   try {
     const { get } = Object.getOwnPropertyDescriptor(holder, key)!;
-    return get && Object.hasOwn(holder, '__esModule') ? get.call(holder) : ownValue(holder, key);
+    return get && isCompiledModule(holder) ? get.call(holder) : ownValue(holder, key);
   } catch {
     return undefined;
   }

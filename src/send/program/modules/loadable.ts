@@ -3,11 +3,11 @@ import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
 import { program } from '../../../core/process/program.js';
 import { ownRequire, type Script } from '../engine/inspector.js';
-import { exportsOf } from '../engine/loaded.js';
+import { exportsOf, isCompiledModule } from '../engine/loaded.js';
 import { isPackageFile } from '../engine/packages.js';
 import { loadedScripts } from '../engine/scripts.js';
 import { importedScript, outlineOf, withoutExtension } from '../text/files.js';
-import { hasPrivateCompiler, hasPrivateLoader, isCompiledModule, preloadFlags } from '../toolchains.js';
+import { hasPrivateCompiler, hasPrivateLoader, preloadFlags } from '../toolchains.js';
 
 const answers = new WeakMap<Script, boolean>();
 
