@@ -55,8 +55,10 @@ test('daemons do not hold the process, whether they block or spin', () =>
 
 test('a pending async wait holds the process', () =>
   expectOutput(
-    `const event = new Event();
-     new Thread({ daemon: true, target() { sleep(100); event.set(); } }).start();
+    `const [isHeld, event] = [new Event(), new Event()];
+     new Thread({ daemon: true, target() { isHeld.wait(); event.set(); } }).start();
+     // This fires only if something else keeps the event loop alive.
+     setTimeout(() => isHeld.set(), 30).unref();
      event.waitAsync().then(console.log);`,
     'true\n',
   ));

@@ -6,14 +6,16 @@ import { runProgram, test } from '../support/harness.js';
 
 test("an item that outlasts its map does not write into the next map's results", (t) => {
   const pool = poolFor(t, 1);
-  const [first, second] = [new Event(), new Event()];
+  const [first, isStaleOver, second] = [new Event(), new Event(), new Event()];
   const task = async () => {
-    const stale = async () => (await first.waitAsync(), 'stale');
+    const stale = async () => (await first.waitAsync(), isStaleOver.set(), 'stale');
     const abandoned = pool.map(stale, [0], { timeout: 50 })[Symbol.asyncIterator]();
     await abandoned.next().catch(() => {});
-    const fresh = async () => (first.set(), await sleepAsync(5), await second.waitAsync(), 'fresh');
+    const fresh = async () => (first.set(), await second.waitAsync(), 'fresh');
     const next = pool.map(fresh, [0])[Symbol.asyncIterator]().next();
-    await sleepAsync(20);
+    await isStaleOver.waitAsync();
+    // The stale item runs on this thread, so by the next turn its result has gone wherever it will.
+    await new Promise((resolve) => setImmediate(resolve));
     second.set();
     return (await next).value;
   };

@@ -155,9 +155,10 @@ test('the generator pauses bufferSize items ahead', (t) => {
 
 test('a wait for an item ends with an abort, or with return()', async (t) => {
   const [pool, controller] = [poolFor(t, 1), new AbortController()];
-  const target = () => sleep(1e6);
+  const hasBegun = new Event();
+  const target = () => (hasBegun.set(), sleep(1e6));
   const aborted = pool.stream({ target, signal: controller.signal })[Symbol.asyncIterator]().next();
-  await setTimeout(1);
+  assert.ok(await hasBegun.waitAsync(SOON));
   controller.abort(new Error('mine'));
   await assert.rejects(aborted, /mine/);
   const iterator = pool.stream(target)[Symbol.asyncIterator]();

@@ -9,6 +9,7 @@ import {
   RLock,
   RWLock,
   Shared,
+  sharedArray,
   sleep,
   TaskThread,
 } from 'treadle';
@@ -27,18 +28,21 @@ const CASES = {
 
 /** Starts a thread that calls `around(stay)`, and stays in there. Gives a function that makes it die. */
 function doomed(around) {
-  const [isIn, exit] = [new Event(), new Event()];
+  const [isIn, exit] = [new Event(), sharedArray(Int32Array, 1)];
   const stay = () => {
     isIn.set();
     // A wait of the library's would give up the locks of a critical section.
-    for (const cell = new Int32Array(new SharedArrayBuffer(4)); !exit.isSet;) Atomics.wait(cell, 0, 0, 1);
+    Atomics.wait(exit, 0, 0);
     process.exit(3);
   };
   const thread = start(around, stay);
   assert.equal(isIn.wait(LONG), true);
   return (how) => {
     if (how === 'terminate()') thread.terminate();
-    else exit.set();
+    else {
+      Atomics.store(exit, 0, 1);
+      Atomics.notify(exit, 0);
+    }
     assert.equal(thread.exception(LONG).name, 'ThreadDiedError');
   };
 }

@@ -5,19 +5,35 @@ import { join } from 'node:path';
 import { ROOT } from '../../support/harness.js';
 
 const require = createRequire(import.meta.url);
+
+/** The text of a CommonJS module that exports all that these files of src/ do. */
+async function bundle(files) {
+  const { outputFiles } = await build({
+    stdin: {
+      contents: files.map((file) => `export * from './${file}.ts';`).join('\n'),
+      resolveDir: join(ROOT, 'src'),
+      loader: 'ts',
+    },
+    define: { 'process.getBuiltinModule': 'require' },
+    bundle: true,
+    write: false,
+    format: 'cjs',
+    platform: 'node',
+    logLevel: 'error',
+  });
+  return outputFiles[0].text;
+}
+
+/** These files of src/, on this real thread and with memory of their own. */
+export async function fromSource(files) {
+  const module = {};
+  new Function('module', 'require', await bundle(files))(module, require);
+  return module.exports;
+}
+
 const names = ['free-lists', 'heap', 'memory', 'pages', 'thread-table', 'wide-count'];
-const { outputFiles } = await build({
-  stdin: {
-    contents: names.map((name) => `export * from './${name}.ts';`).join('\n'),
-    resolveDir: join(ROOT, 'src/core/memory'),
-    loader: 'ts',
-  },
-  bundle: true,
-  write: false,
-  format: 'cjs',
-  platform: 'node',
-});
-const program = new Function('module', 'require', 'Atomics', 'Int32Array', outputFiles[0].text);
+const text = await bundle(names.map((name) => `core/memory/${name}`));
+const program = new Function('module', 'require', 'Atomics', 'Int32Array', text);
 
 export const DEATH = Symbol('death');
 

@@ -1,12 +1,23 @@
+// No test can count to 2^32, so these load the source and set a counter to just below its limit.
 import assert from 'node:assert/strict';
-import { criticalSection, Event, Lock, Queue } from 'treadle';
 import { test } from '../../support/harness.js';
-import { bufferOf, threadOn } from './alone.js';
+import { bufferOf, fromSource, threadOn } from './alone.js';
+
+const { BODY, criticalSection, Event, Global, Lock, mem, partsOf, Queue, StoreWord } = await fromSource([
+  'core/memory/memory',
+  'core/memory/shareable',
+  'shared/container',
+  'shared/queue',
+  'shared/store',
+  'sync/critical-section',
+  'sync/event',
+  'sync/lock',
+]);
 
 test('no death is forgotten, and no new thread gets the ident of a dead or a running one', () => {
-  const { mem, Global, Slot, slotBase, markDied, hasDied, nextIdent } = threadOn(bufferOf(0), 3);
+  const { mem, slotAt, markDied, hasDied, nextIdent } = threadOn(bufferOf(0), 3);
   const [dead, running] = [nextIdent(), nextIdent()];
-  mem[slotBase(3) + Slot.Ident] = running;
+  slotAt(3).ident = running;
   markDied(2, dead);
   markDied(2, dead + 2 ** 20);
   assert.deepEqual([dead, dead + 2 ** 20, running].map(hasDied), [true, true, false]);
@@ -36,15 +47,12 @@ test('a wide count is exact past 2^32, also with a carry lost', () => {
   assert.ok(total > 2 ** 35);
 });
 
-test('a queue counts its unfinished items past 2^32', (t) => {
-  // Its words show only in the call that takes its latch.
+test('a queue counts its unfinished items past 2^32', () => {
   const queue = new Queue();
-  const spy = t.mock.method(Atomics, 'compareExchange');
+  const { words } = partsOf(queue);
   queue.put(1);
-  const [words] = spy.mock.calls[0].arguments;
-  spy.mock.restore();
   queue.get();
-  const [puts, knownPuts, gets] = [32, 49, 64];
+  const [puts, knownPuts, gets] = [StoreWord.Puts, StoreWord.KnownPuts, StoreWord.Gets].map((word) => BODY + word);
   assert.deepEqual([words[puts], words[knownPuts], words[gets]], [1, 1, 1]);
   words[puts] = words[knownPuts] = words[gets] = -1;
   words[puts + 1] = 3;
@@ -54,15 +62,11 @@ test('a queue counts its unfinished items past 2^32', (t) => {
   assert.equal(queue.unfinished, 2 ** 32 - 1);
 });
 
-test('objects that get the same id, 2^32 ids apart, are still told apart', async (t) => {
-  const { Global } = threadOn(bufferOf(0), 0);
+test('objects that get the same id, 2^32 ids apart, are still told apart', async () => {
   const [old, young] = [0, 1].map(() => ({ event: new Event(), lock: new Lock() }));
-  const spy = t.mock.method(Atomics, 'add');
+  const firstId = mem[Global.NextId];
   const giveIds = ({ event, lock }) => (criticalSection(lock, () => {}), event.waitAsync());
   const oldWait = giveIds(old);
-  const { arguments: counter, result: firstId } = spy.mock.calls.find((call) => call.arguments[1] === Global.NextId);
-  spy.mock.restore();
-  const [mem] = counter;
   mem[Global.NextId] = -1;
   criticalSection(new Lock(), () => {});
   mem[Global.NextId] = firstId;

@@ -49,7 +49,10 @@ test(
         go.set();
         const errors = threads.map((thread) => thread.exception());
         const pool = new T.ThreadPoolExecutor({ maxWorkers: 30 });
-        const doubled = T.wait(threads.map((_, i) => pool.submit((n) => (T.sleep(50), n * 2), i))).done;
+        const areAllIn = new T.Event();
+        const futures = threads.map((_, i) => pool.submit((n) => (areAllIn.wait(), n * 2), i));
+        areAllIn.set();
+        const doubled = T.wait(futures).done;
         console.log(JSON.stringify([errors.map((error) => error?.message), [...doubled].reduce((sum, f) => sum + f.result(), 0)]));`,
     });
     t.after(() => rmSync(cwd, { recursive: true }));
