@@ -95,7 +95,12 @@ export abstract class Store {
 
   /** Refuses further puts: none succeeds after this returns. */
   close(): void {
-    latched(this.words, this.putLatch, () => Atomics.store(this.words, this.at + StoreWord.IsClosed, 1));
+    latched(this.words, this.putLatch, () => this.markClosed());
+  }
+
+  /** As `close`, for the supervisor, which takes no latch. A put that is under way may still succeed. */
+  markClosed(): void {
+    Atomics.store(this.words, this.at + StoreWord.IsClosed, 1);
   }
 
   protected raise(count: StoreWord.Puts | StoreWord.Gets): void {

@@ -3,8 +3,8 @@ import { types } from 'node:util';
 import { MessageChannel, MessagePort, type TransferListItem } from 'node:worker_threads';
 import { VAULT_SWEEP_DELAY_MS } from '../core/base/budgets.js';
 import { giveAllLists } from '../core/memory/free-lists.js';
-import { Block, free } from '../core/memory/heap.js';
-import { mem, SUPERVISOR_SLOT } from '../core/memory/memory.js';
+import { free, refCount, tryDropLast } from '../core/memory/heap.js';
+import { SUPERVISOR_SLOT } from '../core/memory/memory.js';
 import { collectWhenIdle, countTowardsCollection } from '../core/memory/pressure.js';
 import { hasDied } from '../core/memory/thread-table.js';
 import {
@@ -77,7 +77,7 @@ function sweep(): void {
   clearSweepRequest();
   let sharedBytes = 0;
   for (const [ticket, { content, isContainer, kib }] of deposits) {
-    if (Atomics.compareExchange(mem, ticket + Block.Refs, 1, 0) !== 1) continue;
+    if (!tryDropLast(ticket)) continue;
     deposits.delete(ticket);
     addVaultKiB(-kib);
     expire(ticket);
@@ -130,7 +130,7 @@ export function openVault(): void {
       deposits.set(ticket, deposit);
       earlyWithdrawals.get(ticket)?.forEach((resume) => resume());
       earlyWithdrawals.delete(ticket);
-      if (Atomics.load(mem, ticket + Block.Refs) === 1) askForSweep();
+      if (refCount(ticket) === 1) askForSweep();
       if (vaultKiB() > sweepAtKib) sweep();
     },
     async withdraw(tickets, keep) {

@@ -73,7 +73,17 @@ export function isIn(block: number, bin: Stable): boolean {
 
 /** How many references the block has. Unless the caller has the only one, that can change at once. */
 export function refCount(block: number): number {
-  return mem[block + Block.Refs];
+  return Atomics.load(mem, block + Block.Refs);
+}
+
+/** As `retain`, by a plain store, for a new block that no other thread can see yet. */
+export function retainNew(block: number): void {
+  mem[block + Block.Refs]++;
+}
+
+/** Drops the caller's reference if it is the only one. The caller then frees the block. */
+export function tryDropLast(block: number): boolean {
+  return Atomics.compareExchange(mem, block + Block.Refs, 1, 0) === 1;
 }
 
 export function holdCount(block: number): number {
