@@ -4,22 +4,21 @@ import { block, WaitMode } from '../core/wait/block.js';
 import { checkFunction } from '../core/base/checks.js';
 import { setImmediate } from '../core/base/deadline.js';
 import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
-import { mem } from '../core/memory/memory.js';
 import { countSharedObject } from '../core/memory/shareable.js';
 import { keepFor } from '../core/memory/ties.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { collect, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
 import { giveHeadStart } from './head-start.js';
-import { ownPool } from './state/helping.js';
 import { newHandle } from './state/lifetime.js';
 import type { Items } from './input/items.js';
 import { OpenMap } from './map/open-map.js';
 import type { MapPlan } from './map/plan.js';
-import { Health, Pool, PoolState } from './state/pool-state.js';
+import { PoolState } from './state/pool-state.js';
 import { OpenStream, type StreamPlan } from './stream.js';
 import { Submissions } from './submissions.js';
 import { Status } from './state/work.js';
+import { isWorkerOf } from './worker/help.js';
 
 /** About what a worker takes, which a pool that was dropped keeps until it is collected. */
 const POOL_BYTES = 8 * 2 ** 20;
@@ -36,10 +35,10 @@ export class PoolClient {
     countSharedObject();
     this.pool = new PoolState(at);
     this.submissions = new Submissions(this.pool);
-    const isNew = mem[at + Pool.Handles] === 0;
+    const isNew = !this.pool.hasHandles;
     // Futures can outlive their pool's handle, and the block must outlive both.
     keepFor(this.pool, at);
-    keepFor(this, newHandle(at), isNew ? POOL_BYTES : undefined);
+    keepFor(this, newHandle(this.pool), isNew ? POOL_BYTES : undefined);
     // Pools that were dropped with nobody waiting are still among the sources.
     if (isNew) collect();
   }
@@ -62,7 +61,7 @@ export class PoolClient {
   }
 
   /** Returns the error to throw once the pool has shut down, if a map can now never finish. */
-  close(cancels: boolean): ThreadError | undefined {
+  close({ cancels }: { cancels: boolean }): ThreadError | undefined {
     const { pool } = this;
     pool.close();
     if (cancels) pool.drain(Status.Cancelled);
@@ -108,9 +107,9 @@ export class PoolClient {
 
   #kill(): void {
     const { pool } = this;
-    Atomics.compareExchange(mem, pool.at + Pool.Health, Health.Good, Health.Terminated);
+    pool.markTerminated();
     try {
-      this.close(true);
+      this.close({ cancels: true });
     } finally {
       pool.forEachWorker(terminateRecord);
     }
@@ -118,7 +117,11 @@ export class PoolClient {
 
   /** Another thread may have been starting a worker, so each look kills what has appeared. */
   #endByForce(): Demand {
-    return { ...this.#end(), attempt: () => (this.pool.forEachWorker(terminateRecord), this.pool.isOver) };
+    const attempt = (): boolean => {
+      this.pool.forEachWorker(terminateRecord);
+      return this.pool.isOver;
+    };
+    return { ...this.#end(), attempt };
   }
 
   join(timeout: number): boolean {
@@ -132,14 +135,18 @@ export class PoolClient {
 
   async joinAsync(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
     this.#checkNotWorker();
-    if (timeout === Infinity) setImmediate(() => this.#streams.forEach((each) => each.isAttended || each.forsake()));
+    if (timeout === Infinity) setImmediate(() => this.#forsakeUnread());
     const isOver = await awaitDemand(this.#end(), { timeout, signal });
     this.#settle();
     return isOver;
   }
 
+  #forsakeUnread(): void {
+    for (const stream of this.#streams) if (!stream.isAttended) stream.forsake();
+  }
+
   #checkNotWorker(): void {
-    if (ownPool === this.pool.at)
+    if (isWorkerOf(this.pool))
       throw new DeadlockError('A task cannot wait for the end of its own pool. Pass { wait: false }');
   }
 

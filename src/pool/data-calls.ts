@@ -17,7 +17,7 @@ import { Reduction } from './map/futures.js';
 import type { MapProgress } from './map/plan.js';
 import { MapReader, type MapResults } from './map/results.js';
 import { StreamReader } from './stream.js';
-import { type Combine, COMBINE_IS_ASYNC } from './worker/folding.js';
+import { type Combine, COMBINE_IS_ASYNC } from './state/fold.js';
 
 /** The options of `map`. */
 export interface MapOptions {

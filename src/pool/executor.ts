@@ -27,7 +27,7 @@ import {
   type StreamSource,
 } from './data-calls.js';
 import type { MapResults } from './map/results.js';
-import { newHandle, poolOf } from './state/lifetime.js';
+import { newHandle, poolOfHandle } from './state/lifetime.js';
 import { type PoolStats, statsOf } from './state/stats.js';
 
 /** How each worker of a pool is set up. */
@@ -105,10 +105,12 @@ export let executorFor: (client: PoolClient) => ThreadPoolExecutor;
 
 /** By the address of the pool, which the executor keeps from being reused. */
 const executors = new Map<number, WeakRef<ThreadPoolExecutor>>();
-const forgetter = new FinalizationRegistry<number>((at) => executors.get(at)?.deref() ?? executors.delete(at));
+const forgetter = new FinalizationRegistry<number>((at) => {
+  if (!executors.get(at)?.deref()) executors.delete(at);
+});
 
 /**
- * A pool of threads for many small jobs. A task is any function, sync or async. The pool can be sent to other threads.
+ * A pool of threads for many small tasks. A task is any function, sync or async. The pool can be sent to other threads.
  * @example using pool = new ThreadPoolExecutor(); const squares = [...pool.map((n) => n * n, [1, 2, 3])];
  */
 export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
@@ -192,23 +194,23 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
   /** Takes no more tasks, and by default blocks until those that it has are done. Throws `TimeoutError` on timeout. */
   shutdown(options?: ShutdownOptions & WaitOptions): void {
     const timeout = timeoutOf(options, 'zero', ['wait', 'cancelFutures', 'timeout']);
-    const complaint = this.#close(options);
+    const error = this.#close(options);
     if (options?.wait !== false && !this.#client.join(timeout)) throw stillBusy(timeout);
-    if (complaint) throw complaint;
+    if (error) throw error;
   }
 
   /** The async twin of `shutdown`. */
   async shutdownAsync(options?: ShutdownOptions & AsyncWaitOptions): Promise<void> {
     const timeout = asyncTimeoutOf(options, 'zero', ['wait', 'cancelFutures', 'timeout', 'signal']);
-    const complaint = this.#close(options);
+    const error = this.#close(options);
     if (options?.wait !== false && !(await this.#client.joinAsync(timeout, options?.signal))) throw stillBusy(timeout);
-    if (complaint) throw complaint;
+    if (error) throw error;
   }
 
   #close(options: ShutdownOptions | undefined): Error | undefined {
     checkOptional('wait', options?.wait, 'boolean');
     checkOptional('cancelFutures', options?.cancelFutures, 'boolean');
-    return this.#client.close(options?.cancelFutures === true);
+    return this.#client.close({ cancels: options?.cancelFutures === true });
   }
 
   /** Cancels the tasks that have not started, kills those that have with `ThreadDiedError`, and returns when all are gone. */
@@ -238,7 +240,7 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
 
   /** @internal */
   [inspect.custom](): string {
-    const state = this.#client.pool.list.isClosed ? ' (shut down)' : '';
+    const state = this.#client.pool.isClosed ? ' (shut down)' : '';
     return `${this.constructor.name}${state} ${inspect(this.stats, { breakLength: Infinity, compact: true })}`;
   }
 }
@@ -258,7 +260,9 @@ function remember(executor: ThreadPoolExecutor): ThreadPoolExecutor {
 registerHandle<ThreadPoolExecutor>({
   name: 'ThreadPoolExecutor',
   matches: (value): value is ThreadPoolExecutor => value instanceof ThreadPoolExecutor,
-  pack: (executor) => ({ data: undefined, block: newHandle(clientOf(remember(executor)).pool.at) }),
-  unpack: (_, handle) =>
-    executors.get(poolOf(handle))?.deref() ?? remember(executorFor(new PoolClient(retain(poolOf(handle))))),
+  pack: (executor) => ({ data: undefined, block: newHandle(clientOf(remember(executor)).pool) }),
+  unpack(_, handle) {
+    const at = poolOfHandle(handle);
+    return executors.get(at)?.deref() ?? remember(executorFor(new PoolClient(retain(at))));
+  },
 });

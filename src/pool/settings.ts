@@ -7,7 +7,7 @@ import { FIRST_WORKER, Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { encodeSetUp } from '../send/message.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
-import { createPool, type PoolRules, PoolState } from './state/pool-state.js';
+import { type PoolRules, PoolState } from './state/pool-state.js';
 
 export type PoolSettings = { [Name in keyof PoolRules]?: number | undefined } & {
   threadNamePrefix?: string | undefined;
@@ -60,7 +60,7 @@ function encodeHook(hook: Function | undefined, args: readonly unknown[], import
 
 function startKeptWorkers(pool: PoolState): void {
   try {
-    for (const seat of pool.seats) if (pool.keeps(seat)) pool.addWorker(undefined, [seat]);
+    for (const seat of pool.seats) if (pool.keeps(seat)) pool.addWorker([seat]);
   } catch (error) {
     release(pool.at);
     throw error;
@@ -86,7 +86,7 @@ export function openPool(className: string, settings: PoolSettings): number {
     throw error;
   }
   const prefix = threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1) >>> 0}`;
-  const at = createPool(rules, prefix, limits, setUp, tearDown);
-  if (rules.minWorkers > 0) startKeptWorkers(new PoolState(at));
-  return at;
+  const pool = PoolState.create(rules, { prefix, limits, initializer: setUp, finalizer: tearDown });
+  startKeptWorkers(pool);
+  return pool.at;
 }

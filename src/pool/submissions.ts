@@ -2,116 +2,111 @@
 import { onAbort } from '../core/base/abort.js';
 import { release, retain } from '../core/memory/heap.js';
 import { hold, letGo } from '../core/memory/holdings.js';
-import { mem, mem64 } from '../core/memory/memory.js';
-import { alert, me } from '../core/memory/thread-table.js';
-import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { type Source, sources } from '../future/inbox.js';
-import { Outcome, FutureState } from '../future/outcome.js';
+import { FutureState, Outcome } from '../future/outcome.js';
+import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { giveHeadStart } from './head-start.js';
-import { handOver, hasIdleWorker } from './state/handover.js';
-import { ownPool, help, mustHelp, waitsForItself } from './state/helping.js';
-import { discardUnstarted } from './state/lifetime.js';
+import { clockService } from './state/guard.js';
+import { handOver, tryBeginHandover } from './state/handover.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
-import { Health, Pool, type PoolState } from './state/pool-state.js';
+import { Health, type PoolState, Total } from './state/pool-state.js';
 import { fullError, hasRoom } from './state/room.js';
 import type { StreamBuffer } from './state/stream-buffer.js';
+import * as tasks from './state/task.js';
+import { runnerOf, RUNNING_HERE, Status } from './state/work.js';
 import { RoomWaits } from './wait-for-room.js';
-import { call, guardService } from './worker/run-task.js';
-import { createTask, endTask, Guard, RUNNING_HERE, Status, swapStatus, Task } from './state/work.js';
+import { helpWithTask, isWorkerOf, mustHelp, waitsForItself } from './worker/help.js';
 
+/** A thread that only submits still moves outcomes out of the heap, after so many tasks. */
 const COLLECT_EVERY = 64;
 
+/** One task, as its submitter knows it. */
 export class Submission extends FutureState {
   next: Submission | undefined;
-  readonly #list: Submissions;
+  readonly #submissions: Submissions;
   readonly #task: number;
   readonly #holding: number;
   #isWatched = false;
 
-  constructor(list: Submissions, task: number) {
+  /** Takes over a reference to the task. */
+  constructor(submissions: Submissions, task: number) {
     super();
-    this.#list = list;
+    this.#submissions = submissions;
     this.#task = task;
     this.#holding = hold(task);
   }
 
   ready(): boolean {
-    const status = Atomics.load(mem, this.#task + Task.Status);
+    const status = tasks.statusOf(this.#task);
     return status !== Status.Pending && status < Status.Running;
   }
 
   get isRunning(): boolean {
-    return Atomics.load(mem, this.#task + Task.Status) >= Status.Running;
+    return tasks.statusOf(this.#task) >= Status.Running;
   }
 
   override get isLoneTask(): boolean {
-    return this.#list.hasOne;
+    return this.#submissions.hasOne;
   }
 
   override get mayNeedHelp(): boolean {
-    return ownPool === this.#list.pool.at;
+    return isWorkerOf(this.#submissions.pool);
   }
 
   protected watch(): void {
-    if (!this.#isWatched) Atomics.store(mem, this.#task + Task.IsWatched, 1);
+    if (!this.#isWatched) tasks.watch(this.#task);
     this.#isWatched = true;
   }
 
-  /** Returns the status that it saw. */
+  /** Settles it if its outcome has come, and returns the status that it saw. */
   poll(): Status {
     const task = this.#task;
-    const status = Atomics.load(mem, task + Task.Status);
+    const status = tasks.statusOf(task);
     if (status >= Status.Running) return status;
-    if (status === Status.Pending) {
-      const { pool } = this.#list;
-      if (mem[pool.at + Pool.Health] !== Health.Broken) return status;
-      pool.drain(Status.Broken);
-      return this.poll();
-    }
-    if (status === Status.Value && mem[task + Task.Result] === 0)
-      this.settle(Outcome.Value, mem64[(task + Task.Number) >> 1]);
+    if (status === Status.Pending) return this.#submissions.pool.failWorkIfBroken() ? this.poll() : status;
+    if (status === Status.Value && !tasks.hasOutcomeMessage(task)) this.settle(Outcome.Value, tasks.numberOf(task));
     else this.#takeOutcome(status);
-    letGo(this.#holding);
-    this.#list.trim();
+    this.#leave();
     return status;
   }
 
   #takeOutcome(status: Status): void {
     const task = this.#task;
-    const { pool } = this.#list;
-    const isOwn = status === Status.Value || status === Status.Error;
-    const entry =
-      mem[status === Status.Broken ? pool.at + Pool.Failure : task + (isOwn ? Task.Failure : Task.SupervisorFailure)];
-    if (entry !== 0 && status !== Status.Value) this.failure = retain(entry);
-    if (!isOwn)
-      return this.settle(
-        status === Status.Cancelled ? Outcome.Cancelled : Outcome.Error,
-        errorFor(pool, status, entry),
-      );
-    const message = mem[task + Task.Result];
-    mem[task + Task.Result] = 0;
-    this.settleWith(status === Status.Value ? Outcome.Value : Outcome.Error, message, Readers.One);
+    const { pool } = this.#submissions;
+    const failure = status === Status.Broken ? pool.failure : tasks.failureOf(task, status);
+    if (failure !== 0) this.failure = retain(failure);
+    if (status === Status.Value || status === Status.Error) {
+      const outcome = status === Status.Value ? Outcome.Value : Outcome.Error;
+      this.settleWith(outcome, tasks.takeOutcomeMessage(task), Readers.One);
+    } else {
+      const outcome = status === Status.Cancelled ? Outcome.Cancelled : Outcome.Error;
+      this.settle(outcome, errorFor(pool, status, failure));
+    }
+  }
+
+  /** It has settled, and needs its task no more. */
+  #leave(): void {
+    letGo(this.#holding);
+    this.#submissions.trim();
   }
 
   cancel(): void {
-    cancelTask(this.#list.pool, this.#task);
+    cancelTask(this.#submissions.pool, this.#task);
     this.poll();
   }
 
   prepareToWait(timeout: number, isAsync: boolean): void {
-    const { pool } = this.#list;
-    if (ownPool !== pool.at) return;
+    const { pool } = this.#submissions;
+    if (!isWorkerOf(pool)) return;
     const task = this.#task;
-    const hasTimeLimit = timeout !== Infinity || mem[task + Task.Guard] !== Guard.None;
-    if (mustHelp(pool, hasTimeLimit) && swapStatus(task + Task.Status, Status.Pending, RUNNING_HERE)) {
+    const hasTimeLimit = timeout !== Infinity || tasks.guardOf(task) !== undefined;
+    if (mustHelp(pool, hasTimeLimit) && tasks.tryClaim(task)) {
       pool.madeRoom();
-      help(
-        task,
-        () => call(pool, task),
-        () => this.isDone,
-      );
+      helpWithTask(pool, task, () => {
+        if (this.outcome === Outcome.None) this.poll();
+      });
     }
-    if (!this.isDone && !isAsync && mem[task + Task.Status] === RUNNING_HERE) throw waitsForItself();
+    if (!this.isDone && !isAsync && tasks.statusOf(task) === RUNNING_HERE) throw waitsForItself();
   }
 
   abortOn(signal: AbortSignal): void {
@@ -120,30 +115,25 @@ export class Submission extends FutureState {
 
   /** Asks a task that is running to stop. Its outcome is still its own. */
   askToStop(): void {
-    const status = Atomics.load(mem, this.#task + Task.Status);
-    Atomics.store(mem, this.#task + Task.Stop, 1);
-    if (status >= Status.Running) alert(status - Status.Running);
+    tasks.askToStop(this.#task, runnerOf(tasks.statusOf(this.#task)));
   }
 
+  /** Fails it with `reason`, unless its outcome has come. A task that is running must have a guard. */
   abort(reason: unknown): void {
     const task = this.#task;
-    const { pool } = this.#list;
-    let status: Status;
-    do status = this.poll();
-    while (this.outcome === Outcome.None && !endTask(task, status, Status.Dropped));
+    const { pool } = this.#submissions;
+    let status = this.poll();
+    while (this.outcome === Outcome.None && !tasks.tryEnd(task, status, Status.Dropped)) status = this.poll();
     if (this.outcome !== Outcome.None) return;
-    pool.count(Pool.Failed, 1);
-    if (status === Status.Pending) {
-      pool.madeRoom();
-      discardUnstarted(pool, task);
-    } else {
-      Atomics.store(mem, task + Task.Stop, 1);
-      alert(status - Status.Running);
-      guardService.post('evict', [retain(pool.at), retain(task), status - Status.Running]);
+    pool.count(Total.Failed, 1);
+    const runner = runnerOf(status);
+    if (runner === undefined) pool.discardUnstarted(task);
+    else {
+      tasks.askToStop(task, runner);
+      clockService.post('evict', [retain(pool.at), retain(task), tasks.guardOf(task)!.at, runner]);
     }
     this.settle(Outcome.Error, reason);
-    letGo(this.#holding);
-    this.#list.trim();
+    this.#leave();
   }
 
   abandon(): void {
@@ -152,18 +142,15 @@ export class Submission extends FutureState {
 }
 
 function cancelTask(pool: PoolState, task: number): void {
-  if (!swapStatus(task + Task.Status, Status.Pending, Status.Cancelled)) return;
-  pool.count(Pool.Cancelled, 1);
-  pool.madeRoom();
-  discardUnstarted(pool, task);
+  if (!tasks.tryMove(task, Status.Pending, Status.Cancelled)) return;
+  pool.countCancelled(1);
+  pool.discardUnstarted(task);
 }
 
-/** Takes over the reference to the message, also if it throws. */
-function taskFor(message: number, timeout: number, hasSignal: boolean): number {
+/** As `tasks.create`, and it takes over the reference to the message even if it throws. */
+function createTask(message: number, buffer: number): number {
   try {
-    const task = createTask(timeout, timeout !== Infinity || hasSignal);
-    mem[task + Task.Call] = message;
-    return task;
+    return tasks.create(message, buffer);
   } catch (error) {
     discard(message);
     throw error;
@@ -173,6 +160,7 @@ function taskFor(message: number, timeout: number, hasSignal: boolean): number {
 export class Submissions implements Source {
   readonly pool: PoolState;
   readonly room: RoomWaits;
+  /** Those that may be unsettled, linked from the oldest. */
   #first: Submission | undefined;
   #last: Submission | undefined;
   #count = 0;
@@ -188,30 +176,10 @@ export class Submissions implements Source {
   }
 
   submit(fn: Function, args: readonly unknown[], timeout: number, signal: AbortSignal | undefined): Submission {
-    const { pool } = this;
-    if (mem[pool.at + Pool.Health] !== Health.Good) throw refusalOf(pool);
-    if (pool.backlog !== undefined && !signal?.aborted) this.#checkRoom();
-    if (this.#count === 0) giveHeadStart(pool, 1);
-    if (++this.#count % COLLECT_EVERY === 0) this.collect();
-    const encoder = begin(Readers.One);
-    putCall(encoder, fn, args);
-    const message = finish(encoder);
-    if (signal?.aborted) return this.#abortedAlready(message, signal.reason);
-    const task = taskFor(message, timeout, signal !== undefined);
-    const moves = hasMoves(message);
-    if (moves && hasIdleWorker(pool)) {
-      mem[task + Task.Handover] = me.ident;
-      this.#push(task, message, undefined);
-      handOver(pool, task, message);
-    } else {
-      this.#push(task, message, moves ? seal.bind(null, message, undefined) : undefined);
-      this.#wakeWorkerFor(task);
-    }
-    const submission = this.#append(new Submission(this, task));
-    if (signal) submission.abortOn(signal);
-    return submission;
+    return this.#submit(fn, args, 0, timeout, signal);
   }
 
+  /** Submits a generator, whose task fills the buffer. */
   submitStream(
     fn: Function,
     args: readonly unknown[],
@@ -219,7 +187,34 @@ export class Submissions implements Source {
     timeout: number,
     signal: AbortSignal | undefined,
   ): Submission {
-    return this.submit(fn, [...args, buffer], timeout, signal ?? new AbortController().signal);
+    return this.#submit(fn, args, buffer.at, timeout, signal);
+  }
+
+  #submit(
+    fn: Function,
+    args: readonly unknown[],
+    buffer: number,
+    timeout: number,
+    signal: AbortSignal | undefined,
+  ): Submission {
+    const { pool } = this;
+    if (pool.health !== Health.Good) throw refusalOf(pool);
+    if (pool.maxPending !== Infinity && !signal?.aborted) this.#checkRoom();
+    if (this.#count === 0) giveHeadStart(pool, 1);
+    this.#count++;
+    if (this.#count % COLLECT_EVERY === 0) this.collect();
+    const encoder = begin(Readers.One);
+    putCall(encoder, fn, args);
+    const message = finish(encoder);
+    if (signal?.aborted) return this.#abortedAlready(message, signal.reason);
+    const task = createTask(message, buffer);
+    // A stream is stopped when its reader leaves.
+    if (timeout !== Infinity || signal || buffer !== 0) tasks.addGuard(task, timeout);
+    this.#send(task, message);
+    const submission = new Submission(this, task);
+    this.#append(submission);
+    if (signal) submission.abortOn(signal);
+    return submission;
   }
 
   /** Spares a refused task its encoding. The push decides. */
@@ -228,23 +223,31 @@ export class Submissions implements Source {
     if (this.pool.isOpen && !hasRoom(this.pool)) throw fullError(this.pool);
   }
 
-  /** If no worker can be had, the task is let go and never runs. */
-  #wakeWorkerFor(task: number): void {
+  /** Puts the task on the list, and finds a worker for it. If this throws, it has released the task, which never runs. */
+  #send(task: number, message: number): void {
+    const { pool } = this;
+    const moves = hasMoves(message);
+    if (moves && tryBeginHandover(pool, task)) {
+      this.#push(task, undefined);
+      return handOver(pool, task, message);
+    }
+    this.#push(task, moves ? seal.bind(null, message, undefined) : undefined);
     try {
-      this.pool.wakeWorker();
+      pool.wakeWorker();
     } catch (error) {
-      cancelTask(this.pool, task);
+      cancelTask(pool, task);
       release(task);
       throw error;
     }
   }
 
-  #push(task: number, message: number, beforeCommit: (() => void) | undefined): void {
+  #push(task: number, beforeCommit: (() => void) | undefined): void {
+    const { pool } = this;
     try {
-      if (!this.pool.push(task, beforeCommit)) throw (this.pool.isOpen ? fullError : refusalOf)(this.pool);
+      if (!pool.list.tryPush(task, beforeCommit)) throw pool.isOpen ? fullError(pool) : refusalOf(pool);
     } catch (error) {
-      mem[task + Task.Call] = 0;
-      discard(message);
+      discard(tasks.takeCall(task));
+      // The list's reference, and this thread's.
       release(task);
       release(task);
       throw error;
@@ -253,41 +256,45 @@ export class Submissions implements Source {
 
   #abortedAlready(message: number, reason: unknown): Submission {
     discard(message);
-    this.pool.count(Pool.Failed, 1);
+    this.pool.count(Total.Failed, 1);
     const submission = new Submission(this, 0);
     submission.settle(Outcome.Error, reason);
     return submission;
   }
 
-  #append(submission: Submission): Submission {
+  #append(submission: Submission): void {
     if (this.#last) this.#last.next = submission;
     else this.#first = submission;
+    this.#last = submission;
     if (!this.#isSource) sources.add(this);
     this.#isSource = true;
-    return (this.#last = submission);
   }
 
-  /** Unlinks the oldest submissions, as far as they are settled. A future that is kept must not keep the later ones. */
+  /** A future that the program keeps must not keep the later ones, so its link is cut too. */
+  #unlink(submission: Submission, previous: Submission | undefined): void {
+    if (previous) previous.next = submission.next;
+    else this.#first = submission.next;
+    if (submission.next === undefined) this.#last = previous;
+    submission.next = undefined;
+  }
+
+  /** Unlinks the oldest submissions, as far as they are settled. */
   trim(): void {
-    for (let first; (first = this.#first) !== undefined && first.outcome !== Outcome.None; first.next = undefined) {
-      if ((this.#first = first.next) === undefined) this.#last = undefined;
-    }
+    while (this.#first !== undefined && this.#first.outcome !== Outcome.None) this.#unlink(this.#first, undefined);
   }
 
-  /** Tasks start in order, so nothing behind a pending one can have news. */
+  /** Takes the outcomes that have come. Tasks start in order, so nothing behind a pending one can have news. */
   collect(): void {
     if (this.#first === undefined) {
       sources.delete(this);
       this.#isSource = false;
     }
-    for (let kept: Submission | undefined, current; (current = kept ? kept.next : this.#first);) {
+    let running: Submission | undefined;
+    for (let current = this.#first; current; current = running ? running.next : this.#first) {
       if (current.outcome === Outcome.None && current.poll() === Status.Pending) return;
-      if (current.outcome === Outcome.None) kept = current;
-      else if (kept === undefined) this.trim();
-      else {
-        if ((kept.next = current.next) === undefined) this.#last = kept;
-        current.next = undefined;
-      }
+      if (current.outcome === Outcome.None) running = current;
+      else if (running) this.#unlink(current, running);
+      else this.trim();
     }
   }
 

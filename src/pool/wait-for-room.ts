@@ -1,15 +1,14 @@
 /** One thread's waits for room in one pool. */
 import { setImmediate } from '../core/base/deadline.js';
 import { DeadlockError } from '../core/base/errors.js';
-import { mem } from '../core/memory/memory.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import type { Demand } from '../core/wait/waiter.js';
-import { ownPool, ownSeat } from './state/helping.js';
 import { refusalOf } from './state/pool-errors.js';
-import { type PoolState, Seat } from './state/pool-state.js';
+import type { PoolState } from './state/pool-state.js';
 import { hasRoom } from './state/room.js';
+import { ownWorkerIn, type WorkerState } from './worker/worker-state.js';
 
 export class RoomWaits {
   readonly #pool: PoolState;
@@ -25,24 +24,22 @@ export class RoomWaits {
   }
 
   wait(timeout: number): boolean {
-    const end = this.#begin(timeout);
+    const worker = this.#begin(timeout);
     try {
-      return block(
-        this.#demand(timeout, () => hasRoom(this.#pool)),
-        timeout,
-      );
+      const demand = this.#demand(worker, () => hasRoom(this.#pool));
+      return block(demand, timeout);
     } finally {
-      end?.();
+      this.#end(worker);
     }
   }
 
   async waitAsync(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
-    const end = this.#begin(timeout);
+    const worker = this.#begin(timeout);
     try {
-      const demand = this.#demand(timeout, () => this.#promisePlace());
+      const demand = this.#demand(worker, () => this.#tryPromisePlace());
       return (await awaitDemand(demand, { timeout, signal })) || hasRoom(this.#pool);
     } finally {
-      end?.();
+      this.#end(worker);
     }
   }
 
@@ -51,12 +48,13 @@ export class RoomWaits {
     if (this.#promised > 0) this.#promised--;
   }
 
-  #promisePlace(): boolean {
-    if (this.#pool.backlog === undefined) return true;
+  #tryPromisePlace(): boolean {
+    if (this.#pool.maxPending === Infinity) return true;
     if (!hasRoom(this.#pool, this.#promised)) return false;
     this.#promised++;
     if (!this.#willLapse) setImmediate(() => this.#lapse());
-    return (this.#willLapse = true);
+    this.#willLapse = true;
+    return true;
   }
 
   #lapse(): void {
@@ -65,21 +63,25 @@ export class RoomWaits {
     this.#promised = 0;
   }
 
-  /** Shows that a worker of the pool waits for good, and returns the undoing. */
-  #begin(timeout: number): (() => void) | undefined {
-    if (ownPool !== this.#pool.at || timeout !== Infinity) return undefined;
-    const at = ownSeat + Seat.RoomWaits;
-    Atomics.add(mem, at, 1);
-    return () => void (ownSeat + Seat.RoomWaits === at && Atomics.sub(mem, at, 1));
+  /** If this thread is a worker of the pool and waits with no timeout, shows that in its seat and returns the worker. */
+  #begin(timeout: number): WorkerState | undefined {
+    const worker = timeout === Infinity ? ownWorkerIn(this.#pool) : undefined;
+    worker?.seat.addRoomWaits(1);
+    return worker;
   }
 
-  #demand(timeout: number, takeRoom: () => boolean): Demand {
+  /** An async wait can outlast the worker's time in its seat. */
+  #end(worker: WorkerState | undefined): void {
+    if (worker === ownWorkerIn(this.#pool)) worker?.seat.addRoomWaits(-1);
+  }
+
+  #demand(worker: WorkerState | undefined, tryTakeRoom: () => boolean): Demand {
     const pool = this.#pool;
     const attempt = (): boolean => {
       if (!pool.isOpen) throw refusalOf(pool);
-      if (takeRoom()) return true;
-      const isStuck = (): boolean => pool.seats.every((seat) => Atomics.load(mem, seat + Seat.RoomWaits) > 0);
-      if (ownPool !== pool.at || timeout !== Infinity || !isStuck() || hasRoom(pool)) return false;
+      if (tryTakeRoom()) return true;
+      const isStuck = worker !== undefined && pool.seats.every((seat) => seat.waitsForRoom) && !hasRoom(pool);
+      if (!isStuck) return false;
       throw new DeadlockError(
         "Every worker of the pool waits for room in it, so none is left to make room. Wait for a task's result instead, or raise maxPending",
       );

@@ -81,6 +81,9 @@ export const READERS_STANDSTILL_MS = 500;
 
 // Maps and streams.
 
+/** A chunk's work is so long that waking the reader for it costs one part in a hundred, even where waking is slow. */
+export const CHUNK_MS = 8;
+
 /** A finished item may go unnoticed so long while the rest of its chunk runs, which saves a wake-up for each. */
 export const MAP_RESULT_DELAY_MS = 20;
 
@@ -106,6 +109,9 @@ export const LOADING_GRACE_MS = 2000;
 
 /** A pool that could not start a worker tries again, since a running task may wait for the work that is left. */
 export const START_AGAIN_AFTER_MS = 250;
+
+/** The supervisor tries a pool's latch again after this. Its holder may be dead, which only a turn can show. */
+export const LATCH_AGAIN_AFTER_MS = 1;
 
 /** A kill that lands inside a call of the inspector can be swallowed, so it is repeated. */
 export const KILL_AGAIN_AFTER_MS = 500;

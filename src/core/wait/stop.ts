@@ -26,6 +26,12 @@ export class Run {
     return (Atomics.load(mem, this.#address) & 1) === 1;
   }
 
+  /** The request has been dealt with, so that clean-up code can wait. */
+  beginCleanUp(): void {
+    this.isSpent = true;
+    this.isCleaningUp = true;
+  }
+
   /** The error that delivers the request. The signal tells the same story, even if the event loop has not turned. */
   error(): CancelledError {
     const error = this.#explain();

@@ -6,7 +6,7 @@ import { mySlot, unpark } from '../../core/memory/thread-table.js';
 import { expectCallback } from '../../future/inbox.js';
 import { FutureState, Outcome } from '../../future/outcome.js';
 import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';
-import { COMBINE_IS_ASYNC } from '../worker/folding.js';
+import { COMBINE_IS_ASYNC } from '../state/fold.js';
 import type { OpenMap } from './open-map.js';
 import { Failed, FOLDED } from './result-buffer.js';
 

@@ -1,5 +1,5 @@
 /** The settings of one map. */
-import type { Combine } from '../worker/folding.js';
+import type { Combine } from '../state/fold.js';
 
 /** How far a map has come. */
 export interface MapProgress {

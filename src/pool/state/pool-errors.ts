@@ -6,16 +6,13 @@ import {
   ThreadError,
   TimeoutError,
 } from '../../core/base/errors.js';
-import { mem } from '../../core/memory/memory.js';
 import { open, Readers } from '../../send/message.js';
 import { failureText, markRead } from '../../future/unread-failures.js';
-import { Health, Pool, type PoolState } from './pool-state.js';
+import { Health, type PoolState } from './pool-state.js';
 import { Status } from './work.js';
 
-function brokenError({ at }: PoolState): BrokenExecutorError {
-  const message = mem[at + Pool.Cause];
-  const cause =
-    message === 0 ? new ThreadDiedError(failureText(mem[at + Pool.Failure])) : open(message, Readers.Many).value();
+function brokenError({ cause: message, failure }: PoolState): BrokenExecutorError {
+  const cause = message === 0 ? new ThreadDiedError(failureText(failure)) : open(message, Readers.Many).value();
   const words = cause instanceof Error ? `: ${cause.message}` : '';
   return new BrokenExecutorError(`The pool is broken, since a worker could not be set up${words}`, { cause });
 }
@@ -31,6 +28,6 @@ export function errorFor(pool: PoolState, status: Status, entry: number): Error 
 /** Why the pool takes no more work. */
 export function refusalOf(pool: PoolState): Error {
   if (pool.health !== Health.Broken) return new ThreadError('The pool is shut down, so it takes no more tasks');
-  markRead(mem[pool.at + Pool.Failure]);
+  markRead(pool.failure);
   return brokenError(pool);
 }

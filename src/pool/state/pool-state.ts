@@ -1,28 +1,25 @@
-/** A pool is one counted block in the heap. Any thread can work on it, and none of them is in charge. */
-import { blockIn, fillBox } from '../../core/memory/box.js';
-import { Gate, GATE_WORDS } from '../../core/wait/gate.js';
+/** A pool: one counted block in the heap. Any thread can work on it, and none of them is in charge. */
 import { allocate, Block, cleared, release, retain } from '../../core/memory/heap.js';
-import { latch, latched, unlatch } from '../../core/memory/latch.js';
-import { Global, mem, mem64 } from '../../core/memory/memory.js';
-import { alertAll, hasDied, me, myBase, Slot } from '../../core/memory/thread-table.js';
+import { mem, mem64 } from '../../core/memory/memory.js';
 import { loadText, storeText } from '../../core/memory/text.js';
-import { addWide } from '../../core/memory/wide-count.js';
-import { Fifo } from '../../shared/fifo.js';
-import { StoreWord } from '../../shared/store.js';
+import { alertAll, hasDied, me, ownSlot } from '../../core/memory/thread-table.js';
+import { addWide, loadWide } from '../../core/memory/wide-count.js';
+import { Gate, GATE_WORDS } from '../../core/wait/gate.js';
 import { inheritHooks } from '../../thread/hooks.js';
 import { allDone } from '../../thread/keep-alive.js';
-import { createRecord, Field, Kind } from '../../thread/record.js';
+import { assignToPool, createRecord, identOf, Kind, poolOf } from '../../thread/record.js';
 import { forEachRunning, launch, reserveNewSlot, reserveSlot } from '../../thread/slots.js';
-import { Backlog } from './backlog.js';
-import type { Page as PageBlock } from './page.js';
-import { announce, endPendingItem, endTask, isTask, itemAt, Page, Status } from './work.js';
+import type { Page } from './page.js';
+import { Seat, SEAT_WORDS } from './seat.js';
+import * as tasks from './task.js';
+import { Status, trySwap } from './work.js';
+import { WORK_LIST_WORDS, WorkList } from './work-list.js';
 
-export const enum Pool {
+const enum Word {
   // Blocks that it holds.
   Initializer = 2,
   Finalizer,
   Prefix,
-  /** For a broken pool: the entry among the unread failures, and the error if there is one. */
   Failure,
   Cause,
   // Plain words.
@@ -31,7 +28,6 @@ export const enum Pool {
   Health,
   Handles,
   MinWorkers,
-  /** How many workers were killed for loading too long. */
   KilledLoaders,
   /** The ident of the one worker that is spinning for work. While there is one, a submit wakes nobody. */
   Spinner = 16,
@@ -40,14 +36,14 @@ export const enum Pool {
   MaxTasksPerWorker = 22,
   MaxPending = 24,
   StopGrace = 26,
-  // Wide counts.
-  Completed = 32,
-  Failed = 34,
-  Cancelled = 36,
-  Backlog = 40,
+  /** A wide count for each `Total`. */
+  Totals = 32,
   List = 48,
-  Gates = 48 + StoreWord.Size,
 }
+
+const GATES = Word.List + WORK_LIST_WORDS;
+/** The seats begin on a cache line. */
+const SEATS = Math.ceil((GATES + 3 * GATE_WORDS) / 16) * 16;
 
 export const enum Health {
   Good,
@@ -55,25 +51,12 @@ export const enum Health {
   Terminated,
 }
 
-/** A place for one worker. */
-export const enum Seat {
-  /** The worker, or the thread that is starting it. The seat is vacant if this is 0 or has died. */
-  Ident,
-  /** The chunk that it works through. Set and cleared under the list's get latch. */
-  Page,
-  From,
-  To,
-  IsSetUp,
-  /** How many waits for room in this pool the worker is in. */
-  RoomWaits,
-  /** Its worker's stream has been waiting for its reader for a long time. */
-  IsPaused,
-  /** Items that have succeeded and are not in the pool's counts yet. It has a cache line of its own. */
-  Uncounted = 16,
-  Words = 32,
+/** The ways in which tasks and items are counted when they end. */
+export const enum Total {
+  Completed,
+  Failed,
+  Cancelled,
 }
-
-const SEATS = Pool.Gates + 3 * GATE_WORDS;
 
 export interface PoolRules {
   readonly minWorkers: number;
@@ -84,219 +67,127 @@ export interface PoolRules {
   readonly stopGrace: number;
 }
 
-export function createPool(
-  rules: PoolRules,
-  prefix: string,
-  limits: number,
-  initializer: number,
-  finalizer: number,
-): number {
-  const words = SEATS + rules.maxWorkers * Seat.Words;
-  const pool = cleared(allocate(words, Pool.MaxWorkers - Block.Holds), words);
-  mem[pool + Pool.Initializer] = initializer;
-  mem[pool + Pool.Finalizer] = finalizer;
-  mem[pool + Pool.Prefix] = storeText(prefix);
-  mem[pool + Pool.MaxWorkers] = rules.maxWorkers;
-  mem[pool + Pool.MinWorkers] = rules.minWorkers;
-  mem64.set(
-    [rules.idleTimeout, rules.maxTasksPerWorker, rules.maxPending, rules.stopGrace],
-    (pool + Pool.IdleTimeout) >> 1,
-  );
-  mem[pool + Pool.Limits] = limits;
-  return pool;
+/** What each worker of a pool is made with. The last three are addresses, or 0. */
+export interface WorkerSetUp {
+  readonly prefix: string;
+  readonly limits: number;
+  readonly initializer: number;
+  readonly finalizer: number;
 }
 
 /** How a worker comes to be. The supervisor has its own way, since it takes no latch and cannot send itself requests. */
 export interface WorkerStart {
   ensureWorker?: (slot: number) => void;
-  giveHooks(record: number): void;
+  prepare(record: number): void;
 }
 
-const USUAL_START: WorkerStart = { giveHooks: inheritHooks };
+const USUAL_START: WorkerStart = { prepare: inheritHooks };
 
 export class PoolState {
   readonly at: number;
-  readonly list: Fifo;
+  readonly seats: readonly Seat[];
+  readonly list: WorkList;
+  /** Where idle workers wait. */
   readonly workGate: Gate;
   /** Woken when a worker leaves. */
   readonly exitGate: Gate;
-  /** Woken when fewer tasks wait. */
+  /** Woken when the backlog shrinks, in a pool with `maxPending`. */
   readonly roomGate: Gate;
-  readonly seats: number[];
   readonly maxPending: number;
-  /** Only a pool with `maxPending` has one. */
-  readonly backlog: Backlog | undefined;
 
   constructor(at: number) {
     this.at = at;
-    this.list = new Fifo(mem, at + Pool.List);
-    this.workGate = new Gate(mem, at + Pool.Gates);
-    this.exitGate = new Gate(mem, at + Pool.Gates + GATE_WORDS);
-    this.seats = Array.from({ length: mem[at + Pool.MaxWorkers] }, (_, index) => at + SEATS + index * Seat.Words);
-    this.roomGate = new Gate(mem, at + Pool.Gates + 2 * GATE_WORDS);
-    this.maxPending = mem64[(at + Pool.MaxPending) >> 1];
-    const pagesInSeats = (): number[] => this.seats.map((seat) => mem[seat + Seat.Page]).filter((page) => page !== 0);
-    this.backlog = this.maxPending === Infinity ? undefined : new Backlog(at + Pool.Backlog, this.list, pagesInSeats);
+    const length = mem[at + Word.MaxWorkers];
+    this.seats = Array.from({ length }, (_, index) => new Seat(at + SEATS + index * SEAT_WORDS, index));
+    this.maxPending = this.#double(Word.MaxPending);
+    this.list = new WorkList(at + Word.List, this.seats, this.maxPending);
+    this.workGate = new Gate(mem, at + GATES);
+    this.exitGate = new Gate(mem, at + GATES + GATE_WORDS);
+    this.roomGate = new Gate(mem, at + GATES + 2 * GATE_WORDS);
+  }
+
+  /** Takes over the references to the two messages. The caller gets one reference to the pool. */
+  static create(rules: PoolRules, setUp: WorkerSetUp): PoolState {
+    const words = SEATS + rules.maxWorkers * SEAT_WORDS;
+    const at = cleared(allocate(words, Word.MaxWorkers - Block.Holds), words);
+    mem[at + Word.Initializer] = setUp.initializer;
+    mem[at + Word.Finalizer] = setUp.finalizer;
+    mem[at + Word.Prefix] = storeText(setUp.prefix);
+    mem[at + Word.Limits] = setUp.limits;
+    mem[at + Word.MaxWorkers] = rules.maxWorkers;
+    mem[at + Word.MinWorkers] = rules.minWorkers;
+    mem64[(at + Word.IdleTimeout) >> 1] = rules.idleTimeout;
+    mem64[(at + Word.MaxTasksPerWorker) >> 1] = rules.maxTasksPerWorker;
+    mem64[(at + Word.MaxPending) >> 1] = rules.maxPending;
+    mem64[(at + Word.StopGrace) >> 1] = rules.stopGrace;
+    return new this(at);
+  }
+
+  // Settings.
+
+  #double(word: Word): number {
+    return mem64[(this.at + word) >> 1];
   }
 
   get maxWorkers(): number {
     return this.seats.length;
   }
 
-  get failure(): number {
-    return mem[this.at + Pool.Failure];
+  get idleTimeout(): number {
+    return this.#double(Word.IdleTimeout);
+  }
+
+  get maxTasksPerWorker(): number {
+    return this.#double(Word.MaxTasksPerWorker);
+  }
+
+  get stopGrace(): number {
+    return this.#double(Word.StopGrace);
+  }
+
+  get limits(): number {
+    return mem[this.at + Word.Limits];
+  }
+
+  get initializer(): number {
+    return mem[this.at + Word.Initializer];
+  }
+
+  get finalizer(): number {
+    return mem[this.at + Word.Finalizer];
+  }
+
+  // Its life.
+
+  get health(): Health {
+    return Atomics.load(mem, this.at + Word.Health);
   }
 
   get isClosed(): boolean {
     return this.list.isClosed;
   }
 
-  countCancelled(count: number): void {
-    this.count(Pool.Cancelled, count);
-  }
-
-  failWorkIfBroken(): boolean {
-    if (this.health !== Health.Broken) return false;
-    this.drain(Status.Broken);
-    return true;
-  }
-
-  whileNothingStarts<T>(section: () => T): T {
-    return latched(mem, this.list.getLatch, section);
-  }
-
-  submitPage(page: PageBlock): boolean {
-    if (!this.push(retain(page.at))) {
-      release(page.at);
-      return false;
-    }
-    for (let left = Math.min(page.count, this.maxWorkers); left > 0; left--) this.wakeWorker();
-    return true;
-  }
-
-  get idleTimeout(): number {
-    return mem64[(this.at + Pool.IdleTimeout) >> 1];
-  }
-
-  get maxTasksPerWorker(): number {
-    return mem64[(this.at + Pool.MaxTasksPerWorker) >> 1];
-  }
-
-  get stopGrace(): number {
-    return mem64[(this.at + Pool.StopGrace) >> 1];
-  }
-
   get isOpen(): boolean {
-    return this.health === Health.Good && !this.list.isClosed;
+    return this.health === Health.Good && !this.isClosed;
   }
 
-  /** Whether the seat is to have a worker even with no work. The first seats are, and they fill first. */
-  keeps(seat: number): boolean {
-    return seat < this.at + SEATS + mem[this.at + Pool.MinWorkers] * Seat.Words && this.isOpen;
-  }
-
-  /** A worker has started a task or an item. */
-  tookWork(): void {
-    if (this.backlog !== undefined) this.roomGate.wakeAll();
-  }
-
-  /** Work has stopped waiting, though it may still be on the list. */
-  madeRoom(): void {
-    this.backlog?.markUneven();
-    this.tookWork();
-  }
-
-  get health(): Health {
-    return Atomics.load(mem, this.at + Pool.Health);
-  }
-
+  /** Whether no work is left to run, and no worker is left. */
   get isOver(): boolean {
     const isGood = this.health === Health.Good;
-    if ((isGood && !this.list.isEmpty) || !this.seats.every(isVacant)) return false;
+    if ((isGood && !this.list.isEmpty) || !this.isVacant) return false;
     // A dead worker's seat is vacant a moment before its thread shows as ended, and before its chunk is taken up.
-    let hasWorker = false;
-    this.forEachWorker(() => (hasWorker = true));
-    return !hasWorker && !(isGood && this.seats.some((seat) => Atomics.load(mem, seat + Seat.Page) !== 0));
+    const workers: number[] = [];
+    this.forEachWorker((record) => workers.push(record));
+    return workers.length === 0 && !(isGood && this.seats.some((seat) => seat.hasChunk));
   }
 
-  forEachWorker(visit: (record: number) => void): void {
-    forEachRunning((record) => {
-      if (mem[record + Field.Kind] === Kind.PoolWorker && mem[record + Field.Job] === this.at) visit(record);
-    });
+  /** Changes the count of its handles, and returns the new one. See `lifetime.ts`. */
+  addHandles(count: number): number {
+    return Atomics.add(mem, this.at + Word.Handles, count) + count;
   }
 
-  count(counter: Pool.Completed | Pool.Failed | Pool.Cancelled, n: number): void {
-    if (n !== 0) addWide(mem, this.at + counter, n);
-  }
-
-  /** Adds work, with one reference for the list. Returns false if the pool is shut down, or too full for a task. */
-  push(work: number, beforeCommit?: () => void): boolean {
-    const { list, backlog } = this;
-    latch(mem, list.putLatch);
-    try {
-      if (list.refusesPuts) return false;
-      if (backlog !== undefined) {
-        if (isTask(work) && backlog.count(this.maxPending) >= this.maxPending) return false;
-        backlog.add(work);
-      }
-      fillBox(list.reserve(), work, 0);
-      beforeCommit?.();
-      list.commit();
-    } finally {
-      unlatch(mem, list.putLatch);
-    }
-    return true;
-  }
-
-  /** Sees to it that some worker looks at the list. Whoever takes work and leaves more behind calls it again. */
-  wakeWorker(): void {
-    if (Atomics.load(mem, this.at + Pool.Spinner) === 0 && !this.workGate.wakeFirst()) this.addWorker();
-  }
-
-  /** Starts a worker in a vacant seat, if there is one. It throws only if the pool then has no worker at all. */
-  addWorker(start: WorkerStart = USUAL_START, seats: number[] = this.seats): void {
-    for (const seat of seats) {
-      const ident = mem[seat + Seat.Ident];
-      if (ident !== 0 && (mem[Global.Deaths] === 0 || !hasDied(ident))) continue;
-      Atomics.store(mem, myBase + Slot.StartsFor, this.at);
-      try {
-        if (Atomics.compareExchange(mem, seat + Seat.Ident, ident, me.ident) !== ident) continue;
-        if (this.health === Health.Good) return this.#startWorker(seat, start);
-      } catch (error) {
-        this.vacate(seat, me.ident);
-        if (this.seats.every(isVacant)) throw error;
-        return;
-      } finally {
-        Atomics.store(mem, myBase + Slot.StartsFor, 0);
-      }
-      return this.vacate(seat, me.ident);
-    }
-  }
-
-  #startWorker(seat: number, start: WorkerStart): void {
-    const record = createRecord(
-      Kind.PoolWorker,
-      `${loadText(mem[this.at + Pool.Prefix])}_${this.seats.indexOf(seat)}`,
-      false,
-    );
-    try {
-      mem[record + Field.Job] = retain(this.at);
-      mem[record + Field.Seat] = seat;
-      mem[record + Field.Starter] = me.ident;
-      mem[seat + Seat.IsSetUp] = mem[seat + Seat.RoomWaits] = mem[seat + Seat.IsPaused] = 0;
-      start.giveHooks(record);
-      // A worker that is used again has the modules of its earlier threads.
-      const reserve = this.maxTasksPerWorker === Infinity ? reserveSlot : reserveNewSlot;
-      launch(reserve(mem[this.at + Pool.Limits], start.ensureWorker), record, this.list.at);
-      Atomics.compareExchange(mem, seat + Seat.Ident, me.ident, mem[record + Field.Ident]);
-    } finally {
-      release(record);
-    }
-  }
-
-  vacate(seat: number, ident: number): void {
-    Atomics.compareExchange(mem, seat + Seat.Ident, ident, 0);
-    this.exitGate.wakeAll();
+  get hasHandles(): boolean {
+    return mem[this.at + Word.Handles] !== 0;
   }
 
   close(): void {
@@ -305,42 +196,208 @@ export class PoolState {
     this.workGate.wakeAll();
   }
 
-  /** Takes no latch. Whoever then looks at a task of this pool fails all that are pending. */
-  markBroken(failure: number, cause: number): boolean {
-    if (Atomics.compareExchange(mem, this.at + Pool.Failure, 0, failure) !== 0) return false;
-    mem[this.at + Pool.Cause] = cause;
-    Atomics.compareExchange(mem, this.at + Pool.Health, Health.Good, Health.Broken);
+  markTerminated(): void {
+    trySwap(this.at + Word.Health, Health.Good, Health.Terminated);
+  }
+
+  /** Takes over both references, unless the pool has failed before. It takes no latch: see `failWorkIfBroken`. */
+  tryMarkBroken(failure: number, cause: number): boolean {
+    if (!trySwap(this.at + Word.Failure, 0, failure)) return false;
+    mem[this.at + Word.Cause] = cause;
+    trySwap(this.at + Word.Health, Health.Good, Health.Broken);
     alertAll();
     return true;
   }
 
+  /** A broken pool's entry among the unread failures. */
+  get failure(): number {
+    return mem[this.at + Word.Failure];
+  }
+
+  /** The message of the error that broke it, or 0 if a worker's death did. */
+  get cause(): number {
+    return mem[this.at + Word.Cause];
+  }
+
+  // Its work.
+
+  total(total: Total): number {
+    return loadWide(mem, this.at + Word.Totals + 2 * total);
+  }
+
+  count(total: Total, count: number): void {
+    if (count !== 0) addWide(mem, this.at + Word.Totals + 2 * total, count);
+  }
+
+  countCancelled(count: number): void {
+    this.count(Total.Cancelled, count);
+  }
+
+  /** Ends a running task. It is counted first, so that whoever sees the outcome finds it counted. */
+  tryEndTask(task: number, from: Status, to: Status): boolean {
+    const total = to === Status.Value ? Total.Completed : Total.Failed;
+    this.count(total, 1);
+    if (tasks.tryEnd(task, from, to)) return true;
+    this.count(total, -1);
+    return false;
+  }
+
+  /** Clears up after a task that its submitter has ended before it started. */
+  discardUnstarted(task: number): void {
+    this.madeRoom();
+    release(tasks.takeCall(task));
+    this.list.removeGivenUp();
+    if (this.list.isEmpty) this.announceNoWork();
+  }
+
+  /** Adds the page, and finds workers for it. Returns false if the pool is shut down. */
+  submitPage(page: Page): boolean {
+    if (!this.list.tryPush(retain(page.at))) {
+      release(page.at);
+      return false;
+    }
+    // Workers that have yet to start must boot side by side, and not each when the last is up.
+    for (let left = Math.min(page.count, this.maxWorkers); left > 0; left--) this.wakeWorker();
+    return true;
+  }
+
+  whileNothingStarts<T>(section: () => T): T {
+    return this.list.whileNothingStarts(section);
+  }
+
+  /** A worker has started a task or an item. */
+  tookWork(): void {
+    if (this.maxPending !== Infinity) this.roomGate.wakeAll();
+  }
+
+  /** Work has left the backlog out of turn. */
+  madeRoom(): void {
+    if (this.maxPending === Infinity) return;
+    this.list.markUneven();
+    this.roomGate.wakeAll();
+  }
+
   /** Ends all work that has not started. */
   drain(status: Status.Cancelled | Status.Broken): void {
-    const counter = status === Status.Broken ? Pool.Failed : Pool.Cancelled;
-    const end = (work: number): void => {
-      if (isTask(work)) return this.count(counter, Number(endTask(work, Status.Pending, status)));
-      const count = mem[work + Page.Count];
-      for (let i = 0; i < count; i++) this.count(counter, Number(endPendingItem(itemAt(work, i), status)));
-      mem[work + Page.Cursor] = count;
-      announce(mem[work + Page.Job]);
-    };
-    latched(mem, this.list.getLatch, () => {
-      for (const seat of this.seats) if (mem[seat + Seat.Page] !== 0) end(mem[seat + Seat.Page]);
-      for (let box; (box = this.list.front()) !== 0;) {
-        const work = blockIn(box);
-        end(work);
-        this.list.drop();
-        release(work);
-      }
-    });
+    const total = status === Status.Broken ? Total.Failed : Total.Cancelled;
+    this.whileNothingStarts(() => this.count(total, this.list.endBacklog(status, 0, Infinity)));
     this.workGate.wakeAll();
+    this.announceNoWork();
+  }
+
+  /** Whoever finds work pending in a broken pool fails it all. Returns whether the pool is broken. */
+  failWorkIfBroken(): boolean {
+    if (this.health !== Health.Broken) return false;
+    this.drain(Status.Broken);
+    return true;
+  }
+
+  /** The list has been emptied by somebody who is no worker. It may have been all that held up a shutdown, or the exit. */
+  announceNoWork(): void {
     this.exitGate.wakeAll();
-    // An idle worker's backlog may have been all that kept the process alive.
     allDone.gate.wakeAll();
   }
-}
 
-export function isVacant(seat: number): boolean {
-  const ident = Atomics.load(mem, seat + Seat.Ident);
-  return ident === 0 || hasDied(ident);
+  // Its workers.
+
+  /** Sees to it that some worker looks at the list. Whoever takes work and leaves more behind calls it again. */
+  wakeWorker(): void {
+    if (!this.#hasSpinner && !this.workGate.wakeFirst()) this.addWorker(this.seats);
+  }
+
+  get #hasSpinner(): boolean {
+    return Atomics.load(mem, this.at + Word.Spinner) !== 0;
+  }
+
+  get hasIdleWorker(): boolean {
+    return this.list.isEmpty && (this.#hasSpinner || this.workGate.hasWaiters);
+  }
+
+  /** Makes this worker the one that spins, which must look at the list once more after it has stopped. */
+  tryStartSpinning(): boolean {
+    const spinner = this.at + Word.Spinner;
+    return mem[spinner] === 0 && this.list.isEmpty && trySwap(spinner, 0, me.ident);
+  }
+
+  /** Does nothing unless the worker with this ident is the one that spins. */
+  stopSpinning(ident: number): void {
+    trySwap(this.at + Word.Spinner, ident, 0);
+  }
+
+  /** Whether every seat is vacant. */
+  get isVacant(): boolean {
+    return this.seats.every((seat) => seat.isVacant);
+  }
+
+  seatAt(address: number): Seat {
+    return this.seats[(address - this.at - SEATS) / SEAT_WORDS];
+  }
+
+  /** Whether the seat is to have a worker even with no work. The first seats are, and they fill first. */
+  keeps(seat: Seat): boolean {
+    return seat.index < mem[this.at + Word.MinWorkers] && this.isOpen;
+  }
+
+  /** How many workers were killed for loading a task's modules too long. Only the supervisor uses it. */
+  get killedLoaders(): number {
+    return mem[this.at + Word.KilledLoaders];
+  }
+
+  set killedLoaders(count: number) {
+    mem[this.at + Word.KilledLoaders] = count;
+  }
+
+  forEachWorker(visit: (record: number) => void): void {
+    forEachRunning((record) => {
+      if (poolOf(record) === this.at) visit(record);
+    });
+  }
+
+  /** Starts a worker in the first of these seats that is vacant. It throws only if the pool then has no worker at all. */
+  addWorker(seats: readonly Seat[], start: WorkerStart = USUAL_START): void {
+    for (const seat of seats) {
+      const { occupant } = seat;
+      if (occupant !== 0 && !hasDied(occupant)) continue;
+      // If this thread dies while it keeps the seat, the supervisor starts the worker.
+      ownSlot.startsFor = this.at;
+      try {
+        if (seat.tryPass(occupant, me.ident)) return this.#fill(seat, start);
+      } finally {
+        ownSlot.startsFor = 0;
+      }
+    }
+  }
+
+  #fill(seat: Seat, start: WorkerStart): void {
+    if (this.health !== Health.Good) return this.vacate(seat, me.ident);
+    try {
+      seat.reset();
+      const worker = this.launchWorker(seat, start);
+      seat.tryPass(me.ident, worker);
+    } catch (error) {
+      this.vacate(seat, me.ident);
+      if (this.isVacant) throw error;
+    }
+  }
+
+  /** Starts a thread for a seat that this one keeps, and returns its ident. */
+  protected launchWorker(seat: Seat, start: WorkerStart): number {
+    const name = `${loadText(mem[this.at + Word.Prefix])}_${seat.index}`;
+    const record = createRecord(Kind.PoolWorker, name, false);
+    try {
+      assignToPool(record, retain(this.at), seat.at, me.ident);
+      start.prepare(record);
+      // A worker that is used again has the modules of its earlier threads.
+      const reserve = this.maxTasksPerWorker === Infinity ? reserveSlot : reserveNewSlot;
+      launch(reserve(this.limits, start.ensureWorker), record, this.list.storeAddress);
+      return identOf(record);
+    } finally {
+      release(record);
+    }
+  }
+
+  vacate(seat: Seat, ident: number): void {
+    seat.tryPass(ident, 0);
+    this.exitGate.wakeAll();
+  }
 }

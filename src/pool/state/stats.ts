@@ -1,11 +1,5 @@
 /** Counting a pool's workers and tasks. */
-import { blockIn } from '../../core/memory/box.js';
-import { latched } from '../../core/memory/latch.js';
-import { mem } from '../../core/memory/memory.js';
-import { Slot, slotBase, slotCount } from '../../core/memory/thread-table.js';
-import { loadWide } from '../../core/memory/wide-count.js';
-import { isVacant, Pool, type PoolState, Seat } from './pool-state.js';
-import { isTask, Item, itemAt, Page, Status, Task } from './work.js';
+import { type PoolState, Total } from './pool-state.js';
 
 /** What a pool is doing. Each item of a map counts as a task. */
 export interface PoolStats {
@@ -23,34 +17,15 @@ export interface PoolStats {
   cancelled: number;
 }
 
-/** @internal It counts the work itself, which costs a submit nothing and stays true whoever dies. */
+/** @internal */
 export function statsOf(pool: PoolState): PoolStats {
-  const total = (counter: Pool): number => loadWide(mem, pool.at + counter);
-  let [pending, running] = [0, 0];
-  const note = (status: Status): void => {
-    if (status === Status.Pending) pending++;
-    else if (status >= Status.Running) running++;
-  };
-  latched(mem, pool.list.getLatch, () => {
-    const pages = new Set(pool.seats.map((seat) => mem[seat + Seat.Page]).filter((page) => page !== 0));
-    for (const box of pool.list.boxes()) {
-      const work = blockIn(box);
-      if (isTask(work)) note(mem[work + Task.Status]);
-      else pages.add(work);
-    }
-    for (const page of pages) for (let i = 0; i < mem[page + Page.Count]; i++) note(mem[itemAt(page, i) + Item.Status]);
-    for (let slot = 0; slot < slotCount(); slot++) {
-      const task = mem[slotBase(slot) + Slot.Backlog] === pool.list.at ? mem[slotBase(slot) + Slot.Task] : 0;
-      if (task !== 0 && mem[task + Task.Status] === Status.Running + slot) running++;
-    }
-  });
-  const workers = pool.seats.filter((seat) => !isVacant(seat)).length;
+  const { pending, running } = pool.list.census();
   return {
-    workers,
+    workers: pool.seats.filter((seat) => !seat.isVacant).length,
     pending,
     running,
-    completed: total(Pool.Completed),
-    failed: total(Pool.Failed),
-    cancelled: total(Pool.Cancelled),
+    completed: pool.total(Total.Completed),
+    failed: pool.total(Total.Failed),
+    cancelled: pool.total(Total.Cancelled),
   };
 }

@@ -1,10 +1,9 @@
 /** What the two ends of a `stream` share: a queue in a heap block. The reader waits in its inbox, as for any result. */
 import { fitsInBox } from '../../core/memory/box.js';
-import { allocate, cleared, Finalizer, retain, setFinalizer } from '../../core/memory/heap.js';
+import { allocate, cleared, Finalizer, setFinalizer } from '../../core/memory/heap.js';
 import { hold, letGo } from '../../core/memory/holdings.js';
 import { mem } from '../../core/memory/memory.js';
 import { hasDied, me, mySlot } from '../../core/memory/thread-table.js';
-import { registerHandle } from '../../send/common/registry.js';
 import { discard, encode } from '../../send/message.js';
 import { Channel, CHANNEL_WORDS } from '../../shared/channel.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
@@ -53,7 +52,10 @@ export class StreamBuffer {
   /** Takes over the reference to `notice`. */
   static create(limit: number, notice: number): StreamBuffer {
     const at = cleared(allocate(StreamWord.Channel + CHANNEL_WORDS, 1), StreamWord.Channel + CHANNEL_WORDS);
-    mem.set([notice, mySlot, me.ident, limit], at + StreamWord.Notice);
+    mem[at + StreamWord.Notice] = notice;
+    mem[at + StreamWord.ReaderSlot] = mySlot;
+    mem[at + StreamWord.ReaderIdent] = me.ident;
+    mem[at + StreamWord.Limit] = limit;
     return new StreamBuffer(setFinalizer(at, Finalizer.Stream));
   }
 
@@ -110,10 +112,3 @@ export class StreamBuffer {
     letGo(this.#holding);
   }
 }
-
-registerHandle<StreamBuffer>({
-  name: 'StreamBuffer',
-  matches: (value): value is StreamBuffer => value instanceof StreamBuffer,
-  pack: ({ at }) => ({ data: undefined, block: retain(at) }),
-  unpack: (_, at) => new StreamBuffer(retain(at)),
-});

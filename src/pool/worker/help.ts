@@ -1,15 +1,60 @@
 /** Work that a task runs itself while it waits for it, since every other worker of its pool may be waiting too. */
-import { help, ownPool } from '../state/helping.js';
+import { DeadlockError } from '../../core/base/errors.js';
+import { retain } from '../../core/memory/heap.js';
+import { hold, letGo } from '../../core/memory/holdings.js';
+import { currentRun, switchRun } from '../../core/wait/stop.js';
+import { setUpWorker } from '../../thread/everywhere.js';
 import type { Page } from '../state/page.js';
 import type { PoolState } from '../state/pool-state.js';
-import { Chunk } from './run-chunk.js';
-
-export { mustHelp, waitsForItself } from '../state/helping.js';
+import { beginChunk } from './fold-run.js';
+import { TaskRun } from './task-run.js';
+import { ownWorkerIn, type WorkerState } from './worker-state.js';
 
 export function isWorkerOf(pool: PoolState): boolean {
-  return ownPool === pool.at;
+  return ownWorkerIn(pool) !== undefined;
 }
 
+/**
+ * Whether a wait should run the awaited work itself.
+ * @param hasTimeLimit Helping would overrun the wait's timeout, or put the waiter in the way of the task's. Such work
+ * is left to any other worker that is idle, waking, starting or yet to be started.
+ */
+export function mustHelp(pool: PoolState, hasTimeLimit: boolean): boolean {
+  const worker = ownWorkerIn(pool);
+  if (!worker) return false;
+  return !hasTimeLimit || worker.pool.seats.every((seat) => seat === worker.seat || seat.isBusy);
+}
+
+/** Runs a task that this worker has just claimed. `onAsyncEnd` is called only if it ends after this returns. */
+export function helpWithTask(pool: PoolState, task: number, onAsyncEnd: () => void): void {
+  const worker = ownWorkerIn(pool)!;
+  help(worker, task, () => new TaskRun(worker, task, undefined).runLoaded(), onAsyncEnd);
+}
+
+/** Runs the item, unless another worker has started it. */
 export function helpWithItem(pool: PoolState, page: Page, index: number): void {
-  help(page.at, () => new Chunk(pool, page.at, index, index + 1, true).run());
+  const worker = ownWorkerIn(pool)!;
+  help(worker, page.at, () => beginChunk(worker, { page, from: index, to: index + 1, isNested: true }).run());
+}
+
+/** Keeps the work's block until the work has ended, which may be after the wait for it has. */
+function help(worker: WorkerState, block: number, run: () => Promise<void> | undefined, onAsyncEnd?: () => void): void {
+  const waiter = currentRun();
+  const holding = hold(retain(block));
+  const setUp = setUpWorker(false);
+  const rest = setUp ? setUp.then(run) : run();
+  switchRun(waiter);
+  if (!rest) return letGo(holding);
+  const ended: Promise<void> = rest.then(() => {
+    worker.removeHelp(ended);
+    letGo(holding);
+    onAsyncEnd?.();
+  });
+  worker.addHelp(ended);
+}
+
+export function waitsForItself(): DeadlockError {
+  return new DeadlockError(
+    'A task blocks on async work of its own pool, which has to run on this same thread. Await it instead',
+  );
 }

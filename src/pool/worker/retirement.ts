@@ -1,44 +1,39 @@
 /** When a worker leaves a pool that goes on, and how it does so without stranding work. */
 import { now, timeLeft } from '../../core/base/deadline.js';
-import { mem } from '../../core/memory/memory.js';
 import { me } from '../../core/memory/thread-table.js';
 import { isDismissed } from '../../core/process/exit-work.js';
 import { hasLostModule } from '../../core/process/shortage.js';
-import { Field } from '../../thread/record.js';
-import type { PoolState } from '../state/pool-state.js';
-import { hasItemsToShare } from './take.js';
-
-/** The tasks and items that this worker has started since it joined its pool. */
-export const started: { count: number } = { count: 0 };
+import type { WorkerState } from './worker-state.js';
 
 export class Retirement {
-  readonly #pool: PoolState;
+  readonly #worker: WorkerState;
   readonly #maxTasks: number;
   readonly #idleTimeout: number;
   #idleUntil = 0;
-  #countWhenIdle = -1;
+  /** How many tasks the worker had started when it last became idle. */
+  #startedWhenIdle = -1;
   #hasIdledOut = false;
 
-  constructor(pool: PoolState, seat: number) {
-    this.#pool = pool;
+  constructor(worker: WorkerState) {
+    const { pool, seat } = worker;
+    this.#worker = worker;
     this.#maxTasks = pool.maxTasksPerWorker;
     this.#idleTimeout = pool.keeps(seat) ? Infinity : pool.idleTimeout;
-    started.count = 0;
   }
 
   get tasksLeft(): number {
-    return this.#maxTasks - started.count;
+    return this.#maxTasks - this.#worker.started;
   }
 
   get isDue(): boolean {
-    return this.#hasIdledOut || started.count >= this.#maxTasks || isDismissed() || hasLostModule();
+    return this.#hasIdledOut || this.#worker.started >= this.#maxTasks || isDismissed() || hasLostModule();
   }
 
   /** For a worker that has just found no work: how much longer it may wait for some. */
   idleTimeLeft(): number {
     if (this.#idleTimeout === Infinity) return Infinity;
-    if (this.#countWhenIdle !== started.count) this.#idleUntil = now() + this.#idleTimeout;
-    this.#countWhenIdle = started.count;
+    if (this.#startedWhenIdle !== this.#worker.started) this.#idleUntil = now() + this.#idleTimeout;
+    this.#startedWhenIdle = this.#worker.started;
     return timeLeft(this.#idleUntil);
   }
 
@@ -46,21 +41,21 @@ export class Retirement {
     this.#hasIdledOut = true;
   }
 
-  /** It may have used up a wake-up that was meant for whoever can work. */
+  /** Wakes another worker for the work that is left, since this one may have used up its wake-up. */
   passOnWork(): void {
+    const { pool } = this.#worker;
     if (isDismissed()) return;
-    if (!this.#pool.list.isEmpty || hasItemsToShare(this.#pool)) this.#pool.wakeWorker();
+    if (!pool.list.isEmpty || pool.list.hasItemsToShare) pool.wakeWorker();
   }
 
   /**
    * A submitter adds its task and then looks for a vacant seat; this vacates the seat and then looks for tasks. One of
    * the two starts a worker. It does so while this thread still keeps the process alive.
    */
-  giveUpSeat(record: number): void {
-    const pool = this.#pool;
-    const seat = Atomics.exchange(mem, record + Field.Seat, 0);
+  giveUpSeat(): void {
+    const { pool, seat } = this.#worker;
     pool.vacate(seat, me.ident);
-    if (this.isDue && pool.keeps(seat) && !isDismissed()) pool.addWorker(undefined, [seat]);
+    if (this.isDue && pool.keeps(seat) && !isDismissed()) pool.addWorker([seat]);
     this.passOnWork();
   }
 }

@@ -1,0 +1,194 @@
+/**
+ * A task: one counted block in the heap. Its address stands for it, so that it costs no object in any thread, and these
+ * functions are its methods. Import them as `tasks`.
+ */
+import { allocateIn, Block, isIn, release, retain, Stable } from '../../core/memory/heap.js';
+import { mem, mem64 } from '../../core/memory/memory.js';
+import { alert, mySlot } from '../../core/memory/thread-table.js';
+import { wakeInbox } from '../../future/inbox-gate.js';
+import { Guard, GuardState } from './guard.js';
+import { RUNNING_HERE, Status, trySwap, WorkKind } from './work.js';
+
+const enum Word {
+  // Blocks that it holds.
+  Call = 2,
+  /** The message of its result or error, or 0 if the result is in `Number`. */
+  Outcome,
+  /** Entries among the unread failures: the worker's, and the supervisor's. */
+  Failure,
+  SupervisorFailure,
+  /** Only a stream holds this one. */
+  Buffer,
+  // Plain words.
+  Status,
+  /** A double: the timeout until the task has started, and then a result that is a number. */
+  Number = 8,
+  Owner = 10,
+  Stop,
+  Guard,
+  /** See `handover.ts`. */
+  Handover,
+  IsWatched,
+  Kind,
+  Size,
+}
+
+export function isTask(work: number): boolean {
+  return isIn(work, Stable.Task);
+}
+
+/**
+ * A pending task with two references: the submitter's, and the list's.
+ * @param call Its message, whose reference the task takes over.
+ * @param buffer For a stream, the block of its buffer, and otherwise 0.
+ */
+export function create(call: number, buffer: number): number {
+  const task = allocateIn(Stable.Task, (buffer === 0 ? Word.Buffer : Word.Status) - Block.Holds);
+  for (let word = Word.Outcome; word < Word.Size; word++) mem[task + word] = 0;
+  mem[task + Block.Refs] = 2;
+  mem[task + Word.Call] = call;
+  mem[task + Word.Owner] = mySlot;
+  if (buffer !== 0) {
+    mem[task + Word.Buffer] = retain(buffer);
+    mem[task + Word.Kind] = WorkKind.Stream;
+  }
+  return task;
+}
+
+/** Makes a new task one that can be stopped. */
+export function addGuard(task: number, timeout: number): void {
+  mem[task + Word.Guard] = GuardState.Inside;
+  mem64[(task + Word.Number) >> 1] = timeout;
+}
+
+export function guardOf(task: number): Guard | undefined {
+  return mem[task + Word.Guard] === GuardState.None ? undefined : new Guard(task + Word.Guard);
+}
+
+/** Of a task that has a guard and no outcome yet. */
+export function timeoutOf(task: number): number {
+  return mem64[(task + Word.Number) >> 1];
+}
+
+export function kindOf(task: number): WorkKind {
+  return mem[task + Word.Kind];
+}
+
+/** The slot of the thread that submitted it. */
+export function ownerOf(task: number): number {
+  return mem[task + Word.Owner];
+}
+
+export function callOf(task: number): number {
+  return mem[task + Word.Call];
+}
+
+/** Hands the task's reference to one of its blocks to the caller. */
+function take(task: number, word: Word): number {
+  const block = mem[task + word];
+  mem[task + word] = 0;
+  return block;
+}
+
+export function takeCall(task: number): number {
+  return take(task, Word.Call);
+}
+
+export function takeBuffer(task: number): number {
+  return take(task, Word.Buffer);
+}
+
+export function statusOf(task: number): Status {
+  return Atomics.load(mem, task + Word.Status);
+}
+
+/** Changes the status, and tells nobody. */
+export function tryMove(task: number, from: Status, to: Status): boolean {
+  return trySwap(task + Word.Status, from, to);
+}
+
+export function tryClaim(task: number): boolean {
+  return tryMove(task, Status.Pending, RUNNING_HERE);
+}
+
+/** Gives the task its outcome, and wakes its owner if that has asked for it. */
+export function tryEnd(task: number, from: Status, to: Status): boolean {
+  if (!tryMove(task, from, to)) return false;
+  if (Atomics.load(mem, task + Word.IsWatched) !== 0) wakeInbox(ownerOf(task));
+  return true;
+}
+
+/** Ends the task if it has not started. `failure` is its entry among the unread failures, or 0. */
+export function tryEndPending(task: number, status: Status, failure: number): boolean {
+  if (failure === 0) return tryEnd(task, Status.Pending, status);
+  if (statusOf(task) !== Status.Pending) return false;
+  setSupervisorFailure(task, retain(failure));
+  if (tryEnd(task, Status.Pending, status)) return true;
+  release(take(task, Word.SupervisorFailure));
+  return false;
+}
+
+/** Asks for the owner's inbox to be woken at the task's end. Look at its status once more after this. */
+export function watch(task: number): void {
+  Atomics.store(mem, task + Word.IsWatched, 1);
+}
+
+export function stopAddressOf(task: number): number {
+  return task + Word.Stop;
+}
+
+/** @param runner The slot of the worker that runs it, if one does. */
+export function askToStop(task: number, runner: number | undefined): void {
+  Atomics.store(mem, task + Word.Stop, 1);
+  if (runner !== undefined) alert(runner);
+}
+
+/** Stores `message`, or `number` if that is 0. */
+export function setResult(task: number, message: number, number: number): void {
+  if (message === 0) mem64[(task + Word.Number) >> 1] = number;
+  else mem[task + Word.Outcome] = message;
+}
+
+export function setError(task: number, message: number, failure: number): void {
+  mem[task + Word.Outcome] = message;
+  mem[task + Word.Failure] = failure;
+}
+
+export function setSupervisorFailure(task: number, failure: number): void {
+  mem[task + Word.SupervisorFailure] = failure;
+}
+
+export function hasOutcomeMessage(task: number): boolean {
+  return mem[task + Word.Outcome] !== 0;
+}
+
+export function takeOutcomeMessage(task: number): number {
+  return take(task, Word.Outcome);
+}
+
+export function numberOf(task: number): number {
+  return mem64[(task + Word.Number) >> 1];
+}
+
+/** The entry among the unread failures that goes with this status, or 0. The task keeps its reference. */
+export function failureOf(task: number, status: Status): number {
+  if (status === Status.Value) return 0;
+  return mem[task + (status === Status.Error ? Word.Failure : Word.SupervisorFailure)];
+}
+
+export function handoverOf(task: number): number {
+  return Atomics.load(mem, task + Word.Handover);
+}
+
+export function setHandover(task: number, state: number): void {
+  Atomics.store(mem, task + Word.Handover, state);
+}
+
+/** Sleeps until the worker that claims the task calls `announceClaim`, or for `timeout` milliseconds. */
+export function waitForClaim(task: number, timeout: number): void {
+  Atomics.wait(mem, task + Word.Status, Status.Pending, timeout);
+}
+
+export function announceClaim(task: number): void {
+  Atomics.notify(mem, task + Word.Status);
+}

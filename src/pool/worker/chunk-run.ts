@@ -1,0 +1,211 @@
+/** The run of one chunk of a map's items. */
+import { wrongType } from '../../core/base/checks.js';
+import { now } from '../../core/base/deadline.js';
+import { CancelledError } from '../../core/base/errors.js';
+import { beginSpan, isRecording } from '../../diagnostics/marks.js';
+import { leaveContexts } from '../../host/contexts.js';
+import { forgetCaptures } from '../../send/codec/read-only.js';
+import { consume, importsFor, open, Readers } from '../../send/message.js';
+import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
+import type { Combine } from '../state/fold.js';
+import type { MapState } from '../state/map-state.js';
+import type { Page } from '../state/page.js';
+import { Total } from '../state/pool-state.js';
+import { RUNNING_HERE, Status, WorkKind } from '../state/work.js';
+import { markStart } from './origins.js';
+import { PoolRun } from './pool-run.js';
+import type { WorkerState } from './worker-state.js';
+
+/** The items of a page from `from` up to `to`. */
+export interface Chunk {
+  readonly page: Page;
+  readonly from: number;
+  readonly to: number;
+  /** It runs inside a task that waits for it, and counts as part of that task. */
+  readonly isNested: boolean;
+}
+
+interface MapFunctions {
+  readonly mapId: number;
+  readonly fn: (...args: unknown[]) => unknown;
+  readonly combine: Combine | undefined;
+}
+
+/** The functions of the map that this worker ran last, with their captures. */
+let lastFunctions: MapFunctions | undefined;
+
+/** Starts afresh for a task, or for another map. */
+export function forgetLastWork(): void {
+  lastFunctions = undefined;
+  forgetCaptures();
+  leaveContexts();
+}
+
+function explainStop(): CancelledError {
+  return new CancelledError('The mapReduce was stopped: it failed, timed out or was cancelled');
+}
+
+export class ChunkRun extends PoolRun {
+  protected readonly worker: WorkerState;
+  protected readonly chunk: Chunk;
+  protected readonly map: MapState;
+  protected functions: MapFunctions | undefined;
+  /** The item that it has claimed, or the chunk's end. */
+  protected claimed = 0;
+  /** The item whose outcome is being stored. */
+  protected finishing = 0;
+  readonly #began = now();
+  #importedFor = -1;
+  #finished = 0;
+  #uncounted = 0;
+  #endSpan: (() => void) | undefined;
+
+  constructor(worker: WorkerState, chunk: Chunk, map: MapState) {
+    super(map.stopAddress, explainStop);
+    this.worker = worker;
+    this.chunk = chunk;
+    this.map = map;
+    if (lastFunctions?.mapId === map.id) this.functions = lastFunctions;
+    else if (!chunk.isNested) forgetLastWork();
+  }
+
+  /** Claims its first item. Call `run` next. */
+  begin(): void {
+    this.#claimFrom(this.chunk.from);
+  }
+
+  protected get isOver(): boolean {
+    return this.claimed === this.chunk.to;
+  }
+
+  /** The item to try next, or the chunk's end. */
+  protected choose(wanted: number): number {
+    return wanted;
+  }
+
+  #claimFrom(wanted: number): void {
+    const { page, to } = this.chunk;
+    let index = this.choose(wanted);
+    while (index < to && !page.tryClaim(index)) index = this.choose(index + 1);
+    this.claimed = index;
+    if (index === to) return;
+    this.worker.started++;
+    this.worker.pool.tookWork();
+  }
+
+  /** Runs the items that nobody else has started. Returns a promise if it has to wait for anything. */
+  run(): Promise<void> | undefined {
+    if (this.isOver) return undefined;
+    const imports = this.chunk.isNested ? undefined : prepareFor(this.map.call);
+    const wait = imports ? this.#awaitImports(imports) : this.#runUntilWait();
+    return wait && this.#runAfter(wait);
+  }
+
+  async #runAfter(first: Promise<unknown>): Promise<void> {
+    for (let wait: Promise<unknown> | undefined = first; wait; wait = this.#runUntilWait()) await wait;
+  }
+
+  #runUntilWait(): Promise<unknown> | undefined {
+    this.mark = markStart();
+    while (!this.isOver) {
+      const imports = this.#importsOfItem();
+      const wait = imports ? this.#awaitImports(imports) : this.callAndFinish();
+      if (wait) return wait;
+    }
+    return undefined;
+  }
+
+  /** An import that nothing is left to finish fails the item. */
+  #awaitImports(imports: Promise<void>): Promise<unknown> {
+    return this.follow(imports).catch((error: unknown) => this.fail(error));
+  }
+
+  /** An import that fails is not tried again: reading the item then throws its error. */
+  #importsOfItem(): Promise<void> | undefined {
+    const message = this.chunk.page.messageOf(this.claimed);
+    if (message === 0 || this.chunk.isNested || this.#importedFor === this.claimed) return undefined;
+    this.#importedFor = this.claimed;
+    return importsFor(message);
+  }
+
+  protected call(): unknown {
+    const { page } = this.chunk;
+    const message = page.messageOf(this.claimed);
+    const input = message === 0 ? page.numberOf(this.claimed) : consume(message);
+    checkSetUp();
+    this.functions ??= this.#readFunctions();
+    const { fn } = this.functions;
+    this.beginItem();
+    if (this.#finished === 0 && isRecording()) this.#endSpan = beginSpan('task', `map ${fn.name}`);
+    if (!this.map.isSpread) return fn(input);
+    if (!Array.isArray(input)) throw wrongType('Each item of starmap', 'an array of arguments', input);
+    return fn(...(input as unknown[]));
+  }
+
+  /** Called once the item's modules are loaded. A map's items cannot be stopped, so its run never becomes the current one. */
+  protected beginItem(): void {}
+
+  #readFunctions(): MapFunctions {
+    const decoder = open(this.map.call, Readers.Many);
+    const fn = decoder.value() as MapFunctions['fn'];
+    const combine = this.map.kind === WorkKind.Fold ? (decoder.value() as Combine) : undefined;
+    const functions = { mapId: this.map.id, fn, combine };
+    if (!this.chunk.isNested) lastFunctions = functions;
+    return functions;
+  }
+
+  /** The next item is claimed first, so that what is done once a chunk is done before its last result shows. */
+  protected finish(status: Status, value: unknown): void {
+    const { page } = this.chunk;
+    const index = this.claimed;
+    this.finishing = index;
+    this.#claimFrom(index + 1);
+    const { isOver } = this;
+    const stored = this.store(status, value, isOver);
+    this.#finished++;
+    if (stored === Status.Value) {
+      this.#uncounted++;
+      this.worker.seat.addUncounted(1);
+    }
+    if (isOver) this.end();
+    if (!page.tryMove(index, RUNNING_HERE, stored)) page.discardOutcome(index, stored);
+    if (!isOver && !this.isNews(stored)) return;
+    this.#countSuccesses();
+    this.map.announce();
+  }
+
+  /** Whether the owner is to hear of an item before the chunk's end. */
+  protected isNews(_status: Status): boolean {
+    return this.map.isEager;
+  }
+
+  /** Called before the outcome of its last item shows. */
+  protected end(): void {
+    this.map.noteCost((now() - this.#began) / this.#finished);
+    this.#countSuccesses();
+    this.#endSpan?.();
+  }
+
+  #countSuccesses(): void {
+    if (this.#uncounted === 0) return;
+    this.worker.seat.addUncounted(-this.#uncounted);
+    this.worker.pool.count(Total.Completed, this.#uncounted);
+    this.map.addCompleted(this.#uncounted);
+    this.#uncounted = 0;
+  }
+
+  protected get reader(): number | undefined {
+    return this.map.owner;
+  }
+
+  protected storeResult(message: number, number: number): void {
+    this.chunk.page.setOutcome(this.finishing, message, number);
+  }
+
+  protected storeError(message: number, failure: number): void {
+    this.chunk.page.setOutcome(this.finishing, message, 0);
+    this.chunk.page.setFailure(this.finishing, failure);
+    this.worker.pool.count(Total.Failed, 1);
+    this.map.addCompleted(1);
+  }
+}

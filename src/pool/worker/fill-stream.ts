@@ -1,0 +1,129 @@
+/** A worker's side of `stream`: it runs the generator, and pauses it while the buffer is full. */
+import { STREAM_PAUSE_MS, STREAM_STALL_MS, WAIT_SPIN_US } from '../../core/base/budgets.js';
+import { isThenable, wrongType } from '../../core/base/checks.js';
+import { ThreadError } from '../../core/base/errors.js';
+import { Spinner } from '../../core/base/spin.js';
+import { mySlot } from '../../core/memory/thread-table.js';
+import { warn } from '../../core/process/warnings.js';
+import { awaitDemand } from '../../core/wait/await.js';
+import { block } from '../../core/wait/block.js';
+import type { Run } from '../../core/wait/stop.js';
+import type { Demand } from '../../core/wait/waiter.js';
+import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
+import { type StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
+import type { WorkerState } from './worker-state.js';
+
+interface Stream {
+  readonly buffer: StreamBuffer;
+  readonly run: Run;
+  readonly worker: WorkerState;
+  /** The name of its function. */
+  readonly name: string;
+}
+
+type Source = Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
+
+const NOT_READ = 'The pool was shut down before this stream was read. Read it to its end first, or leave its loop';
+
+const spinner = new Spinner(WAIT_SPIN_US);
+
+/** It is met by room in the buffer, and also when no more will be made. */
+function roomIn(buffer: StreamBuffer): Demand {
+  const ready = (): boolean => buffer.hasRoom || buffer.isClosed;
+  const attempt = (): boolean => {
+    if (!ready() && buffer.isReaderDead) buffer.close();
+    return ready() || buffer.has(StreamFlag.IsForsaken);
+  };
+  return { kind: 'Queue', gate: buffer.channel.notFull, ready, attempt };
+}
+
+function warnIfStalled({ worker: { pool }, name }: Stream): void {
+  if (!pool.seats.every((seat) => seat.isPaused) || pool.list.census().pending === 0) return;
+  warn(
+    'TREADLE_PAUSED',
+    `stream(${name || '…'})`,
+    'Tasks cannot start, since every worker of the pool is held by a stream that waits for its reader. A reader that ' +
+      `waits for such a task waits for ever. Raise maxWorkers above ${pool.maxWorkers}, or give streams a pool of their own.`,
+  );
+}
+
+/**
+ * The timeouts of the waits in one pause. Room is announced, so they only set when to think of a warning. After the
+ * first the process may exit, since a reader that still wants the stream keeps it alive.
+ */
+function* pauseTimeouts(stream: Stream): Generator<number> {
+  const { seat } = stream.worker;
+  yield stream.buffer.isReadHere ? Infinity : STREAM_PAUSE_MS;
+  stopKeepingAlive(mySlot);
+  try {
+    for (let timeout = STREAM_STALL_MS; ; timeout *= 2) {
+      yield timeout;
+      seat.isPaused = true;
+      warnIfStalled(stream);
+    }
+  } finally {
+    seat.isPaused = false;
+    keepAlive(mySlot);
+  }
+}
+
+function pause(stream: Stream, room: Demand): void {
+  for (const timeout of pauseTimeouts(stream)) if (block(room, timeout)) return;
+}
+
+/** An async generator's timers and I/O go on while it is paused, and so does a reader on this same thread. */
+async function pauseAsync(stream: Stream, room: Demand): Promise<void> {
+  for (const timeout of pauseTimeouts(stream)) if (await awaitDemand(room, { timeout })) return;
+}
+
+async function fill(stream: Stream, source: Source): Promise<void> {
+  const { buffer, run } = stream;
+  const isAsync = typeof source?.[Symbol.iterator] !== 'function';
+  if (isAsync && typeof source?.[Symbol.asyncIterator] !== 'function')
+    throw wrongType('What the function of a stream returns', 'a generator, or another iterable', source);
+  const iterator = isAsync ? source![Symbol.asyncIterator]!() : source![Symbol.iterator]!();
+  const room = roomIn(buffer);
+  const isLocal = buffer.isReadHere;
+  let isSuspended = true;
+  try {
+    for (;;) {
+      let isFull = !buffer.hasRoom;
+      if (isFull) {
+        if (!isAsync && !isLocal) pause(stream, room);
+        else if (isLocal || !spinner.until(room)) await pauseAsync(stream, room);
+        // If it is still full, no more room will be made. That is no harm if the generator has nothing more to give.
+        isFull = !buffer.hasRoom;
+      }
+      if (buffer.isClosed || run.isRequested) return;
+      isSuspended = false;
+      const step = (isAsync ? await iterator.next() : iterator.next()) as IteratorResult<unknown>;
+      if (step.done) return;
+      isSuspended = true;
+      if (isFull) throw new ThreadError(NOT_READ);
+      buffer.put(step.value);
+    }
+  } catch (error) {
+    const isCausedByLeaving = buffer.isClosed && (isSuspended || run.caused(error));
+    if (!isCausedByLeaving) throw error;
+  } finally {
+    if (isSuspended) {
+      // The generator's `finally` may wait.
+      run.beginCleanUp();
+      if (buffer.isClosed) buffer.raise(StreamFlag.IsCleaningUp);
+      await iterator.return?.();
+    }
+  }
+}
+
+/** Puts what `fn(...args)` yields into the buffer, and then releases the buffer. */
+export async function fillStream(stream: Stream, fn: Function, args: unknown[]): Promise<void> {
+  const { buffer } = stream;
+  if (buffer.isReadHere) buffer.raise(StreamFlag.IsLocal);
+  try {
+    const source = Reflect.apply(fn, undefined, args) as unknown;
+    await fill(stream, (isThenable(source) ? await source : source) as Source);
+  } finally {
+    if (!buffer.isClosed) buffer.dropNotice();
+    buffer.release();
+  }
+}

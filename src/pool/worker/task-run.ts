@@ -1,0 +1,141 @@
+/** The run of one task or stream that this worker has claimed. */
+import { CancelledError } from '../../core/base/errors.js';
+import { release, retain } from '../../core/memory/heap.js';
+import { mySlot } from '../../core/memory/thread-table.js';
+import { switchRun } from '../../core/wait/stop.js';
+import { beginSpan, isRecording } from '../../diagnostics/marks.js';
+import { markRead } from '../../future/unread-failures.js';
+import { open, readArguments, readTiming } from '../../send/message.js';
+import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
+import { clockService, type Guard, GuardState } from '../state/guard.js';
+import { tryReceiveHandover } from '../state/handover.js';
+import { StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
+import * as tasks from '../state/task.js';
+import { RUNNING_HERE, Status, WorkKind } from '../state/work.js';
+import { fillStream } from './fill-stream.js';
+import { markStart } from './origins.js';
+import { PoolRun } from './pool-run.js';
+import type { WorkerState } from './worker-state.js';
+
+function explainStop(): CancelledError {
+  return new CancelledError('The task was asked to stop: it timed out or was aborted');
+}
+
+export class TaskRun extends PoolRun {
+  readonly #worker: WorkerState;
+  readonly #task: number;
+  readonly #guard: Guard | undefined;
+  #beforeOutcome: (() => void) | undefined;
+  #mayWaitForStop: boolean;
+  #endSpan: (() => void) | undefined;
+
+  /**
+   * The caller keeps its reference to the task.
+   * @param beforeOutcome Called just before the submitter can see the outcome, if the run has not had to wait.
+   */
+  constructor(worker: WorkerState, task: number, beforeOutcome: (() => void) | undefined) {
+    super(tasks.stopAddressOf(task), explainStop);
+    this.#worker = worker;
+    this.#task = task;
+    this.#guard = tasks.guardOf(task);
+    this.#beforeOutcome = beforeOutcome;
+    this.#mayWaitForStop = this.#guard !== undefined;
+  }
+
+  /** Sets the worker up, imports the task's modules, and runs it. Returns a promise if it has to wait for anything. */
+  run(): Promise<void> | undefined {
+    if (!tryReceiveHandover(this.#task)) {
+      tasks.tryEnd(this.#task, RUNNING_HERE, Status.Dropped);
+      return undefined;
+    }
+    const imports = prepareFor(tasks.callOf(this.#task));
+    const rest = imports ? this.#runAfter(imports) : this.runLoaded();
+    this.#beforeOutcome = undefined;
+    return rest;
+  }
+
+  /** Runs it with no wait before it. A module that it still needs is loaded with `require`. */
+  runLoaded(): Promise<void> | undefined {
+    return this.callAndFinish();
+  }
+
+  /** It is not the current run meanwhile: a module whose top level threw for a request to stop would stay failed. */
+  async #runAfter(imports: Promise<void>): Promise<void> {
+    this.#beginLoading();
+    try {
+      await this.follow(imports).catch((stall: unknown) => {
+        if (!this.#guard) throw stall;
+        // Nothing is left of the import that a request could break, so the task can wait for its timeout or abort.
+        switchRun(this);
+        return this.follow(imports, { mayWaitForStop: true });
+      });
+    } catch (error) {
+      return this.fail(error);
+    }
+    if (tasks.statusOf(this.#task) !== RUNNING_HERE) return this.finish(Status.Value, undefined);
+    return this.runLoaded();
+  }
+
+  /** Starts the task's clock, the first time that it is called. */
+  #beginLoading(): void {
+    if (!this.#guard?.tryMove(GuardState.Inside, GuardState.Loading)) return;
+    const timeout = tasks.timeoutOf(this.#task);
+    if (timeout === Infinity) return;
+    clockService.post('timeTask', [retain(this.#worker.pool.at), retain(this.#task), mySlot, timeout]);
+  }
+
+  protected call(): unknown {
+    const task = this.#task;
+    this.#worker.started++;
+    // Reading the message counts as loading, since that may `require` a module.
+    switchRun(undefined);
+    this.#beginLoading();
+    checkSetUp();
+    const decoder = open(tasks.callOf(task));
+    const target = decoder.value() as (...args: unknown[]) => unknown;
+    const args = readArguments(decoder);
+    const fn = readTiming(decoder, target);
+    release(tasks.takeCall(task));
+    // A task that is overdue was given up long ago.
+    if (this.#guard && !this.#guard.tryMove(GuardState.Loading, GuardState.Inside)) return undefined;
+    switchRun(this);
+    this.mark = markStart();
+    if (isRecording()) this.#endSpan = beginSpan('task', fn.name || 'task');
+    return tasks.kindOf(task) === WorkKind.Stream ? this.#callGenerator(fn, args) : fn(...args);
+  }
+
+  #callGenerator(fn: Function, args: unknown[]): Promise<void> {
+    const buffer = new StreamBuffer(tasks.takeBuffer(this.#task));
+    this.#mayWaitForStop = buffer.has(StreamFlag.HasLimit);
+    return fillStream({ buffer, run: this, worker: this.#worker, name: fn.name }, fn, args);
+  }
+
+  protected override get mayWaitForStop(): boolean {
+    return this.#mayWaitForStop;
+  }
+
+  protected finish(status: Status, value: unknown): void {
+    const task = this.#task;
+    this.#endSpan?.();
+    if (this.#guard) {
+      this.#guard.leave();
+      if (tasks.statusOf(task) !== RUNNING_HERE) return;
+    }
+    const isLast = true;
+    const stored = this.store(status, value, isLast);
+    this.#beforeOutcome?.();
+    if (!this.#worker.pool.tryEndTask(task, RUNNING_HERE, stored)) markRead(tasks.failureOf(task, stored));
+  }
+
+  protected get reader(): number {
+    return tasks.ownerOf(this.#task);
+  }
+
+  protected storeResult(message: number, number: number): void {
+    tasks.setResult(this.#task, message, number);
+  }
+
+  protected storeError(message: number, failure: number): void {
+    tasks.setError(this.#task, message, failure);
+  }
+}
