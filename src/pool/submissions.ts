@@ -1,7 +1,7 @@
 /** The tasks that this thread has given to one pool, until their outcomes are collected. */
 import { onAbort } from '../core/base/abort.js';
 import { release, retain } from '../core/memory/heap.js';
-import { hold, letGo } from '../core/memory/holdings.js';
+import { hold, releaseHolding } from '../core/memory/holdings.js';
 import { type Source, sources } from '../future/inbox.js';
 import { FutureState, Outcome } from '../future/outcome.js';
 import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
@@ -86,7 +86,7 @@ export class Submission extends FutureState {
 
   /** It has settled, and needs its task no more. */
   #leave(): void {
-    letGo(this.#holding);
+    releaseHolding(this.#holding);
     this.#submissions.trim();
   }
 
@@ -137,7 +137,7 @@ export class Submission extends FutureState {
   }
 
   abandon(): void {
-    if (this.outcome === Outcome.None) letGo(this.#holding);
+    if (this.outcome === Outcome.None) releaseHolding(this.#holding);
   }
 }
 

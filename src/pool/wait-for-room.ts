@@ -1,6 +1,7 @@
 /** One thread's waits for room in one pool. */
 import { setImmediate } from '../core/base/deadline.js';
 import { DeadlockError } from '../core/base/errors.js';
+import { ASYNC } from '../core/base/wait-kinds.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
@@ -59,7 +60,7 @@ export class RoomWaits {
 
   #lapse(): void {
     this.#willLapse = false;
-    this.#pool.roomGate.nudge(mySlot, true);
+    this.#pool.roomGate.wakeThread(mySlot, ASYNC);
     this.#promised = 0;
   }
 

@@ -7,19 +7,27 @@ const SOURCE = join(import.meta.dirname, '..', '..', 'src');
 const MODULES = {
   core: [
     'base/errors',
+    'memory/heap',
     'memory/memory',
     'memory/shareable',
     'memory/pages',
     'memory/thread-table',
+    'wait/await',
+    'wait/block',
+    'wait/gate',
     'wait/stop',
     'wait/waiter',
   ],
   sync: ['barrier', 'condition', 'critical-section', 'event', 'lock', 'rlock', 'rwlock', 'semaphore'],
   shared: ['container', 'map-store', 'queue', 'shared', 'shared-map'],
+  future: ['inbox-gate'],
+  'pool/state': ['map-state', 'page', 'pool-state', 'recovery', 'room', 'work'],
+  'pool/worker': ['dispatcher', 'retirement', 'worker-state'],
 };
 const ENTRY = Object.entries(MODULES)
   .flatMap(([folder, names]) => names.map((name) => `export * from './${folder}/${name}.ts';`))
   .concat(
+    "export * as tasks from './pool/state/task.ts';",
     "import { upcalls } from './core/base/upcalls.ts';",
     "import { suspendSections } from './sync/critical-section.ts';",
     'upcalls.suspendSections = suspendSections;',

@@ -4,6 +4,7 @@ import { after } from 'node:test';
 import { runCommand, test } from '../support/harness.js';
 import { Explorer, scenarioNames, ScheduleFailure } from './explorer.js';
 import { plantedBugs } from './planted.js';
+import { plantedPoolBugs } from './planted-pools.js';
 
 const SEEDS = 30;
 /** The search for a planted bug ends at its first failure, so this is a limit and not a cost. */
@@ -19,7 +20,7 @@ for (const name of scenarioNames) {
   });
 }
 
-for (const [name, { scenario, symptom, ...patch }] of Object.entries(plantedBugs)) {
+for (const [name, { scenario, symptom, ...patch }] of Object.entries({ ...plantedBugs, ...plantedPoolBugs })) {
   test(`planted: ${name}`, async () => {
     const failure = await explorer.explore(scenario, { seeds: MAX_SEEDS, patch }).then(
       () => assert.fail('No schedule shows the bug'),

@@ -7,10 +7,23 @@ import { Finding, HALT, Status } from './scheduler.js';
 
 const require = createRequire(import.meta.url);
 const RAW = Symbol('the view behind a watched one');
-const GLOBALS = ['require', 'Atomics', 'Int32Array', 'Float64Array', 'SharedArrayBuffer', 'FinalizationRegistry'];
+const GLOBALS = [
+  'require',
+  'process',
+  'Atomics',
+  'Int32Array',
+  'Float64Array',
+  'SharedArrayBuffer',
+  'FinalizationRegistry',
+];
 /** Plain accesses are many, and mostly under a latch, so each is less likely to be where a thread is pushed aside. */
 const PLAIN_WEIGHT = 0.3;
 const IS_VERBOSE = Boolean(process.env.EXPLORE_VERBOSE);
+
+/** An idle worker sets its timers by the size of its heap, which must not differ between two runs of a seed. */
+const STEADY_PROCESS = Object.create(process, {
+  memoryUsage: { value: () => ({ heapTotal: 0, heapUsed: 0, arrayBuffers: 0 }) },
+});
 
 export function compile(code) {
   return new Function('module', ...GLOBALS, `'use strict';${code}`);
@@ -60,6 +73,7 @@ export class Machine {
     program(
       module,
       (name) => modules[name] ?? require(name),
+      STEADY_PROCESS,
       this.#atomics(),
       this.#watchedType(Int32Array),
       this.#watchedType(Float64Array),

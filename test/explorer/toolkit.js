@@ -36,6 +36,8 @@ export function makeToolkit(scheduler, machine, nextBuffer) {
     aborted: Symbol('aborted'),
     /** Kills this thread at one of its next `steps` steps, if it takes that many. */
     dieWithin: (steps) => void (machine.stepsToLive = Math.floor(scheduler.random() * steps)),
+    /** Takes `dieWithin` back. */
+    survive: () => void (machine.stepsToLive = Infinity),
     isDeathKnown: () => machine.library.deathCount() > 0,
     /** Named numbers, which start at 0. */
     counters: (...names) => overlay(new Float64Array(nextBuffer()), 0, names),

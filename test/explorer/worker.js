@@ -31,6 +31,10 @@ function clearMemory({ Global, slotBase, startOf }, slots) {
   for (const small of buffers) new Int32Array(small).fill(0);
 }
 
+function announceDeath(library, slot, ident) {
+  library.markDied(slot, ident);
+}
+
 async function runSeed(program, scenario, seed) {
   const slots = seed % 4 === 3 ? FAR_SLOTS : NEAR_SLOTS;
   let used = 0;
@@ -44,7 +48,7 @@ async function runSeed(program, scenario, seed) {
     scheduler.reset(seed);
     clearMemory(library, slots);
   } else scheduler.awaitTurn();
-  const { threads, after } = scenario(library, makeToolkit(scheduler, machine, nextBuffer));
+  const { threads, after, onDeath = announceDeath } = scenario(library, makeToolkit(scheduler, machine, nextBuffer));
   if (threads.length > THREADS) throw new RangeError(`A scenario has at most ${THREADS} threads`);
   scheduler.audit = () => machine.audit();
   if (index >= threads.length) scheduler.me.status = Status.Done;
@@ -57,7 +61,7 @@ async function runSeed(program, scenario, seed) {
   if (machine.isDead) {
     scheduler.run.deaths++;
     const supervisor = new Machine(scheduler, program, { buffer, slot: library.SUPERVISOR_SLOT, nextBuffer });
-    await supervisor.run(() => supervisor.library.markDied(slots[index], library.me.ident));
+    await supervisor.run(() => onDeath(supervisor.library, slots[index], library.me.ident));
   }
   scheduler.me.status = Status.Done;
   scheduler.leave();

@@ -1,7 +1,7 @@
 /** What the two ends of a `stream` share: a queue in a heap block. The reader waits in its inbox, as for any result. */
 import { fitsInBox } from '../../core/memory/box.js';
 import { allocate, cleared, Finalizer, setFinalizer } from '../../core/memory/heap.js';
-import { hold, letGo } from '../../core/memory/holdings.js';
+import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { mem } from '../../core/memory/memory.js';
 import { hasDied, me, mySlot } from '../../core/memory/thread-table.js';
 import { discard, encode } from '../../send/message.js';
@@ -109,6 +109,6 @@ export class StreamBuffer {
   }
 
   release(): void {
-    letGo(this.#holding);
+    releaseHolding(this.#holding);
   }
 }

@@ -10,7 +10,7 @@ import { release } from '../../core/memory/heap.js';
 import { latch, latched, tryLatch, unlatch } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { Fifo } from '../../shared/fifo.js';
-import { StoreWord } from '../../shared/store.js';
+import { STORE_WORDS, StoreWord } from '../../shared/store.js';
 import { Page } from './page.js';
 import type { Seat } from './seat.js';
 import * as tasks from './task.js';
@@ -36,7 +36,7 @@ const enum Shape {
   Counting,
 }
 
-export const WORK_LIST_WORDS: number = Word.Fifo + StoreWord.Size;
+export const WORK_LIST_WORDS: number = Word.Fifo + STORE_WORDS;
 
 /** What `take` gives where it gives no task. */
 export const enum Taken {

@@ -1,7 +1,7 @@
 /** Work that a task runs itself while it waits for it, since every other worker of its pool may be waiting too. */
 import { DeadlockError } from '../../core/base/errors.js';
 import { retain } from '../../core/memory/heap.js';
-import { hold, letGo } from '../../core/memory/holdings.js';
+import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { currentRun, switchRun } from '../../core/wait/stop.js';
 import { setUpWorker } from '../../thread/everywhere.js';
 import type { Page } from '../state/page.js';
@@ -44,10 +44,10 @@ function help(worker: WorkerState, block: number, run: () => Promise<void> | und
   const setUp = setUpWorker(false);
   const rest = setUp ? setUp.then(run) : run();
   switchRun(waiter);
-  if (!rest) return letGo(holding);
+  if (!rest) return releaseHolding(holding);
   const ended: Promise<void> = rest.then(() => {
     worker.removeHelp(ended);
-    letGo(holding);
+    releaseHolding(holding);
     onAsyncEnd?.();
   });
   worker.addHelp(ended);
