@@ -27,7 +27,10 @@ export const profileHook = new OwnHook<(event: ProfileEvent) => void>(Hook.Profi
 const KEY = 'treadle.startProfiler';
 let session: Session | undefined;
 
-/** Starts this thread's profiler. Another thread may have it called in the middle of anything, so it touches no shared state. */
+/**
+ * Starts this thread's profiler. Another thread may have it called in the middle of anything, so it touches no shared
+ * state.
+ */
 function startProfiler(): void {
   if (session) return;
   session = openSession();

@@ -1,4 +1,7 @@
-/** Fresh answers to who is in a blocked thread's way. It notes that at each look, and a lock may have changed hands since. */
+/**
+ * Fresh answers to who is in a blocked thread's way. It notes that at each look, and a lock may have changed hands
+ * since.
+ */
 import { DEADLOCK_LOOK_WAIT_MS } from '../core/base/budgets.js';
 import { block, WaitMode } from '../core/wait/block.js';
 import { watchLooks } from '../core/wait/looks.js';

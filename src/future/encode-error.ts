@@ -2,7 +2,9 @@
 import { encodeNow } from '../send/message.js';
 import { explainFrozenWrite } from '../send/codec/read-only.js';
 
-/** A message of what was thrown. An `Error` can always be sent; for anything else that cannot, it is the `SendError`. */
+/**
+ * A message of what was thrown. An `Error` can always be sent; for anything else that cannot, it is the `SendError`.
+ */
 export function encodeError(error: unknown): number {
   explainFrozenWrite(error);
   try {

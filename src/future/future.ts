@@ -62,7 +62,9 @@ function exceptionOf(state: FutureState): unknown {
   return state.outcome === Outcome.Error ? value : undefined;
 }
 
-/** The outcome of a thread or a task. Block for it with `result()`, or `await` it. It stays in the thread that got it. */
+/**
+ * The outcome of a thread or a task. Block for it with `result()`, or `await` it. It stays in the thread that got it.
+ */
 export class Future<T = unknown> implements Promise<T> {
   readonly #state: FutureState;
 

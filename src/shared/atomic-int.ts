@@ -26,7 +26,9 @@ export class AtomicInt extends Shareable {
     Atomics.store(this.#cell, 0, checked('value', value));
   }
 
-  /** Adds `n`, and returns the previous value. A sum that is not a safe integer is a `RangeError`, and changes nothing. */
+  /**
+   * Adds `n`, and returns the previous value. A sum that is not a safe integer is a `RangeError`, and changes nothing.
+   */
   add(n: number): number {
     const step = checked('n', n);
     let old = Atomics.load(this.#cell, 0);

@@ -57,7 +57,9 @@ export function storeKey(at: number): void {
   for (let i = 0; i < length; i++) mem[at + i] = packed[i];
 }
 
-/** Whether the packed key lies there. The first word tells the length, so the comparison never runs past a shorter key. */
+/**
+ * Whether the packed key lies there. The first word tells the length, so the comparison never runs past a shorter key.
+ */
 export function isKeyAt(at: number): boolean {
   for (let i = 0; i < length; i++) if (mem[at + i] !== packed[i]) return false;
   return true;

@@ -110,7 +110,10 @@ export class MapStore {
     return value;
   }
 
-  /** Sets or deletes the key. It takes over the reference in `value`, also if it throws. Returns whether the key was present. */
+  /**
+   * Sets or deletes the key. It takes over the reference in `value`, also if it throws. Returns whether the key was
+   * present.
+   */
   write(key: unknown, value: Stored): boolean {
     let hash: number;
     try {
@@ -162,7 +165,10 @@ export class MapStore {
     this.#endChange(shard, size, Number(isPresent(value)));
   }
 
-  /** Under the latch: stores the value, and returns whether there was one. An absent key that nobody has locked loses its entry. */
+  /**
+   * Under the latch: stores the value, and returns whether there was one. An absent key that nobody has locked loses
+   * its entry.
+   */
   #assign(hash: number, place: number, value: Stored): boolean {
     const entry = entryIn(place);
     const shard = this.#shardOf(hash);

@@ -119,7 +119,10 @@ function put(leaf: number, hash: number, entry: number): void {
   mem[place] = entry;
 }
 
-/** How many places a new leaf gets: enough that it is at most half full, and fills a block whose size is a power of two. Never `WAYS`. */
+/**
+ * How many places a new leaf gets: enough that it is at most half full, and fills a block whose size is a power of two.
+ * Never `WAYS`.
+ */
 function placesFor(count: number): number {
   let places = FEWEST_PLACES;
   while (places < count * 2) places = places * 2 + 2;
@@ -148,7 +151,10 @@ function buildBranch(pairs: Pair[], shift: number): number {
   return branch;
 }
 
-/** Puts `tree` in place of the one at `words[at]`. The old block is freed without what it holds, which has passed to the new one. */
+/**
+ * Puts `tree` in place of the one at `words[at]`. The old block is freed without what it holds, which has passed to the
+ * new one.
+ */
 function replace(words: Int32Array, at: number, tree: number): void {
   const old = words[at];
   words[at] = tree;

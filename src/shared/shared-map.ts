@@ -118,7 +118,9 @@ export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends S
     return value!;
   }
 
-  /** As `get`, but an absent key first gets the value `fn(key)`. Of several callers, one runs `fn` and the others wait. */
+  /**
+   * As `get`, but an absent key first gets the value `fn(key)`. Of several callers, one runs `fn` and the others wait.
+   */
   getOrInsertComputed(key: K, fn: (key: K) => V): DeepReadonly<V> {
     checkFunction('fn', fn);
     const known = this.#store.read(key);
@@ -168,7 +170,9 @@ export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends S
     );
   }
 
-  /** Calls `read` for each entry. All are read at once, so that a loop that is never finished holds no shared memory. */
+  /**
+   * Calls `read` for each entry. All are read at once, so that a loop that is never finished holds no shared memory.
+   */
   #snapshot<T>(read: (entry: number, value: Stored) => T, limit: number = Infinity): T[] {
     const { entries, values } = this.#store.snapshot(limit);
     try {

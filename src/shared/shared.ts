@@ -88,7 +88,9 @@ export class Shared<T> extends Shareable {
     this.#exclusively(() => this.#write(value));
   }
 
-  /** Replaces the value with what `fn` makes of a copy of it, with no other change in between. Returns the new value. */
+  /**
+   * Replaces the value with what `fn` makes of a copy of it, with no other change in between. Returns the new value.
+   */
   update(fn: (value: T) => T): T {
     checkFunction('fn', fn);
     return this.#exclusively(() => {

@@ -7,7 +7,10 @@ import { release } from '../core/memory/heap.js';
 import { latched } from '../core/memory/latch.js';
 import { carry, loadWide } from '../core/memory/wide-count.js';
 
-/** The words of a store and its subclasses. Each end has its own cache lines, and what the other end reads has a line to itself. */
+/**
+ * The words of a store and its subclasses. Each end has its own cache lines, and what the other end reads has a line to
+ * itself.
+ */
 export const enum StoreWord {
   PutLatch = 0,
   KnownGets = 2,
@@ -60,7 +63,10 @@ export abstract class Store {
     return sizeOfStore(this.words, this.at);
   }
 
-  /** Whether it has no item, by a test cheap enough to spin on. It can be out of date only by gets that have just happened. */
+  /**
+   * Whether it has no item, by a test cheap enough to spin on. It can be out of date only by gets that have just
+   * happened.
+   */
   get isEmpty(): boolean {
     return this.words[this.at + StoreWord.Gets] === this.puts;
   }
@@ -83,7 +89,10 @@ export abstract class Store {
     return this.words[this.at + StoreWord.IsClosed] !== 0;
   }
 
-  /** Under the put latch: whether it has fewer than `limit` items. It looks at the other end only when its last look no longer shows room. */
+  /**
+   * Under the put latch: whether it has fewer than `limit` items. It looks at the other end only when its last look no
+   * longer shows room.
+   */
   hasRoom(limit: number): boolean {
     const { words, at } = this;
     const puts = words[at + StoreWord.Puts];

@@ -131,7 +131,9 @@ class Notification implements Demand {
     return true;
   }
 
-  /** Leaves after a wait that returned, and tells whether it was notified. A mark that came after the timeout counts. */
+  /**
+   * Leaves after a wait that returned, and tells whether it was notified. A mark that came after the timeout counts.
+   */
   finish(): boolean {
     return this.#hasLeft || this.#list.guard(() => this.#leave());
   }

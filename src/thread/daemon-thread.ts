@@ -17,7 +17,10 @@ function endsTheLoop(error: unknown): boolean {
   return error instanceof ThreadExit || currentRun()?.caused(error) === true;
 }
 
-/** A thread that calls `iterate` again and again until it is stopped. Every hook may be async. It is a daemon by default. */
+/**
+ * A thread that calls `iterate` again and again until it is stopped. Every hook may be async. It is a daemon by
+ * default.
+ */
 export class DaemonThread<A extends readonly unknown[] = readonly never[]> extends Thread<void, A> {
   constructor(options?: ThreadOptions<unknown, A>) {
     checkOptions(options, OPTION_KEYS);
@@ -39,7 +42,9 @@ export class DaemonThread<A extends readonly unknown[] = readonly never[]> exten
     return undefined;
   }
 
-  /** Gets an error from `iterate`, and by default prints it. The loop goes on after a short pause, unless this throws. */
+  /**
+   * Gets an error from `iterate`, and by default prints it. The loop goes on after a short pause, unless this throws.
+   */
   onError(error: unknown): unknown {
     return printError(`Error in daemon thread "${this.name}", which goes on:\n${describeError(error)}`);
   }

@@ -135,7 +135,9 @@ function succeed(call: number, result: unknown): void {
   results.set(call, result);
 }
 
-/** Runs the missed calls, and never throws. It stops at a call that fails, which the next thread or task tries again. */
+/**
+ * Runs the missed calls, and never throws. It stops at a call that fails, which the next thread or task tries again.
+ */
 function catchUp(canWait: boolean): Promise<void> | undefined {
   failure = undefined;
   isCatchingUp = true;

@@ -20,7 +20,9 @@ const values = new Map<number, unknown>();
 /** A local that was never sent can have no other handle, so its value goes when it does. */
 const collector = new FinalizationRegistry<number>((id) => values.delete(id));
 
-/** What a thread's handles to a sent local share. It keeps a ticket, which is free once no thread or message has one. */
+/**
+ * What a thread's handles to a sent local share. It keeps a ticket, which is free once no thread or message has one.
+ */
 interface Share {
   readonly ticket: number;
 }

@@ -279,7 +279,9 @@ export function offerReason(record: number, message: number): void {
   if (Atomics.compareExchange(mem, record + Field.Reason, 0, message) !== 0) release(message);
 }
 
-/** The message of the trace (0) or profile (1) hook that the thread started with, and its version for all threads then. */
+/**
+ * The message of the trace (0) or profile (1) hook that the thread started with, and its version for all threads then.
+ */
 export function startingHookOf(record: number, hook: number): { message: number; version: number } {
   return { message: mem[record + Field.TraceHook + hook], version: mem[record + Field.TraceVersion + hook] };
 }

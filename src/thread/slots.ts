@@ -32,14 +32,6 @@ export type WorkerService = {
 
 export const workerService = client<WorkerService>();
 
-export function swapState(slot: number, expected: number, state: number): boolean {
-  return slotAt(slot).trySwapState(expected, state);
-}
-
-export function slotState(slot: number): number {
-  return slotAt(slot).state;
-}
-
 /** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
 export function reserveSlot(limits: number, ensureWorker?: (slot: number) => void): number {
   checkMayStartWorker();

@@ -45,7 +45,9 @@ function hidingFields(thread: object, base: Function): { keys: string[]; error?:
   return { keys, error };
 }
 
-/** Deletes the fields that a thread gave itself over members, as by `this.result = x`, and returns the error for them. */
+/**
+ * Deletes the fields that a thread gave itself over members, as by `this.result = x`, and returns the error for them.
+ */
 export function dropHidingFields(thread: object): ThreadError | undefined {
   if (!Object.getOwnPropertyNames(thread).some((key) => key in Object.getPrototypeOf(thread))) return undefined;
   const { keys, error } = hidingFields(thread, baseOf(thread));

@@ -42,7 +42,9 @@ function abortIfAsked(): void {
 
 let neverAborted: AbortSignal | undefined;
 
-/** A signal that aborts when this thread, or the pool task that it runs, is asked to stop. For `fetch()` and the like. */
+/**
+ * A signal that aborts when this thread, or the pool task that it runs, is asked to stop. For `fetch()` and the like.
+ */
 export function cancelSignal(): AbortSignal {
   const run = currentRun();
   if (run === undefined) {

@@ -60,7 +60,9 @@ export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = read
     insideOf(this as Thread).plan.setting = expiry;
   }
 
-  /** Gives the result of a task that has expired, such as its best answer so far. It may throw `TimeoutError` instead. */
+  /**
+   * Gives the result of a task that has expired, such as its best answer so far. It may throw `TimeoutError` instead.
+   */
   onExpiry(): T | undefined | PromiseLike<T | undefined> {
     return undefined;
   }

@@ -195,7 +195,9 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     lendFields(this, () => this.#view.poll());
   }
 
-  /** Blocks until the thread has ended. Returns false on timeout. It does not throw the thread's error: `result` does. */
+  /**
+   * Blocks until the thread has ended. Returns false on timeout. It does not throw the thread's error: `result` does.
+   */
   join(options?: WaitOptions): boolean {
     return settled(this.#joinable(), timeoutOf(options, 'zero'));
   }
@@ -315,7 +317,9 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
       : { start: new Date(start), elapsed };
   }
 
-  /** With `profile: true`, its CPU profile once it has ended. Write it with `JSON.stringify` to a `.cpuprofile` file. */
+  /**
+   * With `profile: true`, its CPU profile once it has ended. Write it with `JSON.stringify` to a `.cpuprofile` file.
+   */
   get profile(): Profiler.Profile | undefined {
     const text = this.#view.isDone ? this.#view.profile : undefined;
     return text === undefined ? undefined : (JSON.parse(text) as Profiler.Profile);

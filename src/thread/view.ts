@@ -177,7 +177,9 @@ export class ThreadView extends FutureState {
     return end - start;
   }
 
-  /** The system's id of the thread. Only the thread itself can learn it, so this waits for one that is still starting. */
+  /**
+   * The system's id of the thread. Only the thread itself can learn it, so this waits for one that is still starting.
+   */
   get nativeId(): number {
     const known = (): number => (this.record === 0 ? this.#summary.nativeId : nativeIdOf(this.record));
     const ready = (): boolean => known() !== 0 || !this.isRunning;

@@ -15,7 +15,9 @@ function allocateAndDrop(bytes: number): void {
   }
 }
 
-/** Starts a collection that runs in short steps, as the event loop turns. A buffer that nobody touches costs no memory. */
+/**
+ * Starts a collection that runs in short steps, as the event loop turns. A buffer that nobody touches costs no memory.
+ */
 export function collectSoon(): void {
   if (addressSpaceLeft() < 16 * BALLAST_BYTES) collectNow();
   else allocateAndDrop(BALLAST_BYTES);

@@ -202,7 +202,10 @@ function finishReclaiming(bin: number): number {
   return freed;
 }
 
-/** Unmarks the pages of blocks that threads are trying to retain. `tryRetain` names its block and then reads the table; this marks the table and then reads the names. */
+/**
+ * Unmarks the pages of blocks that threads are trying to retain. `tryRetain` names its block and then reads the table;
+ * this marks the table and then reads the names.
+ */
 function spareRetainedPages(bin: number): void {
   for (let slot = slotCount() - 1; slot >= 0; slot--) {
     const block = Atomics.load(mem, retainingOf(slot));

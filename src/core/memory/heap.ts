@@ -90,7 +90,9 @@ export function holdCount(block: number): number {
   return (mem[block + Block.Head] >>> BIN_BITS) & HOLDS_MASK;
 }
 
-/** Sets what runs before a block of this kind is freed. That is on any thread and under any latch. So it must take none. */
+/**
+ * Sets what runs before a block of this kind is freed. It runs on any thread and under any latch, so it must take none.
+ */
 export function defineFinalizer(kind: Finalizer, finalize: (block: number) => void): void {
   finalizers[kind] = finalize;
 }

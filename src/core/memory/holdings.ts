@@ -62,7 +62,10 @@ export function releaseHolding(holding: number): void {
 
 export { releaseHolding as letGo };
 
-/** Drops all that a worker held, for the supervisor once it has exited. What it held outlives `vacate`, which may give the slot to another. */
+/**
+ * Drops all that a worker held, for the supervisor once it has exited. What it held outlives `vacate`, which may give
+ * the slot to another.
+ */
 export function clearSlot(slot: number, vacate: () => void): void {
   const first = Atomics.exchange(mem, slotAt(slot).addressOf(Area.Holdings), 0);
   clearRetaining(slot);

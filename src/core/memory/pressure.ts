@@ -44,7 +44,10 @@ function sharedBytes(): number {
   return bytesInUse() + (vaultKiB() + postedKiB()) * 1024;
 }
 
-/** Counts a new object that stands for shared memory, and collects if it is time. The cleanups of dead ones may run inside. */
+/**
+ * Counts a new object that stands for shared memory, and collects if it is time. The cleanups of dead ones may run
+ * inside.
+ */
 export function countTowardsCollection(bytes: number): void {
   const level = sharedBytes();
   hasCountedSinceIdle = true;
@@ -57,7 +60,10 @@ export function countTowardsCollection(bytes: number): void {
   collect(spent);
 }
 
-/** Collects soon, or now if the event loop does not turn. A collection's time follows the size of V8's heap, so the garbage that is allowed between two does too. */
+/**
+ * Collects soon, or now if the event loop does not turn. A collection's time follows the size of V8's heap, so the
+ * garbage that is allowed between two does too.
+ */
 function collect(spent: number): void {
   loosen();
   const { heapUsed } = process.memoryUsage();

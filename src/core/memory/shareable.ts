@@ -59,7 +59,10 @@ export function countSharedObject(): void {
   made++;
 }
 
-/** Makes `.value` and `valueOf` throw. `counter.value++` and `counter > 0` are natural guesses. They must not pass for a write or a read. */
+/**
+ * Makes `.value` and `valueOf` throw. `counter.value++` and `counter > 0` are natural guesses. They must not pass for a
+ * write or a read.
+ */
 export function refuseGuesses(type: Function, remedy: string): void {
   const refuse = (): never => {
     throw new TypeError(`${type.name} has no .value, and is not a number itself. ${remedy}`);

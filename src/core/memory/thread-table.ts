@@ -41,7 +41,9 @@ export function extendTableTo(slot: number): void {
   }
 }
 
-/** The ident for a new thread. It fits in a lock word beside two flags, so the numbers come round after 2^29 threads. */
+/**
+ * The ident for a new thread. It fits in a lock word beside two flags, so the numbers come round after 2^29 threads.
+ */
 export function nextIdent(): number {
   for (let tries = 0; tries <= DEAD_MASK; tries++) {
     const count = Atomics.add(mainMem, Global.NextIdent, 1) + 2;
@@ -111,7 +113,10 @@ export function markDied(slot: number, ident: number): void {
   alertAll();
 }
 
-/** How often this thread was unparked. Read it before testing a condition, and pass it to `park`: an unpark in between is then not lost. */
+/**
+ * How often this thread was unparked. Read it before testing a condition, and pass it to `park`: an unpark in between
+ * is then not lost.
+ */
 export function unparkCount(): number {
   return Atomics.load(mem, myWakeWords + Wake.Park);
 }

@@ -168,7 +168,7 @@ function deliver(request: Error): void {
 }
 
 /** Serves the waiters that have mail. */
-export function readMail(): void {
+function readMail(): void {
   const mail = takeMail();
   for (let left = mail; left !== 0; left &= left - 1) {
     for (const queue of [...buckets[lowestBit(left)].values()]) serveQueue(queue);
