@@ -11,8 +11,7 @@ import type { TransferListItem } from 'node:worker_threads';
 import { SendError } from '../core/base/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
 import { mem, memBytes } from '../core/memory/memory.js';
-import { beginCall, calledCode, checkCall, dropCall, Purpose } from './warnings/hook.js';
-import { endTiming, startTiming, timed } from './warnings/hook.js';
+import { beginCall, calledCode, checkCall, dropCall, endTiming, Purpose, startTiming, timed } from './warnings/hook.js';
 import { type OwnImports, withOwnImports } from './closure/own-imports.js';
 import { Decoder } from './codec/decoder.js';
 import { Encoder } from './codec/encoder.js';
@@ -110,6 +109,7 @@ export function putCallee(encoder: Encoder, fn: Function, root: Root = fn): void
   check(encoder, fn, []);
 }
 
+/** Lets the warnings look at a call. Returns whether it held new code. */
 function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolean {
   try {
     return checkCall(fn, args);

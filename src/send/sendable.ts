@@ -7,6 +7,7 @@ import { isMainThread } from 'node:worker_threads';
 import { wrongType } from '../core/base/checks.js';
 import { ThreadError } from '../core/base/errors.js';
 import { allocate } from '../core/memory/heap.js';
+import { blocksFrom, pushBlock } from '../core/memory/linked-stack.js';
 import { Global, mem } from '../core/memory/memory.js';
 import { intern, loadText } from '../core/memory/text.js';
 import { planFor } from './closure/plan.js';
@@ -38,27 +39,18 @@ let newestSeen = 0;
 /** The messages that this thread has not opened, oldest first, by the name of their class. */
 const unopened = new Map<string, number[]>();
 
-function entriesFrom(head: number, end: number): number[] {
-  const entries: number[] = [];
-  for (let entry = head; entry !== end; entry = mem[entry + Entry.Next]) entries.push(entry);
-  return entries;
-}
-
 function publish({ type, encode: encodeHook, decode }: Hooks): void {
   const plan = planFor(type);
   if (plan.how !== 'reference') return;
   const key = intern(`${plan.address}\n${encodeHook}\n${decode}`);
-  if (entriesFrom(Atomics.load(mem, Global.Sendables), 0).some((entry) => mem[entry + Entry.Key] === key)) return;
+  if (blocksFrom(Atomics.load(mem, Global.Sendables), Entry.Next).some((entry) => mem[entry + Entry.Key] === key))
+    return;
   const message = encode([type, encodeHook, decode], 'hooks', Readers.Many);
   const entry = allocate(Entry.Size, 0);
   mem[entry + Entry.Message] = message;
   mem[entry + Entry.Name] = intern(String(type.name));
   mem[entry + Entry.Key] = key;
-  for (;;) {
-    const head = Atomics.load(mem, Global.Sendables);
-    mem[entry + Entry.Next] = head;
-    if (Atomics.compareExchange(mem, Global.Sendables, head, entry) === head) return;
-  }
+  pushBlock(Global.Sendables, entry, Entry.Next);
 }
 
 /** Publishes this thread's new hooks. That waits for a send, since a file that calls `sendable` may not have exported the class yet. */
@@ -77,7 +69,7 @@ function publishAll(): void {
 function catchUp(prototype: object): void {
   if (mem[Global.Sendables] === 0) return;
   const head = Atomics.load(mem, Global.Sendables);
-  for (const entry of head === newestSeen ? [] : entriesFrom(head, newestSeen).reverse()) {
+  for (const entry of blocksFrom(head, Entry.Next, newestSeen)) {
     const name = loadText(mem[entry + Entry.Name]);
     unopened.set(name, [...(unopened.get(name) ?? []), mem[entry + Entry.Message]]);
   }

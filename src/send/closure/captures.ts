@@ -1,4 +1,4 @@
-/** Reads the variables that a function captures, and refuses the uses of them that a copy would get wrong. */
+/** Reads the variables that a function captures. */
 import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { types } from 'node:util';
@@ -10,23 +10,15 @@ import { isPackageFile } from '../program/engine/packages.js';
 import { findDeclaredImport } from '../program/modules/own-file.js';
 import { type FunctionText, isMadeUp, META, readFunctionText, SUPER } from '../program/text/function-text.js';
 import type { Use } from '../program/text/uses.js';
-import {
-  type Insides,
-  type Place,
-  lookInside,
-  ownRequire,
-  type Scope,
-  type Script,
-} from '../program/engine/inspector.js';
+import { type Insides, type Place, ownRequire, type Scope, type Script } from '../program/engine/inspector.js';
 import { addressOf, bind, isOwn, knownAddress, type Reference } from '../program/modules/references.js';
 import { constantPart } from '../common/constants.js';
-import { Refusal, SHARE_IT } from '../common/refusal.js';
+import { Refusal } from '../common/refusal.js';
 import { noteSendingFrom } from '../common/bundles.js';
 import { asBundleLoader, asSiteValue, SitePart, SiteValue } from '../program/modules/site.js';
 import { codecFor } from '../common/registry.js';
 import {
   comesFromWorkerThreads,
-  declaresOwnName,
   type Effort,
   isUninitialized,
   natureOf,
@@ -35,7 +27,7 @@ import {
 import { importOf } from '../program/text/files.js';
 import { HELPERS } from '../program/toolchains.js';
 import { isCompiledModule } from '../program/engine/loaded.js';
-import { isNative, sourceOf } from '../common/source.js';
+import { sourceOf } from '../common/source.js';
 
 /** A module of the program, of which only the members that a function uses are sent. */
 export class Members {
@@ -79,6 +71,7 @@ export class Named {
   }
 }
 
+/** The value, or its name if it belongs to a built-in module or a package. */
 function asCaptured(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   const address = knownAddress(value);
@@ -90,7 +83,7 @@ function asCaptured(value: unknown): unknown {
   return value;
 }
 
-function scopeOf(name: string, { scopes, place }: Insides): Scope | undefined {
+export function scopeOf(name: string, { scopes, place }: Insides): Scope | undefined {
   return scopes.find(({ description, object }) => {
     if (description !== 'Global') return name in object;
     // Under `node -e`, declarations and built-in modules are properties of the global object.
@@ -130,6 +123,7 @@ function isModuleOfProgram(value: object): boolean {
   return isTagged || isCompiledModule(value);
 }
 
+/** The members that a function needs of a module of the program. Undefined for any other object, or if it needs all. */
 function pruned(value: object, { members }: Use): Members | undefined {
   if (isModuleOfProgram(value)) return new Members(value, [...(members ?? Object.keys(value))]);
   if (!members || Object.getPrototypeOf(value) !== Object.prototype) return undefined;
@@ -145,7 +139,7 @@ function pruned(value: object, { members }: Use): Members | undefined {
   return [...members].some(needsRest) ? undefined : new Members(value, [...members]);
 }
 
-/** `isMainThread` and `threadId` of `node:worker_threads`. A copy of either would be untrue in the other thread. */
+/** Names `isMainThread` or `threadId` of `node:worker_threads`, since a copy would be untrue in the other thread. */
 function threadFact(name: string, value: unknown, place: Place): Named | undefined {
   if (name !== 'isMainThread' && name !== 'threadId') return undefined;
   if (value !== workerThreads[name] || !comesFromWorkerThreads(place, name)) return undefined;
@@ -154,7 +148,8 @@ function threadFact(name: string, value: unknown, place: Place): Named | undefin
 
 /** Something of a package's that a file of the program exports again, perhaps after it has configured it. */
 function importedThroughFile(script: Script, name: string, value: object): Named | undefined {
-  const known = passedOn.get(script) ?? passedOn.set(script, new Map()).get(script)!;
+  if (!passedOn.has(script)) passedOn.set(script, new Map());
+  const known = passedOn.get(script)!;
   if (!known.has(name)) {
     const reference = types.isProxy(value) || isShared(value) ? undefined : throughDeclaredFile(script, name, value);
     known.set(name, reference && { value, named: new Named(value, reference) });
@@ -162,9 +157,18 @@ function importedThroughFile(script: Script, name: string, value: object): Named
   return known.get(name)?.value === value ? known.get(name)!.named : undefined;
 }
 
-function tooEarly(name: string): unknown {
+function tooEarly(name: string): Refusal {
   const problem = 'its declaration has not run yet, so it has no value to send';
-  return Refusal.under(` → ${name}`, new Refusal(problem, 'Declare it before the call that sends the function'));
+  return new Refusal(problem, 'Declare it before the call that sends the function', { path: ` → ${name}` });
+}
+
+/** The name of what a module-level variable imports from a package or a built-in module, if it does. */
+function asImport(script: Script, name: string, value: object): Named | undefined {
+  const throughFile = importedThroughFile(script, name, value);
+  if (throughFile) return throughFile;
+  if (knownAddress(value) !== undefined || isShared(value)) return undefined;
+  const declared = findDeclaredImport(script, name, value);
+  return declared && new Named(value, declared);
 }
 
 /** The value of one captured variable, or a `Named`, `Members` or `SiteValue` that stands for it. */
@@ -183,71 +187,17 @@ export function readCapture(fn: Function, name: string, use: Use, insides: Insid
   }
   if (value === undefined && isUninitialized(place!, name, scope.description)) throw tooEarly(name);
   const tooling = asSiteValue(name, value, pathOf(place?.script)) ?? threadFact(name, value, place!);
-  if (tooling || Object(value) !== value || isOwn(value) || constantPart(value as object)) return tooling ?? value;
+  if (tooling) return tooling;
+  if (Object(value) !== value || isOwn(value) || constantPart(value as object)) return value;
 
   const object = value as object;
   const loader = asBundleLoader(fn, name, object, use.members, pathOf(place?.script));
   if (loader) return loader;
-  const throughFile = scope.description === 'Module' ? importedThroughFile(place!.script, name, object) : undefined;
-  if (throughFile) return throughFile;
-  const isImport = scope.description === 'Module' && knownAddress(object) === undefined && !isShared(object);
-  const declared = isImport ? findDeclaredImport(place!.script, name, object) : undefined;
-  if (declared) return new Named(object, declared);
+  const imported = scope.description === 'Module' ? asImport(place!.script, name, object) : undefined;
+  if (imported) return imported;
   if (typeof value === 'function') return value;
   if (types.isProxy(value) && use.members && HELPERS.importedModule.test(name))
     return new Members(object, [...use.members]);
   const captured = asCaptured(value);
   return captured === value ? (pruned(object, use) ?? value) : captured;
-}
-
-function isFlag(name: string, use: Use, value: unknown, place: Place): boolean {
-  const isUnset = use.isLoopFlag && (value === undefined || value === null);
-  if (!isUnset) return typeof value === 'boolean' && canChange(place, name, value, 'exact');
-  return natureOf(place.script, name, 'exact', place) === 'variable';
-}
-
-/** The flag that a helper such as `() => running` reads. */
-function flagBehind(fn: Function): string | undefined {
-  if (knownAddress(fn) !== undefined || types.isProxy(fn) || isNative(fn) || fn.length > 0) return undefined;
-  const insides = lookInside(fn);
-  if (isLibraryCode(insides)) return undefined;
-  try {
-    const text = readFunctionText(sourceOf(fn));
-    if (!text.isAccessor) return undefined;
-    return capturedNames(text, insides).find((name) => {
-      const use = text.uses.get(name)!;
-      return isFlag(name, use, readCapture(fn, name, use, insides), insides.place!);
-    });
-  } catch (error) {
-    // Sending the helper gives the same refusal, with its path.
-    if (error instanceof Refusal) return undefined;
-    throw error;
-  }
-}
-
-/** The copy of `function f() { f() }` calls itself, which is wrong once the declared `f` holds something else. */
-export function checkOwnName(fn: Function, name: string, insides: Insides): void {
-  const scope = scopeOf(name, insides);
-  if (!scope || Object.getOwnPropertyDescriptor(scope.object, name)?.value === fn) return;
-  if (!declaresOwnName(insides.place!, name)) return;
-  throw new Refusal(
-    `it calls itself as \`${name}\`, and that name now holds another function`,
-    `Write it as \`let ${name} = function () {}\`, or give the other function its own name`,
-  );
-}
-
-/** Refuses what would go wrong in silence, because the thread has only a copy of the variable. */
-export function checkUse(name: string, use: Use, value: unknown, place: Place): void {
-  if (use.isAssigned) {
-    throw new Refusal(
-      `it assigns to the captured variable \`${name}\`, and only the thread's copy would change`,
-      SHARE_IT,
-    );
-  }
-  if (!use.steersLoop) return;
-  const flag = typeof value === 'function' ? flagBehind(value) : isFlag(name, use, value, place) ? name : undefined;
-  if (flag !== undefined) {
-    const problem = `it loops on the captured variable \`${flag}\`, and would never see other code change it`;
-    throw new Refusal(problem, SHARE_IT);
-  }
 }

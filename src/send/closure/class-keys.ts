@@ -17,7 +17,7 @@ function hasText(holder: object, key: PropertyKey, text: string): boolean {
   return [value, get, set].some((member) => typeof member === 'function' && sourceOf(member) === text);
 }
 
-/** `uses` are all of the class's, since methods with one text can only be told apart by their order. */
+/** The key that `use` stands for. `uses` are all of the class's, since methods with one text can only be told apart by their order. */
 export function computedKey(type: Function, use: Use, uses: Iterable<Use>): PropertyKey {
   const { isStatic, method, otherFields } = use.key!;
   if (otherFields) {

@@ -32,6 +32,13 @@ export interface Code {
 /** One closure in the making. */
 export type Closure = [define: () => Function, bind: (index: number, value: unknown) => void, read: () => unknown[]];
 
+/** The places in a `Closure`. */
+export const enum Step {
+  Define,
+  Bind,
+  Read,
+}
+
 export interface Compiled extends Code {
   readonly stored: Stored;
   newClosure(): Closure;
@@ -66,7 +73,8 @@ export function storeCode(code: Code): Stored {
 function runInPlace({ path, line, column, source, sourceMap }: Code, head: string, tail: string): Function {
   // Only Node's own way to compile, which takes no offsets, gives `import()` a referrer and reads a source map.
   if (line + column > MAX_PADDING && sourceMap === 0 && !/\b(import|eval)\b/.test(source)) {
-    const [lineOffset, columnOffset] = [line, column - head.length - '(()=>{'.length];
+    const lineOffset = line;
+    const columnOffset = column - head.length - '(()=>{'.length;
     const text = `(()=>{${head}${source}${tail}})()`;
     const fn = runInThisContext(text, { filename: path, lineOffset, columnOffset }) as Function;
     noteCompiled(fn, { url: path, startLine: lineOffset, startColumn: columnOffset }, text);
@@ -88,8 +96,8 @@ function compile(code: Code): () => Closure {
   const factory = runInPlace(code, head, tail) as () => Closure;
   return () => {
     const closure = factory();
-    const wrap = closure[0] as () => object;
-    closure[0] = () => unwrap(wrap(), code);
+    const wrap = closure[Step.Define] as () => object;
+    closure[Step.Define] = () => unwrap(wrap(), code);
     return closure;
   };
 }

@@ -23,7 +23,7 @@ export function classNumbered(number: number): Function | undefined {
   return classes.get(number)?.deref();
 }
 
-/** Undefined for a class that was written in this thread. */
+/** The closure of a class that was received. Undefined for one that was written in this thread. */
 export function closureOf(type: Function): Closure | undefined {
   return closures.get(type);
 }

@@ -44,7 +44,7 @@ function isOfProgram({ path, url }: Script): boolean {
   return path === undefined ? !url.startsWith('node:') : !isPackageFile(path) && url !== import.meta.url;
 }
 
-/** Goes by the file on disk, because listing the scripts again would take a pass over the heap. */
+/** Whether a file may hold the text. It goes by the disk, because listing the scripts again would take a pass over the heap. */
 function mayHold(path: string, source: string, { dependsOnPlace }: Repeat<unknown>): boolean {
   if (isPackageFile(path) || /\.(json|node)$/.test(path)) return false;
   if (dependsOnPlace && (preloadFlags() !== '' || hasPrivateLoader())) return true;
@@ -80,11 +80,15 @@ function isUnique(source: string, repeat: Repeat<unknown>): boolean {
 export class Repeats<Plan> {
   readonly #bySource = new BoundedMap<string, Repeat<Plan>>(2 ** 21);
 
-  /** Call it only for a function that captures nothing. */
+  /** Counts one more send of a function that captures nothing. */
   note(fn: Function, place: string, plan: Plan): void {
-    const [source, name] = [sourceOf(fn), nameOf(fn)];
+    const source = sourceOf(fn);
+    const name = nameOf(fn);
     const last = this.#bySource.get(source);
-    if (last?.place === place && last.name === name) return void last.count++;
+    if (last?.place === place && last.name === name) {
+      last.count++;
+      return;
+    }
     const used = [...readFunctionText(source).uses.keys()];
     if (!used.every((global) => STANDARD.test(global))) return;
     const dependsOnPlace = used.length > 0 || source.includes('import');

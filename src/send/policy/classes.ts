@@ -10,7 +10,7 @@ import { chainOf, classOf, type Kind, VIEWS } from '../codec/kinds.js';
 import { isMovable } from '../codec/transfer.js';
 import { Base } from '../codec/wire.js';
 import { ownValue } from '../common/frozen.js';
-import { Refusal } from '../common/refusal.js';
+import { Refusal, unlessRefused } from '../common/refusal.js';
 import { isNative, sourceOf } from '../common/source.js';
 import { isOwn } from '../program/modules/references.js';
 import { hasPrivateMembers } from '../program/text/function-text.js';
@@ -122,15 +122,10 @@ export function kindOf(value: object, prototype: object): Kind {
 
 /** Whether the object is nothing but its class and its fields. */
 export function isRecord(object: object, prototype: object): boolean {
-  try {
-    if (object instanceof EventEmitter) {
-      if (authorOf(prototype) !== 'program' || !emitterFields()) return false;
-      return checkClasses(prototype, (type) => type === EventEmitter) !== undefined;
-    }
-    const { family, base, type } = kindOf(object, prototype);
-    return family === 'complex' && base === Base.Object && type !== undefined;
-  } catch (error) {
-    if (error instanceof Refusal) return false;
-    throw error;
+  if (object instanceof EventEmitter) {
+    if (authorOf(prototype) !== 'program' || !emitterFields()) return false;
+    return unlessRefused(() => checkClasses(prototype, (type) => type === EventEmitter)) !== undefined;
   }
+  const kind = unlessRefused(() => kindOf(object, prototype));
+  return kind?.family === 'complex' && kind.base === Base.Object && kind.type !== undefined;
 }

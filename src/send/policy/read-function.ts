@@ -1,5 +1,5 @@
 /** Rebuilds functions and classes. `write-function.ts` is its mirror. */
-import { type Closure, codeAt, codeFrom, type Compiled } from '../closure/code.js';
+import { type Closure, codeAt, codeFrom, type Compiled, Step } from '../closure/code.js';
 import { classNumbered, closureOf, register } from '../closure/identity.js';
 import { setPlan } from '../closure/plan.js';
 import { noteCapture, Suspect } from '../codec/read-only.js';
@@ -12,8 +12,8 @@ import { CodeFlag } from './forms.js';
 const FEW = 32;
 
 function define(code: Compiled, closure: Closure): Function {
-  const fn = closure[0]();
-  setPlan(fn, { how: 'value', stored: code.stored, code, read: closure[2] });
+  const fn = closure[Step.Define]();
+  setPlan(fn, { how: 'value', stored: code.stored, code, read: closure[Step.Read] });
   return fn;
 }
 
@@ -23,7 +23,7 @@ function readVariables(source: Source, code: Compiled, closure: Closure | undefi
     const value = source.capturedValue(name);
     if (!code.suspects.includes(name)) noteCapture(name, value);
     else noteCapture(name, value, isPackageFile(code.path) ? Suspect.Package : Suspect.Program);
-    closure?.[1](i, value);
+    closure?.[Step.Bind](i, value);
   }
 }
 

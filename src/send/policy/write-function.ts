@@ -3,7 +3,8 @@ import { types } from 'node:util';
 import { addedMethods, addedStatics } from '../closure/added-members.js';
 import { numberOf } from '../closure/identity.js';
 import { OwnImports, ownImports, withImports } from '../closure/own-imports.js';
-import { type ByValue, planFor } from '../closure/plan.js';
+import type { ByValue } from '../closure/by-value.js';
+import { planFor } from '../closure/plan.js';
 import { chainOf, classOf } from '../codec/kinds.js';
 import type { Sink } from '../codec/sink.js';
 import { Tag } from '../codec/wire.js';
@@ -153,7 +154,7 @@ function writeBound(sink: Sink, [target, self, args]: NonNullable<Insides['bound
 
 export function writeFunction(sink: Sink, fn: Function): void {
   const plan = planFor(fn);
-  if (plan.isFallback && !isLenient(sink)) throw new Refusal('its package does not export it', EXPORT_IT);
+  if (plan.isInner && !isLenient(sink)) throw new Refusal('its package does not export it', EXPORT_IT);
   if (plan.how === 'reference') return writeReference(sink, plan.address, fn);
   if (plan.how === 'site') return writeSite(sink, plan.value);
   if (plan.how === 'promisified') {

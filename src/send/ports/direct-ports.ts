@@ -6,7 +6,7 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { ThreadError } from '../../core/base/errors.js';
 import { defineFinalizer, Finalizer, release, retain, setFinalizer } from '../../core/memory/heap.js';
-import { hold, letGo } from '../../core/memory/holdings.js';
+import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { Global, mem, ROOT_SLOT } from '../../core/memory/memory.js';
 import { mySlot, slotAt } from '../../core/memory/thread-table.js';
 import { addPostedKiB } from '../../core/memory/vault-words.js';
@@ -98,7 +98,7 @@ function openPort(ticket: number): MessagePort {
   if (closedPort === undefined) void followDrops();
   // It may hold postings that were dropped before now.
   dropsSeen = -1;
-  return port.once('close', () => inbound.delete(ticket) && letGo(holding));
+  return port.once('close', () => inbound.delete(ticket) && releaseHolding(holding));
 }
 
 function isWanted([ticket, serial]: Posting): boolean {
