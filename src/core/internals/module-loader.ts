@@ -4,11 +4,12 @@
  */
 import { types } from 'node:util';
 import type { ReadSlots } from './function-slots.js';
-import { hasLoadedBuiltin } from './loaded-modules.js';
+import { BuiltinLoads, hasLoadedBuiltin } from './loaded-modules.js';
 import { probe } from './probe.js';
 
 type Wrap = { getStatus(): number; getNamespace(): object };
 type Table = Map<string, { javascript?: { module?: Wrap } }>;
+type Realm = { internalBinding(name: string): { natives: Record<string, string | undefined> } };
 type RequireInternal = (id: string) => unknown;
 
 /** The parts of `node:module` that a transpiler replaces, and `_initPaths`, which none does. */
@@ -33,6 +34,12 @@ export class ModuleLoader {
   readonly #commonScript: string;
   readonly #verdicts = new WeakMap<Function, boolean>();
 
+  /** Without it, the debugger tells. */
+  readonly #natives = probe({
+    name: "internalBinding('builtins').natives",
+    find: () => (this.#require('internal/bootstrap/realm') as Realm).internalBinding('builtins').natives,
+  });
+
   /** Throws if Node.js keeps the table elsewhere. */
   constructor(common: object, readSlots: ReadSlots) {
     this.#common = common as CommonLoader;
@@ -55,6 +62,13 @@ export class ModuleLoader {
 
   get urls(): string[] {
     return [...Map.prototype.keys.call(this.#table)] as string[];
+  }
+
+  /** The URLs and texts of Node's own loaded modules. Empty if they cannot be had. */
+  get builtinTexts(): [url: string, text: string][] {
+    const natives = this.#natives();
+    const names = natives && new BuiltinLoads().takeNew();
+    return names?.map((name) => [`node:${name}`, natives![name] ?? '']) ?? [];
   }
 
   /** Whether something may change a file's text on its way to V8. True if that cannot be told. */

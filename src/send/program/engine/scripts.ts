@@ -165,9 +165,10 @@ function unlocated(): Script[] {
 }
 
 function findAmongFiles(fn: Function, location: Location): Script | undefined {
-  if (searchedSinceVisit > SEARCHED_PER_VISIT || !tryListFiles()) return undefined;
+  if (searchedSinceVisit > SEARCHED_PER_VISIT) return undefined;
+  const files = tryListFiles() ? unlocated() : [];
   searchedSinceVisit += inOrder.length;
-  const script = locate(unlocated(), fn, location);
+  const script = locate(files, fn, location);
   if (!script) return undefined;
   script.id = location.scriptId;
   named.set(script.id, script);

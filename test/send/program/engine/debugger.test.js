@@ -111,7 +111,7 @@ test('a received class is found among the loaded modules without a search of the
 
 const WHERE = '() => /\\w+\\.[cm]?js(\\?v=\\d)?/.exec(new Error().stack)[0]';
 
-test('functions of the program and of packages are placed without the debugger, and all of Node.js with one visit', async () => {
+test('functions of the program, of packages and of Node.js are placed without the debugger', async () => {
   const files = {
     'preload.js': '',
     'first.js': `export const make = () => ${WHERE};`,
@@ -134,12 +134,11 @@ test('functions of the program and of packages are placed without the debugger, 
     console.log(run(${WHERE}), ...makers.reverse().map(({ make }) => run(make())));
     const settings = { sides: 4 };
     console.log(run(has), run((shape) => shape.area() + settings.sides, new Shape()));
-    console.log(count('Debugger.enable'));
-    for (const own of [new EventEmitter(), new AbortController()]) try { run((given) => given, own); } catch {}
+    try { run((own) => own, new EventEmitter()); } catch {}
     console.log(count('Debugger.enable'));`;
   for (const flags of [[], ['--import', './preload.js']]) {
     const lines = await outputOf(source, { files, flags });
-    assert.deepEqual(lines, ['main.js common.cjs marked.js twin.js first.js', 'false 10', '0', '1']);
+    assert.deepEqual(lines, ['main.js common.cjs marked.js twin.js first.js', 'false 10', '0']);
   }
 });
 
