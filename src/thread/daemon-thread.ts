@@ -10,7 +10,7 @@ import { currentRun, ThreadExit } from '../core/wait/stop.js';
 import { describeError } from '../future/unread-failures.js';
 import { Kind } from './record.js';
 import { REQUEST_IS_DUE, unlessStalled } from './stall.js';
-import { askToStop, spendRequest } from './stopping.js';
+import { askToStop } from './stopping.js';
 import { insideOf, KIND, OPTION_KEYS, Thread, type ThreadOptions, UNASKED_END } from './thread.js';
 
 function endsTheLoop(error: unknown): boolean {
@@ -78,7 +78,7 @@ export class DaemonThread<A extends readonly unknown[] = readonly never[]> exten
       if (!currentRun()?.caused(error)) throw error;
       isSetUp = true;
     } finally {
-      spendRequest();
+      currentRun()?.beginCleanUp();
       if (isSetUp) await this.tearDown();
     }
   }

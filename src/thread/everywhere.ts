@@ -28,6 +28,12 @@ const enum Call {
   Words = 6,
 }
 
+/** How a call's modules are loaded. A thread that may be blocked cannot wait for an import. */
+const enum Loading {
+  Import,
+  Require,
+}
+
 /** This worker has run every call up to this one. */
 let last = 0;
 /** What the calls that ran in this worker returned. */
@@ -102,7 +108,7 @@ export function everywhere<A extends unknown[], R>(fn: (...args: A) => R, ...arg
   return register(fn as never, args, origin);
 }
 
-function run(call: number, canWait: boolean): unknown {
+function run(call: number, loading: Loading): unknown {
   const message = mem[call + Call.Message];
   const start = (): unknown => {
     const decoder = open(message, Readers.Many);
@@ -111,7 +117,7 @@ function run(call: number, canWait: boolean): unknown {
     return results.has(call) ? results.get(call) : callHere(fn, args);
   };
   if (results.has(call)) return results.get(call);
-  return (canWait ? importsFor(message)?.then(start) : undefined) ?? start();
+  return (loading === Loading.Import ? importsFor(message)?.then(start) : undefined) ?? start();
 }
 
 function fail(call: number, cause: unknown): undefined {
@@ -138,17 +144,17 @@ function succeed(call: number, result: unknown): void {
 /**
  * Runs the missed calls, and never throws. It stops at a call that fails, which the next thread or task tries again.
  */
-function catchUp(canWait: boolean): Promise<void> | undefined {
+function catchUp(loading: Loading): Promise<void> | undefined {
   failure = undefined;
   isCatchingUp = true;
   for (const call of callsAfter(last)) {
     try {
-      const result = Atomics.load(mem, call + Call.IsWithdrawn) ? undefined : run(call, canWait);
+      const result = Atomics.load(mem, call + Call.IsWithdrawn) ? undefined : run(call, loading);
       if (isThenable(result)) {
         return (unlessStalled(result, NO_REQUEST_IS_DUE) as Promise<unknown>)
           .then(() => succeed(call, result))
           .then(
-            () => catchUp(canWait),
+            () => catchUp(loading),
             (error) => fail(call, error),
           );
       }
@@ -161,21 +167,23 @@ function catchUp(canWait: boolean): Promise<void> | undefined {
   return undefined;
 }
 
-/**
- * Runs the calls that this worker has missed. Follow it with `checkSetUp`, once its promise, if any, has settled.
- * @param canWait False inside a task that may be blocked: modules are then loaded with `require`.
- */
-export function setUpWorker(canWait: boolean = true): Promise<void> | undefined {
+/** Runs the calls that this worker has missed. Follow it with `checkSetUp`, once its promise, if any, has settled. */
+function setUpWorker(loading: Loading): Promise<void> | undefined {
   if (mem[Global.SetUps] === last) return undefined;
   // A task may have given up on a call that still runs. Work that such a call waits for cannot wait for it in turn.
-  if (isCatchingUp) return canWait ? catchingUp : undefined;
-  catchingUp = catchUp(canWait);
+  if (isCatchingUp) return loading === Loading.Import ? catchingUp : undefined;
+  catchingUp = catchUp(loading);
   return catchingUp;
+}
+
+/** Sets the worker up from inside a task, which may be blocked. Follow it with `checkSetUp`, as `prepareFor`. */
+export function setUpInsideTask(): Promise<void> | undefined {
+  return setUpWorker(Loading.Require);
 }
 
 /** Sets the worker up, and then imports what the message needs, since a module may read the set-up as it loads. */
 export function prepareFor(message: number): Promise<void> | undefined {
-  const setUp = setUpWorker();
+  const setUp = setUpWorker(Loading.Import);
   if (setUp) return setUp.then(() => (failure ? undefined : importsFor(message)));
   return failure ? undefined : importsFor(message);
 }

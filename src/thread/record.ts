@@ -11,12 +11,11 @@ import { alert, mySlot, slotCount } from '../core/memory/thread-table.js';
 import { loadText, storeText } from '../core/memory/text.js';
 import { wakeInbox } from '../future/inbox-gate.js';
 
-export const enum Field {
+const enum Field {
   // Blocks that the record holds.
   Name = 2,
   /** The message that says what to run; for a pool's worker, the pool. */
   Start,
-  Job = Start,
   Outcome,
   Fields,
   Reason,
@@ -445,5 +444,3 @@ export function isTerminating(record: number): boolean {
 export function tryDecideEnd(record: number, end: End): boolean {
   return Atomics.compareExchange(mem, record + Field.End, End.Open, end) === End.Open;
 }
-
-export { tryDecideEnd as claimEnd };

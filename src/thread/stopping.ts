@@ -27,14 +27,6 @@ export function cancelThread(view: ThreadView, reason?: unknown): void {
   view.cancel();
 }
 
-/** Marks the request as dealt with, so that clean-up code can wait. */
-export function spendRequest(): void {
-  const run = currentRun();
-  if (run === undefined) return;
-  run.isSpent = true;
-  run.isCleaningUp = true;
-}
-
 function abortIfAsked(): void {
   const run = currentRun();
   if (run?.controller?.signal.aborted === false && run.isRequested) run.error();

@@ -6,7 +6,7 @@ import { me, mySlot } from '../core/memory/thread-table.js';
 import { Kind, markExpired, requestStop, Stop, stopOf } from './record.js';
 import { workerService } from './slots.js';
 import { REQUEST_IS_DUE, unlessStalled } from './stall.js';
-import { cancelThread, spendRequest } from './stopping.js';
+import { cancelThread } from './stopping.js';
 import { BODY, insideOf, KIND, OPTION_KEYS, Thread, type ThreadOptions } from './thread.js';
 
 /** A thread that can be cancelled. Its error goes only to its future, and is printed at exit if nobody read it. */
@@ -88,7 +88,7 @@ export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = read
       return await unlessStalled(this.run(), REQUEST_IS_DUE);
     } catch (error) {
       if (!currentRun()!.caused(error) || stopOf(view.record) !== Stop.Expired) throw error;
-      spendRequest();
+      currentRun()?.beginCleanUp();
       markExpired(view.record);
       return await this.onExpiry();
     }

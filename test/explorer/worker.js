@@ -22,10 +22,10 @@ function fail(error) {
   scheduler.fail(`Thread ${index} threw ${report}`);
 }
 
-function clearMemory({ Global, slotBase, startOf }, slots) {
+function clearMemory({ Global, SLOT_WORDS, startOf }, slots) {
   words.fill(0, Global.Heap, startOf(words[Global.HeapTop]));
   words.fill(0, Global.Pages, Global.Pages + words[Global.HeapTop]);
-  words.fill(0, 0, slotBase(FAR_SLOTS.at(-1) + 1));
+  words.fill(0, 0, Global.Slots + (FAR_SLOTS.at(-1) + 1) * SLOT_WORDS);
   words.fill(0, Global.Dead, Global.Dead + THREADS + 1);
   words[Global.SlotCount] = slots.at(-1) + 1;
   for (const small of buffers) new Int32Array(small).fill(0);

@@ -11,7 +11,7 @@ import { pageOf, useOf } from './pages.js';
 import { mySlot } from './thread-table.js';
 import { askForSweep } from './vault-words.js';
 
-export { askForSweep, Block, Stable };
+export { Block, Stable };
 
 /** The kinds of block that own more than the blocks that they hold. */
 export const enum Finalizer {

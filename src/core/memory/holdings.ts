@@ -60,8 +60,6 @@ export function releaseHolding(holding: number): void {
   release(unhold(holding));
 }
 
-export { releaseHolding as letGo };
-
 /**
  * Drops all that a worker held, for the supervisor once it has exited. What it held outlives `vacate`, which may give
  * the slot to another.

@@ -1,5 +1,5 @@
 /**
- * One row of the thread table. It says which thread a worker runs, and what that thread holds up if it dies.
+ * One row of the thread table. It says which thread a worker runs, and what must be cleared if that dies.
  * The thread that reserved the slot writes it first, then its worker, and the supervisor after a death.
  */
 import { Global, mem, SLOT_WORDS } from './memory.js';
@@ -18,32 +18,23 @@ export const enum Area {
   FreeLists = 48,
 }
 
-export const enum Slot {
-  Reply = Area.Reply,
+const enum Slot {
   State = 16,
   Record = 17,
   KeepsAlive = 18,
   Limits = 19,
   WorkList = 20,
-  Backlog = WorkList,
   ThreadId = 21,
   IsWindingUp = 22,
   StartsFor = 23,
-  Helps = 24,
-  /** It changes with every task, so it has a cache line that no other thread scans. */
-  Task = 32,
-  Ident = 46,
-}
-
-export function slotBase(slot: number): number {
-  return Global.Slots + slot * SLOT_WORDS;
+  Ident = 24,
 }
 
 export class SlotRow {
   readonly #base: number;
 
   constructor(slot: number) {
-    this.#base = slotBase(slot);
+    this.#base = Global.Slots + slot * SLOT_WORDS;
   }
 
   addressOf(area: Area): number {
@@ -134,29 +125,6 @@ export class SlotRow {
     this.#store(Slot.WorkList, workList);
   }
 
-  /** The pool task that the worker has claimed, or 0. */
-  get task(): number {
-    return this.#load(Slot.Task);
-  }
-
-  set task(task: number) {
-    mem[this.#base + Slot.Task] = task;
-  }
-
-  /** Returns the task, and leaves 0. */
-  takeTask(): number {
-    return Atomics.exchange(mem, this.#base + Slot.Task, 0);
-  }
-
-  /** How many async tasks or items a pool's worker has begun for a task that waited for them. */
-  get helps(): number {
-    return this.#load(Slot.Helps);
-  }
-
-  set helps(count: number) {
-    this.#store(Slot.Helps, count);
-  }
-
   /** The address of the pool for which the thread is starting a worker, or 0. */
   set startsFor(pool: number) {
     this.#store(Slot.StartsFor, pool);
@@ -176,7 +144,6 @@ export class SlotRow {
   clearThread(): void {
     this.record = 0;
     this.workList = 0;
-    this.task = 0;
     this.isWindingUp = false;
   }
 }

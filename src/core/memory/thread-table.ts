@@ -2,9 +2,7 @@
 import { isMainThread } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
 import { boot, Global, mainMem, mem, ROOT_SLOT } from './memory.js';
-import { Area, Slot, slotBase, SlotRow } from './slot.js';
-
-export { Slot, slotBase };
+import { Area, SlotRow } from './slot.js';
 
 const enum Wake {
   /** Counts unparks. A blocked thread sleeps until it changes. */
@@ -76,7 +74,6 @@ export function idLaps(): number {
 }
 
 export const mySlot: number = boot?.slot ?? ROOT_SLOT;
-export const myBase: number = slotBase(mySlot);
 export const ownSlot: SlotRow = slotAt(mySlot);
 const myWakeWords = ownSlot.addressOf(Area.Wake);
 /** The thread that runs here. Its ident changes when a worker is reused. */
@@ -123,7 +120,6 @@ export function unparkCount(): number {
 
 /** What the first thread checks when a sleep has lasted `every` milliseconds. See `core/process/lifeline.ts`. */
 export const watchdog: { every: number; look(): void } = { every: Infinity, look() {} };
-export { watchdog as vigil };
 
 /** Sleeps until this thread's count of unparks differs from `unparks`, or the timeout passes. It may return early. */
 export function park(unparks: number, timeout: number): void {

@@ -146,10 +146,6 @@ export class Gate {
     else unpark(slot);
   }
 
-  nudge(slot: number, isAsync: boolean): void {
-    this.wakeThread(slot, isAsync);
-  }
-
   #wakeSlowly(count: number, groups: number): boolean {
     const words = this.#words;
     let blocked = 0;

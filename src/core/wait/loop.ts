@@ -35,8 +35,8 @@ function isTimeForClock(): boolean {
  * otherwise let a loop of `await`s starve timers and I/O. Until that turn every caller gets the same promise, which
  * keeps them in order.
  */
-export function turnIfDue(mayBeSlow: boolean = false): Promise<void> | undefined {
-  return turn === undefined && (isTimeForClock() || mayBeSlow) ? turnAfterSlowStep() : turn;
+export function turnIfDue(): Promise<void> | undefined {
+  return turn === undefined && isTimeForClock() ? turnAfterSlowStep() : turn;
 }
 
 /** As `turnIfDue`, but it reads the clock at every call. */

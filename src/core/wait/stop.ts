@@ -50,18 +50,17 @@ export class Run {
   }
 }
 
-export const running: { scope: Run | undefined } = { scope: undefined };
-export { Run as StopScope };
+let current: Run | undefined;
 
 /** The run that the calling code belongs to. A pool's worker has none between tasks, or while it loads their modules. */
 export function currentRun(): Run | undefined {
-  return running.scope;
+  return current;
 }
 
 /** Makes `run` the current run, and returns the one that was. */
 export function switchRun(run: Run | undefined): Run | undefined {
-  const previous = running.scope;
-  running.scope = run;
+  const previous = current;
+  current = run;
   return previous;
 }
 

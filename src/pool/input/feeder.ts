@@ -5,7 +5,7 @@
 import { INPUT_CLOSING_GRACE_MS } from '../../core/base/budgets.js';
 import { wrongType } from '../../core/base/checks.js';
 import { alarm } from '../../core/base/deadline.js';
-import { turnIfDue } from '../../core/wait/loop.js';
+import { turnAfterSlowStep } from '../../core/wait/loop.js';
 import { type AsyncInput, type Items, NOT_YET, openAsync, openUndecided, Reading } from './items.js';
 
 /** What was thrown, which may be any value. */
@@ -123,7 +123,7 @@ export class Feeder {
       }
       if (step.done) return this.#end(undefined);
       this.#add(step.value);
-      const turn = turnIfDue(true);
+      const turn = turnAfterSlowStep();
       if (turn) await turn;
     } while (this.isOpen && this.#scheduler.hasRoom());
     this.isRunning = false;

@@ -1,6 +1,6 @@
 /** The owner's side of one page: taking its results out, and giving up on it. */
 import { retain } from '../../core/memory/heap.js';
-import { hold, letGo } from '../../core/memory/holdings.js';
+import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { consume } from '../../send/message.js';
 import type { Page } from '../state/page.js';
 import { errorFor } from '../state/pool-errors.js';
@@ -115,6 +115,6 @@ export class OwnedPage {
       if (this.#page.drop(index)) this.#pool.countCancelled(1);
     }
     if (!this.isEmptied) this.#pool.madeRoom();
-    letGo(this.#holding);
+    releaseHolding(this.#holding);
   }
 }

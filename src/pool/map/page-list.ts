@@ -1,5 +1,5 @@
 /** A map's work on its pool: the state that its workers share, and the pages whose results have not all come out. */
-import { hold, letGo } from '../../core/memory/holdings.js';
+import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { nearest } from '../../core/memory/wide-count.js';
 import { begin, finish, putCallee, Readers } from '../../send/message.js';
 import { cancelFold, endFoldClock, startFoldClock } from '../state/fold.js';
@@ -163,6 +163,6 @@ export class PageList {
     this.#completedAtEnd = this.completed;
     this.isEnded = true;
     if (this.#hasClock) endFoldClock(this.#state);
-    letGo(this.#holding);
+    releaseHolding(this.#holding);
   }
 }

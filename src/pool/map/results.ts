@@ -10,7 +10,7 @@ import {
   type WaitOptions,
 } from '../../core/base/deadline.js';
 import { TimeoutError } from '../../core/base/errors.js';
-import { turnIfDue } from '../../core/wait/loop.js';
+import { turnAfterSlowStep } from '../../core/wait/loop.js';
 import { READING, Reading } from '../input/items.js';
 import { type Cursor, NONE, Reader } from '../results/reader.js';
 import { type News, runAsync, runBlocking, type Steps, Wait } from '../results/steps.js';
@@ -142,7 +142,7 @@ export class MapReader<R> extends Reader<R> implements MapResults<R> {
         signal?.throwIfAborted();
         map.feed();
         if (map.results.isEmpty) yield* this.#cursor.waitForResult(isAsync, until);
-        if (isAsync) yield turnIfDue(true);
+        if (isAsync) yield turnAfterSlowStep();
         while (!map.results.isEmpty) results.push(map.takeResult() as R);
       } while (!map.isComplete && timeLeft(until) > 0);
     } catch (error) {

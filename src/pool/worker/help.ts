@@ -3,7 +3,7 @@ import { DeadlockError } from '../../core/base/errors.js';
 import { retain } from '../../core/memory/heap.js';
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { currentRun, switchRun } from '../../core/wait/stop.js';
-import { setUpWorker } from '../../thread/everywhere.js';
+import { setUpInsideTask } from '../../thread/everywhere.js';
 import type { Page } from '../state/page.js';
 import type { PoolState } from '../state/pool-state.js';
 import { beginChunk } from './fold-run.js';
@@ -41,7 +41,7 @@ export function helpWithItem(pool: PoolState, page: Page, index: number): void {
 function help(worker: WorkerState, block: number, run: () => Promise<void> | undefined, onAsyncEnd?: () => void): void {
   const waiter = currentRun();
   const holding = hold(retain(block));
-  const setUp = setUpWorker(false);
+  const setUp = setUpInsideTask();
   const rest = setUp ? setUp.then(run) : run();
   switchRun(waiter);
   if (!rest) return releaseHolding(holding);
