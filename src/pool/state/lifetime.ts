@@ -4,11 +4,9 @@
  */
 import { allocate, Block, defineFinalizer, Finalizer, retain, setFinalizer } from '../../core/memory/heap.js';
 import { mem } from '../../core/memory/memory.js';
-import { BODY } from '../../shared/container.js';
-import { Fifo } from '../../shared/fifo.js';
 import { Page } from './page.js';
 import { PoolState } from './pool-state.js';
-import { StreamWord } from './stream-buffer.js';
+import { releaseStreamItems } from './stream-buffer.js';
 
 /** Counts a new handle, and returns its block. */
 export function newHandle(pool: PoolState): number {
@@ -31,4 +29,4 @@ defineFinalizer(Finalizer.PoolHandle, (handle) => {
 
 defineFinalizer(Finalizer.Pool, (at) => new PoolState(at).list.dispose());
 defineFinalizer(Finalizer.MapPage, (at) => new Page(at).releaseItems());
-defineFinalizer(Finalizer.Stream, (at) => new Fifo(mem, at + StreamWord.Channel + BODY).dispose());
+defineFinalizer(Finalizer.Stream, releaseStreamItems);

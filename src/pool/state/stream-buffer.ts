@@ -6,10 +6,12 @@ import { mem } from '../../core/memory/memory.js';
 import { hasDied, me, mySlot } from '../../core/memory/thread-table.js';
 import { discard, encode } from '../../send/message.js';
 import { Channel, CHANNEL_WORDS } from '../../shared/channel.js';
+import { BODY } from '../../shared/container.js';
+import { Fifo } from '../../shared/fifo.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
 import { markRead } from '../../future/unread-failures.js';
 
-export const enum StreamWord {
+const enum StreamWord {
   /** It holds the unread failure of a stream that nobody has begun to read. */
   Notice = 2,
   ReaderSlot,
@@ -28,6 +30,11 @@ export const enum StreamFlag {
   IsCleaningUp = 4,
   /** The reader is a task of the same pool, and runs the generator itself. */
   IsLocal = 8,
+}
+
+/** Frees the items that are left in a stream's block, which nobody else can reach. */
+export function releaseStreamItems(at: number): void {
+  new Fifo(mem, at + StreamWord.Channel + BODY).dispose();
 }
 
 export class StreamBuffer {

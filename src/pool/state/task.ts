@@ -2,7 +2,7 @@
  * A task: one counted block in the heap. Its address stands for it, so that it costs no object in any thread, and these
  * functions are its methods. Import them as `tasks`.
  */
-import { allocateIn, Block, isIn, release, retain, Stable } from '../../core/memory/heap.js';
+import { allocateIn, Block, isIn, release, retain, retainNew, Stable } from '../../core/memory/heap.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
 import { alert, mySlot } from '../../core/memory/thread-table.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
@@ -45,7 +45,7 @@ export function isTask(work: number): boolean {
 export function create(call: number, buffer: number): number {
   const task = allocateIn(Stable.Task, (buffer === 0 ? Word.Buffer : Word.Status) - Block.Holds);
   for (let word = Word.Outcome; word < Word.Size; word++) mem[task + word] = 0;
-  mem[task + Block.Refs] = 2;
+  retainNew(task);
   mem[task + Word.Call] = call;
   mem[task + Word.Owner] = mySlot;
   if (buffer !== 0) {

@@ -10,7 +10,7 @@ import { release } from '../../core/memory/heap.js';
 import { latch, latched, tryLatch, unlatch } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
 import { Fifo } from '../../shared/fifo.js';
-import { STORE_WORDS, StoreWord } from '../../shared/store.js';
+import { STORE_WORDS } from '../../shared/store.js';
 import { Page } from './page.js';
 import type { Seat } from './seat.js';
 import * as tasks from './task.js';
@@ -96,7 +96,7 @@ export class WorkList {
 
   /** The same with no latch, for when nobody is left who could push. */
   closeUnreachable(): void {
-    Atomics.store(mem, this.#fifo.at + StoreWord.IsClosed, 1);
+    this.#fifo.markClosed();
   }
 
   /** Frees everything. Nobody else may be able to reach the pool. */
