@@ -30,9 +30,9 @@ export function waysOf(value: object, mode: Mode, isCaptured: boolean): Way[] {
   if (prototype && (isStandIn(value) || hooksFor(prototype))) return [copy];
 
   const isLiteral = prototype === Object.prototype;
-  const isLikeInstance = isLiteral && (mode === Mode.InOptionalField || hasMethods(value));
+  const isLikeInstance = isLiteral && isCaptured && (mode === Mode.InOptionalField || hasMethods(value));
   const partial = isLiteral
-    ? literalByFields(value, isCaptured && isLikeInstance)
+    ? literalByFields(value, isLikeInstance)
     : instanceByFields(value, prototype, mode, isCaptured);
 
   const exported = exportOf(value);
