@@ -7,7 +7,7 @@ import { watch } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { onAbort } from '../core/base/abort.js';
 import { alarm } from '../core/base/deadline.js';
-import { currentRun, type Run } from '../core/wait/stop.js';
+import { stoppableRun, type Run } from '../core/wait/stop.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -106,13 +106,13 @@ export function waitForAsync(
       resolve(awaited.look());
       end();
     };
-    const wait: AsyncWait = { run: currentRun(), fail };
+    const wait: AsyncWait = { run: stoppableRun(), fail };
     const unsubscribe = subscribe(succeed);
     const stopAlarm = timeout === Infinity ? undefined : alarm(timeout, expire);
     const ignoreSignal = signal && onAbort(signal, () => fail(signal.reason));
     waits.add(wait);
     if (awaited.look()) return succeed();
-    if (!collector || collector.isFirm || collector.run !== currentRun()) startCollector(awaited);
+    if (!collector || collector.isFirm || collector.run !== stoppableRun()) startCollector(awaited);
   });
 }
 
@@ -130,7 +130,7 @@ function stopCollector(): void {
 function startCollector(first?: Awaited): void {
   stopCollector();
   if (isUnneeded()) return;
-  const mine: Collector = { run: currentRun(), isFirm: first === undefined };
+  const mine: Collector = { run: stoppableRun(), isFirm: first === undefined };
   collector = mine;
   const attempt = (): boolean => {
     collect();

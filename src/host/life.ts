@@ -8,7 +8,7 @@ import { noteFailedLoad } from '../core/process/shortage.js';
 import { Run, switchRun, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeResult } from '../send/message.js';
-import { forgetCaptures, lostWrite, watchesBytes } from '../send/codec/read-only.js';
+import { forgetCaptures, lostWrite } from '../send/codec/read-only.js';
 import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
 import { setCurrentThread, threadFor } from '../thread/current.js';
 import { checkSetUp, prepareFor } from '../thread/everywhere.js';
@@ -201,7 +201,7 @@ export class Life {
 
   /** Puts the result in the record. It throws if the result cannot be sent, or if a write of the thread's was lost. */
   #saveResult(state: State, hiddenField: unknown): void {
-    const lost = hiddenField ?? (watchesBytes() ? lostWrite() : undefined);
+    const lost = hiddenField ?? lostWrite();
     if (lost) throw lost;
     if (state === State.Finished && this.#result !== undefined) setOutcome(this.record, encodeResult(this.#result));
   }

@@ -6,7 +6,7 @@ import { ThreadError } from '../core/base/errors.js';
 import { turnAfterSlowStep } from '../core/wait/loop.js';
 import { printError } from '../core/process/output.js';
 import { sleepAsync } from '../core/wait/sleep.js';
-import { currentRun, ThreadExit } from '../core/wait/stop.js';
+import { stoppableRun, ThreadExit } from '../core/wait/stop.js';
 import { describeError } from '../future/unread-failures.js';
 import { Kind } from './record.js';
 import { REQUEST_IS_DUE, unlessStalled } from './stall.js';
@@ -14,7 +14,7 @@ import { askToStop } from './stopping.js';
 import { insideOf, KIND, OPTION_KEYS, Thread, type ThreadOptions, UNASKED_END } from './thread.js';
 
 function endsTheLoop(error: unknown): boolean {
-  return error instanceof ThreadExit || currentRun()?.caused(error) === true;
+  return error instanceof ThreadExit || stoppableRun()?.caused(error) === true;
 }
 
 /**
@@ -75,10 +75,10 @@ export class DaemonThread<A extends readonly unknown[] = readonly never[]> exten
       isSetUp = true;
       await loop(this as DaemonThread);
     } catch (error) {
-      if (!currentRun()?.caused(error)) throw error;
+      if (!stoppableRun()?.caused(error)) throw error;
       isSetUp = true;
     } finally {
-      currentRun()?.beginCleanUp();
+      stoppableRun()?.beginCleanUp();
       if (isSetUp) await this.tearDown();
     }
   }
@@ -96,7 +96,7 @@ export class DaemonThread<A extends readonly unknown[] = readonly never[]> exten
 
 async function loop(daemon: DaemonThread): Promise<void> {
   let pause = 0;
-  while (!currentRun()?.isRequested) {
+  while (!stoppableRun()?.isRequested) {
     try {
       const turn = unlessStalled(daemon.iterate(), REQUEST_IS_DUE);
       if (isThenable(turn)) await turn;
@@ -105,7 +105,7 @@ async function loop(daemon: DaemonThread): Promise<void> {
       if (endsTheLoop(error)) throw error;
       await daemon.onError(error);
       pause = Math.min(pause * 2 || 1, DAEMON_BACKOFF_LIMIT_MS);
-      if (!currentRun()?.isRequested) await sleepAsync(pause);
+      if (!stoppableRun()?.isRequested) await sleepAsync(pause);
     }
     await turnAfterSlowStep();
   }
@@ -144,7 +144,7 @@ export class EventLoopThread<E = unknown> extends DaemonThread {
     if (event === undefined) {
       // A `readEvent` that does not wait must not take a whole core.
       const hasWaited = now() - began >= EMPTY_READ_PAUSE_MS;
-      if (!hasWaited && !currentRun()?.isRequested) await sleepAsync(EMPTY_READ_PAUSE_MS);
+      if (!hasWaited && !stoppableRun()?.isRequested) await sleepAsync(EMPTY_READ_PAUSE_MS);
       return;
     }
     try {

@@ -10,7 +10,7 @@ import { allocate, release } from '../core/memory/heap.js';
 import { blocksFrom, pushBlock } from '../core/memory/linked-stack.js';
 import { boot, Global, mem } from '../core/memory/memory.js';
 import { intern } from '../core/memory/text.js';
-import { currentRun } from '../core/wait/stop.js';
+import { stoppableRun } from '../core/wait/stop.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { explainFrozenWrite, lostWrite } from '../send/codec/read-only.js';
 import { encodeSetUp, importsFor, open, readArguments, Readers } from '../send/message.js';
@@ -128,7 +128,7 @@ function fail(call: number, cause: unknown): undefined {
   const advice = 'It can change only what it imports: export that object from another file, or change it outside';
   const words =
     cause instanceof Error ? `: ${cause.message.replace(/(?<=read-only copy in this thread\. ).*/, advice)}` : '';
-  failure = currentRun()?.caused(cause)
+  failure = stoppableRun()?.caused(cause)
     ? cause
     : new ThreadError(`A function given to everywhere() failed in this worker${words}`, { cause });
   return undefined;

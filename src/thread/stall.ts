@@ -2,7 +2,7 @@
 import { isThenable } from '../core/base/checks.js';
 import { DeadlockError } from '../core/base/errors.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
-import { currentRun } from '../core/wait/stop.js';
+import { stoppableRun } from '../core/wait/stop.js';
 import { cancelSignal } from './stopping.js';
 
 /** For `unlessStalled`: whether a request to stop is sure to come. */
@@ -28,7 +28,7 @@ export function unlessStalled(
   options?: { isOutermost: boolean },
 ): unknown {
   if (!isThenable(result)) return result;
-  const run = currentRun();
+  const run = stoppableRun();
   let isHolding = false;
   const stopHolding = (): void => {
     if (isHolding) releaseLoop();

@@ -1,6 +1,6 @@
 /** Asking a thread to stop, and hearing of it as an `AbortSignal`. */
 import { alertListeners, listen } from '../core/wait/await.js';
-import { currentRun } from '../core/wait/stop.js';
+import { stoppableRun } from '../core/wait/stop.js';
 import { encode, Readers } from '../send/message.js';
 import type { ThreadView } from './view.js';
 import { offerReason, requestStop, Stop } from './record.js';
@@ -28,7 +28,7 @@ export function cancelThread(view: ThreadView, reason?: unknown): void {
 }
 
 function abortIfAsked(): void {
-  const run = currentRun();
+  const run = stoppableRun();
   if (run?.controller?.signal.aborted === false && run.isRequested) run.error();
 }
 
@@ -38,7 +38,7 @@ let neverAborted: AbortSignal | undefined;
  * A signal that aborts when this thread, or the pool task that it runs, is asked to stop. For `fetch()` and the like.
  */
 export function cancelSignal(): AbortSignal {
-  const run = currentRun();
+  const run = stoppableRun();
   if (run === undefined) {
     neverAborted ??= new AbortController().signal;
     return neverAborted;

@@ -1,7 +1,7 @@
 /** Threads that can be cancelled, or that expire. */
 import { types } from 'node:util';
 import { checkFunction, checkNumber, checkOptions, wrongType } from '../core/base/checks.js';
-import { currentRun } from '../core/wait/stop.js';
+import { stoppableRun } from '../core/wait/stop.js';
 import { me, mySlot } from '../core/memory/thread-table.js';
 import { Kind, markExpired, requestStop, Stop, stopOf } from './record.js';
 import { workerService } from './slots.js';
@@ -87,8 +87,8 @@ export class ExpiringTaskThread<T = unknown, A extends readonly unknown[] = read
     try {
       return await unlessStalled(this.run(), REQUEST_IS_DUE);
     } catch (error) {
-      if (!currentRun()!.caused(error) || stopOf(view.record) !== Stop.Expired) throw error;
-      currentRun()?.beginCleanUp();
+      if (!stoppableRun()!.caused(error) || stopOf(view.record) !== Stop.Expired) throw error;
+      stoppableRun()?.beginCleanUp();
       markExpired(view.record);
       return await this.onExpiry();
     }

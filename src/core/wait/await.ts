@@ -5,7 +5,7 @@ import { alarm } from '../base/deadline.js';
 import { ASYNC } from '../base/wait-kinds.js';
 import { type Gate, lowestBit } from './gate.js';
 import { holdLoop, releaseLoop, turnIfDue } from './loop.js';
-import { currentRun, takeRequest } from './stop.js';
+import { stoppableRun, takeRequest } from './stop.js';
 import { ALL_MAIL, nextMail, takeMail } from '../memory/thread-table.js';
 import { showAsyncWait } from './wait-status.js';
 import { type Demand, Waiter } from './waiter.js';
@@ -41,7 +41,7 @@ let waitCount = 0;
 let isListening = false;
 
 class AsyncWait extends Waiter {
-  readonly run = currentRun();
+  readonly run = stoppableRun();
   readonly isFirm: boolean;
   readonly #key: number;
   readonly #queue: WaitQueue;
@@ -87,7 +87,7 @@ class AsyncWait extends Waiter {
 
   /** Whether a request to the current run breaks it. */
   get isBreakable(): boolean {
-    return !this.isFirm && this.run === currentRun();
+    return !this.isFirm && this.run === stoppableRun();
   }
 
   /** Takes one look, and returns whether the wait is over. */

@@ -8,12 +8,16 @@ import { alert, MAIN_IDENT, me } from '../memory/thread-table.js';
  * It was asked to stop when the shared word at `address` is odd.
  */
 export class Run {
+  /** False for a map's items, and while a task loads its modules: one whose top level threw would stay failed. */
+  isStoppable = true;
   /** The request breaks one wait only, so that clean-up code can wait again. */
   isSpent = false;
   /** `tearDown` or `onExpiry` has begun. */
   isCleaningUp = false;
   /** Made on demand by `cancelSignal()`. */
   controller: AbortController | undefined;
+  /** The read-only copies that it has received, if any. `send/codec/read-only.ts` keeps them here. */
+  captures: unknown;
   readonly #address: number;
   readonly #explain: () => CancelledError;
 
@@ -52,9 +56,15 @@ export class Run {
 
 let current: Run | undefined;
 
-/** The run that the calling code belongs to. A pool's worker has none between tasks, or while it loads their modules. */
+/** The run that the calling code belongs to. The main thread has none, nor has a pool's worker between tasks. */
 export function currentRun(): Run | undefined {
   return current;
+}
+
+/** The current run, if a request to stop it may reach the calling code. */
+export function stoppableRun(): Run | undefined {
+  const run = currentRun();
+  return run?.isStoppable ? run : undefined;
 }
 
 /** Makes `run` the current run, and returns the one that was. */
@@ -66,7 +76,7 @@ export function switchRun(run: Run | undefined): Run | undefined {
 
 /** Takes the pending request, if there is one, and returns the error that delivers it. */
 export function takeRequest(): Error | undefined {
-  const run = currentRun();
+  const run = stoppableRun();
   if (run !== undefined && !run.isSpent && run.isRequested) {
     run.isSpent = true;
     return run.error();
@@ -88,7 +98,7 @@ export function interruptMain(): void {
 
 /** Throws `CancelledError` if this thread, or the pool task that it runs, was asked to stop. */
 export function checkCancelled(): void {
-  const run = currentRun();
+  const run = stoppableRun();
   if (run === undefined || !run.isRequested) return;
   run.isSpent = true;
   throw run.error();

@@ -2,9 +2,9 @@
 import { wrongType } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { CancelledError } from '../../core/base/errors.js';
+import { switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { leaveContexts } from '../../host/contexts.js';
-import { forgetCaptures } from '../../send/codec/read-only.js';
 import { consume, importsFor, open, Readers } from '../../send/message.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import type { Combine } from '../state/fold.js';
@@ -21,7 +21,7 @@ export interface Chunk {
   readonly page: Page;
   readonly from: number;
   readonly to: number;
-  /** It runs inside a task that waits for it, and counts as part of that task. */
+  /** It runs inside a task that waits for it, which stays the current run. */
   readonly isNested: boolean;
 }
 
@@ -31,13 +31,12 @@ interface MapFunctions {
   readonly combine: Combine | undefined;
 }
 
-/** The functions of the map that this worker ran last, with their captures. */
-let lastFunctions: MapFunctions | undefined;
+/** The next chunk of the same map takes over this one's functions, with their captures. */
+let lastChunk: ChunkRun | undefined;
 
 /** Starts afresh for a task, or for another map. */
 export function forgetLastWork(): void {
-  lastFunctions = undefined;
-  forgetCaptures();
+  lastChunk = undefined;
   leaveContexts();
 }
 
@@ -65,13 +64,23 @@ export class ChunkRun extends PoolRun {
     this.worker = worker;
     this.chunk = chunk;
     this.map = map;
-    if (lastFunctions?.mapId === map.id) this.functions = lastFunctions;
-    else if (!chunk.isNested) forgetLastWork();
+    this.isStoppable = false;
   }
 
   /** Claims its first item. Call `run` next. */
   begin(): void {
+    if (!this.chunk.isNested) ChunkRun.#enter(this);
     this.#claimFrom(this.chunk.from);
+  }
+
+  /** Makes it the current run, and the worker's last chunk. */
+  static #enter(run: ChunkRun): void {
+    if (lastChunk?.functions?.mapId === run.map.id) {
+      run.functions = lastChunk.functions;
+      run.captures = lastChunk.captures;
+    } else forgetLastWork();
+    lastChunk = run;
+    switchRun(run);
   }
 
   protected get isOver(): boolean {
@@ -142,16 +151,14 @@ export class ChunkRun extends PoolRun {
     return fn(...(input as unknown[]));
   }
 
-  /** Called once the item's modules are loaded. A map's items cannot be stopped, so its run never becomes the current one. */
+  /** Called once the item's modules are loaded. */
   protected beginItem(): void {}
 
   #readFunctions(): MapFunctions {
     const decoder = open(this.map.call, Readers.Many);
     const fn = decoder.value() as MapFunctions['fn'];
     const combine = this.map.kind === WorkKind.Fold ? (decoder.value() as Combine) : undefined;
-    const functions = { mapId: this.map.id, fn, combine };
-    if (!this.chunk.isNested) lastFunctions = functions;
-    return functions;
+    return { mapId: this.map.id, fn, combine };
   }
 
   /** The next item is claimed first, so that what is done once a chunk is done before its last result shows. */
@@ -161,7 +168,7 @@ export class ChunkRun extends PoolRun {
     this.finishing = index;
     this.#claimFrom(index + 1);
     const { isOver } = this;
-    const stored = this.store(status, value, isOver);
+    const stored = this.store(status, value);
     this.#finished++;
     if (stored === Status.Value) {
       this.#uncounted++;

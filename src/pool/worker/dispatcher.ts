@@ -94,8 +94,13 @@ export class Dispatcher {
     const chunk = this.#runner.beginChunk(seat.page!, seat.from, seat.to);
     if (pool.list.isEmpty && pool.list.hasItemsToShare) pool.wakeWorker();
     const wait = chunk.run();
-    if (wait) return wait.then(() => pool.list.leaveChunk(seat));
-    pool.list.leaveChunk(seat);
+    if (wait) return wait.then(() => this.#leaveChunk());
+    this.#leaveChunk();
     return undefined;
+  }
+
+  #leaveChunk(): void {
+    switchRun(undefined);
+    this.#worker.pool.list.leaveChunk(this.#worker.seat);
   }
 }

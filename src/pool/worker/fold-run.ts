@@ -2,7 +2,6 @@
 import { FOLD_REPORT_EVERY_MS } from '../../core/base/budgets.js';
 import { callSync } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
-import { switchRun } from '../../core/wait/stop.js';
 import { COMBINE_IS_ASYNC } from '../state/fold.js';
 import type { Guard } from '../state/guard.js';
 import { Status, WorkKind } from '../state/work.js';
@@ -44,7 +43,7 @@ class FoldRun extends ChunkRun {
   }
 
   protected override beginItem(): void {
-    if (this.#guard) switchRun(this);
+    this.isStoppable = true;
   }
 
   protected override finish(status: Status, value: unknown): void {
@@ -59,10 +58,10 @@ class FoldRun extends ChunkRun {
   }
 
   /** A result stays here if the very next item runs here too. */
-  protected override store(status: Status, value: unknown, isLast: boolean): Status {
-    this.#hasPartial = status === Status.Value && !isLast && this.claimed === this.finishing + 1;
+  protected override store(status: Status, value: unknown): Status {
+    this.#hasPartial = status === Status.Value && !this.isOver && this.claimed === this.finishing + 1;
     this.#partial = this.#hasPartial ? value : undefined;
-    if (!this.#hasPartial) return super.store(status, value, isLast);
+    if (!this.#hasPartial) return super.store(status, value);
     this.storeResult(0, FOLDED);
     return Status.Value;
   }
@@ -85,9 +84,8 @@ class FoldRun extends ChunkRun {
   }
 
   #leaveGuard(): void {
-    if (!this.#guard) return;
-    this.#guard.leave();
-    switchRun(undefined);
+    this.#guard?.leave();
+    this.isStoppable = false;
   }
 }
 

@@ -39,11 +39,9 @@ export function helpWithItem(pool: PoolState, page: Page, index: number): void {
 
 /** Keeps the work's block until the work has ended, which may be after the wait for it has. */
 function help(worker: WorkerState, block: number, run: () => Promise<void> | undefined, onAsyncEnd?: () => void): void {
-  const waiter = currentRun();
   const holding = hold(retain(block));
   const setUp = setUpInsideTask();
-  const rest = setUp ? setUp.then(run) : run();
-  switchRun(waiter);
+  const rest = setUp ? setUp.then(() => keepingCurrentRun(run)) : keepingCurrentRun(run);
   if (!rest) return releaseHolding(holding);
   const ended: Promise<void> = rest.then(() => {
     worker.removeHelp(ended);
@@ -51,6 +49,13 @@ function help(worker: WorkerState, block: number, run: () => Promise<void> | und
     onAsyncEnd?.();
   });
   worker.addHelp(ended);
+}
+
+function keepingCurrentRun(run: () => Promise<void> | undefined): Promise<void> | undefined {
+  const waiter = currentRun();
+  const rest = run();
+  switchRun(waiter);
+  return rest;
 }
 
 export function waitsForItself(): DeadlockError {

@@ -7,7 +7,7 @@ import { noteFailedLoad } from '../../core/process/shortage.js';
 import { Run, ThreadExit } from '../../core/wait/stop.js';
 import { encodeError } from '../../future/encode-error.js';
 import { describeError, fileFailure, markPrinted, markRead, printFailure } from '../../future/unread-failures.js';
-import { lostWrite, watchesBytes } from '../../send/codec/read-only.js';
+import { lostWrite } from '../../send/codec/read-only.js';
 import { encodeResult } from '../../send/message.js';
 import { currentThread } from '../../thread/current.js';
 import { unlessStalled } from '../../thread/stall.js';
@@ -51,9 +51,9 @@ export function reportStray(error: unknown): void {
   release(failure);
 }
 
-/** Throws if the run has changed binary data that is only its own copy. */
+/** Throws if the current run has changed binary data that is only its own copy. */
 export function checkCaptures(): void {
-  const lost = watchesBytes() ? lostWrite() : undefined;
+  const lost = lostWrite();
   if (lost) throw lost;
 }
 
@@ -105,6 +105,8 @@ export abstract class PoolRun extends Run {
   /** Stores `message`, or `number` if that is 0. */
   protected abstract storeResult(message: number, number: number): void;
   protected abstract storeError(message: number, failure: number): void;
+  /** Whether the call that it is finishing was its last. */
+  protected abstract get isOver(): boolean;
   /** The slot of the only thread that may read a result, if that is known. */
   protected abstract get reader(): number | undefined;
 
@@ -149,14 +151,11 @@ export abstract class PoolRun extends Run {
     this.#strayFailure = 0;
   }
 
-  /**
-   * Encodes an outcome and stores it. Returns its status, which is `Error` for a result that cannot be sent.
-   * @param isLast No more of the user's code runs with these captures, so they are checked now.
-   */
-  protected store(status: Status, value: unknown, isLast: boolean): Status {
+  /** Encodes an outcome and stores it. Returns its status, which is `Error` for a result that cannot be sent. */
+  protected store(status: Status, value: unknown): Status {
     if (status === Status.Error) return this.#storeThrown(value);
     try {
-      if (isLast) checkCaptures();
+      if (this.isOver) checkCaptures();
       if (fitsInBox(value)) this.storeResult(0, value);
       else this.storeResult(encodeResult(value, this.reader), 0);
       return Status.Value;

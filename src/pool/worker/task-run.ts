@@ -35,6 +35,7 @@ export class TaskRun extends PoolRun {
    */
   constructor(worker: WorkerState, task: number, beforeOutcome: (() => void) | undefined) {
     super(tasks.stopAddressOf(task), explainStop);
+    this.isStoppable = false;
     this.#worker = worker;
     this.#task = task;
     this.#guard = tasks.guardOf(task);
@@ -48,6 +49,7 @@ export class TaskRun extends PoolRun {
       tasks.tryEnd(this.#task, RUNNING_HERE, Status.Dropped);
       return undefined;
     }
+    switchRun(this);
     const imports = prepareFor(tasks.callOf(this.#task));
     const rest = imports ? this.#runAfter(imports) : this.runLoaded();
     this.#beforeOutcome = undefined;
@@ -56,17 +58,17 @@ export class TaskRun extends PoolRun {
 
   /** Runs it with no wait before it. A module that it still needs is loaded with `require`. */
   runLoaded(): Promise<void> | undefined {
+    switchRun(this);
     return this.callAndFinish();
   }
 
-  /** It is not the current run meanwhile: a module whose top level threw for a request to stop would stay failed. */
   async #runAfter(imports: Promise<void>): Promise<void> {
     this.#beginLoading();
     try {
       await this.follow(imports).catch((stall: unknown) => {
         if (!this.#guard) throw stall;
         // Nothing is left of the import that a request could break, so the task can wait for its timeout or abort.
-        switchRun(this);
+        this.isStoppable = true;
         return this.follow(imports, { mayWaitForStop: true });
       });
     } catch (error) {
@@ -88,7 +90,7 @@ export class TaskRun extends PoolRun {
     const task = this.#task;
     this.#worker.started++;
     // Reading the message counts as loading, since that may `require` a module.
-    switchRun(undefined);
+    this.isStoppable = false;
     this.#beginLoading();
     checkSetUp();
     const decoder = open(tasks.callOf(task));
@@ -98,7 +100,7 @@ export class TaskRun extends PoolRun {
     release(tasks.takeCall(task));
     // A task that is overdue was given up long ago.
     if (this.#guard && !this.#guard.tryMove(GuardState.Loading, GuardState.Inside)) return undefined;
-    switchRun(this);
+    this.isStoppable = true;
     this.mark = markStart();
     if (isRecording()) this.#endSpan = beginSpan('task', fn.name || 'task');
     return tasks.kindOf(task) === WorkKind.Stream ? this.#callGenerator(fn, args) : fn(...args);
@@ -121,10 +123,16 @@ export class TaskRun extends PoolRun {
       this.#guard.leave();
       if (tasks.statusOf(task) !== RUNNING_HERE) return;
     }
-    const isLast = true;
-    const stored = this.store(status, value, isLast);
+    // A task that its waiter runs may end while that waiter is the current run.
+    const outer = switchRun(this);
+    const stored = this.store(status, value);
+    switchRun(outer);
     this.#beforeOutcome?.();
     if (!this.#worker.pool.tryEndTask(task, RUNNING_HERE, stored)) markRead(tasks.failureOf(task, stored));
+  }
+
+  protected get isOver(): boolean {
+    return true;
   }
 
   protected get reader(): number {

@@ -5,11 +5,13 @@ import { me } from '../../core/memory/thread-table.js';
 import { beginExitWork, noteExitWork } from '../../core/process/exit-work.js';
 import { noteFailedLoad } from '../../core/process/shortage.js';
 import { hasAsyncWaits } from '../../core/wait/await.js';
+import { switchRun } from '../../core/wait/stop.js';
 import { encodeError } from '../../future/encode-error.js';
 import { describeError, fileFailure, markRead, reportFailure } from '../../future/unread-failures.js';
 import { noteUnfinishedWrites } from '../../host/flushing.js';
 import { hasLeftovers } from '../../host/leftovers.js';
 import type { WorkLoop } from '../../host/life.js';
+import { forgetCaptures } from '../../send/codec/read-only.js';
 import { open, readArguments, Readers } from '../../send/message.js';
 import { forgetLarge } from '../../send/ports/vault.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
@@ -69,7 +71,7 @@ export class PoolWorkLoop implements WorkLoop, Runner {
       process.exit(1);
     }
     setOwnWorker(undefined);
-    forgetLastWork();
+    this.rest();
   }
 
   /** Returns whether the initializer has run and succeeded. */
@@ -82,6 +84,9 @@ export class PoolWorkLoop implements WorkLoop, Runner {
       isSetUp = false;
       this.#failSetUp(error);
     }
+    // The thread's own run ends here. Each task and chunk has one of its own.
+    forgetCaptures();
+    switchRun(undefined);
     seat.markSetUp();
     return isSetUp;
   }
@@ -108,7 +113,7 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     if (pool.finalizer === 0 || isTerminated()) return;
     this.isSpent = true;
     beginExitWork();
-    forgetLastWork();
+    this.rest();
     try {
       await callHook(pool.finalizer);
     } catch (error) {
@@ -128,6 +133,7 @@ export class PoolWorkLoop implements WorkLoop, Runner {
 
   rest(): void {
     forgetLastWork();
+    forgetCaptures();
     forgetLarge();
   }
 

@@ -1,6 +1,7 @@
 /** Copies that a thread must not change, since nobody else would see the change. */
 import { types } from 'node:util';
 import { ThreadError } from '../../core/base/errors.js';
+import { currentRun } from '../../core/wait/stop.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { constantPart } from '../common/constants.js';
 import { adviceForBundles } from '../common/bundles.js';
@@ -23,13 +24,37 @@ const URL_PARTS = 'href protocol username password host hostname port pathname s
 const FROZEN_WRITE = /read.only|not extensible|Cannot delete property|Cannot redefine|frozen|Cannot add\/remove/;
 const MAX_WATCHED = 1024;
 
-/** Binary data cannot be frozen, so it is compared with a spare copy. */
-let watched: { name: string; bytes: Uint8Array; original: Uint8Array }[] = [];
-let changed: string | undefined;
-/** The variables received lately that hold read-only copies, and whether some text seems to change each. */
-const recent = new Map<string, boolean>();
-/** Those that a package's function seems to change. The program cannot rewrite that. */
-const ofPackages = new Set<string>();
+interface WatchedBytes {
+  readonly name: string;
+  readonly bytes: Uint8Array;
+  readonly original: Uint8Array;
+}
+
+/** What is known of the read-only copies that one run has received. */
+class Captures {
+  /** Binary data cannot be frozen, so it is compared with a spare copy. */
+  watched: WatchedBytes[] | undefined;
+  /** A variable whose bytes had changed when they left that list. */
+  changed: string | undefined;
+  /** The variables that hold the copies, and whether some text seems to change each. */
+  readonly variables = new Map<string, boolean>();
+  /** Those that a package's function seems to change. The program cannot rewrite that. */
+  ofPackages: Set<string> | undefined;
+}
+
+/** Stands in for a run where there is none. */
+const outsideRuns: { captures: unknown } = { captures: undefined };
+
+function currentCaptures(): Captures | undefined {
+  return (currentRun() ?? outsideRuns).captures as Captures | undefined;
+}
+
+function ensureCaptures(): Captures {
+  const run = currentRun() ?? outsideRuns;
+  run.captures ??= new Captures();
+  return run.captures as Captures;
+}
+
 const stoppers = new BoundedMap<string, PropertyDescriptor>(1024);
 
 let unfrozen = 0;
@@ -42,7 +67,7 @@ export function unfrozenCount(): number {
 function complaint(name: string): string {
   if (name === CONSTANT_VALUE)
     return 'The value from constant() is a read-only copy. Change a copy of it, such as [...list] or { ...object }';
-  if (ofPackages.has(name))
+  if (currentCaptures()?.ofPackages?.has(name))
     return `The captured variable \`${name}\` is a read-only copy in this thread, and a package's function changes it. ${EXPORT_IT}`;
   return isOfContainer(name)
     ? `The value from ${name} is a read-only copy. Change it with set() or update()`
@@ -90,21 +115,22 @@ export function nameMutators(array: unknown[], name: string): void {
 export function watchBytes(bytes: Uint8Array, name: string): void {
   unfrozen++;
   if (isOfContainer(name) || name === CONSTANT_VALUE) return;
-  if (watched.length >= MAX_WATCHED) changed ??= findChange(watched.splice(0, MAX_WATCHED / 2));
+  const captures = ensureCaptures();
+  captures.watched ??= [];
+  const { watched } = captures;
+  if (watched.length >= MAX_WATCHED) captures.changed ??= findChange(watched.splice(0, MAX_WATCHED / 2));
   watched.push({ name, bytes, original: new Uint8Array(bytes) });
 }
 
-function findChange(list: typeof watched): string | undefined {
+function findChange(list: WatchedBytes[]): string | undefined {
   return list.find(({ bytes, original }) => Buffer.compare(bytes, original) !== 0)?.name;
 }
 
-export function watchesBytes(): boolean {
-  return watched.length > 0;
-}
-
-/** The error for a change to captured binary data, if there was one. */
+/** The error for a change to the binary data that the current run has captured, if there was one. */
 export function lostWrite(): ThreadError | undefined {
-  const name = changed ?? findChange(watched);
+  const captures = currentCaptures();
+  if (!captures?.watched) return undefined;
+  const name = captures.changed ?? findChange(captures.watched);
   if (name === undefined) return undefined;
   return new ThreadError(
     `Binary data in the captured variable \`${name}\` was changed, but it is only this thread's copy. ` +
@@ -122,27 +148,31 @@ export const enum Suspect {
 /** Remembers a variable that was received, for `explainFrozenWrite`. */
 export function noteCapture(name: string, value: unknown, suspect: Suspect = Suspect.None): void {
   const isSuspect = suspect !== Suspect.None;
-  if (Object(value) !== value || types.isProxy(value) || recent.size >= MAX_WATCHED) return;
+  if (Object(value) !== value || types.isProxy(value)) return;
   if (typeof value === 'function' && !isSuspect && Object.keys(value).length === 0) return;
   const label = constantPart(value as object) ? CONSTANT_VALUE : name;
-  if (suspect === Suspect.Package) ofPackages.add(name);
-  if (isSuspect || !recent.has(label)) recent.set(label, isSuspect);
+  const captures = ensureCaptures();
+  if (captures.variables.size >= MAX_WATCHED) return;
+  if (suspect === Suspect.Package) {
+    captures.ofPackages ??= new Set();
+    captures.ofPackages.add(name);
+  }
+  if (isSuspect || !captures.variables.has(label)) captures.variables.set(label, isSuspect);
 }
 
-/** Forgets the last thread's or task's captures. */
+/** Forgets the captures of the current run, or those that were received outside any. */
 export function forgetCaptures(): void {
-  if (watched.length > 0) watched = [];
-  if (recent.size > 0) recent.clear();
-  if (ofPackages.size > 0) ofPackages.clear();
-  changed = undefined;
+  const run = currentRun() ?? outsideRuns;
+  run.captures = undefined;
 }
 
 /** Adds the variable and the remedy to V8's error for a write to a frozen object, which names only the property. */
 export function explainFrozenWrite(error: unknown): void {
   if (!(error instanceof TypeError) || !FROZEN_WRITE.test(error.message) || / read-only copy/.test(error.message))
     return;
-  const suspects = [...recent.keys()].filter((name) => recent.get(name));
-  const names = suspects.length > 0 ? suspects : [...recent.keys()];
+  const received = currentCaptures()?.variables ?? new Map<string, boolean>();
+  const suspects = [...received.keys()].filter((name) => received.get(name));
+  const names = suspects.length > 0 ? suspects : [...received.keys()];
   if (names.length === 0 || Object.isFrozen(error)) return;
   const variables = names.filter((name) => name !== CONSTANT_VALUE);
   const complaints = variables.length > 0 ? [complaint(variables.join('` or `'))] : [];
