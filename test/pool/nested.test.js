@@ -1,16 +1,19 @@
 // A task that waits for its own pool runs that work itself, and the work can outlast the wait.
 import assert from 'node:assert/strict';
-import { AtomicInt, Event, sleep, sleepAsync } from 'treadle';
+import { AtomicInt, Event, Queue, sleep, sleepAsync } from 'treadle';
 import { occupy, poolFor, SOON } from '../support/handshakes.js';
 import { runProgram, test } from '../support/harness.js';
 
 test("an item that outlasts its map does not write into the next map's results", (t) => {
   const pool = poolFor(t, 1);
-  const [first, isStaleOver, second] = [new Event(), new Event(), new Event()];
+  const [first, isStaleOn, isStaleOver, second] = [new Event(), new Event(), new Event(), new Event()];
   const task = async () => {
-    const stale = async () => (await first.waitAsync(), isStaleOver.set(), 'stale');
-    const abandoned = pool.map(stale, [0], { timeout: 50 })[Symbol.asyncIterator]();
-    await abandoned.next().catch(() => {});
+    const controller = new AbortController();
+    const stale = async () => (isStaleOn.set(), await first.waitAsync(), isStaleOver.set(), 'stale');
+    const abandoned = pool.map(stale, [0], { signal: controller.signal })[Symbol.asyncIterator]().next();
+    await isStaleOn.waitAsync();
+    controller.abort();
+    await abandoned.catch(() => {});
     const fresh = async () => (first.set(), await second.waitAsync(), 'fresh');
     const next = pool.map(fresh, [0])[Symbol.asyncIterator]().next();
     await isStaleOver.waitAsync();
@@ -64,3 +67,27 @@ test('a subtask that dies with its waiter does not time out later', async () => 
     console.log(pool.submit({ target: () => sleep(Infinity), timeout: 3000 }).exception().name);`);
   assert.deepEqual([stdout, stderr, code], ['ThreadDiedError\nTimeoutError\n', '', 0]);
 });
+
+for (const [way, isAsync] of Object.entries({ sync: false, async: true })) {
+  test(`a write to captured bytes fails the task that made it, and not its ${way} subtask or its waiter`, (t) => {
+    const pool = poolFor(t, 1);
+    const outer = new Uint8Array(1);
+    const hear = new Queue();
+    const task = async (writer) => {
+      if (writer === 'task') outer[0]++;
+      const bytes = new Uint8Array(1);
+      const work = () => void (writer === 'subtask' && bytes.fill(1));
+      const subtask = pool.submit(isAsync ? () => sleepAsync(1).then(work) : work);
+      hear.put(
+        await subtask.then(
+          () => 'fine',
+          ({ message }) => message,
+        ),
+      );
+    };
+    pool.submit(task, 'subtask').result(SOON);
+    assert.match(hear.get(SOON), /`bytes` was changed/);
+    assert.throws(() => pool.submit(task, 'task').result(SOON), /`outer` was changed/);
+    assert.equal(hear.get(SOON), 'fine');
+  });
+}
