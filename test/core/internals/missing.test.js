@@ -35,6 +35,20 @@ test("without _getActiveHandles, a preload's server keeps no thread from ending,
   assert.deepEqual(outcome, printed('1\n2\n3\n', 'process._getActiveHandles'));
 });
 
+test('that holds too for an async wait that the thread has left pending', async () => {
+  const source = `const [idle, items] = [new Event(), new Queue()];
+    const thread = spawn(() => {
+      void items.getAsync().then(console.log);
+      setImmediate(() => idle.set());
+    });
+    idle.wait();
+    console.log(thread.join({ timeout: 50 }));
+    items.put('item');
+    thread.join();`;
+  const outcome = await runWithout(inWorkers(`delete process._getActiveHandles; ${SERVER}`), source);
+  assert.deepEqual(outcome, printed('false\nitem\n', 'process._getActiveHandles'));
+});
+
 test('a member that the program does not need causes no warning', async () => {
   assert.deepEqual(await runWithout('delete process._getActiveHandles', LATE_WORK), printed('1\n2\n3\n'));
 });
