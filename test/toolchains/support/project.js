@@ -35,9 +35,10 @@ export function node(major, cwd, args, env) {
   return runCommand(binary, args, { cwd, env: { PATH, NO_COLOR: '1', ...env } });
 }
 
-/** Checks that a command ended well, and gives its output. */
+/** Checks that a command ended well and missed no private member of Node.js, and gives its output. */
 export function succeeded({ code, signal, stdout, stderr }) {
   assert.equal(code, 0, `It ended with ${signal ?? code}:\n${stdout}\n${stderr}`);
+  assert.doesNotMatch(stdout + stderr, /TREADLE_RUNTIME/);
   return stdout;
 }
 
