@@ -83,11 +83,16 @@ export class Page {
     return mem[this.#item(index) + Item.Failure];
   }
 
-  /** The indexes of the items in this range that have not started. Any of them may start at any moment. */
+  /** Only a hint, since the item may start at any moment. */
+  isPending(index: number): boolean {
+    return mem[this.#item(index) + Item.Status] === Status.Pending;
+  }
+
+  /** The indexes of the items in this range that seem to be pending. */
   pendingIn(from: number, to: number): number[] {
     const pending: number[] = [];
     for (let index = from; index < to; index++) {
-      if (mem[this.#item(index) + Item.Status] === Status.Pending) pending.push(index);
+      if (this.isPending(index)) pending.push(index);
     }
     return pending;
   }

@@ -2,7 +2,7 @@
 import { allocate, Block, cleared, release, retain } from '../../core/memory/heap.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
 import { loadText, storeText } from '../../core/memory/text.js';
-import { alertAll, hasDied, me, ownSlot } from '../../core/memory/thread-table.js';
+import { alertAll, deathCount, hasDied, me, ownSlot } from '../../core/memory/thread-table.js';
 import { addWide, loadWide } from '../../core/memory/wide-count.js';
 import { Gate, GATE_WORDS } from '../../core/wait/gate.js';
 import { inheritHooks } from '../../thread/hooks.js';
@@ -355,9 +355,11 @@ export class PoolState {
 
   /** Starts a worker in the first of these seats that is vacant. It throws only if the pool then has no worker at all. */
   addWorker(seats: readonly Seat[], start: WorkerStart = USUAL_START): void {
+    // Every submit to a busy pool comes here.
+    const hasAnyDied = deathCount() !== 0;
     for (const seat of seats) {
       const { occupant } = seat;
-      if (occupant !== 0 && !hasDied(occupant)) continue;
+      if (occupant !== 0 && !(hasAnyDied && hasDied(occupant))) continue;
       // If this thread dies while it keeps the seat, the supervisor starts the worker.
       ownSlot.startsFor = this.at;
       try {

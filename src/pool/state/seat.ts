@@ -33,11 +33,11 @@ export class Seat {
 
   /** The ident of its worker, or of the thread that is starting one, or 0. That thread may have died. */
   get occupant(): number {
-    return Atomics.load(mem, this.at + Word.Occupant);
+    return mem[this.at + Word.Occupant];
   }
 
   get isVacant(): boolean {
-    const { occupant } = this;
+    const occupant = Atomics.load(mem, this.at + Word.Occupant);
     return occupant === 0 || hasDied(occupant);
   }
 

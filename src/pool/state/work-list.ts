@@ -206,7 +206,7 @@ export class WorkList {
     latch(mem, this.#fifo.getLatch);
     try {
       // A worker that died in this seat may have left a chunk.
-      if (seat.hasChunk) return Taken.Chunk;
+      if (seat.page) return Taken.Chunk;
       return this.#takeFront(seat, most) || this.#shareChunk(seat, most);
     } finally {
       unlatch(mem, this.#fifo.getLatch);

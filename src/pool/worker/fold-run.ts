@@ -29,7 +29,7 @@ class FoldRun extends ChunkRun {
   protected override choose(wanted: number): number {
     const { page, from, to } = this.chunk;
     if (this.isRequested) return this.#cancelRest();
-    if (wanted < to && page.statusOf(wanted) === Status.Pending) return wanted;
+    if (wanted < to && page.isPending(wanted)) return wanted;
     const pending = page.pendingIn(from, to);
     return pending[pending.length >> 1] ?? to;
   }
