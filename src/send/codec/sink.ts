@@ -171,6 +171,19 @@ export abstract class Sink extends Writer {
     }
   }
 
+  /** The same for a refusal, which it returns. Any other error passes. */
+  refusalOf(write: () => void): Refusal | undefined {
+    const mark = this.#mark();
+    try {
+      write();
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.#rewind(mark);
+      return error;
+    }
+  }
+
   /** Every empty message has the same mark, and a call's function is the first thing in one. */
   #markOfEmpty(): Mark {
     this.#emptyMark ??= this.#mark();

@@ -58,10 +58,19 @@ class SecondPass extends Guide {
     this.#take(new Choice(undefined, ways, this.mode, this.sink.isCaptured));
   }
 
+  /**
+   * Writes by the way that the survey finds. A value that must be made before itself is refused only in the message,
+   * which alone knows what is under way. That way is then given up too.
+   */
   #take(choice: Choice): void {
-    this.#surveyed().settle(choice);
-    if (choice.failure) throw choice.failure;
-    choice.write(this);
+    const survey = this.#surveyed();
+    for (;;) {
+      survey.settle(choice);
+      if (choice.failure) throw choice.failure;
+      const refusal = this.sink.refusalOf(() => choice.write(this));
+      if (refusal === undefined) return;
+      if (!choice.failure) survey.giveUpWay(choice, refusal);
+    }
   }
 
   /** The number of an object that the message has, unless the receiver can make it only later. */

@@ -134,7 +134,7 @@ export class Survey {
     if (part.value !== undefined && this.#isWritten(part.value, part.isCaptured)) return;
     if (part.failure) {
       const outcome = this.#rehearsal.run(holder, need);
-      if (outcome instanceof Refusal) this.#giveUpWay(holder, outcome);
+      if (outcome instanceof Refusal) this.giveUpWay(holder, outcome);
       return;
     }
     part.neededBy.push(need);
@@ -144,14 +144,15 @@ export class Survey {
 
   #takeWay(holder: Choice): void {
     const outcome = this.#rehearsal.run(holder);
-    if (outcome instanceof Refusal) return this.#giveUpWay(holder, outcome);
+    if (outcome instanceof Refusal) return this.giveUpWay(holder, outcome);
     // The first part comes off the list first, so that a refusal names the first thing that is wrong.
     for (let position = outcome.length - 1; position >= 0; position--) {
       this.#pending.push({ holder, index: holder.index, position, part: outcome[position] });
     }
   }
 
-  #giveUpWay(choice: Choice, refusal: Refusal): void {
+  /** Moves the choice on from a way that was refused. Follow with `settle`. */
+  giveUpWay(choice: Choice, refusal: Refusal): void {
     choice.firstRefusal ??= refusal;
     choice.index = refusal.isFinal ? choice.ways.length : choice.index + 1;
     if (choice.index < choice.ways.length) return this.#takeWay(choice);

@@ -97,3 +97,23 @@ test('a field is left behind exactly if it leads, past no instance, to what cann
   });
   fc.assert(property, { seed: 7, numRuns: 200 });
 });
+
+test('a field is left behind if its value would have to be made before itself', () => {
+  class Ring {
+    next = this;
+  }
+  sendable(Ring, { encode: (ring) => [ring.next], decode: () => new Ring() });
+  const registry = {};
+  class Shape {
+    static #all = registry;
+    static all() {
+      return Shape.#all;
+    }
+  }
+  registry.Shape = Shape;
+  const peer = Object.assign(new Peer(1), { ring: new Ring(), Shape });
+  const read = (key) => pool.submit(() => [peer][0][key]).result();
+  assert.equal(read('id'), 1);
+  assert.throws(() => read('ring'), /peer\.ring was left behind.*leads back to it/);
+  assert.throws(() => read('Shape'), /peer\.Shape was left behind.*depends on itself/);
+});
