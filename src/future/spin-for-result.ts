@@ -14,5 +14,7 @@ const naps = new Backoff();
 export function spinForResult(state: FutureState): void {
   if (state.isLong || spinner.until(state) || !state.isLoneTask || !naps.allows()) return;
   const look = (): boolean => state.look();
-  naps.note(block({ kind: 'Future', gate, ready: look, attempt: look }, RESULT_NAP_MS, WaitMode.Hidden));
+  const hasCome = block({ kind: 'Future', gate, ready: look, attempt: look }, RESULT_NAP_MS, WaitMode.Hidden);
+  if (hasCome) naps.noteHit();
+  else naps.noteMiss();
 }

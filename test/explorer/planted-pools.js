@@ -94,4 +94,11 @@ export const plantedPoolBugs = {
     scenario: 'Pool: a worker dies in a chunk',
     symptom: HANG,
   },
+  'nobody knows for which pool a dead thread kept a seat': {
+    file: 'pool/state/pool-state.ts',
+    from: 'ownSlot.startsFor = this.at;',
+    to: '',
+    scenario: 'Pool: a submitter dies while it starts the only worker',
+    symptom: /^Deadlock/,
+  },
 };

@@ -160,14 +160,14 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
       return page.statusOf(index);
     },
 
-    /** What the supervisor does about a worker's death, in its own copy of the library. */
+    /** What the supervisor does about the death of a worker or a submitter, in its own copy of the library. */
     onDeath(supervisor, slot, ident) {
       const { pool } = attach(supervisor, shared, starts);
-      const seat = pool.seatAt(shared.victimSeat);
+      const seat = shared.victimSeat === 0 ? undefined : pool.seatAt(shared.victimSeat);
       pool.stopSpinning(ident);
-      supervisor.failWorkIn(pool, seat, slot, () => 0);
+      if (seat) supervisor.failWorkIn(pool, seat, slot, () => 0);
       supervisor.markDied(slot, ident);
-      pool.addWorker(supervisor.vacateAfterDeath(pool, seat, ident));
+      if (seat) pool.addWorker(supervisor.vacateAfterDeath(pool, seat, ident));
       if (supervisor.slotAt(slot).takeStartsFor() !== 0 && pool.list.size !== 0) pool.addWorker(pool.seats);
     },
 

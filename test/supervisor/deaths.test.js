@@ -8,7 +8,6 @@ import {
   FunctionThread,
   getIdent,
   imported,
-  sharedArray,
   spawn,
   TaskThread,
   ThreadDiedError,
@@ -157,24 +156,4 @@ test('a thread that is inside the inspector does not outlive the process', async
     }`;
   for (let run = 0; run < 4; run++)
     assert.deepEqual(await runProgram(program), { stdout: '', stderr: '', code: 0, signal: null });
-});
-
-test("a submitter that dies while it starts a pool's only worker strands nobody else's task", (t) => {
-  const pool = poolFor(t, 1);
-  const isHiring = sharedArray(Int32Array, 1);
-  const submitter = spawn(() => {
-    const { compareExchange } = Atomics;
-    Atomics.compareExchange = (...args) => {
-      const seen = compareExchange(...args);
-      if (!/\.addWorker /.test(new Error().stack.split('\n')[2])) return seen;
-      Atomics.store(isHiring, 0, 1);
-      Atomics.notify(isHiring, 0);
-      for (;;);
-    };
-    pool.submit(() => {});
-  });
-  assert.notEqual(Atomics.wait(isHiring, 0, 0, SOON.timeout), 'timed-out');
-  const future = pool.submit(() => 'ran');
-  submitter.terminate();
-  assert.equal(future.result(SOON), 'ran');
 });

@@ -5,6 +5,7 @@ import { now } from './deadline.js';
 export const canSpin: boolean = availableParallelism() > 1;
 
 const MAX_SKIPS = 64;
+const LOOKS_PER_CLOCK = 64;
 /** How many times as long a spin may go on for what is known to be on its way. */
 const OVERTIME = 20;
 
@@ -13,15 +14,34 @@ export class Backoff {
   #skips = 0;
   #penalty = 0;
 
+  /** Whether to gamble this time. Each refusal counts as a skip. */
   allows(): boolean {
-    return this.#skips-- <= 0;
+    if (this.#skips === 0) return true;
+    this.#skips--;
+    return false;
   }
 
-  /** Returns its argument. */
-  note(hasPaidOff: boolean): boolean {
-    this.#skips = hasPaidOff ? 0 : this.#penalty;
-    this.#penalty = hasPaidOff ? 0 : Math.min(this.#penalty * 2 + 1, MAX_SKIPS);
-    return hasPaidOff;
+  noteHit(): void {
+    this.#skips = 0;
+    this.#penalty = 0;
+  }
+
+  noteMiss(): void {
+    this.#skips = this.#penalty;
+    this.#penalty = Math.min(this.#penalty * 2 + 1, MAX_SKIPS);
+  }
+}
+
+/** Looks at the subject until it is ready, or `ms` milliseconds have passed. A quick answer reads no clock. */
+function watchFor(subject: { ready(): boolean }, ms: number): boolean {
+  let deadline = 0;
+  for (;;) {
+    for (let looks = 0; looks < LOOKS_PER_CLOCK; looks++) {
+      if (subject.ready()) return true;
+    }
+    const time = now();
+    deadline ||= time + ms;
+    if (time > deadline) return false;
   }
 }
 
@@ -37,17 +57,16 @@ export class Spinner {
     this.#limit = microseconds / 1000;
   }
 
-  /** @param isComing Asked once, when the time is up. */
+  /**
+   * Returns whether the subject became ready.
+   * @param isComing Asked once, when the time is up.
+   */
   until(subject: { ready(): boolean }, isComing?: () => boolean): boolean {
     if (!canSpin || !this.#backoff.allows()) return false;
-    let deadline = 0;
-    for (;;) {
-      for (let looks = 0; looks < 64; looks++) if (subject.ready()) return this.#backoff.note(true);
-      const time = now();
-      deadline ||= time + this.#limit;
-      if (time <= deadline) continue;
-      if (!isComing?.()) return this.#backoff.note(false);
-      [deadline, isComing] = [time + OVERTIME * this.#limit, undefined];
-    }
+    let isReady = watchFor(subject, this.#limit);
+    if (!isReady && isComing?.()) isReady = watchFor(subject, OVERTIME * this.#limit);
+    if (isReady) this.#backoff.noteHit();
+    else this.#backoff.noteMiss();
+    return isReady;
   }
 }

@@ -120,6 +120,20 @@ export const pools = {
     return { threads: [submitter, submitter, rig.worker()], after: rig.after };
   },
 
+  'Pool: a submitter dies while it starts the only worker'(library, t) {
+    const rig = poolRig(library, t, { maxWorkers: 1 });
+    const victim = () => {
+      rig.pool.list.tryPush(library.tasks.create(0, 0));
+      t.dieWithin(30);
+      rig.pool.wakeWorker();
+    };
+    const survivor = rig.submitter(async () => {
+      t.dawdle();
+      assert.equal(await rig.statusOfTask(rig.submit()), library.Status.Value);
+    });
+    return { threads: [survivor, victim, rig.worker()], onDeath: rig.onDeath };
+  },
+
   'Pool: a worker dies among tasks'(library, t) {
     const rig = poolRig(library, t, {});
     const submitter = rig.submitter(async () => {
