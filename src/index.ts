@@ -61,7 +61,6 @@ export { cancelSignal } from './thread/stopping.js';
 export { ExpiringTaskThread, type ExpiringThreadOptions, FunctionThread, TaskThread } from './thread/task-thread.js';
 export { spawn, Thread, type ThreadOptions, type ThreadRuntime, type ThreadStatus } from './thread/thread.js';
 export { Timer } from './thread/timer.js';
-export { asCompleted, type DoneAndNotDone, type ReturnWhenOptions, wait, waitAsync } from './future/wait.js';
 
 export {
   type ExecutorOptions,
@@ -76,6 +75,10 @@ export type { MapProgress } from './pool/map/plan.js';
 export type { MapResults } from './pool/map/results.js';
 export type { PoolStats } from './pool/state/stats.js';
 export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
+
+export { type Scope, scope, scopeAsync, type ScopeOptions } from './group/scope.js';
+export { select, type Selectable, selectAsync, type Selected, type SelectOptions } from './group/select.js';
+export { asCompleted, type DoneAndNotDone, type ReturnWhenOptions, wait, type Waitable, waitAsync } from './group/wait.js';
 
 export { findDeadlocks } from './diagnostics/deadlocks.js';
 export { dumpThreads, type ThreadDump } from './diagnostics/dump.js';

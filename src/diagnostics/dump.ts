@@ -3,9 +3,10 @@ import type { WaitKind } from '../core/base/wait-kinds.js';
 import { ROOT_SLOT } from '../core/memory/memory.js';
 import { asyncWaitOf, blockingWaitOf } from '../core/wait/wait-status.js';
 import { enumerate } from '../thread/current.js';
-import { Kind, slotOf } from '../thread/record.js';
+import { Kind, scopeOf, slotOf } from '../thread/record.js';
 import { stacksOf } from '../thread/stack.js';
 import { insideOf, type Thread, type ThreadStatus } from '../thread/thread.js';
+import { sourcesOfSelect } from './selects.js';
 import { refreshWaits } from './waits.js';
 
 /** What one thread is doing. */
@@ -20,12 +21,18 @@ export interface ThreadDump {
   daemon: boolean;
   /** The program's frames, innermost first, one a line. */
   stack: string;
-  /** Its blocking wait, or else one of its async waits. `holder` is the ident of the thread in the way. */
-  waitingFor?: { kind: WaitKind; holder?: number };
+  /**
+   * Its blocking wait, or else one of its async waits. `holder` is the ident of the thread in the way. For a `select`,
+   * `sources` has the kind of each source, by its key.
+   */
+  waitingFor?: { kind: WaitKind; holder?: number; sources?: Record<string, WaitKind> };
+  /** The scope whose child it is: a number for it, the ident of the thread that opened it, and that call's file and line. */
+  scope?: { id: number; owner: number; place: string };
 }
 
 function waitOf(slot: number): ThreadDump['waitingFor'] {
   const wait = blockingWaitOf(slot) ?? asyncWaitOf(slot);
+  if (wait?.kind === 'select') return { kind: wait.kind, sources: sourcesOfSelect(slot) ?? {} };
   return wait?.holder === 0 ? { kind: wait.kind } : wait;
 }
 
@@ -39,10 +46,17 @@ function slotOfThread(thread: Thread): number {
   return record === 0 ? ROOT_SLOT : slotOf(record);
 }
 
+function scopeOfThread(thread: Thread): ThreadDump['scope'] {
+  const { record } = insideOf(thread).view;
+  const scope = record === 0 ? undefined : scopeOf(record);
+  return scope && { id: scope.id, owner: scope.ownerIdent, place: scope.place };
+}
+
 /** What every thread is doing right now, also if it spins or is blocked. Needs the inspector. */
 export function dumpThreads(): ThreadDump[] {
   const threads = enumerate().filter(isInTable);
   const slots = threads.map(slotOfThread);
+  const scopes = threads.map(scopeOfThread);
   refreshWaits(slots);
   const waits = slots.map(waitOf);
   const stacks = stacksOf(slots, 'dumpThreads()');
@@ -53,5 +67,6 @@ export function dumpThreads(): ThreadDump[] {
     daemon,
     stack: stacks[i],
     ...(waits[i] && { waitingFor: waits[i] }),
+    ...(scopes[i] && { scope: scopes[i] }),
   }));
 }

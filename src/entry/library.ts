@@ -17,6 +17,7 @@ import { failAllThreads, markAllDied } from '../supervisor/loss.js';
 import { suspendSections } from '../sync/critical-section.js';
 import { RWLockSide } from '../sync/rwlock.js';
 import { LockableBase } from '../sync/lockable.js';
+import { prepareSwallowWarning } from '../thread/stopping.js';
 import { offerCopy } from './one-copy.js';
 
 export * from '../index.js';
@@ -28,6 +29,7 @@ Object.defineProperty(api.dumpThreads, Symbol.for('treadle.heapUse'), { value: h
 offerCopy({ library: module.exports, isEmbedded });
 
 upcalls.memberMissing = warnOfMissingMember;
+upcalls.prepareSwallowWarning = prepareSwallowWarning;
 upcalls.traceWait = traceWait;
 upcalls.suspendSections = suspendSections;
 upcalls.supervisorStarted = adoptMainThread;

@@ -1,7 +1,7 @@
 /** `Future`, the public face of an outcome. */
 import { AsyncResource } from 'node:async_hooks';
 import { inspect } from 'node:util';
-import { checkFunction, show, wrongType } from '../core/base/checks.js';
+import { checkFunction, show } from '../core/base/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { TimeoutError } from '../core/base/errors.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
@@ -76,11 +76,7 @@ export class Future<T = unknown> implements Promise<T> {
 
   static {
     futureFor = (state) => new Future(state);
-    stateOfFuture = (future) => {
-      if (!(future instanceof Future))
-        throw wrongType('Each future', 'a Future (a Thread has one, as .future)', future);
-      return future.#state;
-    };
+    stateOfFuture = (future) => future.#state;
   }
 
   /** Whether it has finished, failed or been cancelled. */

@@ -7,7 +7,8 @@ import { watch } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { onAbort } from '../core/base/abort.js';
 import { alarm } from '../core/base/deadline.js';
-import { stoppableRun, type Run } from '../core/wait/stop.js';
+import { addBreakable, type Breakable, removeBreakable } from '../core/wait/requests.js';
+import { stoppableRun } from '../core/wait/stop.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import type { Demand } from '../core/wait/waiter.js';
@@ -32,21 +33,16 @@ export interface Awaited {
   holder?(): number;
 }
 
-interface AsyncWait {
-  readonly run: Run | undefined;
-  fail(error: unknown): void;
-}
-
-/** The one async wait at the gate that serves all of this thread's. */
+/** The one async wait at the gate that serves all of this thread's. Requests break those, and not the collector. */
 interface Collector {
-  readonly run: Run | undefined;
-  readonly isFirm: boolean;
+  /** It shows in dumps as the wait that it was started for, if it was for one. */
+  readonly isForWait: boolean;
   stop?: () => void;
 }
 
 export const sources: Set<Source> = new Set();
 const gate = inboxGate(mySlot);
-const waits = new Set<AsyncWait>();
+const waits = new Set<Breakable>();
 const dueCallbacks: (() => void)[] = [];
 let callbacksToCome = 0;
 let collector: Collector | undefined;
@@ -87,6 +83,7 @@ export function waitForAsync(
   return new Promise((resolve, reject) => {
     const end = (): void => {
       if (!waits.delete(wait)) return;
+      removeBreakable(wait);
       unsubscribe();
       stopAlarm?.();
       ignoreSignal?.();
@@ -106,13 +103,14 @@ export function waitForAsync(
       resolve(awaited.look());
       end();
     };
-    const wait: AsyncWait = { run: stoppableRun(), fail };
+    const wait: Breakable = { run: stoppableRun(), fail };
     const unsubscribe = subscribe(succeed);
     const stopAlarm = timeout === Infinity ? undefined : alarm(timeout, expire);
     const ignoreSignal = signal && onAbort(signal, () => fail(signal.reason));
     waits.add(wait);
     if (awaited.look()) return succeed();
-    if (!collector || collector.isFirm || collector.run !== stoppableRun()) startCollector(awaited);
+    if (!collector?.isForWait) startCollector(awaited);
+    if (waits.has(wait)) addBreakable(wait);
   });
 }
 
@@ -126,11 +124,10 @@ function stopCollector(): void {
   old?.stop?.();
 }
 
-/** Replaces the collector. With no wait of the user's to break it is firm, so that it uses up no request to stop. */
 function startCollector(first?: Awaited): void {
   stopCollector();
   if (isUnneeded()) return;
-  const mine: Collector = { run: stoppableRun(), isFirm: first === undefined };
+  const mine: Collector = { isForWait: first !== undefined };
   collector = mine;
   const attempt = (): boolean => {
     collect();
@@ -144,10 +141,10 @@ function startCollector(first?: Awaited): void {
     holder: () => first?.holder?.() ?? 0,
   };
   const reject = (error: unknown): void => {
-    for (const wait of [...waits]) if (wait.run === mine.run) wait.fail(error);
+    for (const wait of [...waits]) wait.fail(error);
     startCollector();
   };
-  mine.stop = watch(demand, { firm: mine.isFirm }, { resolve() {}, reject });
+  mine.stop = watch(demand, { firm: true }, { resolve() {}, reject });
 }
 
 /** Keeps this thread collecting until the returned function is called, which makes the callback due. */

@@ -81,8 +81,10 @@ function timeOut(pool: number, task: number, slot: number, timeout: number): voi
   } else markRead(failure);
 }
 
-function evict(poolAt: number, block: number, guardAt: number, slot: number): void {
+/** As `ClockService` says. A scope has a grace of its own, in place of the pool's. */
+export function evict(poolAt: number, block: number, guardAt: number, slot: number, ownGrace?: number): void {
   const pool = new PoolState(poolAt);
+  const grace = ownGrace ?? pool.stopGrace;
   const guard = new Guard(guardAt);
   const record = recordIn(slot);
   const isWorker = record !== 0 && poolOf(record) === poolAt;
@@ -104,8 +106,8 @@ function evict(poolAt: number, block: number, guardAt: number, slot: number): vo
     }
     alarm(LOADING_GRACE_MS << Math.min(pool.killedLoaders, MOST_DOUBLINGS), afterLoadingGrace);
   };
-  if (pool.stopGrace === Infinity) end();
-  else alarm(pool.stopGrace, afterStopGrace);
+  if (grace === Infinity) end();
+  else alarm(grace, afterStopGrace);
 }
 
 export function serveClocks(): void {

@@ -118,6 +118,12 @@ export class Submission extends FutureState {
     tasks.askToStop(this.#task, runnerOf(tasks.statusOf(this.#task)));
   }
 
+  /** Cancels it if it has not started, and otherwise asks it to stop. */
+  stop(): void {
+    if (this.outcome === Outcome.None) this.cancel();
+    if (this.outcome === Outcome.None) this.askToStop();
+  }
+
   /** Fails it with `reason`, unless its outcome has come. A task that is running must have a guard. */
   abort(reason: unknown): void {
     const task = this.#task;
@@ -190,12 +196,26 @@ export class Submissions implements Source {
     return this.#submit(fn, args, buffer.at, timeout, signal);
   }
 
+  /** Submits the child of a scope. `adopt` is given its task before any worker can see that. */
+  submitToScope(fn: Function, args: readonly unknown[], adopt: (task: number) => void): Submission {
+    return this.#submit(fn, args, 0, Infinity, undefined, adopt);
+  }
+
+  /** A task that is cancelled before it is even submitted. */
+  cancelledAlready(): Submission {
+    this.pool.countCancelled(1);
+    const submission = new Submission(this, 0);
+    submission.settle(Outcome.Cancelled, errorFor(this.pool, Status.Cancelled, 0));
+    return submission;
+  }
+
   #submit(
     fn: Function,
     args: readonly unknown[],
     buffer: number,
     timeout: number,
     signal: AbortSignal | undefined,
+    adopt?: (task: number) => void,
   ): Submission {
     const { pool } = this;
     if (pool.health !== Health.Good) throw refusalOf(pool);
@@ -209,7 +229,11 @@ export class Submissions implements Source {
     if (signal?.aborted) return this.#abortedAlready(message, signal.reason);
     const task = createTask(message, buffer);
     // A stream is stopped when its reader leaves.
-    if (timeout !== Infinity || signal || buffer !== 0) tasks.addGuard(task, timeout);
+    if (timeout !== Infinity || signal || buffer !== 0 || adopt) tasks.addGuard(task, timeout);
+    if (adopt) {
+      tasks.watchForScope(task);
+      adopt(task);
+    }
     this.#send(task, message);
     const submission = new Submission(this, task);
     this.#append(submission);
@@ -246,6 +270,8 @@ export class Submissions implements Source {
     try {
       if (!pool.list.tryPush(task, beforeCommit)) throw pool.isOpen ? fullError(pool) : refusalOf(pool);
     } catch (error) {
+      // A scope that has adopted it must not take it for one that waits.
+      tasks.tryMove(task, Status.Pending, Status.Dropped);
       discard(tasks.takeCall(task));
       // The list's reference, and this thread's.
       release(task);

@@ -29,6 +29,9 @@ const UNBOUNDED = 2 ** 30;
 /** The executor for the next `ThreadPool` that is made, while one that was sent is unpacked. */
 let adopted: ThreadPoolExecutor | undefined;
 
+/** @internal */
+export let executorOf: (pool: ThreadPool) => ThreadPoolExecutor;
+
 /** The interface of Python's `multiprocessing.pool.ThreadPool`, over a `ThreadPoolExecutor`. */
 export class ThreadPool<I extends readonly unknown[] = readonly never[]> implements Disposable {
   readonly #executor: ThreadPoolExecutor;
@@ -43,6 +46,7 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   }
 
   static {
+    executorOf = (pool) => pool.#executor;
     registerHandle<ThreadPool>({
       name: 'ThreadPool',
       matches: (value): value is ThreadPool => #executor in value,

@@ -7,7 +7,7 @@ import { hold, unhold } from '../core/memory/holdings.js';
 import { latch, unlatch } from '../core/memory/latch.js';
 import { carry, loadWide } from '../core/memory/wide-count.js';
 import type { Demand } from '../core/wait/waiter.js';
-import { seal } from '../send/message.js';
+import { consume, seal } from '../send/message.js';
 import { BODY, storeIn } from './container.js';
 import { type Store, STORE_WORDS } from './store.js';
 
@@ -21,6 +21,11 @@ export class Taken {
   message = 0;
   /** It starts as a fraction, so that V8 keeps the field a double from the first. */
   number = 0.5;
+}
+
+/** Reads the item, and frees its message. */
+export function itemIn({ message, number }: Taken): unknown {
+  return message === 0 ? number : consume(message);
 }
 
 export class Channel {
@@ -70,14 +75,15 @@ export class Channel {
   }
 
   tryGet(taken: Taken): boolean {
-    if (this.#tryRemove(taken)) return true;
+    if (this.tryRemove(taken)) return true;
     if (!this.store.isClosed) return false;
     // The last put may have come between the two looks.
-    if (this.#tryRemove(taken)) return true;
+    if (this.tryRemove(taken)) return true;
     throw new ShutDownError('The queue is shut down, and has no items left');
   }
 
-  #tryRemove(taken: Taken): boolean {
+  /** As `tryGet`, but a queue that is shut down and empty is only empty. */
+  tryRemove(taken: Taken): boolean {
     const { store } = this;
     latch(this.#words, store.getLatch);
     try {
@@ -141,7 +147,7 @@ export class Channel {
   shutdown(dropsItems: boolean): void {
     this.store.close();
     const taken = new Taken();
-    while (dropsItems && this.#tryRemove(taken)) {
+    while (dropsItems && this.tryRemove(taken)) {
       release(taken.message);
       this.tryFinishOne();
     }

@@ -14,7 +14,7 @@ import { EmptyError, FullError, ShutDownError } from '../core/base/errors.js';
 import { partsOf, Shareable } from '../core/memory/shareable.js';
 import { consume, discard, encode, importsFor } from '../send/message.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
-import { Channel, CHANNEL_WORDS, Taken } from './channel.js';
+import { Channel, CHANNEL_WORDS, itemIn, Taken } from './channel.js';
 import { addHandle, Contents, setContents, trackHandle } from './container.js';
 
 /** The extra option of a put to a `PriorityQueue`. */
@@ -29,6 +29,9 @@ const PRIORITY_KEYS = {
   blocking: ['timeout', 'priority'],
   async: ['timeout', 'signal', 'priority'],
 };
+
+/** @internal */
+export let channelOf: (queue: Queue<unknown>) => Channel;
 
 function contentsOf(queue: object): Contents {
   if (queue instanceof PriorityQueue) return Contents.Priority;
@@ -53,6 +56,10 @@ export class Queue<T = unknown> extends Shareable {
     this.#maxSize = limit;
     this.#keys = contents === Contents.Priority ? PRIORITY_KEYS : PUT_KEYS;
     trackHandle(this, words);
+  }
+
+  static {
+    channelOf = (queue) => queue.#channel;
   }
 
   /** How many items it holds now. */
@@ -156,7 +163,7 @@ export class Queue<T = unknown> extends Shareable {
       taken = new Taken();
       if (!block(channel.getting(taken), timeout)) throw new EmptyError('The queue is empty');
     }
-    return (taken.message === 0 ? taken.number : consume(taken.message)) as T;
+    return itemIn(taken) as T;
   }
 
   /** The async twin of `get`. */

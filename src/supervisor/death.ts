@@ -16,6 +16,7 @@ import {
   State,
   stateOf,
 } from '../thread/record.js';
+import { announceScopeNews } from '../thread/scope-state.js';
 import { recheckVault } from './vault-store.js';
 
 export interface Death {
@@ -70,6 +71,8 @@ export function recordDeath(slot: number, record: number, death: Death, pools: P
   const isCarried = isPoolWorker && pools.failWork(slot, record, death);
   markDied(slot, identOf(record));
   recheckVault();
+  // It may have been half-way through telling of a failure.
+  announceScopeNews();
   if (stateOf(record) <= State.Running) endAsDead(record, { ...death, wasAskedFor: death.wasAskedFor || isCarried });
   if (isPoolWorker) pools.replaceWorker(record, death);
   pools.finishStart(slot);

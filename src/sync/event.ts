@@ -9,6 +9,9 @@ import type { Demand } from '../core/wait/waiter.js';
 /** Counts changes: odd while set. A waiter waits for any change, so a `clear` cannot take back a `set`. */
 const CHANGES = 0;
 
+/** @internal The wait for the event to be set, or to have been set since this call. */
+export let nextSetOf: (event: Event) => Demand;
+
 /** A flag that threads can wait for. */
 export class Event extends Shareable {
   readonly #words = partsOf(this).words;
@@ -16,6 +19,10 @@ export class Event extends Shareable {
 
   constructor() {
     super(1 + GATE_WORDS);
+  }
+
+  static {
+    nextSetOf = (event) => event.#nextSet();
   }
 
   /** Whether the flag is set. */

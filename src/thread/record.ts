@@ -9,7 +9,9 @@ import { latched } from '../core/memory/latch.js';
 import { MAX_SLOTS, mem, mem64 } from '../core/memory/memory.js';
 import { alert, mySlot, slotCount } from '../core/memory/thread-table.js';
 import { loadText, storeText } from '../core/memory/text.js';
+import { REPEATED } from '../core/wait/stop.js';
 import { wakeInbox } from '../future/inbox-gate.js';
+import { announceScopeNews, ScopeState } from './scope-state.js';
 
 const enum Field {
   // Blocks that the record holds.
@@ -23,6 +25,7 @@ const enum Field {
   Failure,
   TraceHook,
   ProfileHook,
+  Scope,
   // Plain words.
   State,
   Kind,
@@ -36,6 +39,7 @@ const enum Field {
   NameLatch,
   HasExpired,
   WantsProfile,
+  OwnsScope,
   IsShared,
   TraceVersion,
   ProfileVersion,
@@ -349,7 +353,34 @@ export function stopAddressOf(record: number): number {
 }
 
 export function stopOf(record: number): Stop {
-  return Atomics.load(mem, record + Field.Stop);
+  return Atomics.load(mem, record + Field.Stop) & (REPEATED - 1);
+}
+
+/** A number that changes with each request to stop the thread. */
+export function requestsOf(record: number): number {
+  const word = Atomics.load(mem, record + Field.Stop);
+  return word & 1 ? word : 0;
+}
+
+/** The scope whose child the thread is. */
+export function scopeOf(record: number): ScopeState | undefined {
+  const at = mem[record + Field.Scope];
+  return at === 0 ? undefined : new ScopeState(at);
+}
+
+/** Takes over a reference to the state of the scope whose child the thread is. */
+export function setScope(record: number, scope: number): void {
+  mem[record + Field.Scope] = scope;
+}
+
+/** Has the supervisor told of the thread's end, and of later requests to stop it. Returns `requestsOf` so far. */
+export function markScopeOwner(record: number): number {
+  Atomics.store(mem, record + Field.OwnsScope, 1);
+  return requestsOf(record);
+}
+
+function tellOwnScopes(record: number): void {
+  if (Atomics.load(mem, record + Field.OwnsScope) !== 0) announceScopeNews();
 }
 
 export function startClockOf(record: number): number {
@@ -408,8 +439,11 @@ export function beginRecord(record: number, ident: number, slot: number): void {
 
 export function endRecord(record: number, state: State): void {
   setTime(record, Field.EndClock, processClock());
+  // The scope is cancelled first, so that whoever sees the failure finds it so.
+  if (state === State.Failed || state === State.Died) scopeOf(record)?.cancel(record);
   Atomics.store(mem, record + Field.State, state);
   wakeWatchers(record);
+  tellOwnScopes(record);
 }
 
 /** Has changes of the record wake this thread's inbox. Call it before the last look that precedes a sleep. */
@@ -428,8 +462,19 @@ export function wakeWatchers(record: number): void {
 /** Asks the thread to stop. Returns false if an earlier request, or the thread itself, got there first. */
 export function requestStop(record: number, request: Stop): boolean {
   if (Atomics.compareExchange(mem, record + Field.Stop, Stop.None, request) !== Stop.None) return false;
-  if (stateOf(record) === State.Running) alert(mem[record + Field.Slot]);
+  announceRequest(record);
   return true;
+}
+
+/** Makes a request that was made before once more, so that it breaks another wait. */
+export function repeatRequest(record: number): void {
+  Atomics.add(mem, record + Field.Stop, REPEATED);
+  announceRequest(record);
+}
+
+function announceRequest(record: number): void {
+  if (stateOf(record) === State.Running) alert(slotOf(record));
+  tellOwnScopes(record);
 }
 
 export function isStopping(record: number): boolean {

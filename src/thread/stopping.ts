@@ -1,9 +1,13 @@
 /** Asking a thread to stop, and hearing of it as an `AbortSignal`. */
+import { SWALLOWED_REQUEST_MS } from '../core/base/budgets.js';
+import { ownSlot } from '../core/memory/thread-table.js';
+import { warn } from '../core/process/warnings.js';
 import { alertListeners, listen } from '../core/wait/await.js';
-import { stoppableRun } from '../core/wait/stop.js';
+import { currentRun, stoppableRun } from '../core/wait/stop.js';
 import { encode, Readers } from '../send/message.js';
+import { placeOfCaller } from '../send/program/engine/place.js';
 import type { ThreadView } from './view.js';
-import { offerReason, requestStop, Stop } from './record.js';
+import { nameOf, offerReason, requestStop, Stop } from './record.js';
 
 /** The reason as a message, or its type's name if it cannot be sent: that must not keep the thread from stopping. */
 function encodeReason(reason: unknown): number {
@@ -14,11 +18,15 @@ function encodeReason(reason: unknown): number {
   }
 }
 
+/** Gives the reason for a request that is still to come. */
+export function explainStop(view: ThreadView, reason: unknown): void {
+  if (reason === undefined || view.isDone || view.isStopping) return;
+  offerReason(view.ensureRecord(), encodeReason(reason));
+}
+
 export function askToStop(view: ThreadView, reason: unknown): void {
-  if (view.isDone) return;
-  const record = view.ensureRecord();
-  if (reason !== undefined && !view.isStopping) offerReason(record, encodeReason(reason));
-  requestStop(record, Stop.Asked);
+  explainStop(view, reason);
+  if (!view.isDone) requestStop(view.ensureRecord(), Stop.Asked);
 }
 
 /** Asks a thread to stop, and ends it at once if it has not started. */
@@ -27,9 +35,22 @@ export function cancelThread(view: ThreadView, reason?: unknown): void {
   view.cancel();
 }
 
+/** A scope does the same for the run of its body. */
 function abortIfAsked(): void {
-  const run = stoppableRun();
-  if (run?.controller?.signal.aborted === false && run.isRequested) run.error();
+  currentRun()?.abortSignalIfAsked();
+}
+
+/** Returns what warns that this thread has ignored a request to stop, and is blocked in the wait that begins now. */
+export function prepareSwallowWarning(): () => void {
+  const place = placeOfCaller();
+  return () =>
+    warn(
+      'TREADLE_IGNORED_STOP',
+      place,
+      `Thread "${nameOf(ownSlot.record)}" was asked to stop, went on, and has been blocked here for ` +
+        `${SWALLOWED_REQUEST_MS / 1000} s. A request breaks one wait only. Throw the CancelledError again where you ` +
+        'catch it, and use select() in place of a Promise.race over waits, whose loser can swallow it.',
+    );
 }
 
 let neverAborted: AbortSignal | undefined;
@@ -46,6 +67,6 @@ export function cancelSignal(): AbortSignal {
   run.controller ??= new AbortController();
   alertListeners.add(abortIfAsked);
   listen();
-  abortIfAsked();
+  run.abortSignalIfAsked();
   return run.controller.signal;
 }

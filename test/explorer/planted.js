@@ -95,7 +95,7 @@ export const plantedBugs = {
   },
   'a get overlooks the last put before a shutdown': {
     file: 'shared/channel.ts',
-    from: 'the two looks.\n    if (this.#tryRemove(taken)) return true;',
+    from: 'the two looks.\n    if (this.tryRemove(taken)) return true;',
     to: '',
     scenario: 'Queue: shutdown races with the last put',
     symptom: /items were left/,

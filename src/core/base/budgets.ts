@@ -99,6 +99,17 @@ export const STREAM_PAUSE_MS = 50;
 /** A reader that takes nothing for so long is more likely stuck than slow. */
 export const STREAM_STALL_MS = 5000;
 
+// Stopping.
+
+/** A run that has ignored a request to stop is named in a warning once it has been blocked so long. */
+export const SWALLOWED_REQUEST_MS = 3000;
+
+/** A scope repeats its request at shares of its grace, but no sooner than this, so that a child gets a core first. */
+export const SCOPE_LEAST_REPEAT_MS = 20;
+
+/** A scope whose grace has no end repeats it so often. */
+export const SCOPE_REPEAT_WITHOUT_GRACE_MS = 2500;
+
 // Failures.
 
 /**

@@ -9,6 +9,8 @@ export const upcalls = {
   traceWait: (_kind: WaitKind, _isAsync: boolean): (() => void) | undefined => undefined,
   /** A blocking wait is about to sleep. Gives up the locks of critical sections, and returns what takes them back. */
   suspendSections: (): (() => void) | undefined => undefined,
+  /** A run that has ignored a request to stop begins to wait. Returns what warns of that, and may throw. */
+  prepareSwallowWarning: (): (() => void) => () => {},
   /** Node.js lacks a private member, and `loss` says what will not work. It never throws. */
   memberMissing(_name: string, _loss: string): void {},
   /** This thread has just started its first supervisor. */

@@ -14,6 +14,7 @@ export const WAIT_KINDS = [
   'Future',
   'sleep',
   'idle',
+  'select',
 ] as const;
 
 /** What a thread waits for. `'idle'` is a pool worker with no task. */

@@ -50,6 +50,8 @@ export const enum Global {
   PoolNames = 81,
   /** Counts the times that a thread stopped keeping the process alive. */
   KeepAliveEpoch = 82,
+  /** Counts what the supervisor should know about scopes. */
+  ScopeNews = 90,
   HooksLatch = 96,
   Hooks = 97,
   UnreadLatch = 112,

@@ -10,7 +10,7 @@ export const enum Area {
   Wake = 0,
   Reply = 2,
   WantsLatch = 3,
-  /** Seven words. */
+  /** Up to twelve words. */
   Waits = 4,
   Retaining = 44,
   Holdings = 45,

@@ -5,7 +5,8 @@ import { alarm } from '../base/deadline.js';
 import { ASYNC } from '../base/wait-kinds.js';
 import { type Gate, lowestBit } from './gate.js';
 import { holdLoop, releaseLoop, turnIfDue } from './loop.js';
-import { stoppableRun, takeRequest } from './stop.js';
+import { addBreakable, deliverRequests, removeBreakable } from './requests.js';
+import { stoppableRun } from './stop.js';
 import { ALL_MAIL, nextMail, takeMail } from '../memory/thread-table.js';
 import { showAsyncWait } from './wait-status.js';
 import { type Demand, Waiter } from './waiter.js';
@@ -28,6 +29,7 @@ export interface Listener {
 /** This thread's waiters at one gate, oldest first. */
 interface WaitQueue {
   readonly gate: Gate;
+  readonly key: number;
   readonly waits: Set<AsyncWait>;
 }
 
@@ -40,38 +42,52 @@ export const alertListeners: Set<() => void> = new Set();
 let waitCount = 0;
 let isListening = false;
 
+function queueAt(gate: Gate): WaitQueue {
+  const { key } = gate;
+  const bucket = buckets[key & 31];
+  const queue = bucket.get(key) ?? { gate, key, waits: new Set() };
+  bucket.set(key, queue);
+  return queue;
+}
+
 class AsyncWait extends Waiter {
   readonly run = stoppableRun();
-  readonly isFirm: boolean;
-  readonly #key: number;
+  /** At the demand's own gate. */
   readonly #queue: WaitQueue;
+  /** That one, and those at the gates that it watches. */
+  readonly #queues: WaitQueue[];
   readonly #listener: Listener;
   readonly #undo: (() => void)[] = [];
   #cancelRetry: (() => void) | undefined;
   #hasWon = false;
 
-  constructor(demand: Demand, settings: AwaitSettings, listener: Listener) {
+  constructor(demand: Demand, listener: Listener) {
     super(demand, ASYNC);
-    const { gate } = demand;
-    this.isFirm = Boolean(settings.firm || settings.hidden);
     this.#listener = listener;
-    this.#key = gate.key;
-    const bucket = buckets[this.#key & 31];
-    this.#queue = bucket.get(this.#key) ?? { gate, waits: new Set() };
-    bucket.set(this.#key, this.#queue);
-    this.#queue.waits.add(this);
+    this.#queue = queueAt(demand.gate);
+    this.#queues = demand.watches ? [this.#queue, ...demand.watches.map(queueAt)] : [this.#queue];
+    for (const { waits } of this.#queues) waits.add(this);
     waitCount++;
   }
 
-  begin({ timeout = Infinity, signal, hidden }: AwaitSettings): void {
-    this.#queue.gate.enterAsync();
-    const isFirstInLine = !this.demand.competes || this.#queue.waits.size === 1;
-    if (isFirstInLine && this.serve()) return;
-    const request = this.isFirm ? undefined : takeRequest();
-    if (request) {
-      this.fail(request);
-      return deliver(request);
+  get #isOver(): boolean {
+    return !this.#queue.waits.has(this);
+  }
+
+  /** Whether no earlier waiter of this thread competes with it. */
+  get #isFirstInLine(): boolean {
+    if (!this.demand.competes) return true;
+    for (const wait of this.#queue.waits) {
+      if (wait.demand.competes) return wait === this;
     }
+    return true;
+  }
+
+  begin({ timeout = Infinity, signal, firm, hidden }: AwaitSettings): void {
+    for (const { gate } of this.#queues) gate.enterAsync();
+    if (this.#isFirstInLine && this.serve()) return;
+    if (!firm && !hidden) addBreakable(this);
+    if (this.#isOver) return;
     // The caller may have waited for something else since it checked the signal.
     if (signal?.aborted) return this.fail(signal.reason);
     if (timeout !== Infinity) this.#undo.push(alarm(timeout, () => this.#expire()));
@@ -83,11 +99,6 @@ class AsyncWait extends Waiter {
     show(this);
     const woke = upcalls.traceWait(this.demand.kind, ASYNC);
     if (woke) this.#undo.push(woke);
-  }
-
-  /** Whether a request to the current run breaks it. */
-  get isBreakable(): boolean {
-    return !this.isFirm && this.run === stoppableRun();
   }
 
   /** Takes one look, and returns whether the wait is over. */
@@ -129,13 +140,14 @@ class AsyncWait extends Waiter {
 
   /** Ends the wait, unless it has ended. */
   #tryEnd(): boolean {
-    const { gate, waits } = this.#queue;
-    if (!waits.delete(this)) return false;
+    if (this.#isOver) return false;
     waitCount--;
-    if (waits.size === 0) {
-      buckets[this.#key & 31].delete(this.#key);
+    for (const { gate, key, waits } of this.#queues) {
+      if (!waits.delete(this) || waits.size > 0) continue;
+      buckets[key & 31].delete(key);
       gate.leaveAsync();
     }
+    removeBreakable(this);
     this.leave(this.#hasWon);
     this.#cancelRetry?.();
     if (visible.delete(this)) {
@@ -161,12 +173,6 @@ function serveQueue({ gate, waits }: WaitQueue): void {
   }
 }
 
-function deliver(request: Error): void {
-  for (const wait of [...visible]) {
-    if (wait.isBreakable) wait.fail(request);
-  }
-}
-
 /** Serves the waiters that have mail. */
 function readMail(): void {
   const mail = takeMail();
@@ -175,8 +181,7 @@ function readMail(): void {
   }
   if (mail !== ALL_MAIL) return;
   show(visible.values().next().value);
-  const request = [...visible].some((wait) => wait.isBreakable) ? takeRequest() : undefined;
-  if (request) deliver(request);
+  deliverRequests();
   for (const listener of alertListeners) listener();
 }
 
@@ -209,7 +214,7 @@ export function dropAsyncWaits(): void {
 
 /** Starts a wait, and returns a function that withdraws it. The listener may be called before this returns. */
 export function watch(demand: Demand, settings: AwaitSettings, listener: Listener): () => void {
-  const wait = new AsyncWait(demand, settings, listener);
+  const wait = new AsyncWait(demand, listener);
   wait.begin(settings);
   return () => wait.drop();
 }

@@ -1,13 +1,14 @@
 /** The blocking driver. */
-import { WAIT_SPIN_US } from '../base/budgets.js';
+import { SWALLOWED_REQUEST_MS, WAIT_SPIN_US } from '../base/budgets.js';
 import { now, timeLeft } from '../base/deadline.js';
 import { Spinner } from '../base/spin.js';
 import { upcalls } from '../base/upcalls.js';
 import { BLOCKING } from '../base/wait-kinds.js';
+import type { Gate } from './gate.js';
 import { announceLook } from './looks.js';
-import { takeRequest } from './stop.js';
+import { stoppableRun, takeRequest } from './stop.js';
 import { park, unparkCount } from '../memory/thread-table.js';
-import { beginBlockingWait, endBlockingWait, showFailedLook } from './wait-status.js';
+import { beginBlockingWait, endBlockingWait, showFailedLook, startWatching, stopWatching } from './wait-status.js';
 import { type Demand, Waiter } from './waiter.js';
 
 export const enum WaitMode {
@@ -42,17 +43,27 @@ export function block(demand: Demand, timeout: number, mode: WaitMode = WaitMode
   }
 }
 
+/** The bits stay when the wait ends, since async waiters of this thread may need them. The next wake-up clears them. */
+function watch(gates: readonly Gate[]): void {
+  startWatching();
+  for (const gate of gates) gate.enterAsync();
+}
+
 function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
   const waiter = new Waiter(demand, BLOCKING);
+  const run = stoppableRun();
+  let warning = mode === WaitMode.Normal && run?.hasGoneOn ? upcalls.prepareSwallowWarning() : undefined;
+  const warnAt = warning ? now() + SWALLOWED_REQUEST_MS : Infinity;
   let won = false;
   beginBlockingWait();
   try {
     for (;;) {
       const unparks = unparkCount();
       demand.gate.enterBlocking();
+      if (demand.watches) watch(demand.watches);
       won = waiter.look();
       if (won) return true;
-      const request = mode === WaitMode.Normal ? takeRequest() : undefined;
+      const request = mode === WaitMode.Normal ? takeRequest(run) : undefined;
       if (request) throw request;
       for (const listener of sleepListeners) listener(mode === WaitMode.Normal);
       const left = timeLeft(deadline);
@@ -60,12 +71,17 @@ function sleepUntil(demand: Demand, deadline: number, mode: WaitMode): boolean {
         won = demand.attempt();
         return won;
       }
+      if (warning && timeLeft(warnAt) === 0) {
+        warning();
+        warning = undefined;
+      }
       showFailedLook(demand.kind, demand.holder?.() ?? 0);
       announceLook();
-      park(unparks, Math.min(left, waiter.longestSleep));
+      park(unparks, Math.min(left, waiter.longestSleep, warning ? timeLeft(warnAt) : Infinity));
     }
   } finally {
     endBlockingWait();
+    if (demand.watches) stopWatching();
     const wasWoken = demand.gate.leaveBlocking();
     waiter.leave(won, wasWoken);
     announceLook();

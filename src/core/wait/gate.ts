@@ -4,11 +4,13 @@
  *
  * A waiter sets its bit and then tests the fact; a waker changes the fact and then reads the bits. One of the two
  * always sees the other. A wake-up only means "look again", so a stray one is harmless.
+ *
+ * A blocked thread is at one gate. It can watch others through their async bits, which use up no wake-up.
  */
 import { ASYNC } from '../base/wait-kinds.js';
 import { MAX_SLOTS, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { idLaps, mail, mySlot, nextId, slotCount, unpark } from '../memory/thread-table.js';
-import { gateOf, showGate } from './wait-status.js';
+import { gateOf, isWatching, showGate } from './wait-status.js';
 
 const enum Word {
   Id = 0,
@@ -143,7 +145,7 @@ export class Gate {
   /** Makes one thread's waiters at this gate look again. */
   wakeThread(slot: number, isAsync: boolean): void {
     if (isAsync) mail(slot, 1 << this.id);
-    else unpark(slot);
+    if (!isAsync || isWatching(slot)) unpark(slot);
   }
 
   #wakeSlowly(count: number, groups: number): boolean {

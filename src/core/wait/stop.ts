@@ -1,7 +1,11 @@
 /** The current run, and the requests that break its waits: to stop it, and to interrupt the main thread. */
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { CancelledError, InterruptedError } from '../base/errors.js';
 import { Global, mainMem, mem, ROOT_SLOT } from '../memory/memory.js';
 import { alert, MAIN_IDENT, me } from '../memory/thread-table.js';
+
+/** Added to the word of a request to make it again. The two low bits are left to the word's owner. */
+export const REPEATED = 4;
 
 /**
  * One run of the user's code: a thread's body, a pool's task, or a chunk of a map's items.
@@ -10,7 +14,7 @@ import { alert, MAIN_IDENT, me } from '../memory/thread-table.js';
 export class Run {
   /** False for a map's items, and while a task loads its modules: one whose top level threw would stay failed. */
   isStoppable = true;
-  /** The request breaks one wait only, so that clean-up code can wait again. */
+  /** No request breaks its waits any more. */
   isSpent = false;
   /** `tearDown` or `onExpiry` has begun. */
   isCleaningUp = false;
@@ -18,6 +22,8 @@ export class Run {
   controller: AbortController | undefined;
   /** The read-only copies that it has received, if any. `send/codec/read-only.ts` keeps them here. */
   captures: unknown;
+  /** The request that has broken a wait. Each breaks one only, so that clean-up code can wait again. */
+  #answered = 0;
   readonly #address: number;
   readonly #explain: () => CancelledError;
 
@@ -26,8 +32,43 @@ export class Run {
     this.#explain = explain;
   }
 
+  /** The run of the thread, task or chunk that this one is, or lies inside. The main thread has none. */
+  get root(): Run | undefined {
+    return this;
+  }
+
+  /** The run whose requests count for code that began in this one. */
+  get heir(): Run | undefined {
+    return this;
+  }
+
+  /** A number that stands for the latest request, or 0 if there is none. */
+  get request(): number {
+    const word = Atomics.load(mem, this.#address);
+    return word & 1 ? word : 0;
+  }
+
   get isRequested(): boolean {
-    return (Atomics.load(mem, this.#address) & 1) === 1;
+    return this.request !== 0;
+  }
+
+  /** Whether a request has yet to break a wait. */
+  get isPending(): boolean {
+    return !this.isSpent && this.request !== this.#answered;
+  }
+
+  /** Whether it has had its `CancelledError`, and has not begun the clean-up that the library knows of. */
+  get hasGoneOn(): boolean {
+    return this.#answered !== 0 && !this.isSpent;
+  }
+
+  /** Notes that the latest request has reached the run's code. */
+  answer(): void {
+    this.#answered = this.request;
+  }
+
+  abortSignalIfAsked(): void {
+    if (this.controller?.signal.aborted === false && this.isRequested) this.error();
   }
 
   /** The request has been dealt with, so that clean-up code can wait. */
@@ -54,16 +95,83 @@ export class Run {
   }
 }
 
-let current: Run | undefined;
+/** The body of a scope: a run inside another. It has requests of its own, and hears those of the outer run. */
+export class InnerRun extends Run {
+  isClosed = false;
+  /** Whether `runInsideAsync` has put it into the async context. */
+  isInContext = false;
+  readonly #outer = stoppableRun();
+  readonly #root = currentRun();
+  readonly #onOuterRequest: () => void;
+  /** A request that had broken a wait already does not count: the scope may be part of the clean-up. */
+  #outerRequest = this.#outer?.isPending ? 0 : (this.#outer?.request ?? 0);
 
-/** The run that the calling code belongs to. The main thread has none, nor has a pool's worker between tasks. */
+  /** @param onOuterRequest Must make this run's own first request, if that is still to be made. */
+  constructor(address: number, explain: () => CancelledError, onOuterRequest: () => void) {
+    super(address, explain);
+    this.#onOuterRequest = onOuterRequest;
+  }
+
+  override get root(): Run | undefined {
+    return this.#root;
+  }
+
+  override get heir(): Run | undefined {
+    return this.isClosed ? this.#outer?.heir : this;
+  }
+
+  /** The outer run, unless that has ended: an async scope can outlive the task that opened it. */
+  get #liveOuter(): Run | undefined {
+    return isLive(this) ? this.#outer?.heir : undefined;
+  }
+
+  override get request(): number {
+    const outer = this.#liveOuter;
+    if (outer !== undefined && !outer.isSpent && outer.isRequested && outer.request !== this.#outerRequest) {
+      this.#outerRequest = outer.request;
+      this.#onOuterRequest();
+    }
+    return super.request;
+  }
+
+  /** Its requests are repeated, so none stays ignored. */
+  override get hasGoneOn(): boolean {
+    return false;
+  }
+
+  /** The error that delivers the outer run's request, which this one has only listened to. */
+  passRequestOn(): CancelledError {
+    const outer = this.#liveOuter;
+    outer?.answer();
+    return (outer ?? this).error();
+  }
+
+  /** From now on the code that began in it belongs to the outer run, and its word is never read. */
+  close(): void {
+    this.isClosed = true;
+    if (!this.isInContext) return;
+    runsInContext--;
+    // On Node.js 20 and 22 it slows every promise of the thread.
+    if (runsInContext === 0) context!.disable();
+  }
+}
+
+let current: Run | undefined;
+/** The innermost inner run whose code is on the stack. */
+let onStack: InnerRun | undefined;
+/** Carries an inner run across `await`. It is switched on only while one needs it. */
+let context: AsyncLocalStorage<InnerRun> | undefined;
+let runsInContext = 0;
+
+/** The thread's, task's or chunk's run. The main thread has none, nor has a pool's worker between tasks. */
 export function currentRun(): Run | undefined {
   return current;
 }
 
-/** The current run, if a request to stop it may reach the calling code. */
+/** The run whose requests to stop reach the calling code: the innermost that it lies in. */
 export function stoppableRun(): Run | undefined {
-  const run = currentRun();
+  const inner = onStack ?? (runsInContext === 0 ? undefined : context!.getStore());
+  const run = (inner !== undefined && isLive(inner) ? inner.heir : undefined) ?? current;
   return run?.isStoppable ? run : undefined;
 }
 
@@ -74,11 +182,34 @@ export function switchRun(run: Run | undefined): Run | undefined {
   return previous;
 }
 
-/** Takes the pending request, if there is one, and returns the error that delivers it. */
-export function takeRequest(): Error | undefined {
-  const run = stoppableRun();
-  if (run !== undefined && !run.isSpent && run.isRequested) {
-    run.isSpent = true;
+/** Whether the run's requests still count. The waits that an earlier task has left behind hear of none. */
+export function isLive(run: Run | undefined): boolean {
+  return run?.root === current;
+}
+
+/** Calls `fn` as code of the inner run. */
+export function runInside<T>(run: InnerRun, fn: () => T): T {
+  const previous = onStack;
+  onStack = run;
+  try {
+    return fn();
+  } finally {
+    onStack = previous;
+  }
+}
+
+/** As `runInside`, and all that `fn` awaits or schedules belongs to the run too. */
+export function runInsideAsync<T>(run: InnerRun, fn: () => T): T {
+  context ??= new AsyncLocalStorage();
+  if (!run.isInContext) runsInContext++;
+  run.isInContext = true;
+  return context.run(run, () => runInside(run, fn));
+}
+
+/** Takes the pending request of the run, or an interrupt, and returns the error that delivers it. */
+export function takeRequest(run: Run | undefined): Error | undefined {
+  if (run?.isPending) {
+    run.answer();
     return run.error();
   }
   if (me.ident === MAIN_IDENT && Atomics.exchange(mem, Global.Interrupt, 0) !== 0) {
@@ -100,6 +231,6 @@ export function interruptMain(): void {
 export function checkCancelled(): void {
   const run = stoppableRun();
   if (run === undefined || !run.isRequested) return;
-  run.isSpent = true;
+  run.answer();
   throw run.error();
 }

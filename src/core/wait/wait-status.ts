@@ -18,6 +18,8 @@ const enum Status {
   Looks,
   AsyncKind,
   AsyncHolder,
+  /** 1 while the blocking wait watches further gates. */
+  IsWatching,
 }
 
 /** One wait, as other threads see it. `holder` is the ident of the thread in the way, or 0. */
@@ -38,6 +40,19 @@ export function showGate(id: number): void {
 
 export function gateOf(slot: number): number {
   return Atomics.load(mem, statusOf(slot) + Status.Gate);
+}
+
+/** From now on, what wakes this thread's async waiters wakes its blocking wait too. */
+export function startWatching(): void {
+  Atomics.store(mem, mine + Status.IsWatching, 1);
+}
+
+export function stopWatching(): void {
+  Atomics.store(mem, mine + Status.IsWatching, 0);
+}
+
+export function isWatching(slot: number): boolean {
+  return Atomics.load(mem, statusOf(slot) + Status.IsWatching) !== 0;
 }
 
 export function beginBlockingWait(): void {

@@ -16,6 +16,8 @@ import { asyncWaitOf, gateOf } from './wait-status.js';
 export interface Demand {
   readonly kind: WaitKind;
   readonly gate: Gate;
+  /** Further gates at which a change wakes it. It uses up no wake-up there, so it must not compete. */
+  readonly watches?: readonly Gate[];
   /** Takes what is wanted, if it is there. When it returns false, a later change must wake the gate. */
   attempt(): boolean;
   /** Whether `attempt` is worth calling. It changes nothing. */
@@ -66,7 +68,7 @@ export class Waiter {
   look(): boolean {
     const { demand } = this;
     this.longestSleep = Infinity;
-    if (!demand.competes || !this.#standsBack()) {
+    if (!demand.competes || !this.standsBack()) {
       if (demand.attempt()) return true;
       this.#yieldsTo = 0;
       this.longestSleep = demand.retryIn ?? Infinity;
@@ -84,7 +86,8 @@ export class Waiter {
     if (!won || wasWoken || demand.ready()) demand.gate.wake(1);
   }
 
-  #standsBack(): boolean {
+  /** Whether another waiter has precedence, and its grace has not run out. */
+  standsBack(): boolean {
     const { demand } = this;
     const precedence = demand.gate.precedence;
     if (precedence === 0 || (precedence & SLOT_BITS) === mySlot) return false;

@@ -5,7 +5,9 @@
 import { allocateIn, Block, isIn, release, retain, retainNew, Stable } from '../../core/memory/heap.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
 import { alert, mySlot } from '../../core/memory/thread-table.js';
+import { REPEATED } from '../../core/wait/stop.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
+import { announceScopeNews } from '../../thread/scope-state.js';
 import { Guard, GuardState } from './guard.js';
 import { RUNNING_HERE, Status, trySwap, WorkKind } from './work.js';
 
@@ -28,9 +30,15 @@ const enum Word {
   Guard,
   /** See `handover.ts`. */
   Handover,
-  IsWatched,
+  Watchers,
   Kind,
   Size,
+}
+
+/** Who wants to hear of a task's end. */
+const enum Watcher {
+  Owner = 1,
+  Scope = 2,
 }
 
 export function isTask(work: number): boolean {
@@ -114,7 +122,9 @@ export function tryClaim(task: number): boolean {
 /** Gives the task its outcome, and wakes its owner if that has asked for it. */
 export function tryEnd(task: number, from: Status, to: Status): boolean {
   if (!tryMove(task, from, to)) return false;
-  if (Atomics.load(mem, task + Word.IsWatched) !== 0) wakeInbox(ownerOf(task));
+  const watchers = Atomics.load(mem, task + Word.Watchers);
+  if (watchers & Watcher.Owner) wakeInbox(ownerOf(task));
+  if (watchers & Watcher.Scope && to !== Status.Value) announceScopeNews();
   return true;
 }
 
@@ -130,7 +140,12 @@ export function tryEndPending(task: number, status: Status, failure: number): bo
 
 /** Asks for the owner's inbox to be woken at the task's end. Look at its status once more after this. */
 export function watch(task: number): void {
-  Atomics.store(mem, task + Word.IsWatched, 1);
+  Atomics.or(mem, task + Word.Watchers, Watcher.Owner);
+}
+
+/** Has the supervisor told if a new task, which is the child of a scope, fails. */
+export function watchForScope(task: number): void {
+  mem[task + Word.Watchers] = Watcher.Scope;
 }
 
 export function stopAddressOf(task: number): number {
@@ -139,8 +154,14 @@ export function stopAddressOf(task: number): number {
 
 /** @param runner The slot of the worker that runs it, if one does. */
 export function askToStop(task: number, runner: number | undefined): void {
-  Atomics.store(mem, task + Word.Stop, 1);
+  Atomics.or(mem, task + Word.Stop, 1);
   if (runner !== undefined) alert(runner);
+}
+
+/** Makes the request once more, so that it breaks another wait. */
+export function askAgain(task: number, runner: number | undefined): void {
+  Atomics.add(mem, task + Word.Stop, REPEATED);
+  askToStop(task, runner);
 }
 
 /** Stores `message`, or `number` if that is 0. */

@@ -1,4 +1,4 @@
-/** Waiting for several futures. */
+/** `wait` and `asCompleted`: waiting for several futures and threads. */
 import { show, wrongType } from '../core/base/checks.js';
 import {
   asyncTimeoutOf,
@@ -11,9 +11,20 @@ import {
 import { TimeoutError } from '../core/base/errors.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { turnIfDue } from '../core/wait/loop.js';
-import { type Future, stateOfFuture } from './future.js';
-import { type Awaited, collect, runCallbacks, waitFor, waitForAsync } from './inbox.js';
-import { Outcome } from './outcome.js';
+import { Future, stateOfFuture } from '../future/future.js';
+import { type Awaited, collect, runCallbacks, waitFor, waitForAsync } from '../future/inbox.js';
+import { type FutureState, Outcome } from '../future/outcome.js';
+import { Thread } from '../thread/thread.js';
+
+/** A `Future`, or a `Thread` of any class. */
+export type Waitable = Future<unknown> | Pick<Thread, 'future' | 'join'>;
+
+/** @internal */
+export function stateOfWaitable(waitable: Waitable): FutureState {
+  if (waitable instanceof Future) return stateOfFuture(waitable);
+  if (waitable instanceof Thread) return stateOfFuture(waitable.future);
+  throw wrongType('Each future', 'a Future or a Thread', waitable);
+}
 
 /** When `wait` returns. */
 export interface ReturnWhenOptions {
@@ -30,7 +41,7 @@ export interface DoneAndNotDone<F> {
 }
 
 /** Futures in the order in which they become done. */
-class Arrivals<F extends Future<unknown>> implements Awaited {
+class Arrivals<F extends Waitable> implements Awaited {
   readonly kind = 'Future';
   readonly isLong = true;
   readonly done: F[] = [];
@@ -44,7 +55,7 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
     this.notDone = new Set(futures);
     this.#isEnough = isEnough;
     for (const future of futures) {
-      const state = stateOfFuture(future);
+      const state = stateOfWaitable(future);
       if (state.look()) this.#arrive(future);
       else this.#unsubscribes.push(state.subscribe(() => this.#arrive(future)));
     }
@@ -53,7 +64,7 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
   #arrive(future: F): void {
     this.notDone.delete(future);
     this.done.push(future);
-    this.hasFailure ||= stateOfFuture(future).outcome === Outcome.Error;
+    this.hasFailure ||= stateOfWaitable(future).outcome === Outcome.Error;
     if (this.#listener && this.look()) this.#listener();
   }
 
@@ -72,7 +83,7 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
     if (timeout === 0) return;
     for (const future of this.notDone) {
       if (this.look()) return;
-      stateOfFuture(future).prepareToWait(timeout, isAsync);
+      stateOfWaitable(future).prepareToWait(timeout, isAsync);
     }
   }
 
@@ -102,14 +113,14 @@ class Arrivals<F extends Future<unknown>> implements Awaited {
   }
 }
 
-function setOf<F extends Future<unknown>>(futures: Iterable<F>): Set<F> {
-  if (typeof futures?.[Symbol.iterator] !== 'function') throw wrongType('futures', 'an iterable of Futures', futures);
+function setOf<F extends Waitable>(futures: Iterable<F>): Set<F> {
+  if (typeof futures?.[Symbol.iterator] !== 'function') throw wrongType('futures', 'an iterable of Futures or Threads', futures);
   const set = new Set(futures);
-  set.forEach(stateOfFuture);
+  set.forEach(stateOfWaitable);
   return set;
 }
 
-function arrivalsFor<F extends Future<unknown>>(
+function arrivalsFor<F extends Waitable>(
   futures: Iterable<F>,
   options: ReturnWhenOptions | undefined,
 ): Arrivals<F> {
@@ -121,8 +132,8 @@ function arrivalsFor<F extends Future<unknown>>(
   throw new RangeError(`returnWhen must be 'all', 'first' or 'first-exception', but is ${show(returnWhen)}`);
 }
 
-/** Blocks until the futures are done, or the timeout passes, and sorts them into two sets. It reads no result. */
-export function wait<F extends Future<unknown>>(
+/** Blocks until the futures or threads are done, or the timeout passes, and sorts them into two sets. It reads no result. */
+export function wait<F extends Waitable>(
   futures: Iterable<F>,
   options?: WaitOptions & ReturnWhenOptions,
 ): DoneAndNotDone<F> {
@@ -137,7 +148,7 @@ export function wait<F extends Future<unknown>>(
 }
 
 /** The async twin of `wait`. */
-export async function waitAsync<F extends Future<unknown>>(
+export async function waitAsync<F extends Waitable>(
   futures: Iterable<F>,
   options?: AsyncWaitOptions & ReturnWhenOptions,
 ): Promise<DoneAndNotDone<F>> {
@@ -152,10 +163,10 @@ export async function waitAsync<F extends Future<unknown>>(
 }
 
 /**
- * Gives each future once, as it becomes done, to `for` or `for await`. The timeout counts from this call, and ends
+ * Gives each future or thread once, as it becomes done, to `for` or `for await`. The timeout counts from this call, and ends
  * the loop with `TimeoutError`. Only `for await` obeys the signal.
  */
-export function asCompleted<F extends Future<unknown>>(
+export function asCompleted<F extends Waitable>(
   futures: Iterable<F>,
   options?: AsyncWaitOptions,
 ): Iterable<F> & AsyncIterable<F> {
