@@ -78,7 +78,14 @@ export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
 
 export { type Scope, scope, scopeAsync, type ScopeOptions } from './group/scope.js';
 export { select, type Selectable, selectAsync, type Selected, type SelectOptions } from './group/select.js';
-export { asCompleted, type DoneAndNotDone, type ReturnWhenOptions, wait, type Waitable, waitAsync } from './group/wait.js';
+export {
+  asCompleted,
+  type DoneAndNotDone,
+  type ReturnWhenOptions,
+  wait,
+  type Waitable,
+  waitAsync,
+} from './group/wait.js';
 
 export { findDeadlocks } from './diagnostics/deadlocks.js';
 export { dumpThreads, type ThreadDump } from './diagnostics/dump.js';

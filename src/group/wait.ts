@@ -114,16 +114,14 @@ class Arrivals<F extends Waitable> implements Awaited {
 }
 
 function setOf<F extends Waitable>(futures: Iterable<F>): Set<F> {
-  if (typeof futures?.[Symbol.iterator] !== 'function') throw wrongType('futures', 'an iterable of Futures or Threads', futures);
+  if (typeof futures?.[Symbol.iterator] !== 'function')
+    throw wrongType('futures', 'an iterable of Futures or Threads', futures);
   const set = new Set(futures);
   set.forEach(stateOfWaitable);
   return set;
 }
 
-function arrivalsFor<F extends Waitable>(
-  futures: Iterable<F>,
-  options: ReturnWhenOptions | undefined,
-): Arrivals<F> {
+function arrivalsFor<F extends Waitable>(futures: Iterable<F>, options: ReturnWhenOptions | undefined): Arrivals<F> {
   const { returnWhen = 'all' } = options ?? {};
   if (typeof returnWhen !== 'string') throw wrongType('returnWhen', 'a string', returnWhen);
   if (returnWhen === 'all') return new Arrivals(setOf(futures), () => false);
