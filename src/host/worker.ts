@@ -25,7 +25,7 @@ import {
   wakeWatchers,
 } from '../thread/record.js';
 import { ownNativeId } from '../thread/root.js';
-import { SlotState } from '../thread/slots.js';
+import { NOT_FOR_REUSE, SlotState } from '../thread/slots.js';
 import { inNewContext, watchContexts } from './contexts.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
 import { Life, Loop, type WorkLoop } from './life.js';
@@ -73,7 +73,7 @@ function exiting(): void {
 function publish(state: State, loop: Loop): void {
   const { record, workLoop } = life!;
   life = undefined;
-  const isReusable = !hasLeftovers() && loop === Loop.Empty && !workLoop?.isSpent;
+  const isReusable = !hasLeftovers() && loop === Loop.Empty && !workLoop?.isSpent && ownSlot.limits !== NOT_FOR_REUSE;
   if (!tryDecideEnd(record, End.Own)) exit();
   ownSlot.isWindingUp = true;
   ownSlot.workList = 0;

@@ -48,6 +48,12 @@ export interface PoolOptions<I extends readonly unknown[] = readonly never[]> ex
   idleTimeout?: number | undefined;
   /** After this many tasks or items of a map, a worker is replaced by one with fresh modules. Default: no limit. */
   maxTasksPerWorker?: number | undefined;
+  /** A worker whose heap holds more megabytes than this between tasks is replaced in good order. Default: no limit. */
+  maxHeapMbPerWorker?: number | undefined;
+  /** Each worker gets a copy as its whole `process.env`, before its preloads run. Default: they share the process's. */
+  env?: Readonly<Record<string, string | undefined>> | undefined;
+  /** The Node.js flags of each worker, such as `--import` or `--conditions`. Default: the process's. */
+  execArgv?: readonly string[] | undefined;
   /** While this many tasks wait, a submit throws `FullError`, and a map reads no further ahead. Default: no limit. */
   maxPending?: number | undefined;
   /** How many milliseconds a task may go on after its timeout or abort, before its worker is killed. Default: 200. */
@@ -62,6 +68,9 @@ export const POOL_OPTIONS: readonly (keyof PoolOptions)[] = [
   'minWorkers',
   'idleTimeout',
   'maxTasksPerWorker',
+  'maxHeapMbPerWorker',
+  'env',
+  'execArgv',
   'maxPending',
   'stopGrace',
 ];

@@ -10,8 +10,7 @@ import type { PoolState } from './state/pool-state.js';
  */
 export function giveHeadStart(pool: PoolState, count: number): void {
   const missing = FIRST_WORKER + Math.min(count, pool.maxWorkers) - slotCount();
-  // A pool that recycles its workers takes no idle one.
-  if (missing <= 0 || pool.maxTasksPerWorker !== Infinity || !pool.isOpen) return;
+  if (missing <= 0 || pool.needsFreshWorkers || !pool.isOpen) return;
   const slots: number[] = [];
   try {
     while (slots.length < missing) slots.push(reserveSlot(pool.limits));

@@ -6,6 +6,7 @@ import { connect } from '../core/process/link.js';
 import { FIRST_WORKER, Global, MAX_SLOTS, mem } from '../core/memory/memory.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { encodeSetUp } from '../send/message.js';
+import { checkEnvironment } from '../thread/environment.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
 import { type PoolRules, PoolState } from './state/pool-state.js';
 
@@ -15,6 +16,8 @@ export type PoolSettings = { [Name in keyof PoolRules]?: number | undefined } & 
   initArgs?: readonly unknown[] | undefined;
   finalizer?: Function | undefined;
   resourceLimits?: ResourceLimits | undefined;
+  env?: unknown;
+  execArgv?: readonly string[] | undefined;
 };
 
 const MOST_WORKERS = MAX_SLOTS - FIRST_WORKER;
@@ -31,11 +34,18 @@ function checkLimit(name: string, value: unknown): number {
   throw new RangeError(`${name} must be a positive integer, or Infinity for no limit, but is ${limit}`);
 }
 
+function checkHeapSize(name: string, value: unknown): number {
+  const size = checkNumber(name, value);
+  if (size > 0) return size;
+  throw new RangeError(`${name} must be above 0 megabytes, or Infinity for no limit, but is ${size}`);
+}
+
 function rulesOf(settings: PoolSettings): PoolRules {
   const { minWorkers = 0, idleTimeout = Infinity, maxTasksPerWorker = Infinity } = settings;
   checkInteger('minWorkers', minWorkers, 0, MOST_WORKERS);
   const {
     maxWorkers = Math.max(minWorkers, availableParallelism()),
+    maxHeapMbPerWorker = Infinity,
     maxPending = Infinity,
     stopGrace = 200,
   } = settings;
@@ -49,6 +59,7 @@ function rulesOf(settings: PoolSettings): PoolRules {
     maxWorkers,
     idleTimeout: checkDuration('idleTimeout', idleTimeout),
     maxTasksPerWorker: checkLimit('maxTasksPerWorker', maxTasksPerWorker),
+    maxHeapMbPerWorker: checkHeapSize('maxHeapMbPerWorker', maxHeapMbPerWorker),
     maxPending: checkLimit('maxPending', maxPending),
     stopGrace: checkDuration('stopGrace', stopGrace),
   };
@@ -76,6 +87,7 @@ export function openPool(className: string, settings: PoolSettings): number {
   checkArray('initArgs', initArgs);
   checkOptional('finalizer', finalizer, 'function');
   const limits = storeLimits(checkLimits(settings.resourceLimits));
+  const environment = checkEnvironment(settings);
   connect();
   const setUp = encodeHook(initializer, initArgs, OwnImports.Changed);
   let tearDown: number;
@@ -86,7 +98,7 @@ export function openPool(className: string, settings: PoolSettings): number {
     throw error;
   }
   const prefix = threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1) >>> 0}`;
-  const pool = PoolState.create(rules, { prefix, limits, initializer: setUp, finalizer: tearDown });
+  const pool = PoolState.create(rules, { prefix, environment, limits, initializer: setUp, finalizer: tearDown });
   startKeptWorkers(pool);
   return pool.at;
 }

@@ -10,7 +10,7 @@ import { clearSlot } from '../core/memory/holdings.js';
 import { clearExitWork } from '../core/process/exit-work.js';
 import { startedFirstWorker } from '../core/process/first-worker.js';
 import { tryDropRefusedFlags } from '../core/process/flags.js';
-import { workerOptions } from '../core/process/worker-options.js';
+import { workerOptions, type WorkerSettings } from '../core/process/worker-options.js';
 import { startOwnWorker } from '../core/process/own-files.js';
 import { FIRST_WORKER } from '../core/memory/memory.js';
 import { shortageBehind } from '../core/process/shortage.js';
@@ -30,25 +30,26 @@ const workers = new Map<number, Worker>();
 /** For each slot, what cancels its thread's expiry. */
 const expiries = new Map<number, () => void>();
 
-function startWorker(slot: number, port: MessagePort): Worker {
+function startWorker(slot: number, port: MessagePort, own: WorkerSettings | undefined): Worker {
+  const settings = own ?? { resourceLimits: loadLimits(slotAt(slot).limits) };
   for (;;) {
     try {
-      const options = workerOptions(slot, loadLimits(slotAt(slot).limits));
+      const options = workerOptions(slot, settings);
       options.workerData.treadleBoot.port = port;
-      return startOwnWorker({ ...options, transferList: [port], env: SHARE_ENV });
+      return startOwnWorker({ ...options, transferList: [port], env: settings.env ?? SHARE_ENV });
     } catch (error) {
-      if (!tryDropRefusedFlags(error)) throw error;
+      if (settings.execArgv || !tryDropRefusedFlags(error)) throw error;
     }
   }
 }
 
-export function ensureWorker(slot: number): void {
+export function ensureWorker(slot: number, own?: WorkerSettings): void {
   if (workers.has(slot) || slotAt(slot).state === SlotState.Free) return;
   const { port1, port2 } = new MessageChannel();
-  supervise(slot, port1, () => startWorker(slot, port2));
+  supervise(slot, port1, () => startWorker(slot, port2, own), own);
 }
 
-function supervise(slot: number, port: MessagePort, start: () => Worker): void {
+function supervise(slot: number, port: MessagePort, start: () => Worker, own?: WorkerSettings): void {
   const close = serve(port, slot);
   let failure: unknown;
   const exited = (code: number): void => {
@@ -58,7 +59,7 @@ function supervise(slot: number, port: MessagePort, start: () => Worker): void {
     expiries.get(slot)?.();
     closeOwnedFiles(slot);
     clearExitWork(slot);
-    clearSlot(slot, () => vacate(slot, code, failure));
+    clearSlot(slot, () => vacate(slot, code, failure, own));
   };
   try {
     const worker = start();
@@ -98,12 +99,12 @@ function explain(record: number, code: number, failure: unknown): Death {
 }
 
 /** Frees the slot of a worker that has exited, and ends its thread as dead if it had one. */
-function vacate(slot: number, code: number, failure: unknown): void {
+function vacate(slot: number, code: number, failure: unknown, own: WorkerSettings | undefined): void {
   if (workers.has(slot)) return;
   for (;;) {
     const { state } = slotAt(slot);
     // A worker that could not boot has left a reservation behind. The thread that gets the next will tell why.
-    if (state < 0) return ensureWorker(slot);
+    if (state < 0) return ensureWorker(slot, own);
     if (state === SlotState.Running) {
       const { record } = slotAt(slot);
       recordDeath(slot, record, explain(record, code, failure), pools);

@@ -10,9 +10,11 @@ import { ThreadError } from '../core/base/errors.js';
 import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
 import { wantFirstWorker } from '../core/process/first-worker.js';
 import { client } from '../core/process/link.js';
+import type { Environment, WorkerSettings } from '../core/process/worker-options.js';
 import { FIRST_WORKER, MAX_SLOTS } from '../core/memory/memory.js';
 import { extendTableTo, me, nextIdent, slotAt, slotCount, unpark } from '../core/memory/thread-table.js';
 import { checkMayStartWorker } from './everywhere.js';
+import { loadLimits } from './limits.js';
 import { beginRecord, End, isDaemon, slotOf, State, stateOf, tryDecideEnd } from './record.js';
 
 export const enum SlotState {
@@ -22,9 +24,22 @@ export const enum SlotState {
   Retiring,
 }
 
+/** In the place of a slot's limits, for a worker with an environment of its own. It serves one thread only. */
+export const NOT_FOR_REUSE = -1;
+
+/** Makes sure that the slot has a worker. `own` is for one that is `NOT_FOR_REUSE`. */
+export type EnsureWorker = (slot: number, own?: WorkerSettings) => void;
+
+/** What a thread asks of its worker, beyond limits. */
+export interface WorkerWish {
+  readonly environment?: Environment | undefined;
+  /** It must have run no other thread. */
+  readonly isFresh?: boolean;
+  readonly ensureWorker?: EnsureWorker | undefined;
+}
+
 export type WorkerService = {
-  /** Makes sure that the slot has a worker. */
-  ensureWorker(slot: number): void;
+  ensureWorker: EnsureWorker;
   /** Kills the slot's worker if its thread is to be terminated. */
   terminate(slot: number): void;
   expire(slot: number, ident: number, delay: number): void;
@@ -33,8 +48,9 @@ export type WorkerService = {
 export const workerService = client<WorkerService>();
 
 /** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
-export function reserveSlot(limits: number, ensureWorker?: (slot: number) => void): number {
+export function reserveSlot(limits: number, wish: WorkerWish = {}): number {
   checkMayStartWorker();
+  if (wish.isFresh || wish.environment) return reserveNewSlot(limits, wish);
   for (let slot = FIRST_WORKER, count = slotCount(); slot < count; slot++) {
     const row = slotAt(slot);
     if (row.limits !== limits || !row.trySwapState(SlotState.Idle, -me.ident)) continue;
@@ -42,16 +58,17 @@ export function reserveSlot(limits: number, ensureWorker?: (slot: number) => voi
     if (row.limits === limits) return slot;
     cancelReservation(slot);
   }
-  return reserveNewSlot(limits, ensureWorker);
+  return reserveNewSlot(limits, wish);
 }
 
-export function reserveNewSlot(limits: number, ensureWorker: (slot: number) => void = askForWorker): number {
+function reserveNewSlot(limits: number, { environment, ensureWorker = askForWorker }: WorkerWish): number {
+  const own = environment && { ...environment, resourceLimits: loadLimits(limits) };
   for (let slot = FIRST_WORKER; slot < MAX_SLOTS; slot++) {
     extendTableTo(slot);
     if (!slotAt(slot).trySwapState(SlotState.Free, -me.ident)) continue;
-    slotAt(slot).limits = limits;
+    slotAt(slot).limits = own ? NOT_FOR_REUSE : limits;
     try {
-      ensureWorker(slot);
+      ensureWorker(slot, own);
     } catch (error) {
       slotAt(slot).trySwapState(-me.ident, SlotState.Free);
       throw error;
@@ -63,8 +80,8 @@ export function reserveNewSlot(limits: number, ensureWorker: (slot: number) => v
   );
 }
 
-function askForWorker(slot: number): void {
-  workerService.post('ensureWorker', [slot]);
+function askForWorker(slot: number, own?: WorkerSettings): void {
+  workerService.post('ensureWorker', [slot, own]);
   if (slot === FIRST_WORKER && slotAt(slot).limits === 0) wantFirstWorker();
 }
 

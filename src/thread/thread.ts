@@ -9,6 +9,7 @@ import { boot, Global, mem } from '../core/memory/memory.js';
 import { ownSlot } from '../core/memory/thread-table.js';
 import { requireInspector } from '../send/program/engine/inspector.js';
 import { type BareAwait, forgetAwait, noteAwait } from './awaited.js';
+import { inheritedEnvironment } from './environment.js';
 import { lendFields } from './fields.js';
 import { type Future, futureFor, settled, settledAsync } from '../future/future.js';
 import { cannotJoin, ThreadView, notStarted } from './view.js';
@@ -17,7 +18,7 @@ import { encodeStart, type Plan } from './start-message.js';
 import { checkLimits, type ResourceLimits, storeLimits } from './limits.js';
 import { askForProfile, isDaemon, Kind, setStartMessage, slotOf, State, Summary, tryAssignSlot } from './record.js';
 import { rootRecord } from './root.js';
-import { cancelReservation, launch, reserveNewSlot, reserveSlot, terminateRecord } from './slots.js';
+import { cancelReservation, launch, reserveSlot, terminateRecord } from './slots.js';
 import { stacksOf } from './stack.js';
 
 /** Makes `args` required when the target has a required parameter. */
@@ -178,9 +179,9 @@ export class Thread<T = unknown, A extends readonly unknown[] = readonly never[]
     connect();
     const record = this.#view.ensureRecord();
     // V8 credits the samples of code that it optimized before a profile began to the wrong functions.
-    const reserve = this.#wantsProfile || hasHook(Hook.Profile) ? reserveNewSlot : reserveSlot;
+    const isFresh = this.#wantsProfile || hasHook(Hook.Profile);
     // A new worker boots while the start message is encoded.
-    const slot = reserve(storeLimits(this.#limits));
+    const slot = reserveSlot(storeLimits(this.#limits), { isFresh, environment: inheritedEnvironment() });
     try {
       setStartMessage(record, encodeStart(this, this.#plan));
     } catch (error) {

@@ -7,6 +7,7 @@ const RULES = {
   maxWorkers: 2,
   idleTimeout: Infinity,
   maxTasksPerWorker: Infinity,
+  maxHeapMbPerWorker: Infinity,
   maxPending: Infinity,
   stopGrace: Infinity,
 };

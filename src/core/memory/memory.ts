@@ -78,6 +78,8 @@ export interface Boot {
   slot: number;
   port: MessagePort;
   program: Program;
+  /** Which of the two the worker has for itself, if it has either. */
+  own?: { env: boolean; execArgv: boolean } | undefined;
 }
 
 /** Facts about the program that only its first thread can see. */

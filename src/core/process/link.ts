@@ -13,12 +13,11 @@ import { upcalls } from '../base/upcalls.js';
 import { type Boot, boot, buffer, mem, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { Area } from '../memory/slot.js';
 import { mySlot, slotAt, watchdog } from '../memory/thread-table.js';
+import { permissionFlags } from './flags.js';
 import { recoverIfLost, watchSupervisor } from './lifeline.js';
 import { startSupervisor } from './own-files.js';
-import { flagGroups, program } from './program.js';
+import { program } from './program.js';
 import { lackOfDescriptors } from './shortage.js';
-
-const PERMISSION_FLAG = /^--((experimental-)?permission$|allow-(?!natives))/;
 
 let port: MessagePort | undefined = boot?.port;
 let hasStarted = false;
@@ -46,9 +45,8 @@ function launchSupervisor(port2: MessagePort): Worker {
   const { NODE_OPTIONS } = process.env;
   delete process.env.NODE_OPTIONS;
   try {
-    const permissions = flagGroups().filter(([flag]) => PERMISSION_FLAG.test(flag));
     // Node.js would repeat there what it has said about those flags.
-    const execArgv = [...permissions.flat(), '--no-warnings'];
+    const execArgv = [...permissionFlags(), '--no-warnings'];
     const options: WorkerOptions = {
       workerData: { treadleBoot },
       transferList: [port2],

@@ -84,7 +84,9 @@ function start(source: string | URL, options: WorkerOptions): Worker {
 export function startSupervisor(options: WorkerOptions, { isFirst }: { isFirst: boolean }): Worker {
   checkCanStartThreads();
   const isPlain = isFirst && !isEmbedded && addressSpaceLeft() === Infinity;
-  const treadleFirst = isPlain ? offerFirstWorker(ownPath(WORKER), workerOptions(FIRST_WORKER, {})) : undefined;
+  const treadleFirst = isPlain
+    ? offerFirstWorker(ownPath(WORKER), workerOptions(FIRST_WORKER, { resourceLimits: {} }))
+    : undefined;
   const workerData = { ...options.workerData, treadleFirst };
   return start(STARTER, withText('treadle-supervisor.cjs', { ...options, workerData, eval: true }));
 }

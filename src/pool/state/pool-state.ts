@@ -4,11 +4,12 @@ import { mem, mem64 } from '../../core/memory/memory.js';
 import { loadText, storeText } from '../../core/memory/text.js';
 import { alertAll, deathCount, hasDied, me, ownSlot } from '../../core/memory/thread-table.js';
 import { addWide, loadWide } from '../../core/memory/wide-count.js';
+import type { Environment } from '../../core/process/worker-options.js';
 import { Gate, GATE_WORDS } from '../../core/wait/gate.js';
 import { inheritHooks } from '../../thread/hooks.js';
 import { allDone } from '../../thread/keep-alive.js';
 import { assignToPool, createRecord, identOf, Kind, poolOf } from '../../thread/record.js';
-import { forEachRunning, launch, reserveNewSlot, reserveSlot } from '../../thread/slots.js';
+import { type EnsureWorker, forEachRunning, launch, reserveSlot } from '../../thread/slots.js';
 import type { Page } from './page.js';
 import { Seat, SEAT_WORDS } from './seat.js';
 import * as tasks from './task.js';
@@ -20,6 +21,7 @@ const enum Word {
   Initializer = 2,
   Finalizer,
   Prefix,
+  Environment,
   Failure,
   Cause,
   // Plain words.
@@ -36,6 +38,7 @@ const enum Word {
   MaxTasksPerWorker = 22,
   MaxPending = 24,
   StopGrace = 26,
+  MaxHeapMbPerWorker = 28,
   /** A wide count for each `Total`. */
   Totals = 32,
   List = 48,
@@ -63,6 +66,7 @@ export interface PoolRules {
   readonly maxWorkers: number;
   readonly idleTimeout: number;
   readonly maxTasksPerWorker: number;
+  readonly maxHeapMbPerWorker: number;
   readonly maxPending: number;
   readonly stopGrace: number;
 }
@@ -70,6 +74,7 @@ export interface PoolRules {
 /** What each worker of a pool is made with. The last three are addresses, or 0. */
 export interface WorkerSetUp {
   readonly prefix: string;
+  readonly environment?: Environment | undefined;
   readonly limits: number;
   readonly initializer: number;
   readonly finalizer: number;
@@ -77,7 +82,7 @@ export interface WorkerSetUp {
 
 /** How a worker comes to be. The supervisor has its own way, since it takes no latch and cannot send itself requests. */
 export interface WorkerStart {
-  ensureWorker?: (slot: number) => void;
+  ensureWorker?: EnsureWorker;
   prepare(record: number): void;
 }
 
@@ -113,11 +118,13 @@ export class PoolState {
     mem[at + Word.Initializer] = setUp.initializer;
     mem[at + Word.Finalizer] = setUp.finalizer;
     mem[at + Word.Prefix] = storeText(setUp.prefix);
+    if (setUp.environment) mem[at + Word.Environment] = storeText(JSON.stringify(setUp.environment));
     mem[at + Word.Limits] = setUp.limits;
     mem[at + Word.MaxWorkers] = rules.maxWorkers;
     mem[at + Word.MinWorkers] = rules.minWorkers;
     mem64[(at + Word.IdleTimeout) >> 1] = rules.idleTimeout;
     mem64[(at + Word.MaxTasksPerWorker) >> 1] = rules.maxTasksPerWorker;
+    mem64[(at + Word.MaxHeapMbPerWorker) >> 1] = rules.maxHeapMbPerWorker;
     mem64[(at + Word.MaxPending) >> 1] = rules.maxPending;
     mem64[(at + Word.StopGrace) >> 1] = rules.stopGrace;
     return new this(at);
@@ -139,6 +146,21 @@ export class PoolState {
 
   get maxTasksPerWorker(): number {
     return this.#double(Word.MaxTasksPerWorker);
+  }
+
+  get maxHeapMbPerWorker(): number {
+    return this.#double(Word.MaxHeapMbPerWorker);
+  }
+
+  get #environment(): Environment | undefined {
+    const text = mem[this.at + Word.Environment];
+    return text === 0 ? undefined : (JSON.parse(loadText(text)) as Environment);
+  }
+
+  /** Whether an idle worker will not do, since it has the modules, the heap and the environment of earlier threads. */
+  get needsFreshWorkers(): boolean {
+    const recycles = this.maxTasksPerWorker !== Infinity || this.maxHeapMbPerWorker !== Infinity;
+    return recycles || mem[this.at + Word.Environment] !== 0;
   }
 
   get stopGrace(): number {
@@ -389,9 +411,12 @@ export class PoolState {
     try {
       assignToPool(record, retain(this.at), seat.at, me.ident);
       start.prepare(record);
-      // A worker that is used again has the modules of its earlier threads.
-      const reserve = this.maxTasksPerWorker === Infinity ? reserveSlot : reserveNewSlot;
-      launch(reserve(this.limits, start.ensureWorker), record, this.list.storeAddress);
+      const wish = {
+        isFresh: this.needsFreshWorkers,
+        environment: this.#environment,
+        ensureWorker: start.ensureWorker,
+      };
+      launch(reserveSlot(this.limits, wish), record, this.list.storeAddress);
       return identOf(record);
     } finally {
       release(record);

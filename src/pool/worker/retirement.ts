@@ -3,11 +3,13 @@ import { now, timeLeft } from '../../core/base/deadline.js';
 import { me } from '../../core/memory/thread-table.js';
 import { isDismissed } from '../../core/process/exit-work.js';
 import { hasLostModule } from '../../core/process/shortage.js';
+import { HeapLimit } from './heap-limit.js';
 import type { WorkerState } from './worker-state.js';
 
 export class Retirement {
   readonly #worker: WorkerState;
   readonly #maxTasks: number;
+  readonly #heapLimit: HeapLimit | undefined;
   readonly #idleTimeout: number;
   #idleUntil = 0;
   /** How many tasks the worker had started when it last became idle. */
@@ -18,6 +20,7 @@ export class Retirement {
     const { pool, seat } = worker;
     this.#worker = worker;
     this.#maxTasks = pool.maxTasksPerWorker;
+    if (pool.maxHeapMbPerWorker !== Infinity) this.#heapLimit = new HeapLimit(pool.maxHeapMbPerWorker);
     this.#idleTimeout = pool.keeps(seat) ? Infinity : pool.idleTimeout;
   }
 
@@ -26,7 +29,13 @@ export class Retirement {
   }
 
   get isDue(): boolean {
-    return this.#hasIdledOut || this.#worker.started >= this.#maxTasks || isDismissed() || hasLostModule();
+    return this.#hasIdledOut || this.#isWornOut || isDismissed() || hasLostModule();
+  }
+
+  /** Each worker runs one task at least, or a limit that a fresh heap exceeds would replace workers without end. */
+  get #isWornOut(): boolean {
+    const { started } = this.#worker;
+    return started >= this.#maxTasks || (this.#heapLimit !== undefined && started > 0 && this.#heapLimit.isExceeded());
   }
 
   /** For a worker that has just found no work: how much longer it may wait for some. */
