@@ -1,15 +1,14 @@
 /** The plan of a function that travels as its text, with copies of the variables that it captures. */
 import { intern } from '../../core/memory/text.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
-import { Refusal, SHARE_IT } from '../common/refusal.js';
 import { sourceOf } from '../common/source.js';
 import { hasInspector, type Insides, lookInside, type Place } from '../program/engine/inspector.js';
 import { type FunctionText, readFunctionText } from '../program/text/function-text.js';
-import type { Reads, Use } from '../program/text/uses.js';
+import type { Reads } from '../program/text/uses.js';
 import { canChange, capturedNames, pathOf, readCapture } from './captures.js';
 import { checkKeyVariables } from './class-keys.js';
 import { type Code, storeCode, type Stored } from './code.js';
-import { checkOwnName, checkUse } from './lost-changes.js';
+import { checkNewMembers, checkOwnName, checkUse, reportHiddenStatic } from './lost-changes.js';
 
 export interface ByValue {
   readonly how: 'value';
@@ -55,25 +54,10 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
   return codes.set(key, { stored: storeCode(code), code }, weightOf(text.source));
 }
 
-/** Refuses new members of a captured function. Its copy has read-only members, but nothing stops it from getting more. */
-function checkNewMembers(name: string, { assignedMembers }: Use, fn: Function): void {
-  const key = [...assignedMembers].find((member) => !Object.hasOwn(fn, member));
-  if (key === undefined) return;
-  throw new Refusal(
-    `it adds .${key} to the captured variable \`${name}\`, and only the thread's copy would change`,
-    SHARE_IT,
-  );
-}
-
 /** @param isCopied Whether another function travels by value too. */
 export function byValue(fn: Function, first: Insides, isCopied: (other: Function) => boolean): ByValue {
   const text = readFunctionText(sourceOf(fn));
-  if (text.hiddenStatic !== undefined) {
-    throw new Refusal(
-      `its static #${text.hiddenStatic} is not a plain constant, and each thread would start its own`,
-      'Keep it in a variable outside the class, or in a public static field',
-    );
-  }
+  if (text.hiddenStatic) reportHiddenStatic(text.hiddenStatic, first.place);
   if (text.ownName !== undefined) checkOwnName(fn, text.ownName, first);
   const { stored, code } = codeOf(fn, text, first);
   const place = first.place as Place;
@@ -92,7 +76,7 @@ export function byValue(fn: Function, first: Insides, isCopied: (other: Function
       const value = readCapture(fn, name, use, now);
       checkUse(name, use, value, place);
       if (typeof value === 'function' && use.assignedMembers.size > 0 && isCopied(value))
-        checkNewMembers(name, use, value);
+        checkNewMembers(name, use, value, place);
       return value;
     });
     sends++;

@@ -114,8 +114,7 @@ export function canChange(place: Place, name: string, value: unknown, effort: Ef
   const link = nature === 'import' && importOf(script, name);
   if (!link) return nature === 'variable';
   if (link.path.length === 0 || value instanceof Named || isOwn(value)) return false;
-  const original = natureOfImport(script, link, effort);
-  return original === undefined ? typeof value !== 'function' : original === 'variable';
+  return natureOfImport(script, link, effort) !== 'constant';
 }
 
 function isModuleOfProgram(value: object): boolean {

@@ -1,13 +1,29 @@
-/** Refuses the uses of a captured variable that would go wrong in silence, because the thread has only a copy. */
+/** Refuses, or warns of, the uses of a captured variable that would go wrong in silence, because the thread has only a copy. */
 import { types } from 'node:util';
+import { warn, type WarningCode } from '../../core/process/warnings.js';
 import { Refusal, SHARE_IT, unlessRefused } from '../common/refusal.js';
 import { isNative, sourceOf } from '../common/source.js';
 import { type Insides, lookInside, type Place } from '../program/engine/inspector.js';
 import { knownAddress } from '../program/modules/references.js';
 import { readFunctionText } from '../program/text/function-text.js';
+import { placeAfter } from '../program/engine/place.js';
+import { isPassedOn } from '../program/text/files.js';
+import type { HiddenStatic } from '../program/text/private-statics.js';
 import type { Use } from '../program/text/uses.js';
 import { declaresOwnName, natureOf } from '../program/text/variables.js';
 import { canChange, capturedNames, isLibraryCode, readCapture, scopeOf } from './captures.js';
+
+interface Flag {
+  readonly name: string;
+  /** Of the function that reads it. */
+  readonly place: Place;
+}
+
+/** For the forms of a fault that programs may rely on being sent. */
+function warnOf(code: WarningCode, place: Place | undefined, problem: string, remedy: string): void {
+  const where = place ? placeAfter(place.script, '', place.line, place.column) : '[eval]';
+  warn(code, where, `This is sent to a thread, but ${problem}. ${remedy}.`);
+}
 
 /** Whether the variable is one that other code sets to end a loop. */
 function isFlag(name: string, use: Use, value: unknown, place: Place): boolean {
@@ -17,7 +33,7 @@ function isFlag(name: string, use: Use, value: unknown, place: Place): boolean {
 }
 
 /** The flag that a helper such as `() => running` reads. */
-function flagBehind(fn: Function): string | undefined {
+function flagBehind(fn: Function): Flag | undefined {
   if (knownAddress(fn) !== undefined || types.isProxy(fn) || isNative(fn) || fn.length > 0) return undefined;
   const insides = lookInside(fn);
   if (isLibraryCode(insides)) return undefined;
@@ -25,10 +41,11 @@ function flagBehind(fn: Function): string | undefined {
   return unlessRefused(() => {
     const text = readFunctionText(sourceOf(fn));
     if (!text.isAccessor) return undefined;
-    return capturedNames(text, insides).find((name) => {
+    const flag = capturedNames(text, insides).find((name) => {
       const use = text.uses.get(name)!;
       return isFlag(name, use, readCapture(fn, name, use, insides), insides.place!);
     });
+    return flag === undefined ? undefined : { name: flag, place: insides.place! };
   });
 }
 
@@ -51,10 +68,27 @@ export function checkUse(name: string, use: Use, value: unknown, place: Place): 
     );
   }
   if (!use.steersLoop) return;
-  const ownFlag = isFlag(name, use, value, place) ? name : undefined;
+  const ownFlag = isFlag(name, use, value, place) ? { name, place } : undefined;
   const flag = typeof value === 'function' ? flagBehind(value) : ownFlag;
-  if (flag !== undefined) {
-    const problem = `it loops on the captured variable \`${flag}\`, and would never see other code change it`;
-    throw new Refusal(problem, SHARE_IT);
+  if (!flag) return;
+  const problem = `it loops on the captured variable \`${flag.name}\`, and would never see other code change it`;
+  if (!isPassedOn(flag.place.script, flag.name)) throw new Refusal(problem, SHARE_IT);
+  warnOf('TREADLE_STALE_LOOP', place, problem, SHARE_IT);
+}
+
+/** The copy of a captured function has read-only members, but nothing stops it from getting more. */
+export function checkNewMembers(name: string, { assignedMembers }: Use, fn: Function, place: Place): void {
+  for (const [key, isByOperator] of assignedMembers) {
+    if (Object.hasOwn(fn, key)) continue;
+    const problem = `it adds .${key} to the captured variable \`${name}\`, and only the thread's copy would change`;
+    if (isByOperator) throw new Refusal(problem, SHARE_IT);
+    warnOf('TREADLE_LOST_WRITE', place, problem, SHARE_IT);
   }
+}
+
+export function reportHiddenStatic({ name, isOnlyTarget }: HiddenStatic, place: Place | undefined): void {
+  const problem = `its static #${name} is not a plain constant, and each thread would start its own`;
+  const remedy = 'Keep it in a variable outside the class, or in a public static field';
+  if (!isOnlyTarget) throw new Refusal(problem, remedy);
+  warnOf('TREADLE_LOST_WRITE', place, problem, remedy);
 }

@@ -22,7 +22,7 @@ function variablesOf(fn: Function, insides: Insides): unknown[] {
   const makesShared = (name: string): boolean =>
     name !== SUPER && text.uses.get(name)!.isEager && read(name).some(isOwn);
   const names = capturedNames(text, insides);
-  return text.hiddenStatic !== undefined && names.some(makesShared) ? [HIDDEN_SHARED] : names.flatMap(read);
+  return text.hiddenStatic?.isOnlyTarget === false && names.some(makesShared) ? [HIDDEN_SHARED] : names.flatMap(read);
 }
 
 function staticsOf(fn: Function): unknown[] {

@@ -63,6 +63,11 @@ export function isWritten(node: Node, { parents }: Tree): boolean {
   }
 }
 
+/** Whether a write is made by an operator, and not as the target of a pattern or a loop. */
+export function isByOperator(write: Node): boolean {
+  return /^(Assignment|Update|Unary)Expression$/.test(write.type);
+}
+
 /** Whether the parent is a member of the node, or has the node's value. */
 function continuesChain(parent: Node, node: Node): boolean {
   if (parent.type === 'MemberExpression') return parent.object === node;

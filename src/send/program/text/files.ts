@@ -54,6 +54,15 @@ export function importOf(script: Script, name: string): Link | undefined {
   return variable?.isImport ? variable.link : undefined;
 }
 
+/** Whether the name is imported from a file that has itself imported it, as in `import { a } from …; export { a }`. */
+export function isPassedOn(script: Script, name: string): boolean {
+  const link = importOf(script, name);
+  const source = link && importedScript(script, link.specifier);
+  const outline = source && outlineOf(source);
+  const exported = outline?.exports.get(link!.path[0]);
+  return exported?.isImport === true && outline!.variables.get(exported.name) === exported;
+}
+
 export function withoutExtension(path: string): string {
   return path.replace(/\.[cm]?[jt]sx?$/, '');
 }

@@ -6,7 +6,7 @@ import { HELPERS } from '../toolchains.js';
 import { calleeName } from './access.js';
 import { computedKeysOf } from './computed-keys.js';
 import { type FunctionTree, parseFunction, treeOf } from './function-tree.js';
-import { hiddenStaticOf } from './private-statics.js';
+import { type HiddenStatic, hiddenStaticOf } from './private-statics.js';
 import { contains, returnedBy, walk } from './syntax.js';
 import { type Use, Uses } from './uses.js';
 
@@ -30,7 +30,7 @@ export interface FunctionText {
   /** It takes nothing and only returns an expression. */
   readonly isAccessor: boolean;
   /** A static #private field whose value the text alone does not give. */
-  readonly hiddenStatic: string | undefined;
+  readonly hiddenStatic: HiddenStatic | undefined;
   /** The name by which a function refers to itself, if it does. */
   readonly ownName: string | undefined;
 }

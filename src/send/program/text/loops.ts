@@ -12,7 +12,7 @@ export interface Loop {
   readonly node: Node;
   /** Those that each round comes to. */
   readonly conditions: Condition[];
-  /** The loop's own test or, if it has none, the test of each `if` that leaves it, however deep. */
+  /** The loop's own test or, if it has none, the test of each `if` in it that leaves it or something inside it. */
   readonly tests: Node[];
   /** It can also end in a way that the conditions do not describe. */
   hasOtherExit: boolean;
@@ -30,9 +30,10 @@ export function split({ test, goesOn }: Condition): Condition[] {
 }
 
 /** @param ancestors Those inside the loop's body. */
-function leavesLoop(node: Node, ancestors: Node[]): boolean {
-  if (node.type !== 'BreakStatement') return /^(ReturnStatement|ThrowStatement|YieldExpression)$/.test(node.type);
-  return !!node.label || !ancestors.some((outer) => isLoop(outer) || outer.type === 'SwitchStatement');
+function leavesLoop(exit: Node, ancestors: Node[]): boolean {
+  if (ancestors.some(isFunction)) return false;
+  if (exit.type !== 'BreakStatement') return true;
+  return !!exit.label || !ancestors.some((outer) => isLoop(outer) || outer.type === 'SwitchStatement');
 }
 
 /** Undefined unless the node is a `while`, a `do` or a plain `for`. */
@@ -43,12 +44,12 @@ export function loopAt(node: Node): Loop | undefined {
   const conditions = test ? split({ test, goesOn: true }) : [];
   const loop: Loop = { node, conditions, tests: test ? [test] : [], hasOtherExit: false };
   walk(node.body, (exit, ancestors) => {
-    if (isFunction(exit)) return false;
-    if (!leavesLoop(exit, ancestors)) return;
+    if (!/^((Break|Return|Throw)Statement|YieldExpression)$/.test(exit.type)) return;
     const around = ancestors.filter((outer) => outer.type !== 'BlockStatement');
     const guard = around.at(-1);
     const isGuarded = !test && guard?.type === 'IfStatement';
     if (isGuarded && exit.type !== 'YieldExpression') loop.tests.push(guard.test);
+    if (!leavesLoop(exit, ancestors)) return;
     if (isGuarded && around.length === 1)
       conditions.push(...split({ test: guard.test, goesOn: !contains(guard.consequent, exit) }));
     else loop.hasOtherExit = true;

@@ -1,6 +1,6 @@
 /** A static #private field cannot be read from outside, so a thread has only its initializer to go by. */
 import type { ClassExpression, Node } from 'estree';
-import { isWritten, keyOf } from './access.js';
+import { isByOperator, isWritten, keyOf } from './access.js';
 import { nodesIn, type Tree } from './syntax.js';
 
 /** Whether evaluating it again gives a value that is as good as the first, and that nothing can change. */
@@ -11,15 +11,23 @@ function isConstant(node: Node | null | undefined): boolean {
   return node.type === 'TemplateLiteral' && node.expressions.every(isConstant);
 }
 
-/** The first such field that may hold something else than its initializer would give again. */
-export function hiddenStaticOf(root: ClassExpression, tree: Tree): string | undefined {
-  const isAssigned = (name: string): boolean => {
-    const isIt = (node: Node): boolean => node.type === 'MemberExpression' && keyOf(node) === `#${name}`;
-    return nodesIn(root, isIt).some((node) => isWritten(node, tree));
-  };
+/** Such a field that may hold something else than its initializer would give again. */
+export interface HiddenStatic {
+  readonly name: string;
+  /** Only a pattern or a loop assigns it. */
+  readonly isOnlyTarget: boolean;
+}
+
+export function hiddenStaticOf(root: ClassExpression, tree: Tree): HiddenStatic | undefined {
+  let target: HiddenStatic | undefined;
   for (const member of root.body.body) {
     if (member.type !== 'PropertyDefinition' || !member.static || member.key.type !== 'PrivateIdentifier') continue;
-    if (!isConstant(member.value) || isAssigned(member.key.name)) return member.key.name;
+    const { name } = member.key;
+    const isWrite = (node: Node): boolean =>
+      node.type === 'MemberExpression' && keyOf(node) === `#${name}` && isWritten(node, tree);
+    const writes = nodesIn(root, isWrite).map((node) => tree.parents.get(node)!);
+    if (!isConstant(member.value) || writes.some(isByOperator)) return { name, isOnlyTarget: false };
+    if (writes.length > 0) target ??= { name, isOnlyTarget: true };
   }
-  return undefined;
+  return target;
 }

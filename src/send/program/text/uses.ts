@@ -1,6 +1,6 @@
 /** Sums up the accesses of one outer name: what a copy of its value must have, and what no copy would get right. */
 import type { Node, ObjectPattern } from 'estree';
-import { type Access, ANY_KEY } from './access.js';
+import { type Access, ANY_KEY, isByOperator } from './access.js';
 import { ARRAY_MUTATORS } from '../../codec/read-only.js';
 import type { ComputedKey } from './computed-keys.js';
 import type { FunctionTree } from './function-tree.js';
@@ -26,8 +26,8 @@ export class Use {
   steersLoop = false;
   /** It does so by its truth alone, whatever its type. */
   isLoopFlag = false;
-  /** The members that are assigned, as in `name.member = 1`. */
-  readonly assignedMembers: Set<string> = new Set();
+  /** The members that are assigned, as in `name.member = 1`, and whether an operator does that. */
+  readonly assignedMembers: Map<string, boolean> = new Map();
   /** Something inside it is assigned or deleted, or has a method called that looks like a change. */
   looksMutated = false;
   /** A class needs it while it is being defined. */
@@ -74,7 +74,8 @@ export class Uses {
     use.looksMutated ||= path.length > 0 && (isWrite || ARRAY_MUTATORS.includes(path.at(-1)!));
     if (member === undefined) use.members = undefined;
     else use.members?.add(member);
-    if (member !== undefined && isWrite && path.length === 1) use.assignedMembers.add(member);
+    if (member !== undefined && isWrite && path.length === 1)
+      use.assignedMembers.set(member, use.assignedMembers.get(member) === true || isByOperator(access.whole));
     if (this.#steersLoop(name)) {
       use.steersLoop = true;
       use.isLoopFlag ||= this.#isFlag(name);

@@ -80,7 +80,8 @@ export function natureOfImport(from: Script, link: Link, effort: Effort): Nature
   };
   const end = resolveLink(link, from.path ?? '', { open, followsCalls: false });
   if (isOutOfReach) return 'variable';
-  if (!end?.declaration || end.declaration.name === 'default') return undefined;
+  if (!end?.declaration) return undefined;
+  if (end.declaration.name === 'default') return 'constant';
   return natureOf(end.script, end.declaration.name, effort) ?? 'variable';
 }
 
