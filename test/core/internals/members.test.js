@@ -123,10 +123,12 @@ test('a timer shows its birth with its async id, its callback and its end', asyn
 });
 
 test('the console writes to its _stdout, even after it has used another stream', async () => {
-  const seen = await inWorker('stdio', ({ replaceOutputStreams }, load) => {
+  const seen = await inWorker('stdio', ({ replaceOutputStreams, standInFor }, load) => {
     console.log('before');
     const stream = new (load('node:stream').PassThrough)();
     replaceOutputStreams({ stdout: () => stream, stderr: () => stream });
+    // The parent's answer to the first write may come after the change.
+    standInFor('stdout', stream);
     console.log('out');
     console.error('error');
     return load('node:stream/consumers').text(stream.end());
