@@ -2,10 +2,11 @@
 // npm run bench:compare -- --with <a built checkout> [--with …] [--rounds N] [--processes N] [row ids]
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
+import { appendFileSync, cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { parseArgs } from 'node:util';
+import * as treadle from 'treadle';
 import { ratioText, withSpread } from './report.js';
 import { measure, rows } from './row.js';
 
@@ -23,6 +24,13 @@ const unknown = positionals.find((id) => !(id in rows));
 if (unknown) throw new Error(`There is no row "${unknown}". Choose from: ${Object.keys(rows).join(', ')}`);
 if (values.with.length === 0) throw new Error('Name another checkout, which has been built: --with <folder>');
 
+/** Lets the rows load under an older build. Those that need a newer name still fail there, so name the others. */
+function addMissingNames(index) {
+  const known = new Set(readFileSync(index, 'utf8').split(/\W+/));
+  const missing = Object.keys(treadle).filter((name) => !known.has(name));
+  for (const name of missing) appendFileSync(index, `export const ${name} = undefined;\n`);
+}
+
 /** A folder with this checkout's benchmarks and inputs, in which `treadle` is the build of `checkout`. */
 function stage(checkout) {
   const folder = mkdtempSync(join(tmpdir(), 'treadle-compare-'));
@@ -30,6 +38,7 @@ function stage(checkout) {
   for (const name of ['bench', 'examples', 'test/bullmq'])
     cpSync(join(ROOT, name), join(folder, name), { recursive: true });
   for (const name of ['dist', 'package.json']) cpSync(join(checkout, name), join(folder, name), { recursive: true });
+  addMissingNames(join(folder, 'dist', 'index.js'));
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'), 'junction');
   return folder;
 }
