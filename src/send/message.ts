@@ -253,6 +253,31 @@ export function encodeResult(value: unknown, reader?: number): number {
   return sealOrDiscard(finish(encoder, Urgency.Awaited, reader), reader);
 }
 
+/**
+ * A value as words that need no block of the heap, and so can lie anywhere. It must hold nothing shared.
+ * @param root Called only for an error.
+ */
+export function encodeToWords(value: unknown, root: () => string): Int32Array {
+  const encoder = begin(Readers.Many);
+  try {
+    encoder.root(value);
+    encoder.closeWindow();
+    if (encoder.tickets.length > 0 || encoder.blocks.length > 0)
+      throw new Refusal('it is or holds a shared object or a constant, and only data can be stored', 'Keep that apart');
+  } catch (error) {
+    throw refuse(encoder, error, root());
+  }
+  const words = encoder.words.slice(0, encoder.length);
+  encoder.reset();
+  spare.push(encoder);
+  return words;
+}
+
+/** Reads what `encodeToWords` gave, from word `at` of the memory that both views show. */
+export function decodeWords(words: Int32Array, bytes: Buffer, at: number): unknown {
+  return new Decoder(policy, words, bytes, at).value();
+}
+
 function sealOrDiscard(message: number, reader?: number): number {
   try {
     return seal(message, reader);

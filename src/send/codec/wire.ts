@@ -313,7 +313,7 @@ export class Reader {
   /** Reads bytes as a view of the message itself, which the caller must copy. */
   bytes(): Uint8Array {
     const count = this.word();
-    const view = new Uint8Array(this.#bytes.buffer, this.#at * 4, count);
+    const view = new Uint8Array(this.#bytes.buffer, this.#bytes.byteOffset + this.#at * 4, count);
     this.#at += Math.ceil(count / 4);
     return view;
   }
