@@ -42,6 +42,10 @@ export { Shared } from './shared/shared.js';
 export type { SharedMapKey } from './shared/map-key.js';
 export { SharedMap } from './shared/shared-map.js';
 
+export { fileLines, type FileLinesOptions } from './data/lines/file-lines.js';
+export { range } from './data/range.js';
+export { SharedTable, type TableColumn } from './data/table/shared-table.js';
+
 export {
   activeCount,
   currentThread,
@@ -70,7 +74,8 @@ export {
   type TaskOptions,
   ThreadPoolExecutor,
 } from './pool/executor.js';
-export type { MapOptions, MapReduceOptions, StreamOptions, StreamSource } from './pool/data-calls.js';
+export type { AsyncForRangeOptions, ForRangeOptions } from './pool/for-range.js';
+export type { FoldOptions, MapOptions, MapReduceOptions, StreamOptions, StreamSource } from './pool/data-calls.js';
 export type { MapProgress } from './pool/map/plan.js';
 export type { MapResults } from './pool/map/results.js';
 export type { PoolStats } from './pool/state/stats.js';

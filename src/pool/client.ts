@@ -12,6 +12,7 @@ import { terminateRecord } from '../thread/slots.js';
 import { giveHeadStart } from './head-start.js';
 import { newHandle } from './state/lifetime.js';
 import type { Items } from './input/items.js';
+import { cutInput } from './map/cutting.js';
 import { OpenMap } from './map/open-map.js';
 import type { MapPlan } from './map/plan.js';
 import { PoolState } from './state/pool-state.js';
@@ -43,14 +44,16 @@ export class PoolClient {
     if (isNew) collect();
   }
 
-  map(fn: Function, items: Items, plan: MapPlan): OpenMap {
+  map(fn: Function, input: Items, wanted: MapPlan): OpenMap {
     checkFunction('fn', fn);
     for (const map of this.#maps) {
       map.collect();
       if (map.isComplete) this.#maps.delete(map);
       else map.countReadAhead();
     }
-    giveHeadStart(this.pool, Array.isArray(items) ? Math.min(items.length, plan.bufferSize || Infinity) : 1);
+    const { items, plan } = cutInput(input, wanted, this.pool);
+    const count = plan.cut?.parts ?? (Array.isArray(items) ? items.length : 1);
+    giveHeadStart(this.pool, Math.min(count, plan.bufferSize || Infinity));
     const map = new OpenMap(this.pool, fn, items, plan, this);
     this.#maps.add(map);
     return map;
@@ -159,6 +162,6 @@ export class PoolClient {
     collect();
     runCallbacks();
     // A fold reports from its future, which takes an error of `onProgress`.
-    for (const map of this.#maps) if (!map.plan.combine) map.reportProgress();
+    for (const map of this.#maps) if (!map.plan.fold) map.reportProgress();
   }
 }

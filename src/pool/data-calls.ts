@@ -1,10 +1,11 @@
-/** `map`, `mapReduce` and `stream`: their options, and the checks that come before they start. */
+/** `map`, `mapReduce`, `fold` and `stream`: their options, and the checks that come before they start. */
 import {
   checkArray,
   checkFunction,
   checkInteger,
   checkOptional,
   checkOptions,
+  isAsyncFunction,
   wrongType,
 } from '../core/base/checks.js';
 import { checkSignal, checkTimeout, now, timeoutOf } from '../core/base/deadline.js';
@@ -13,8 +14,8 @@ import { type Future, futureFor } from '../future/future.js';
 import type { RequiredArgs } from '../thread/thread.js';
 import type { PoolClient } from './client.js';
 import type { Items } from './input/items.js';
-import { Reduction } from './map/futures.js';
-import type { MapProgress } from './map/plan.js';
+import { Reduction, type ReductionPlan } from './map/futures.js';
+import type { FoldPlan, MapProgress } from './map/plan.js';
 import { MapReader, type MapResults } from './map/results.js';
 import { StreamReader } from './stream.js';
 import { type Combine, COMBINE_IS_ASYNC } from './state/fold.js';
@@ -49,6 +50,18 @@ export interface MapReduceOptions<R> {
   onProgress?: ((progress: MapProgress) => void) | undefined;
 }
 
+/** The functions and options of `fold`. */
+export interface FoldOptions<T, Acc> extends Omit<MapReduceOptions<Acc>, 'initial'> {
+  /** Makes an empty accumulator. Each run of neighbouring items starts from a new one. */
+  create: () => Acc;
+  /** Adds one item, and returns the accumulator, which it may change. It may be async. */
+  add: (accumulator: Acc, item: T) => Acc | PromiseLike<Acc>;
+  /** Joins the accumulators of two neighbouring runs, on the calling thread. It may change and return the first. */
+  combine: (a: Acc, b: Acc) => Acc;
+  /** A copy of it comes before the first accumulator, once. Default: none. */
+  initial?: Acc | undefined;
+}
+
 /** A generator function, plain or async, or any function that gives an iterable. */
 export type StreamSource<A extends readonly unknown[], T> = (
   ...args: A
@@ -71,6 +84,9 @@ interface StreamSettings<A extends readonly unknown[], T> {
 }
 
 const DEFAULT_STREAM_BUFFER = 16;
+const REDUCTION_OPTIONS = ['initial', 'chunkSize', 'timeout', 'signal', 'onProgress'];
+/** A larger `initial` is not sent to the workers just to check `combine`. */
+const MOST_ENTRIES_SENT = 64;
 
 /** @internal Checks a size. Returns 0, which stands for the default, if it was left out. */
 export function sizeOption(name: string, size: number | undefined): number {
@@ -103,25 +119,48 @@ export function startMapReduce<R>(
   items: Items,
   options?: MapReduceOptions<R>,
 ): Future<R> {
-  const timeout = timeoutOf(options, 'zero', ['initial', 'chunkSize', 'timeout', 'signal', 'onProgress']);
+  checkOptions(options, REDUCTION_OPTIONS);
+  const initial = options?.initial;
+  const fold = { combine: combine as Combine, initial: isSmall(initial) ? initial : undefined };
+  return startReduction(client, fn, items, { fold, combine: fold.combine }, options);
+}
+
+function isSmall(value: unknown): boolean {
+  if (Object(value) !== value) return true;
+  const { size, length } = value as { size?: unknown; length?: unknown };
+  return Number(size ?? length ?? Object.keys(value as object).length) <= MOST_ENTRIES_SENT;
+}
+
+/** @internal */
+export function startFold<T, Acc>(client: PoolClient, items: Items, options: FoldOptions<T, Acc>): Future<Acc> {
+  checkOptions(options ?? null, ['create', 'add', 'combine', ...REDUCTION_OPTIONS]);
+  const { create, add, combine } = options;
+  checkFunction('create', create);
+  checkFunction('add', add);
+  if (isAsyncFunction(create)) throw new TypeError('create must return an accumulator, not a promise');
+  return startReduction(client, add, items, { fold: { create }, combine: combine as Combine, create }, options);
+}
+
+/** @param functions `fold` is what the workers get, and the others are used on this thread. */
+function startReduction<R>(
+  client: PoolClient,
+  fn: Function,
+  items: Items,
+  { fold, combine, create }: Pick<ReductionPlan, 'combine' | 'create'> & { fold: FoldPlan },
+  options: MapReduceOptions<R> = {},
+): Future<R> {
+  const timeout = checkTimeout(options.timeout, 'zero');
   const deadline = now() + timeout;
-  const { chunkSize, signal, onProgress } = options ?? {};
+  const { signal, onProgress } = options;
   checkFunction('combine', combine);
-  if (Reflect.get(combine, Symbol.toStringTag) === 'AsyncFunction') throw new TypeError(COMBINE_IS_ASYNC);
+  if (isAsyncFunction(combine)) throw new TypeError(COMBINE_IS_ASYNC);
   checkOptional('onProgress', onProgress, 'function');
   checkSignal(signal);
   // `combine` may change it, and the caller may use it again.
-  const initial = consume(encode(options?.initial, 'initial', Readers.Many), Readers.Many);
-  const map = client.map(fn, items, {
-    chunkSize: sizeOption('chunkSize', chunkSize),
-    bufferSize: 0,
-    isOrdered: true,
-    timeout,
-    signal,
-    onProgress,
-    combine: combine as Combine,
-  });
-  return futureFor(new Reduction(map, initial, deadline));
+  const initial = consume(encode(options.initial, 'initial', Readers.Many), Readers.Many);
+  const chunkSize = sizeOption('chunkSize', options.chunkSize);
+  const map = client.map(fn, items, { chunkSize, bufferSize: 0, isOrdered: true, timeout, signal, onProgress, fold });
+  return futureFor(new Reduction(map, { combine, create, initial, deadline }));
 }
 
 /** @internal */

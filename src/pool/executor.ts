@@ -18,14 +18,17 @@ import type { RequiredArgs } from '../thread/thread.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
 import {
+  type FoldOptions,
   type MapOptions,
   type MapReduceOptions,
+  startFold,
   startMap,
   startMapReduce,
   startStream,
   type StreamOptions,
   type StreamSource,
 } from './data-calls.js';
+import { type AsyncForRangeOptions, forRange, forRangeAsync, type ForRangeOptions } from './for-range.js';
 import type { MapResults } from './map/results.js';
 import { newHandle, poolOfHandle } from './state/lifetime.js';
 import { type PoolStats, statsOf } from './state/stats.js';
@@ -177,6 +180,29 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
     options?: MapReduceOptions<R>,
   ): Future<R> {
     return startMapReduce(this.#client, fn, combine, items, options);
+  }
+
+  /**
+   * Counts or groups items. Workers `add` runs of neighbouring items to accumulators from `create`, and those are joined
+   * in order with `combine`. With no items it gives `create()`. Any failure stops the rest.
+   * @example const count = await pool.fold(lines, { create: () => 0, add: (n) => n + 1, combine: (a, b) => a + b });
+   */
+  fold<T, Acc>(items: Iterable<T> | AsyncIterable<T>, options: FoldOptions<T, Acc>): Future<Acc> {
+    return startFold(this.#client, items, options);
+  }
+
+  /**
+   * Calls `fn(from, to)` for parts that cover 0 up to `n` exactly once, and blocks until all are done. This thread runs
+   * parts too, in the place of one worker. It is for loops over a `sharedArray`.
+   * @example pool.forRange(cells.length, (from, to) => { for (let i = from; i < to; i++) cells[i] = Math.sqrt(i); });
+   */
+  forRange(n: number, fn: (from: number, to: number) => void, options?: ForRangeOptions): void {
+    forRange(this.#client, n, fn, options);
+  }
+
+  /** The async twin of `forRange`. Only the workers run parts. */
+  forRangeAsync(n: number, fn: (from: number, to: number) => void, options?: AsyncForRangeOptions): Promise<void> {
+    return forRangeAsync(this.#client, n, fn, options);
   }
 
   /**

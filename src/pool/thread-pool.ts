@@ -3,12 +3,14 @@ import { inspect } from 'node:util';
 import { checkArray, checkFunction, checkInteger, checkOptions } from '../core/base/checks.js';
 import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { ThreadError } from '../core/base/errors.js';
+import { isSplittable } from '../data/splitting.js';
 import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
 import { clientOf, executorFor, POOL_OPTIONS, type PoolOptions, ThreadPoolExecutor } from './executor.js';
 import {
+  type FoldOptions,
   type MapOptions,
   type MapReduceOptions,
   sizeOption,
@@ -16,6 +18,7 @@ import {
   type StreamOptions,
   type StreamSource,
 } from './data-calls.js';
+import type { AsyncForRangeOptions, ForRangeOptions } from './for-range.js';
 import type { Items } from './input/items.js';
 import type { MapResults } from './map/results.js';
 import { WholeMap } from './map/futures.js';
@@ -23,7 +26,7 @@ import { WholeMap } from './map/futures.js';
 /** The options of a `ThreadPool`'s maps. */
 export type ChunkOptions = Pick<MapOptions, 'chunkSize'>;
 
-/** The `bufferSize` that lets an async input be read to its end. */
+/** The `bufferSize` that lets any other input be read to its end. */
 const UNBOUNDED = 2 ** 30;
 
 /** The executor for the next `ThreadPool` that is made, while one that was sent is unpacked. */
@@ -110,9 +113,9 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   ): Future<R> {
     checkOptions(options, ['chunkSize']);
     const chunkSize = sizeOption('chunkSize', options?.chunkSize);
-    const isBlocking = Symbol.iterator in Object(items);
-    const all = isBlocking && !Array.isArray(items) ? [...(items as Iterable<unknown>)] : items;
-    const bufferSize = isBlocking ? 0 : UNBOUNDED;
+    const isReadNow = Symbol.iterator in Object(items) && !isSplittable(items);
+    const all = isReadNow && !Array.isArray(items) ? [...(items as Iterable<unknown>)] : items;
+    const bufferSize = isReadNow ? 0 : UNBOUNDED;
     const plan = { chunkSize, bufferSize, isOrdered: true, timeout: Infinity, isSpread, isWhole: true };
     return futureFor(new WholeMap(clientOf(this.#executor).map(fn, all, plan)));
   }
@@ -155,6 +158,21 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     options?: MapReduceOptions<R>,
   ): Future<R> {
     return this.#executor.mapReduce(fn, combine, items, options);
+  }
+
+  /** As `ThreadPoolExecutor#fold`. */
+  fold<T, Acc>(items: Iterable<T> | AsyncIterable<T>, options: FoldOptions<T, Acc>): Future<Acc> {
+    return this.#executor.fold(items, options);
+  }
+
+  /** As `ThreadPoolExecutor#forRange`. */
+  forRange(n: number, fn: (from: number, to: number) => void, options?: ForRangeOptions): void {
+    this.#executor.forRange(n, fn, options);
+  }
+
+  /** The async twin of `forRange`. */
+  forRangeAsync(n: number, fn: (from: number, to: number) => void, options?: AsyncForRangeOptions): Promise<void> {
+    return this.#executor.forRangeAsync(n, fn, options);
   }
 
   /** As `ThreadPoolExecutor#stream`. */

@@ -117,11 +117,11 @@ test('no files import each other, not even for types', () => {
 test('the exports are these, and no others', () => {
   const names = `AtomicInt Barrier BoundedSemaphore BrokenBarrierError BrokenExecutorError CancelledError Condition
     DaemonThread DeadlockError EmptyError Event EventLoopThread ExpiringTaskThread FullError FunctionThread Future
-    InterruptedError LifoQueue Lock OwnerDiedError PriorityQueue Queue RLock RWLock Semaphore SendError Shared SharedMap
+    InterruptedError LifoQueue Lock OwnerDiedError PriorityQueue Queue RLock RWLock Semaphore SendError Shared SharedMap SharedTable
     ShutDownError TaskThread Thread ThreadDiedError ThreadError ThreadPool ThreadPoolExecutor TimeoutError Timer
     activeCount asCompleted cancelSignal checkCancelled constant criticalSection currentThread defaultExceptHook dumpThreads
-    enumerate everywhere exitThread findDeadlocks getIdent getNativeId getProfile getTrace imported interruptMain local mainThread
-    recordTimeline scope scopeAsync select selectAsync sendable setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync`;
+    enumerate everywhere exitThread fileLines findDeadlocks getIdent getNativeId getProfile getTrace imported interruptMain local mainThread
+    range recordTimeline scope scopeAsync select selectAsync sendable setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync`;
   assert.deepEqual(Object.keys(treadle), names.split(/\s+/));
 });
 

@@ -56,9 +56,14 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }
 
+/** Whether it was declared `async`. */
+export function isAsyncFunction(fn: Function): boolean {
+  return (fn as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction';
+}
+
 /** Calls a function that has to finish before it returns. One declared `async` is refused before it runs. */
 export function callSync<A extends unknown[], R>(refusal: string, fn: (...args: A) => R, ...args: A): R {
-  if ((fn as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction') throw new TypeError(refusal);
+  if (isAsyncFunction(fn)) throw new TypeError(refusal);
   const result = fn(...args);
   if (isThenable(result)) throw new TypeError(refusal);
   return result;

@@ -6,7 +6,7 @@ import { mySlot, unpark } from '../../core/memory/thread-table.js';
 import { expectCallback } from '../../future/inbox.js';
 import { FutureState, Outcome } from '../../future/outcome.js';
 import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';
-import { COMBINE_IS_ASYNC } from '../state/fold.js';
+import { type Combine, COMBINE_IS_ASYNC } from '../state/fold.js';
 import type { OpenMap } from './open-map.js';
 import { Failed, FOLDED } from './result-buffer.js';
 
@@ -14,14 +14,14 @@ import { Failed, FOLDED } from './result-buffer.js';
 abstract class MapFuture extends FutureState {
   protected readonly map: OpenMap;
   /** The call, as messages name it. */
-  readonly #name: string;
+  protected readonly name: string;
   #isAdvancing = false;
   #stopHelping: (() => void) | undefined;
 
   constructor(map: OpenMap, name: string) {
     super();
     this.map = map;
-    this.#name = name;
+    this.name = name;
     map.markAttended();
     map.subscribe(() => this.poll());
   }
@@ -36,7 +36,7 @@ abstract class MapFuture extends FutureState {
     try {
       this.advance();
     } catch (error) {
-      const heading = `A ${this.#name} failed, and nobody read the error:\n`;
+      const heading = `A ${this.name} failed, and nobody read the error:\n`;
       this.fail(new Failed(error, fileFailure(heading, describeError(error))));
     } finally {
       this.#isAdvancing = false;
@@ -48,7 +48,7 @@ abstract class MapFuture extends FutureState {
     try {
       this.map.cancel();
     } catch (error) {
-      reportFailure(`Closing the input of a ${this.#name} failed:\n`, error);
+      reportFailure(`Closing the input of a ${this.name} failed:\n`, error);
     }
   }
 
@@ -99,6 +99,7 @@ export class WholeMap extends MapFuture {
   protected advance(): void {
     const { map } = this;
     map.collect();
+    map.feed();
     const failed = map.results.moveTo(this.#results);
     if (failed) {
       this.#results = [];
@@ -112,16 +113,25 @@ export class WholeMap extends MapFuture {
   }
 }
 
-/** A `mapReduce`. It feeds the input, and joins the workers' partial results in order. */
+export interface ReductionPlan {
+  readonly combine: Combine;
+  /** What comes before the first result, or `undefined` for nothing. */
+  readonly initial?: unknown;
+  /** Only a `fold` has it. It gives the total of no items. */
+  readonly create?: () => unknown;
+  readonly deadline: number;
+}
+
+/** A `mapReduce` or a `fold`. It feeds the input, and joins the workers' partial results in order. */
 export class Reduction extends MapFuture {
-  readonly #deadline: number;
+  readonly #plan: ReductionPlan;
   #total: unknown;
   #hasTotal: boolean;
 
-  /** @param initial `undefined` for none. */
-  constructor(map: OpenMap, initial: unknown, deadline: number) {
-    super(map, 'mapReduce');
-    this.#deadline = deadline;
+  constructor(map: OpenMap, plan: ReductionPlan) {
+    super(map, plan.create ? 'fold' : 'mapReduce');
+    const { initial } = plan;
+    this.#plan = plan;
     this.#total = initial;
     this.#hasTotal = initial !== undefined;
     // It goes on while nobody waits for it.
@@ -136,9 +146,9 @@ export class Reduction extends MapFuture {
     do {
       map.collect();
       const failed = results.findFailure() ?? pages.takeFailure();
-      if ((failed || !map.isComplete) && now() >= this.#deadline) {
+      if ((failed || !map.isComplete) && now() >= this.#plan.deadline) {
         failed?.read();
-        throw new TimeoutError(`The mapReduce did not finish in ${map.plan.timeout} ms`);
+        throw new TimeoutError(`The ${this.name} did not finish in ${map.plan.timeout} ms`);
       }
       if (failed) return this.fail(failed);
       while (!results.isEmpty) this.#add(map.takeResult());
@@ -148,13 +158,20 @@ export class Reduction extends MapFuture {
     // A wait in the user's code takes this thread off the gate of the wait around it, which must then enter again.
     if (pages.epoch !== epoch || pages.submitted !== submitted) unpark(mySlot);
     if (!map.isComplete || this.outcome !== Outcome.None) return;
-    if (!this.#hasTotal) throw new TypeError('mapReduce has no items to combine. Give it { initial }');
-    this.settle(Outcome.Value, this.#total);
+    const { create } = this.#plan;
+    if (!this.#hasTotal && !create) throw new TypeError('mapReduce has no items to combine. Give it { initial }');
+    this.settle(Outcome.Value, this.#hasTotal ? this.#total : create!());
   }
 
   #add(partial: unknown): void {
     if (partial === FOLDED) return;
-    this.#total = this.#hasTotal ? callSync(COMBINE_IS_ASYNC, this.map.plan.combine!, this.#total, partial) : partial;
+    const { combine, create } = this.#plan;
+    const total = this.#hasTotal ? callSync(COMBINE_IS_ASYNC, combine, this.#total, partial) : partial;
+    if (create && total === undefined && this.#total !== undefined)
+      throw new TypeError(
+        'combine returned undefined. It must return the accumulator, also when it has changed it in place',
+      );
+    this.#total = total;
     this.#hasTotal = true;
   }
 
@@ -165,6 +182,6 @@ export class Reduction extends MapFuture {
 
   /** Unlike a task, it can be cancelled while it runs. */
   cancel(): void {
-    this.fail(Failed.cancelled(new CancelledError('The mapReduce was cancelled')));
+    this.fail(Failed.cancelled(new CancelledError(`The ${this.name} was cancelled`)));
   }
 }

@@ -22,7 +22,8 @@ const LARGEST_PAGE = 2 ** 22;
 /** The map that an intake works for. */
 export interface IntakeOwner {
   readonly plan: MapPlan;
-  readonly total: number | undefined;
+  /** How many items the feeder will read, if that is known. */
+  readonly inputLength: number | undefined;
   readonly pages: PageList;
   readonly readAhead: ReadAhead;
   /** A batch has been submitted, or the input has ended. */
@@ -50,7 +51,8 @@ export class Intake implements Scheduler {
   constructor(map: IntakeOwner, fn: Function, reading: Reading) {
     this.feeder = new Feeder(reading, this);
     this.#map = map;
-    this.#unchecked = fn;
+    // The first argument of a `fold`'s function is no item.
+    this.#unchecked = map.plan.fold?.create ? undefined : fn;
     this.#setPageSize(map.readAhead.isAllAtOnce ? FIRST_PAGE : PAGE_CAPACITY);
   }
 
@@ -65,13 +67,13 @@ export class Intake implements Scheduler {
     const { feeder } = this;
     if (!feeder.isOpen || feeder.isRunning) return;
     if (feeder.isAsync) return feeder.feed();
-    const { readAhead, total = Infinity } = this.#map;
-    const left = readAhead.isAllAtOnce ? Infinity : total - feeder.count;
+    const { readAhead, inputLength = Infinity } = this.#map;
+    const left = readAhead.isAllAtOnce ? Infinity : inputLength - feeder.count;
     this.#allowed = Math.min(readAhead.allowance(false), left);
     if (this.#allowed === 0 && left > 0) return;
     feeder.feed();
     // No room may come for the `next` that would only show the end.
-    if (feeder.count === total) feeder.drop();
+    if (feeder.count === inputLength) feeder.drop();
     this.#allowed = 0;
     this.flush();
   }

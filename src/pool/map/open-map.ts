@@ -5,7 +5,8 @@ import { Tie } from '../../core/memory/ties.js';
 import { type Source, sources } from '../../future/inbox.js';
 import { fileFailure } from '../../future/unread-failures.js';
 import type { Feeder } from '../input/feeder.js';
-import { type Items, readingOf, totalOf } from '../input/items.js';
+import { type Items, Reading, readingOf, totalOf } from '../input/items.js';
+import type { Callee } from '../state/map-call.js';
 import { refusalOf } from '../state/pool-errors.js';
 import type { PoolState } from '../state/pool-state.js';
 import { Intake, type IntakeOwner } from './intake.js';
@@ -25,7 +26,9 @@ export class OpenMap implements Source, IntakeOwner {
   /** Kept, so that the pool stays open for the rest of the input. */
   readonly client: object;
   readonly plan: MapPlan;
+  /** The number of the user's items, if that is known. The input has fewer where it was cut into parts. */
   readonly total: number | undefined;
+  readonly inputLength: number | undefined;
   readonly pages: PageList;
   readonly results: ResultBuffer = new ResultBuffer();
   readonly readAhead: ReadAhead;
@@ -43,13 +46,15 @@ export class OpenMap implements Source, IntakeOwner {
   #reported = 0;
 
   constructor(pool: PoolState, fn: Function, items: Items, plan: MapPlan, client: object) {
-    const reading = readingOf(items);
+    const reading = plan.mayBlock ? Reading.Either : readingOf(items);
+    const { cut, fold } = plan;
     if (!pool.isOpen) throw refusalOf(pool);
     this.client = client;
     this.plan = plan;
-    this.total = totalOf(items);
-    this.pages = new PageList(pool, fn, plan);
-    this.readAhead = new ReadAhead(pool, plan, this.total, this.pages, this.results);
+    this.total = cut ? cut.total : totalOf(items);
+    this.inputLength = cut ? cut.parts : this.total;
+    this.pages = new PageList(pool, { fn: fn as Callee, ...fold, positions: cut?.positions, span: cut?.span }, plan);
+    this.readAhead = new ReadAhead(pool, plan, totalOf(items), this.pages, this.results);
     this.#pool = pool;
     this.#intake = new Intake(this, fn, reading);
     this.input = this.#intake.feeder;
@@ -69,7 +74,7 @@ export class OpenMap implements Source, IntakeOwner {
     sources.add(this);
     this.feed();
     if (this.readAhead.isAllAtOnce && this.#intake.failure) throw this.#intake.failure.read();
-    if (this.hasUnreadInput) this.#unreadNotice = fileUnreadNotice(fn, this.input.count);
+    if (this.hasUnreadInput) this.#unreadNotice = fileUnreadNotice(fn, this.plan.listsResults ? 0 : this.input.count);
   }
 
   /** Whether some of the input has not been read, so that the map cannot finish without its reader. */
@@ -94,6 +99,7 @@ export class OpenMap implements Source, IntakeOwner {
           'results, and await on a future',
       );
     }
+    if (!this.isComplete) this.pages.state.markRead();
     this.input.decide(isAsync);
   }
 
@@ -220,6 +226,7 @@ export class OpenMap implements Source, IntakeOwner {
   }
 
   #abort(signal: AbortSignal): void {
+    this.pages.askToStop();
     this.pages.cancel();
     this.#intake.closeOrReport();
     this.#discardResults();

@@ -1,21 +1,43 @@
 /** The owner's side of one page: taking its results out, and giving up on it. */
 import { retain } from '../../core/memory/heap.js';
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
+import { alert } from '../../core/memory/thread-table.js';
 import { consume } from '../../send/message.js';
-import type { Page } from '../state/page.js';
+import { Page } from '../state/page.js';
 import { errorFor } from '../state/pool-errors.js';
 import type { PoolState } from '../state/pool-state.js';
-import { Status } from '../state/work.js';
+import { runnerOf, Status } from '../state/work.js';
 import { helpWithItem } from '../worker/help.js';
+import type { MapPlan } from './plan.js';
 import { Failed, FOLDED, type ResultBuffer } from './result-buffer.js';
 
 function hasOutcome(status: Status): boolean {
   return status !== Status.Pending && status < Status.Dropped;
 }
 
+function readResult(message: number): unknown {
+  try {
+    return consume(message);
+  } catch (error) {
+    return new Failed(error);
+  }
+}
+
+/** If the error cannot be read, the error about that takes its place. */
+function readError(message: number): unknown {
+  try {
+    return consume(message);
+  } catch (error) {
+    return error;
+  }
+}
+
 export class OwnedPage {
   readonly #pool: PoolState;
   readonly #page: Page;
+  readonly #plan: MapPlan;
+  /** How many of the map's items come before it. */
+  readonly #offset: number;
   readonly #count: number;
   readonly #holding: number;
   /** Every item before this one has been taken out. */
@@ -26,7 +48,9 @@ export class OwnedPage {
   #helpedUpTo = 0;
 
   /** Takes over the reference to the page, which has been filled. */
-  constructor(pool: PoolState, page: Page) {
+  constructor(pool: PoolState, page: Page, plan: MapPlan, offset: number) {
+    this.#plan = plan;
+    this.#offset = offset;
     this.#pool = pool;
     this.#page = page;
     this.#count = page.count;
@@ -46,16 +70,44 @@ export class OwnedPage {
     return this.#first === this.#count;
   }
 
-  /** Moves out the results that are ready: all of them, or those that have none missing before them. */
-  moveResults(results: ResultBuffer, isOrdered: boolean): void {
+  /**
+   * Moves out the results that are ready: all of them, or those that have none missing before them. It passes over
+   * items that were dropped beyond a failure. Returns how many items it took.
+   */
+  moveResults(results: ResultBuffer): number {
+    const { isOrdered, listsResults } = this.#plan;
     const end = isOrdered ? this.#count : this.#startedUpTo;
+    let taken = 0;
     for (let index = this.#first; index < end; index++) {
       const status = this.#page.statusOf(index);
-      if (hasOutcome(status)) results.push(this.#take(index, status));
-      else if (isOrdered) return;
-      else if (status !== Status.Dropped) continue;
+      if (hasOutcome(status)) {
+        if (listsResults && status <= Status.Error) this.#moveList(index, status, results);
+        else results.push(this.#take(index, status));
+        taken++;
+      } else if (status !== Status.Dropped) {
+        if (isOrdered) break;
+        continue;
+      }
       if (index === this.#first) this.#first++;
     }
+    return taken;
+  }
+
+  /** Moves out the results of a part. If it has failed, the last of them is the error. */
+  #moveList(index: number, status: Status, results: ResultBuffer): void {
+    const list = new Page(this.#page.messageOf(index));
+    const holding = hold(list.at);
+    const errorAt = status === Status.Error ? list.count - 1 : -1;
+    const entry = status === Status.Error ? this.#page.failureOf(index) : 0;
+    this.#page.markTaken(index);
+    for (let i = 0; i < list.count; i++) {
+      const message = list.messageOf(i);
+      list.markTaken(i);
+      if (i === errorAt) results.push(new Failed(readError(message), entry));
+      else results.push(message === 0 ? list.numberOf(i) : readResult(message));
+    }
+    list.markEmptied();
+    releaseHolding(holding);
   }
 
   /** Takes out the first item that has failed, even if some before it are not done. */
@@ -83,12 +135,10 @@ export class OwnedPage {
     if (status === Status.Cancelled) return Failed.cancelled(errorFor(pool, status, 0));
     const entry = status === Status.Error || status === Status.Died ? this.#page.failureOf(index) : 0;
     if (status !== Status.Value && status !== Status.Error) return new Failed(errorFor(pool, status, entry), entry);
-    try {
-      const value = consume(this.#page.messageOf(index));
-      return status === Status.Value ? value : new Failed(value, entry);
-    } catch (error) {
-      return new Failed(error, entry);
-    }
+    if (status === Status.Value) return readResult(this.#page.messageOf(index));
+    const error = readError(this.#page.messageOf(index));
+    this.#plan.locate?.(error, this.#offset + index);
+    return new Failed(error, entry);
   }
 
   /** The index of the first item with this status, or -1. */
@@ -106,6 +156,21 @@ export class OwnedPage {
     this.#helpedUpTo = index + 1;
     helpWithItem(this.#pool, this.#page, index);
     return true;
+  }
+
+  /** Makes the workers that run its items look for a request to stop. */
+  alertRunners(): void {
+    for (let index = this.#first; index < this.#count; index++) {
+      const runner = runnerOf(this.#page.statusOf(index));
+      if (runner !== undefined) alert(runner);
+    }
+  }
+
+  withdrawPending(): void {
+    for (const index of this.#page.pendingIn(this.#first, this.#count)) {
+      if (this.#page.tryEndPending(index, Status.Dropped, 0)) this.#pool.madeRoom();
+    }
+    while (!this.isEmptied && this.#page.statusOf(this.#first) === Status.Dropped) this.#first++;
   }
 
   /** Lets go of the page. Items that have not started are cancelled, and a running one's worker frees its result. */

@@ -1,8 +1,8 @@
 /** A map's work on its pool: the state that its workers share, and the pages whose results have not all come out. */
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { nearest } from '../../core/memory/wide-count.js';
-import { begin, finish, putCallee, Readers } from '../../send/message.js';
 import { cancelFold, endFoldClock, startFoldClock } from '../state/fold.js';
+import { encodeMapCall, type MapCall } from '../state/map-call.js';
 import { MapState } from '../state/map-state.js';
 import { Page } from '../state/page.js';
 import { refusalOf } from '../state/pool-errors.js';
@@ -13,25 +13,19 @@ import { OwnedPage } from './owned-page.js';
 import type { MapPlan } from './plan.js';
 import type { Failed, ResultBuffer } from './result-buffer.js';
 
-function encodeCall(fn: Function, combine: Function | undefined): number {
-  const encoder = begin(Readers.Many);
-  putCallee(encoder, fn);
-  if (combine) putCallee(encoder, combine, 'combine');
-  return finish(encoder);
-}
-
 export class PageList {
   /** How many items have been submitted. */
   submitted = 0;
+  /** How many of them have had their outcomes moved out. */
+  moved = 0;
   /** The shared epoch, as of the last move of results. */
   epoch = 0;
   /** Whether it has let go of the shared state, so that no more results will come. */
   isEnded = false;
+  readonly state: MapState;
   readonly #pool: PoolState;
-  readonly #isOrdered: boolean;
-  readonly #isFold: boolean;
+  readonly #plan: MapPlan;
   readonly #hasClock: boolean;
-  readonly #state: MapState;
   readonly #holding: number;
   readonly #pages: OwnedPage[] = [];
   #completedAtEnd = 0;
@@ -39,17 +33,18 @@ export class PageList {
   /** Whether the pool is broken, and all the pages so far have been failed for that. */
   #isFailedAsBroken = false;
 
-  constructor(pool: PoolState, fn: Function, plan: MapPlan) {
-    const { chunkSize, combine, timeout, isSpread = false } = plan;
-    const isFold = combine !== undefined;
+  constructor(pool: PoolState, call: MapCall, plan: MapPlan) {
+    const { chunkSize, timeout, listsResults, isSpread = false } = plan;
+    const isFold = plan.fold !== undefined;
+    const hasLimit = timeout !== Infinity || plan.signal !== undefined;
+    const settings = { call: encodeMapCall(call), chunkSize, isSpread, isFold, hasLimit, listsResults };
     this.#pool = pool;
-    this.#isOrdered = plan.isOrdered;
-    this.#isFold = isFold;
+    this.#plan = plan;
     this.#hasClock = isFold && timeout !== Infinity;
-    this.#state = MapState.create({ call: encodeCall(fn, combine), chunkSize, isSpread, isFold }, pool.maxWorkers);
-    this.#holding = hold(this.#state.at);
+    this.state = MapState.create(settings, pool.maxWorkers);
+    this.#holding = hold(this.state.at);
     if (isFold && plan.onProgress) this.isEager = true;
-    if (this.#hasClock) startFoldClock(pool, this.#state, timeout);
+    if (this.#hasClock) startFoldClock(pool, this.state, timeout);
   }
 
   get isEmpty(): boolean {
@@ -63,30 +58,31 @@ export class PageList {
 
   /** How many items have finished or failed. */
   get completed(): number {
-    return this.isEnded ? this.#completedAtEnd : nearest(this.submitted, this.#state.completed);
+    if (this.isEnded) return this.#completedAtEnd;
+    return nearest(Math.round(this.moved * (this.#plan.cut?.itemsInPart ?? 1)), this.state.completed);
   }
 
   /** How many items a worker now takes at a time. */
   get chunkSize(): number {
-    return this.isEnded ? 1 : this.#state.chunkSize;
+    return this.isEnded ? 1 : this.state.chunkSize;
   }
 
   get hasNews(): boolean {
-    if (this.isEnded || this.#state.epoch !== this.epoch) return true;
+    if (this.isEnded || this.state.epoch !== this.epoch) return true;
     return this.#pool.health === Health.Broken && !this.#isFailedAsBroken;
   }
 
   /** Makes the workers announce each item, and not only whole chunks. */
   set isEager(isEager: boolean) {
-    if (!this.isEnded) this.#state.isEager = isEager;
+    if (!this.isEnded) this.state.isEager = isEager;
   }
 
   /** Submits the first `count` items, each a message or else a number, as one page. It takes over the messages. */
   submit(messages: readonly number[], numbers: readonly number[], count: number): void {
-    const page = Page.create(this.#state, count);
+    const page = Page.create(this.state, count, this.submitted);
     for (let index = 0; index < count; index++) page.setInput(index, messages[index], numbers[index]);
     page.count = count;
-    this.#pages.push(new OwnedPage(this.#pool, page));
+    this.#pages.push(new OwnedPage(this.#pool, page, this.#plan, this.submitted));
     this.submitted += count;
     this.#isFailedAsBroken = false;
     try {
@@ -100,17 +96,17 @@ export class PageList {
   /** Moves out the results that are ready and whose turn it is. */
   moveResults(results: ResultBuffer): void {
     this.#isFailedAsBroken = this.#pool.failWorkIfBroken();
-    this.epoch = this.#state.epoch;
+    this.epoch = this.state.epoch;
     const pages = this.#pages;
     let index = 0;
     while (index < pages.length && !pages[index].isUntouched) {
       const page = pages[index];
-      page.moveResults(results, this.#isOrdered);
+      this.moved += page.moveResults(results);
       if (page.isEmptied) {
         this.#hasEmptiedPage = true;
         pages.splice(index, 1);
         page.release();
-      } else if (this.#isOrdered) return;
+      } else if (this.#plan.isOrdered) return;
       else index++;
     }
   }
@@ -143,9 +139,26 @@ export class PageList {
     return this.#pages.some((page) => page.indexOf(RUNNING_HERE) >= 0);
   }
 
+  /** Asks the running items to stop. Only a fold's worker is replaced if it does not. */
+  askToStop(): void {
+    if (this.isEnded) return;
+    if (this.#plan.fold) cancelFold(this.#pool, this.state);
+    else if (this.state.tryAskToStop()) for (const page of this.#pages) page.alertRunners();
+  }
+
+  /** Takes back the items that have not started, as if they had never been submitted. */
+  withdrawPending(): void {
+    for (const page of this.#pages.splice(0)) {
+      page.withdrawPending();
+      if (page.isEmptied) page.release();
+      else this.#pages.push(page);
+    }
+  }
+
   /** Cancels the items that have not started, and drops the others. A fold's running items are asked to stop. */
   cancel(): void {
-    if (this.#isFold && !this.isEnded) cancelFold(this.#pool, this.#state);
+    if (this.#plan.fold) this.askToStop();
+    if (!this.isEmpty) this.state.markLeft();
     for (const page of this.#pages.splice(0)) page.release();
   }
 
@@ -162,7 +175,7 @@ export class PageList {
   end(): void {
     this.#completedAtEnd = this.completed;
     this.isEnded = true;
-    if (this.#hasClock) endFoldClock(this.#state);
+    if (this.#hasClock) endFoldClock(this.state);
     releaseHolding(this.#holding);
   }
 }

@@ -26,6 +26,8 @@ export class ReadAhead {
   readonly #pages: PageList;
   readonly #results: ResultBuffer;
   readonly #bufferSize: number;
+  /** More than 1 where each item is a part of a file. */
+  readonly #resultsAnItem: number;
   /** The size of the last item that was no number, or 0 if it was neither text nor bytes. */
   #itemBytes = 0;
   #countedBytes = 0;
@@ -36,6 +38,7 @@ export class ReadAhead {
     this.#pages = pages;
     this.#results = results;
     this.#bufferSize = plan.bufferSize;
+    this.#resultsAnItem = plan.listsResults ? plan.cut!.itemsInPart : 1;
     if (plan.bufferSize === 0 && !plan.isWhole && total && !hasRoom(pool, total - 1))
       this.#bufferSize = pool.maxPending + pool.maxWorkers * (plan.chunkSize || 1);
     this.isAllAtOnce = total !== undefined && this.#bufferSize === 0;
@@ -43,7 +46,8 @@ export class ReadAhead {
 
   /** How many items have been submitted whose results have not been taken. */
   get #ahead(): number {
-    return this.#pages.submitted - this.#results.taken;
+    const { submitted, moved } = this.#pages;
+    return submitted - moved + Math.ceil(this.#results.size / this.#resultsAnItem);
   }
 
   noteSizeOf(item: unknown): void {
@@ -53,16 +57,16 @@ export class ReadAhead {
 
   /** The most items to be ahead. */
   #limit(isAsync: boolean): number {
-    const { chunkSize, combine } = this.#plan;
+    const { chunkSize, fold } = this.#plan;
     const workers = this.#pool.maxWorkers;
     if (this.#bufferSize !== 0) return this.#bufferSize;
     if (chunkSize !== 0) return chunkSize * workers * CHUNKS_AHEAD;
     const least = workers * CHUNKS_AHEAD;
     // The first items of an async input may be of any size.
     if (isAsync && this.#pages.submitted === 0) return least;
-    const wanted = this.#pages.chunkSize * workers * (combine ? FOLDED_CHUNKS_AHEAD : CHUNKS_AHEAD);
+    const wanted = this.#pages.chunkSize * workers * (fold ? FOLDED_CHUNKS_AHEAD : CHUNKS_AHEAD);
     const fitting = Math.floor(MOST_BYTES_AHEAD / this.#itemBytes);
-    return Math.max(least, Math.min(wanted, fitting, MOST_AHEAD));
+    return Math.max(least, Math.min(wanted, fitting, Math.floor(MOST_AHEAD / this.#resultsAnItem)));
   }
 
   /**

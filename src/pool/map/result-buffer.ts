@@ -48,10 +48,12 @@ export class Failed {
 }
 
 export class ResultBuffer {
-  /** How many results have been taken, in all. */
-  taken = 0;
   #results: unknown[] = [];
   #next = 0;
+
+  get size(): number {
+    return this.#results.length - this.#next;
+  }
 
   get isEmpty(): boolean {
     return this.#next === this.#results.length;
@@ -66,7 +68,6 @@ export class ResultBuffer {
     const result = this.#results[this.#next];
     this.#results[this.#next] = undefined;
     this.#next++;
-    this.taken++;
     if (this.isEmpty) this.forget();
     return result;
   }
@@ -85,7 +86,6 @@ export class ResultBuffer {
   putBack(results: unknown[]): void {
     this.#results = results.concat(this.#results.slice(this.#next));
     this.#next = 0;
-    this.taken -= results.length;
   }
 
   findFailure(): Failed | undefined {

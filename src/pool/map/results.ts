@@ -76,7 +76,7 @@ class MapCursor implements Cursor {
       try {
         map.collectUnannounced();
         if (this.#look() || (timeout === 0 && until < this.#deadline)) return;
-        if (timeout === 0) throw new TimeoutError(`The map did not finish in ${map.plan.timeout} ms`);
+        if (timeout === 0) this.#timeOut();
         yield new Wait(nextNewsOf(map), timeLeft(deadline));
       } finally {
         pages.isEager = false;
@@ -84,10 +84,17 @@ class MapCursor implements Cursor {
     }
   }
 
+  #timeOut(): never {
+    this.#map.pages.askToStop();
+    throw new TimeoutError(`The map did not finish in ${this.#map.plan.timeout} ms`);
+  }
+
   /** Collects and reports progress. Returns whether there is a result, or none is to come. */
   #look(): boolean {
     const map = this.#map;
     map.collect();
+    // Parts with no lines make room, and give no result after which the reader would feed the map.
+    if (map.plan.listsResults) map.feed();
     map.reportProgress();
     return !map.results.isEmpty || map.isComplete;
   }

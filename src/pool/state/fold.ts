@@ -19,6 +19,8 @@ export function stopFold(pool: PoolState, map: MapState, evict: ClockService['ev
     alert(slot);
     evict(retain(pool.at), retain(map.at), guard.at, slot);
   }
+  // The caller of a `forRange` runs parts too.
+  alert(map.owner);
   map.announce();
 }
 

@@ -5,7 +5,7 @@ import { mem } from '../../core/memory/memory.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
 import { Guard } from './guard.js';
-import { WorkKind } from './work.js';
+import { trySwap, WorkKind } from './work.js';
 
 const enum Word {
   /** The one block that it holds. */
@@ -18,12 +18,25 @@ const enum Word {
   IsSpread,
   IsEager,
   Stop,
+  HasLimit,
+  ListsResults,
+  IsRead,
+  IsLeft,
+  /** 0, or the place of the earliest item that has failed, as `markOf` gives it. */
+  FirstFailure,
   /** Nanoseconds an item, as last measured; 0 before that. From here on, workers write. */
   Cost = 16,
   Epoch,
   Completed,
+  /** How many parts of a `forRange` have been taken. */
+  LoopParts,
   /** Only a fold has these: for each seat, a guard and the slot of the worker that entered it last. */
   Guards = 32,
+}
+
+/** It is never 0, and the difference of two tells which place comes first, even once they have wrapped around. */
+function markOf(place: number): number {
+  return (place << 1) | 1;
 }
 
 const NANOSECONDS_A_MS = 1e6;
@@ -31,12 +44,14 @@ const NANOSECONDS_A_MS = 1e6;
 const HIGHEST_COST = 2e9;
 
 export interface MapSettings {
-  /** The message with the function, and for a fold also `combine`. */
+  /** The message of its `MapCall`. */
   readonly call: number;
   /** 0 to choose by the items' cost. */
   readonly chunkSize: number;
   readonly isSpread: boolean;
   readonly isFold: boolean;
+  readonly hasLimit?: boolean;
+  readonly listsResults?: boolean;
 }
 
 export class MapState {
@@ -47,7 +62,8 @@ export class MapState {
   }
 
   /** Takes over the reference to the call. The caller gets one reference to the map. */
-  static create({ call, chunkSize, isSpread, isFold }: MapSettings, maxWorkers: number): MapState {
+  static create(settings: MapSettings, maxWorkers: number): MapState {
+    const { call, chunkSize, isSpread, isFold, hasLimit = false, listsResults = false } = settings;
     const words = Word.Guards + (isFold ? 2 * maxWorkers : 0);
     const at = cleared(allocate(words, 1), words);
     mem[at + Word.Call] = call;
@@ -56,6 +72,8 @@ export class MapState {
     mem[at + Word.Owner] = mySlot;
     mem[at + Word.ChunkSize] = chunkSize;
     mem[at + Word.IsSpread] = Number(isSpread);
+    mem[at + Word.HasLimit] = Number(hasLimit);
+    mem[at + Word.ListsResults] = Number(listsResults);
     return new MapState(at);
   }
 
@@ -80,6 +98,16 @@ export class MapState {
   /** Whether each item is a list of arguments. */
   get isSpread(): boolean {
     return mem[this.at + Word.IsSpread] !== 0;
+  }
+
+  /** Whether it has a timeout or a signal, and so may be asked to stop. */
+  get hasLimit(): boolean {
+    return mem[this.at + Word.HasLimit] !== 0;
+  }
+
+  /** Whether each item is a part of a file, whose outcome is a list of results. */
+  get listsResults(): boolean {
+    return mem[this.at + Word.ListsResults] !== 0;
   }
 
   /** Whether the user chose the size of its chunks. */
@@ -134,6 +162,54 @@ export class MapState {
   /** Returns false if it has been asked before. */
   tryAskToStop(): boolean {
     return Atomics.exchange(mem, this.stopAddress, 1) === 0;
+  }
+
+  get isAskedToStop(): boolean {
+    return Atomics.load(mem, this.stopAddress) !== 0;
+  }
+
+  /** Whether its owner has given up all its items, the running ones too. */
+  get isLeft(): boolean {
+    return Atomics.load(mem, this.at + Word.IsLeft) !== 0;
+  }
+
+  markLeft(): void {
+    Atomics.store(mem, this.at + Word.IsLeft, 1);
+  }
+
+  /** A reader has begun, and will stop at the first failure. Until then, every item is run. */
+  markRead(): void {
+    mem[this.at + Word.IsRead] = 1;
+  }
+
+  get hasFailure(): boolean {
+    return Atomics.load(mem, this.at + Word.FirstFailure) !== 0;
+  }
+
+  /** @param place The item's index in the whole map. Only its low bits count. */
+  noteFailure(place: number): void {
+    const word = this.at + Word.FirstFailure;
+    for (;;) {
+      const known = Atomics.load(mem, word);
+      const isEarlier = known === 0 || ((markOf(place) - known) | 0) < 0;
+      if (!isEarlier || trySwap(word, known, markOf(place))) return;
+    }
+  }
+
+  /** Whether anybody can still get the result of the item at this place. It is cheap, and may be a moment out of date. */
+  wants(place: number): boolean {
+    if (mem[this.at + Word.Stop] !== 0 || mem[this.at + Word.IsLeft] !== 0) return false;
+    const failure = mem[this.at + Word.FirstFailure];
+    return failure === 0 || mem[this.at + Word.IsRead] === 0 || ((markOf(place) - failure) | 0) <= 0;
+  }
+
+  get takenLoopParts(): number {
+    return Atomics.load(mem, this.at + Word.LoopParts);
+  }
+
+  /** The number of the next part of a `forRange`, which may lie past the last. */
+  takeLoopPart(): number {
+    return Atomics.add(mem, this.at + Word.LoopParts, 1);
   }
 
   /** The guard of a fold's chunk in the seat with this index. */

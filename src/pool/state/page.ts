@@ -11,6 +11,7 @@ const enum Word {
   Map = 2,
   Count,
   Cursor,
+  FirstPlace,
   Items = 8,
 }
 
@@ -31,12 +32,16 @@ export class Page {
     this.at = at;
   }
 
-  /** An empty page, to which the caller gets one reference. */
-  static create(map: MapState, capacity: number): Page {
+  /**
+   * An empty page, to which the caller gets one reference.
+   * @param firstPlace How many of the map's items come before it.
+   */
+  static create(map: MapState, capacity: number, firstPlace: number = 0): Page {
     const at = allocate(Word.Items + capacity * Item.Words, 1);
     mem[at + Word.Map] = retain(map.at);
     mem[at + Word.Count] = 0;
     mem[at + Word.Cursor] = 0;
+    mem[at + Word.FirstPlace] = firstPlace;
     return new Page(setFinalizer(at, Finalizer.MapPage));
   }
 
@@ -63,6 +68,11 @@ export class Page {
 
   set cursor(index: number) {
     Atomics.store(mem, this.at + Word.Cursor, index);
+  }
+
+  /** The low 32 bits of an item's index in the whole map. */
+  placeOf(index: number): number {
+    return (mem[this.at + Word.FirstPlace] + index) | 0;
   }
 
   statusOf(index: number): Status {
@@ -101,6 +111,12 @@ export class Page {
   setInput(index: number, message: number, number: number): void {
     this.setOutcome(index, message, number);
     mem[this.#item(index) + Item.Status] = Status.Pending;
+  }
+
+  /** The same, for one more item. */
+  append(message: number, number: number): void {
+    this.setInput(this.count, message, number);
+    this.count++;
   }
 
   /** Stores `message`, or `number` if that is 0. */

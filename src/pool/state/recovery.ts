@@ -39,6 +39,7 @@ class LostWork {
       return page.tryMove(index, this.#running, Status.Died);
     });
     page.map.addCompleted(1);
+    page.map.noteFailure(page.placeOf(index));
   }
 
   #fail(tryEnd: (failure: number) => boolean): void {
@@ -69,7 +70,8 @@ export function failWorkIn(pool: PoolState, seat: Seat, slot: number, fileFailur
     for (let index = seat.from; index < seat.to; index++) lost.failItem(page, index);
     map.announce();
   }
-  return lost.count > 0;
+  // The failures of a map that was left are dropped with its items, and so is this one.
+  return lost.count > 0 || page?.map.isLeft === true;
 }
 
 /**

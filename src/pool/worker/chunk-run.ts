@@ -5,13 +5,13 @@ import { CancelledError } from '../../core/base/errors.js';
 import { switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { leaveContexts } from '../../host/contexts.js';
-import { consume, importsFor, open, Readers } from '../../send/message.js';
+import { consume, importsFor } from '../../send/message.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
-import type { Combine } from '../state/fold.js';
+import { type MapCall, readMapCall } from '../state/map-call.js';
 import type { MapState } from '../state/map-state.js';
 import type { Page } from '../state/page.js';
 import { Total } from '../state/pool-state.js';
-import { RUNNING_HERE, Status, WorkKind } from '../state/work.js';
+import { RUNNING_HERE, Status } from '../state/work.js';
 import { markStart } from './origins.js';
 import { PoolRun } from './pool-run.js';
 import type { WorkerState } from './worker-state.js';
@@ -25,10 +25,8 @@ export interface Chunk {
   readonly isNested: boolean;
 }
 
-interface MapFunctions {
+interface MapFunctions extends MapCall {
   readonly mapId: number;
-  readonly fn: (...args: unknown[]) => unknown;
-  readonly combine: Combine | undefined;
 }
 
 /** The next chunk of the same map takes over this one's functions, with their captures. */
@@ -41,7 +39,7 @@ export function forgetLastWork(): void {
 }
 
 function explainStop(): CancelledError {
-  return new CancelledError('The mapReduce was stopped: it failed, timed out or was cancelled');
+  return new CancelledError('The item was asked to stop: its map or fold failed, timed out or was cancelled');
 }
 
 export class ChunkRun extends PoolRun {
@@ -89,7 +87,21 @@ export class ChunkRun extends PoolRun {
 
   /** The item to try next, or the chunk's end. */
   protected choose(wanted: number): number {
-    return wanted;
+    const { to } = this.chunk;
+    return wanted === to || this.map.wants(this.placeOf(wanted)) ? wanted : this.endPending(wanted, Status.Dropped);
+  }
+
+  protected placeOf(index: number): number {
+    return this.chunk.page.placeOf(index);
+  }
+
+  /** Ends the items from `from` on that have not started, and returns the chunk's end. */
+  protected endPending(from: number, status: Status): number {
+    const { page, to } = this.chunk;
+    const ended = page.pendingIn(from, to).filter((index) => page.tryEndPending(index, status, 0));
+    this.worker.pool.countCancelled(ended.length);
+    this.worker.pool.madeRoom();
+    return to;
   }
 
   #claimFrom(wanted: number): void {
@@ -126,6 +138,7 @@ export class ChunkRun extends PoolRun {
 
   /** An import that nothing is left to finish fails the item. */
   #awaitImports(imports: Promise<void>): Promise<unknown> {
+    this.isStoppable = false;
     return this.follow(imports).catch((error: unknown) => this.fail(error));
   }
 
@@ -140,25 +153,37 @@ export class ChunkRun extends PoolRun {
   protected call(): unknown {
     const { page } = this.chunk;
     const message = page.messageOf(this.claimed);
+    this.isStoppable = false;
     const input = message === 0 ? page.numberOf(this.claimed) : consume(message);
     checkSetUp();
     this.functions ??= this.#readFunctions();
-    const { fn } = this.functions;
-    this.beginItem();
-    if (this.#finished === 0 && isRecording()) this.#endSpan = beginSpan('task', `map ${fn.name}`);
+    this.isStoppable = this.mayBeStopped;
+    if (this.#finished === 0 && isRecording()) this.#endSpan = beginSpan('task', `map ${this.functions.fn.name}`);
+    return this.callWith(this.functions, input);
+  }
+
+  /** Whether a request to stop can come, once the item's modules are loaded. */
+  protected get mayBeStopped(): boolean {
+    return this.map.hasLimit;
+  }
+
+  protected callWith({ fn, positions }: MapCall, input: unknown): unknown {
+    if (positions) {
+      const part = positions.partOf(input as number, (input as number) + 1);
+      return fn(part.at(part.first));
+    }
     if (!this.map.isSpread) return fn(input);
     if (!Array.isArray(input)) throw wrongType('Each item of starmap', 'an array of arguments', input);
     return fn(...(input as unknown[]));
   }
 
-  /** Called once the item's modules are loaded. */
-  protected beginItem(): void {}
+  /** How many of the user's items the last call has done. A part has many. */
+  protected get itemsInCall(): number {
+    return 1;
+  }
 
   #readFunctions(): MapFunctions {
-    const decoder = open(this.map.call, Readers.Many);
-    const fn = decoder.value() as MapFunctions['fn'];
-    const combine = this.map.kind === WorkKind.Fold ? (decoder.value() as Combine) : undefined;
-    return { mapId: this.map.id, fn, combine };
+    return { ...readMapCall(this.map.call), mapId: this.map.id };
   }
 
   /** The next item is claimed first, so that what is done once a chunk is done before its last result shows. */
@@ -166,14 +191,16 @@ export class ChunkRun extends PoolRun {
     const { page } = this.chunk;
     const index = this.claimed;
     this.finishing = index;
+    if (status === Status.Error) this.map.noteFailure(this.placeOf(index));
     this.#claimFrom(index + 1);
     const { isOver } = this;
     const stored = this.store(status, value);
     this.#finished++;
     if (stored === Status.Value) {
-      this.#uncounted++;
-      this.worker.seat.addUncounted(1);
-    }
+      const items = this.itemsInCall;
+      this.#uncounted += items;
+      this.worker.seat.addUncounted(items);
+    } else this.map.noteFailure(this.placeOf(index));
     if (isOver) this.end();
     if (!page.tryMove(index, RUNNING_HERE, stored)) page.discardOutcome(index, stored);
     if (!isOver && !this.isNews(stored)) return;
@@ -188,6 +215,7 @@ export class ChunkRun extends PoolRun {
 
   /** Called before the outcome of its last item shows. */
   protected end(): void {
+    this.isStoppable = false;
     this.map.noteCost((now() - this.#began) / this.#finished);
     this.#countSuccesses();
     this.#endSpan?.();

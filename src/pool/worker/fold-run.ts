@@ -1,69 +1,96 @@
 /** The run of one chunk of a fold. It combines neighbouring results into one, and can be stopped. */
 import { FOLD_REPORT_EVERY_MS } from '../../core/base/budgets.js';
-import { callSync } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
-import { COMBINE_IS_ASYNC } from '../state/fold.js';
+import { alert } from '../../core/memory/thread-table.js';
 import type { Guard } from '../state/guard.js';
+import type { MapCall } from '../state/map-call.js';
 import { Status, WorkKind } from '../state/work.js';
 import { type Chunk, ChunkRun } from './chunk-run.js';
+import { type Folder, folderFor } from './folder.js';
+import { ListingRun } from './listing-run.js';
+import { PartRun, runLoopParts } from './parts.js';
 import type { WorkerState } from './worker-state.js';
 
-/** The result of an item that has gone into the next one's. No other result is this number in a box. */
+/** The result of an item that has gone into the next one's, or of a part with no items. No other result is this number in a box. */
 const FOLDED = NaN;
 
 class FoldRun extends ChunkRun {
   /** A nested chunk has none, since it is stopped with the task that waits for it. */
   #guard: Guard | undefined;
-  /** What the items just before this one have given together. */
-  #partial: unknown;
-  #hasPartial = false;
+  /** A `forRange` has none. */
+  #folder: Folder | undefined;
+  /** The part that it is running, if the input splits. */
+  #part: PartRun | undefined;
   #reportAt = 0;
 
   override begin(): void {
     if (!this.chunk.isNested) this.#guard = this.map.enterGuard(this.worker.seat.index);
     super.begin();
-    if (this.isOver) this.#leaveGuard();
+    if (this.isOver) this.#guard?.leave();
   }
 
   /** Where another worker is in the way, it moves to the middle of what is left: two that took turns could fold nothing. */
   protected override choose(wanted: number): number {
     const { page, from, to } = this.chunk;
-    if (this.isRequested) return this.#cancelRest();
-    if (wanted < to && page.isPending(wanted)) return wanted;
+    if (this.isRequested) return this.endPending(from, Status.Cancelled);
+    if (wanted < to && page.isPending(wanted)) return super.choose(wanted);
     const pending = page.pendingIn(from, to);
-    return pending[pending.length >> 1] ?? to;
+    return super.choose(pending[pending.length >> 1] ?? to);
   }
 
-  #cancelRest(): number {
-    const { page, from, to } = this.chunk;
-    const cancelled = page.pendingIn(from, to).filter((index) => page.tryEndPending(index, Status.Cancelled, 0));
-    this.worker.pool.countCancelled(cancelled.length);
-    this.worker.pool.madeRoom();
-    return to;
+  protected override get mayBeStopped(): boolean {
+    return true;
   }
 
-  protected override beginItem(): void {
-    this.isStoppable = true;
+  protected override callWith(call: MapCall, input: unknown): unknown {
+    if (call.loopSize !== undefined) return runLoopParts(call, this.map, this);
+    const place = this.placeOf(this.claimed);
+    this.#folder ??= folderFor(call, place === 0);
+    if (call.positions === undefined) return this.#folder.apply(input);
+    this.#part = new PartRun(call, input as number, this.#folder, this.map, place);
+    return this.#part.run();
+  }
+
+  protected override get itemsInCall(): number {
+    return this.#part?.done ?? 1;
   }
 
   protected override finish(status: Status, value: unknown): void {
-    if (status === Status.Error || !this.#hasPartial) return super.finish(status, value);
-    let combined: unknown;
+    if (status === Status.Error) return this.#finishFailed(value);
     try {
-      combined = callSync(COMBINE_IS_ASYNC, this.functions!.combine!, this.#partial, value);
+      if (this.#part === undefined) this.#folder?.keep(value);
+      // A part that was cut short must not pass for a whole one, unless an earlier failure hides it anyway.
+      else if (this.#part.done < this.#part.length && this.isRequested) throw this.error();
     } catch (error) {
-      return super.finish(Status.Error, error);
+      return this.#finishFailed(error);
     }
-    super.finish(status, combined);
+    super.finish(status, this.#folder?.partial);
+  }
+
+  #finishFailed(error: unknown): void {
+    const { owner } = this.map;
+    super.finish(Status.Error, error);
+    // The caller of a `forRange` may be waiting for something else, in a part of its own.
+    if (this.functions?.loopSize !== undefined) alert(owner);
   }
 
   /** A result stays here if the very next item runs here too. */
   protected override store(status: Status, value: unknown): Status {
-    this.#hasPartial = status === Status.Value && !this.isOver && this.claimed === this.finishing + 1;
-    this.#partial = this.#hasPartial ? value : undefined;
-    if (!this.#hasPartial) return super.store(status, value);
-    this.storeResult(0, FOLDED);
-    return Status.Value;
+    const folder = this.#folder;
+    if (folder === undefined) return super.store(status, value);
+    const goesOn = !this.isOver && this.claimed === this.finishing + 1;
+    if (status === Status.Value && goesOn) {
+      this.storeResult(0, FOLDED);
+      return Status.Value;
+    }
+    const isEmpty = status === Status.Value && !folder.hasPartial;
+    folder.partial = undefined;
+    folder.hasPartial = false;
+    if (!isEmpty) return super.store(status, value);
+    // The chunk's last store also checks the captures.
+    const stored = super.store(status, 0);
+    if (stored === Status.Value) this.storeResult(0, FOLDED);
+    return stored;
   }
 
   protected override get reader(): undefined {
@@ -79,20 +106,16 @@ class FoldRun extends ChunkRun {
   }
 
   protected override end(): void {
-    this.#leaveGuard();
-    super.end();
-  }
-
-  #leaveGuard(): void {
     this.#guard?.leave();
-    this.isStoppable = false;
+    super.end();
   }
 }
 
 /** Makes the kind of run that the chunk's map asks for, and claims its first item. */
 export function beginChunk(worker: WorkerState, chunk: Chunk): ChunkRun {
   const { map } = chunk.page;
-  const run = map.kind === WorkKind.Fold ? new FoldRun(worker, chunk, map) : new ChunkRun(worker, chunk, map);
+  const MapRun = map.listsResults ? ListingRun : ChunkRun;
+  const run = map.kind === WorkKind.Fold ? new FoldRun(worker, chunk, map) : new MapRun(worker, chunk, map);
   run.begin();
   return run;
 }

@@ -1,0 +1,60 @@
+/** Cutting an input that splits into parts. The map then reads the parts' numbers in the place of its items. */
+import { range } from '../../data/range.js';
+import { isSplittable, type Positions, SPLIT } from '../../data/splitting.js';
+import type { Items } from '../input/items.js';
+import { PAGE_CAPACITY } from '../state/page.js';
+import type { PoolState } from '../state/pool-state.js';
+import type { Cut, MapPlan } from './plan.js';
+
+/** So many parts fit in one page, and even out uneven items. Larger inputs have more, so that no part is long. */
+const USUAL_PARTS = 1000;
+const MOST_ITEMS_IN_PART = 1024;
+/** For a file, whose part is in memory at once. */
+const LONGEST_SPAN = 2 ** 18;
+/** The guess of an item's size may be far off, so each worker gets at least so many parts. */
+const FEWEST_PARTS_EACH = 16;
+/** A buffer of a size that the user chose has at least so many parts for each worker. */
+const BUFFERED_PARTS_EACH = 4;
+/** A fold's parts take no memory, so it keeps so many pages ahead for each worker. */
+const FOLDED_PAGES_EACH = 2;
+
+function itemsInPart(count: number, { chunkSize, bufferSize }: MapPlan, pool: PoolState): number {
+  // A worker is replaced only between parts.
+  if (pool.maxTasksPerWorker !== Infinity) return 1;
+  const usual = chunkSize || Math.min(Math.ceil(count / USUAL_PARTS), MOST_ITEMS_IN_PART);
+  const fitting = chunkSize ? bufferSize : bufferSize / (BUFFERED_PARTS_EACH * pool.maxWorkers);
+  return Math.max(1, Math.min(usual, bufferSize ? Math.floor(fitting) : Infinity));
+}
+
+function cutOf(positions: Positions, plan: MapPlan, pool: PoolState): Cut {
+  const { size, itemSize } = positions;
+  if (itemSize === undefined) {
+    // A map's results go back one by one anyway, so its parts are single items, and it behaves as any other.
+    const span = plan.fold ? itemsInPart(size, plan, pool) : 1;
+    return { positions, span, parts: Math.ceil(size / span), itemsInPart: span, total: size };
+  }
+  const longest = plan.chunkSize ? LONGEST_SPAN : Math.min(LONGEST_SPAN, size / (FEWEST_PARTS_EACH * pool.maxWorkers));
+  const span = Math.ceil(Math.max(1, Math.min(longest, itemsInPart(size / itemSize, plan, pool) * itemSize)));
+  return {
+    positions,
+    span,
+    parts: Math.ceil(size / span),
+    itemsInPart: Math.max(1, span / itemSize),
+    total: undefined,
+  };
+}
+
+/** The input and the plan that the map is to run with. They change only for an input that splits. */
+export function cutInput(items: Items, plan: MapPlan, pool: PoolState): { items: Items; plan: MapPlan } {
+  if (!isSplittable(items) || plan.isSpread) return { items, plan };
+  const { positions, mayBlock, locate } = items[SPLIT]();
+  if (positions === undefined) return { items, plan: { ...plan, mayBlock, locate } };
+  const cut = cutOf(positions, plan, pool);
+  const listsResults = !plan.fold && cut.total === undefined;
+  const isChunkInPart = plan.chunkSize !== 0 && (plan.fold !== undefined || listsResults);
+  const chunkSize = isChunkInPart ? Math.ceil(plan.chunkSize / cut.itemsInPart - 0.5) || 1 : plan.chunkSize;
+  const bufferSize = plan.fold
+    ? FOLDED_PAGES_EACH * PAGE_CAPACITY * pool.maxWorkers
+    : plan.bufferSize && Math.max(1, Math.floor(plan.bufferSize / cut.itemsInPart));
+  return { items: range(cut.parts), plan: { ...plan, cut, listsResults, chunkSize, bufferSize } };
+}

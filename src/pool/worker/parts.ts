@@ -1,0 +1,106 @@
+/** Running one part of an input that splits, or the parts of a `forRange`. */
+import { isThenable } from '../../core/base/checks.js';
+import { type Run, ThreadExit } from '../../core/wait/stop.js';
+import type { Part } from '../../data/splitting.js';
+import type { MapCall } from '../state/map-call.js';
+import type { MapState } from '../state/map-state.js';
+
+export const LOOP_IS_ASYNC = 'The function of forRange must do its work before it returns. For async work, use map';
+
+/** What is done with each item of a part. */
+export interface ItemSink {
+  /** Calls the user's function, which may be async. */
+  apply(item: unknown): unknown;
+  /** Takes the result of that call. */
+  keep(result: unknown): void;
+}
+
+/** One pass over the items of a part. It ends early, with no error, once their results can no longer be wanted. */
+export class PartRun {
+  readonly #part: Part;
+  readonly #sink: ItemSink;
+  readonly #map: MapState;
+  readonly #place: number;
+  #index: number;
+
+  /**
+   * @param number The part's number, which is what its page holds.
+   * @param place Its place among the items of the map's pages.
+   */
+  constructor({ positions, span }: MapCall, number: number, sink: ItemSink, map: MapState, place: number) {
+    this.#part = positions!.partOf(number * span!, Math.min((number + 1) * span!, positions!.size));
+    this.#sink = sink;
+    this.#map = map;
+    this.#place = place;
+    this.#index = this.#part.first;
+  }
+
+  /** How many items have succeeded. */
+  get done(): number {
+    return this.#index - this.#part.first;
+  }
+
+  get length(): number {
+    return this.#part.end - this.#part.first;
+  }
+
+  /** Returns a promise if an item is async. */
+  run(): Promise<void> | undefined {
+    const pending = this.#runUntilWait();
+    return pending && this.#runAfter(pending);
+  }
+
+  #runUntilWait(): PromiseLike<unknown> | undefined {
+    const { at, end } = this.#part;
+    const sink = this.#sink;
+    while (this.#index < end && this.#map.wants(this.#place)) {
+      try {
+        const result = sink.apply(at(this.#index));
+        if (typeof result === 'object' && typeof (result as PromiseLike<unknown> | null)?.then === 'function')
+          return result as PromiseLike<unknown>;
+        sink.keep(result);
+      } catch (error) {
+        this.#caught(error);
+      }
+      this.#index++;
+    }
+    return undefined;
+  }
+
+  async #runAfter(first: PromiseLike<unknown>): Promise<void> {
+    for (let pending: PromiseLike<unknown> | undefined = first; pending; pending = this.#runUntilWait()) {
+      try {
+        this.#sink.keep(await pending);
+      } catch (error) {
+        this.#caught(error);
+      }
+      this.#index++;
+    }
+  }
+
+  /** `exitThread()` ends only the item, with no result. */
+  #caught(error: unknown): void {
+    if (error instanceof ThreadExit) return this.#sink.keep(undefined);
+    try {
+      if (this.#map.wants(this.#place)) this.#part.locate?.(error, this.#index);
+    } catch {
+      // The input has changed since, and the item's own error matters more.
+    }
+    throw error;
+  }
+}
+
+/** Takes parts of a `forRange` and runs them, until none is left or one has failed, here or in another thread. */
+export function runLoopParts({ fn, loopSize, span }: MapCall, map: MapState, run: Run): void {
+  while (!map.hasFailure) {
+    const from = map.takeLoopPart() * span!;
+    if (from >= loopSize!) return;
+    // A part that was taken and not run must show as an error.
+    if (run.isRequested) throw run.error();
+    try {
+      if (isThenable(fn(from, Math.min(from + span!, loopSize!)))) throw new TypeError(LOOP_IS_ASYNC);
+    } catch (error) {
+      if (!(error instanceof ThreadExit)) throw error;
+    }
+  }
+}
