@@ -1,6 +1,6 @@
 /** Typed arrays on shared memory. */
 import { checkInteger, wrongType } from '../core/base/checks.js';
-import { countTowardsCollection } from '../core/memory/pressure.js';
+import { countOwnBuffer } from '../core/memory/pressure.js';
 import { countSharedObject } from '../core/memory/shareable.js';
 
 /** A typed array's constructor, such as `Float64Array`. */
@@ -40,6 +40,6 @@ export function sharedArray<A extends ArrayBufferView & Record<number, number | 
   const array = (type === (Buffer as unknown) ? Buffer.from(buffer) : Reflect.construct(type, [buffer])) as View;
   if (values) array.set(values);
   countSharedObject();
-  countTowardsCollection(buffer.byteLength);
+  countOwnBuffer(buffer);
   return array as unknown as A;
 }

@@ -23,6 +23,11 @@ export function collectSoon(): void {
   else allocateAndDrop(BALLAST_BYTES);
 }
 
+/** Makes V8 collect young objects as often as it would if a shared buffer of that size were an ordinary one. */
+export function weighAsOrdinaryBuffer(bytes: number): void {
+  if (addressSpaceLeft() >= 16 * BALLAST_BYTES) allocateAndDrop(Math.min(bytes, BALLAST_BYTES / 4));
+}
+
 /** Stops this thread for a full collection, which V8 makes before it refuses a buffer. */
 export function collectNow(): void {
   // A `WeakRef` keeps its target until some queue of microtasks has been run. This context has an empty one of its own.

@@ -5,7 +5,7 @@
  */
 import { HEAP_SHRINK_DELAY_MS, IDLE_COLLECTION_MS, SMALL_COLLECTION_DELAY_MS } from '../base/budgets.js';
 import { clearTimeout, setImmediate, setTimeout } from '../base/deadline.js';
-import { collectNow, collectSoon } from './collection.js';
+import { collectNow, collectSoon, weighAsOrdinaryBuffer } from './collection.js';
 import { giveAllLists } from './free-lists.js';
 import { bytesInUse } from './heap.js';
 import { mySlot } from './thread-table.js';
@@ -16,6 +16,8 @@ const LEAST_BUDGET = 32 * 2 ** 20;
 const IDLE_GROWTH = 8 * 2 ** 20;
 const LITTLE = 2 ** 20;
 const HUGE_GROWTH = 96 * 2 ** 20;
+/** From this size on, a shared buffer is worth letting go of by itself. */
+export const LARGE_BUFFER: number = 2 ** 20;
 
 /** Something that keeps shared memory for objects of this thread. */
 export interface Keeper {
@@ -39,6 +41,10 @@ let overdue: number | undefined;
 let liveBytes = Infinity;
 let checkedBytes = LEAST_BUDGET / 2;
 let bytesWhenIdle = 0;
+const countedBuffers = new WeakSet<SharedArrayBuffer>();
+/** Since the last collection: the least that this thread's buffers have taken, and the growth that has been counted. */
+let lowestBufferBytes = Infinity;
+let countedBufferBytes = 0;
 
 function sharedBytes(): number {
   return bytesInUse() + (vaultKiB() + postedKiB()) * 1024;
@@ -55,9 +61,31 @@ export function countTowardsCollection(bytes: number): void {
   counted += bytes;
   const spent = counted + level - lowestLevel;
   if (spent < budget) return;
+  // V8's heap may have grown since the budget was set.
+  if (overdue === undefined) budget = Math.max(budget, process.memoryUsage().heapUsed / 2);
+  if (spent < budget) return;
   counted = 0;
   lowestLevel = level;
+  lowestBufferBytes = Infinity;
+  countedBufferBytes = 0;
   collect(spent);
+}
+
+/**
+ * Counts a buffer that this thread has made, once. A large one that dies young needs no full collection, so of those
+ * only what stays allocated counts.
+ */
+export function countOwnBuffer(buffer: SharedArrayBuffer): void {
+  const bytes = buffer.byteLength;
+  if (bytes < LARGE_BUFFER) return countTowardsCollection(bytes);
+  if (countedBuffers.has(buffer)) return;
+  countedBuffers.add(buffer);
+  weighAsOrdinaryBuffer(bytes);
+  const { arrayBuffers } = process.memoryUsage();
+  lowestBufferBytes = Math.min(lowestBufferBytes, arrayBuffers - bytes);
+  const growth = Math.max(0, arrayBuffers - lowestBufferBytes - countedBufferBytes);
+  countedBufferBytes += growth;
+  countTowardsCollection(growth);
 }
 
 /**

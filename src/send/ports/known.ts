@@ -5,7 +5,8 @@
 import { LOOSEN_BUFFERS_AFTER_MS } from '../../core/base/budgets.js';
 import { setTimeout } from '../../core/base/deadline.js';
 import { boot } from '../../core/memory/memory.js';
-import { keepers } from '../../core/memory/pressure.js';
+import { keepers, LARGE_BUFFER } from '../../core/memory/pressure.js';
+import { expiryOf, serialOf } from './ticket.js';
 
 /** A shared buffer, and the object that this thread made of it. */
 export interface Known {
@@ -19,11 +20,12 @@ interface Loose {
 }
 
 const MAX_KNOWN = 256;
-const LARGE = 2 ** 20;
 
-/** Both are by the serial of the ticket. */
+/** All are by the serial of the ticket. */
 const firm = new Map<number, Known>();
 const loose = new Map<number, Loose>();
+/** Large buffers on their first trip. They never turn weak, since only a full collection frees a `WeakRef`'s target. */
+const young = new Map<number, { ticket: number; entry: Known }>();
 let isLoosenDue = false;
 
 function add<T>(entries: Map<number, T>, serial: number, entry: T): T {
@@ -32,11 +34,18 @@ function add<T>(entries: Map<number, T>, serial: number, entry: T): T {
   return entry;
 }
 
+function makeLoose(serial: number, { buffer, handle }: Known): void {
+  add(loose, serial, { buffer: new WeakRef(buffer), handle: handle && new WeakRef(handle) });
+  firm.delete(serial);
+}
+
 function loosen(): void {
-  for (const [serial, { buffer, handle }] of firm) {
-    add(loose, serial, { buffer: new WeakRef(buffer), handle: handle && new WeakRef(handle) });
-  }
-  firm.clear();
+  dropExpired();
+  for (const [serial, entry] of firm) makeLoose(serial, entry);
+}
+
+function dropExpired(): void {
+  for (const [serial, { ticket }] of young) if (serialOf(ticket) !== serial) young.delete(serial);
 }
 
 function loosenWhenDue(): void {
@@ -55,8 +64,15 @@ export function addKnown(serial: number, entry: Known): Known {
   return add(firm, serial, entry);
 }
 
+/** Knows a buffer for as long as its ticket lasts. The caller must hold a reference to that. */
+export function addYoung(ticket: number, entry: Known): void {
+  dropExpired();
+  young.set(serialOf(ticket), { ticket, entry });
+  void expiryOf(ticket).then(dropExpired);
+}
+
 export function findKnown(serial: number): Known | undefined {
-  return firm.get(serial) ?? (loose.size === 0 ? undefined : makeFirm(serial));
+  return firm.get(serial) ?? young.get(serial)?.entry ?? (loose.size === 0 ? undefined : makeFirm(serial));
 }
 
 function makeFirm(serial: number): Known | undefined {
@@ -66,7 +82,8 @@ function makeFirm(serial: number): Known | undefined {
   return buffer && addKnown(serial, { buffer, handle: entry!.handle?.deref() });
 }
 
-/** Lets go of large buffers, when a worker has nothing to do. */
+/** Stops keeping large buffers alive, when a worker has nothing to do. */
 export function forgetLarge(): void {
-  for (const [serial, { buffer }] of firm) if (buffer.byteLength >= LARGE) firm.delete(serial);
+  dropExpired();
+  for (const [serial, entry] of firm) if (entry.buffer.byteLength >= LARGE_BUFFER) makeLoose(serial, entry);
 }

@@ -6,9 +6,10 @@
 import type { TransferListItem } from 'node:worker_threads';
 import { release, retain } from '../../core/memory/heap.js';
 import { client } from '../../core/process/link.js';
-import { countTowardsCollection } from '../../core/memory/pressure.js';
+import { countOwnBuffer, countTowardsCollection, LARGE_BUFFER } from '../../core/memory/pressure.js';
 import { countSharedObject } from '../../core/memory/shareable.js';
-import { addKnown, findKnown, forgetLarge, type Known } from './known.js';
+import { keepFor } from '../../core/memory/ties.js';
+import { addKnown, addYoung, findKnown, forgetLarge, type Known } from './known.js';
 import { Content, contentOf, newTicket, serialOf, tryRetainTicket } from './ticket.js';
 
 export { forgetLarge, type Known };
@@ -32,14 +33,23 @@ export function depositMoved(ticket: number, moved: TransferListItem[]): void {
   }
 }
 
-/** A reference to the buffer's ticket. Only the first send in a while costs a message. */
+/**
+ * A reference to the buffer's ticket. Only the first send in a while costs a message. A large buffer that outlives its
+ * ticket keeps the next one for life, since each new ticket makes every thread count its bytes again.
+ */
 export function ticketFor(buffer: SharedArrayBuffer, handle?: object, onDeposit?: () => void): number {
   const old = tickets.get(buffer);
   if (old && tryRetainTicket(old.ticket, old.serial)) return old.ticket;
   const ticket = retain(newTicket(Content.Shared));
   onDeposit?.();
   vault.post('deposit', [ticket, buffer, onDeposit !== undefined]);
-  remember(ticket, { buffer, handle });
+  const serial = serialOf(ticket);
+  const isLarge = buffer.byteLength >= LARGE_BUFFER;
+  tickets.set(buffer, { ticket, serial });
+  if (isLarge && !old) addYoung(ticket, { buffer, handle });
+  else addKnown(serial, { buffer, handle });
+  if (isLarge && old) keepFor(buffer, retain(ticket));
+  else countOwnBuffer(buffer);
   return ticket;
 }
 
