@@ -1,5 +1,6 @@
 // The inputs of the real-work rows. The files come from the installed dependencies, so the lock file fixes them.
-import { readdirSync, readFileSync } from 'node:fs';
+import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 /** `count` texts, going round again if there are fewer files. */
@@ -30,4 +31,20 @@ export function orderRows(count) {
     placed: new Date(1.7e12 + id * 6e4).toISOString(),
   }));
   return JSON.parse(JSON.stringify(rows));
+}
+
+/** A new folder, which is removed at exit. */
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'treadle-bench-'));
+  process.on('exit', () => rmSync(folder, { recursive: true }));
+  return folder;
+}
+
+/** Writes `count` orders as JSON lines, in whole thousands. Gives the path, and the sum of their quantities. */
+export function ordersFile(count) {
+  const path = join(scratchFolder(), 'orders.jsonl');
+  const rows = orderRows(1000);
+  const text = rows.map((row) => `${JSON.stringify(row)}\n`).join('');
+  for (let written = 0; written < count; written += rows.length) appendFileSync(path, text);
+  return { path, quantity: rows.reduce((sum, row) => sum + row.quantity, 0) * Math.ceil(count / rows.length) };
 }

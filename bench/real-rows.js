@@ -4,6 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Queue, ThreadPoolExecutor } from 'treadle';
+import { metered } from './load.js';
 import { peerPools } from './peers.js';
 import { blocks, orderRows, readmes, sources } from './real-inputs.js';
 import { add } from './work.js';
@@ -15,14 +16,7 @@ const loadWork = () => import('./real-work.js');
 
 const textOf = (value) => JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? `${part}n` : part));
 
-/** Checks the answers after the clock has stopped. */
-const timed = (run, expected) => async () => {
-  const began = performance.now();
-  const results = await run();
-  const time = performance.now() - began;
-  assert.ok(textOf(results) === expected, 'wrong answer');
-  return time;
-};
+const timed = (run, expected) => metered(run, (results) => assert.ok(textOf(results) === expected, 'wrong answer'));
 
 function poolRow(title, name, count, makeInputs) {
   return {
@@ -48,6 +42,7 @@ function copyRow(title, count, makeValues) {
   return {
     title,
     beside: 'structuredClone',
+    isCallerWorking: true,
     count,
     rounds,
     async prepare() {
@@ -78,27 +73,24 @@ const idleCpu = {
   },
 };
 
-const wordCount = {
-  title: '`npm start`',
-  beside: 'serial',
-  count: 1,
-  rounds,
-  prepare() {
-    // One run of the example times both sides.
-    const times = [[], []];
-    const side = (which) => () => {
-      if (times[which].length === 0) {
-        const output = execFileSync(process.execPath, [join(import.meta.dirname, '../examples/word-count.js')], {
-          encoding: 'utf8',
-          stdio: ['ignore', 'pipe', 'ignore'],
-        });
-        [...output.matchAll(/(\d+) ms/g)].forEach(([, ms], i) => times[i].push(Number(ms)));
-      }
-      return times[which].shift();
-    };
-    return { treadle: side(0), serial: side(1) };
-  },
-};
+/** One run of the example times both sides. */
+export function wordCountSides(...args) {
+  const times = [[], []];
+  const side = (which) => () => {
+    if (times[which].length === 0) {
+      const example = join(import.meta.dirname, '../examples/word-count.js');
+      const output = execFileSync(process.execPath, [example, ...args], {
+        encoding: 'utf8',
+        stdio: ['ignore', 'pipe', 'ignore'],
+      });
+      [...output.matchAll(/(\d+) ms/g)].forEach(([, ms], i) => times[i].push(Number(ms)));
+    }
+    return times[which].shift();
+  };
+  return { treadle: side(0), serial: side(1) };
+}
+
+const wordCount = { title: '`npm start`', beside: 'serial', count: 1, rounds, prepare: () => wordCountSides() };
 
 const batches = (count) => Array.from({ length: count }, () => orderRows(1000));
 

@@ -34,6 +34,21 @@ export function tableRow(row) {
   return `| ${[title, withSpread(row.sides.treadle), row.beside, withSpread(times), ratioText(ratio), fastest].join(' | ')} |`;
 }
 
+/** The rows that have metered the main thread. Of piscina's configurations, the one that loads it least counts. */
+export function loadTable(rows) {
+  const cells = (load) => (load ? `${round(100 * load.busy)}% | ${round(load.cores)}` : ' | ');
+  const lineOf = ({ title, loads }) => {
+    const peers = Object.keys(loads).filter((name) => name.startsWith('piscina'));
+    const [piscina] = peers.map((name) => loads[name]).sort((a, b) => b.cores - a.cores);
+    return [title, `| ${title} | ${cells(loads.treadle)} | ${cells(piscina)} |`];
+  };
+  // Work that stands beside two others has two rows, and one line here.
+  const lines = new Map(rows.filter(({ loads }) => loads.treadle).map(lineOf));
+  const header =
+    '| Work | Main thread busy | Cores it could feed | With piscina: busy | Cores |\n|---|---|---|---|---|';
+  return lines.size === 0 ? '' : [header, ...lines.values()].join('\n');
+}
+
 export function scaleTable(loads) {
   const cell = ({ size, ms, mb }) => `${size.toLocaleString('en')} | ${Math.round(ms)} ms | ${Math.round(mb)} MB`;
   const lines = loads.map(({ title, runs }) => `| ${title} | ${runs.map(cell).join(' | ')} |`);

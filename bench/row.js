@@ -2,6 +2,8 @@
 import { clusterRows } from './cluster-rows.js';
 import { dataRows } from './data-rows.js';
 import { guestRows } from './guest-rows.js';
+import { largeRows } from './large-rows.js';
+import { summarizeLoads } from './load.js';
 import { poolRows } from './pool-rows.js';
 import { realRows } from './real-rows.js';
 import { threadRows } from './thread-rows.js';
@@ -12,7 +14,15 @@ const ROUNDS = 9;
 const STALLED_AFTER = 60_000;
 const STALLED = Symbol('stalled');
 
-export const rows = { ...realRows, ...poolRows, ...threadRows, ...dataRows, ...guestRows, ...clusterRows };
+export const rows = {
+  ...realRows,
+  ...largeRows,
+  ...poolRows,
+  ...threadRows,
+  ...dataRows,
+  ...guestRows,
+  ...clusterRows,
+};
 
 function unlessStalled(run) {
   let timer;
@@ -28,7 +38,7 @@ export async function timeRound(run) {
 }
 
 /** The sides take turns, starting one further along each round. Gives the quartiles of each, in microseconds. */
-export async function measure(sidesByName, { count, rounds = ROUNDS }) {
+export async function measure(sidesByName, { count, rounds = ROUNDS, warmUps }) {
   const sides = Object.entries(sidesByName);
   const times = Object.fromEntries(sides.map(([name]) => [name, []]));
   const playRound = async (round) => {
@@ -49,8 +59,8 @@ export async function measure(sidesByName, { count, rounds = ROUNDS }) {
   };
   const warmAt = performance.now() + WARM_UP.mostMs;
   let round = 0;
-  while (round < WARM_UP.rounds || (round * count < WARM_UP.operations && performance.now() < warmAt))
-    await playRound(round++);
+  const isCold = () => round < WARM_UP.rounds || (round * count < WARM_UP.operations && performance.now() < warmAt);
+  while (warmUps === undefined ? isCold() : round < warmUps) await playRound(round++);
   for (const list of Object.values(times)) list.length = 0;
   for (let left = rounds; left > 0; left--) await playRound(round++);
   const quartiles = (sorted) => [0.25, 0.5, 0.75].map((part) => sorted[Math.round(part * (rounds - 1))]);
@@ -59,6 +69,11 @@ export async function measure(sidesByName, { count, rounds = ROUNDS }) {
 
 if (process.argv[1] === import.meta.filename) {
   const row = rows[process.argv[2]];
-  console.log(JSON.stringify({ node: process.versions.node, sides: await measure(await row.prepare(), row) }));
+  const runs = await row.prepare();
+  const sides = await measure(runs, row);
+  const loads = Object.keys(sides)
+    .filter((name) => runs[name].loads && !row.isCallerWorking)
+    .map((name) => [name, summarizeLoads(runs[name].loads.slice(-(row.rounds ?? ROUNDS)))]);
+  console.log(JSON.stringify({ node: process.versions.node, sides, loads: Object.fromEntries(loads) }));
   process.exit();
 }

@@ -5,7 +5,7 @@ import { availableParallelism, cpus, type } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { format, resolveConfig } from 'prettier';
-import { chart, HEADER, scaleTable, tableRow } from './report.js';
+import { chart, HEADER, loadTable, scaleTable, tableRow } from './report.js';
 import { rows } from './row.js';
 
 const CHARTED = [
@@ -13,6 +13,9 @@ const CHARTED = [
   'acorn',
   'batches',
   'hash',
+  'lines-readline',
+  'table-first',
+  'for-range-ms',
   'whole-process',
   'round-trip',
   'sporadic',
@@ -34,6 +37,8 @@ const LOADS = [
   ['hash', 'Buffers of 1 MB, hashed', 64, 4],
   ['rows', 'Rows, put and got as one item', 20_000, 2000],
   ['trees', 'Syntax trees, put and got', 150, 50],
+  ['lines', 'JSON lines of a file, summed', 200_000, 20_000],
+  ['table', 'Rows into a `SharedTable`, grouped', 200_000, 20_000],
   ['closures', 'New closures', 1000, 200],
   ['burst', 'Burst of tasks', 10_000, 2000],
   ['map', '`map` of small tasks', 200_000, 2000],
@@ -69,6 +74,9 @@ for (const [id, { title, beside, needsNode = 0, needsRedis }] of Object.entries(
   else console.log(`| ${title} | skipped: ${beside} needs Node ${needsNode}, see --node22 |`);
 }
 
+const load = loadTable(Object.values(results));
+if (load) console.log(`\n${load}`);
+
 const medianRun = (load, size, warmUpSize) => ({
   size,
   ...[1, 2, 3].map(() => inChild(process.execPath, 'scale.js', load, size, warmUpSize)).sort((a, b) => a.ms - b.ms)[1],
@@ -85,7 +93,11 @@ if (scale) console.log(`\n${scale}`);
 
 if (values.publish) {
   const page = join(import.meta.dirname, '../docs/performance.md');
-  const blocks = { speed: `${machine}\n\n${[HEADER, ...Object.values(results).map(tableRow)].join('\n')}`, scale };
+  const blocks = {
+    speed: `${machine}\n\n${[HEADER, ...Object.values(results).map(tableRow)].join('\n')}`,
+    load,
+    scale,
+  };
   const text = readFileSync(page, 'utf8').replace(
     /(<!-- (\w+) -->)[^]*?(<!-- end -->)/g,
     (_, open, name, close) => `${open}\n\n${blocks[name]}\n\n${close}`,

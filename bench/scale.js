@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { Barrier, Queue, spawn, ThreadPoolExecutor } from 'treadle';
-import { blocks, orderRows, readmes, sources } from './real-inputs.js';
+import { Barrier, fileLines, Queue, SharedTable, spawn, ThreadPoolExecutor } from 'treadle';
+import { quantityIn, revenue } from './large-work.js';
+import { blocks, orderRows, ordersFile, readmes, sources } from './real-inputs.js';
 import { hash, parseScript, priceRows, render } from './real-work.js';
 import { add, churn } from './work.js';
 
@@ -37,6 +38,17 @@ const LOADS = {
   hash: onPool(hash, () => blocks(1)),
   rows: (size) => throughQueue([orderRows(size)]),
   trees: (size) => throughQueue(goingRound((trees ??= sources(150).map((source) => [parseScript(source)])), size)),
+  async lines(size) {
+    const { path, quantity } = ordersFile(size);
+    assert.equal(await pool.mapReduce(quantityIn, add, fileLines(path)), quantity);
+  },
+  async table(size) {
+    const some = orderRows(1000);
+    function* rows() {
+      for (let id = 0; id < size; id++) yield { ...some[id % some.length], id };
+    }
+    assert.equal((await pool.fold(SharedTable.from(rows()), revenue)).size, 4);
+  },
   async closures(size) {
     for (let i = 0; i < size; i++) assert.equal(await pool.submit(() => i + 1), i + 1);
   },

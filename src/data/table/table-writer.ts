@@ -1,7 +1,7 @@
 /** Building a table's buffer, row by row. It keeps the values of one group at a time. */
 import { wrongType } from '../../core/base/checks.js';
 import { SendError } from '../../core/base/errors.js';
-import { countTowardsCollection } from '../../core/memory/pressure.js';
+import { countOwnBuffer } from '../../core/memory/pressure.js';
 import { ColumnWriter } from './column-writer.js';
 import { BARE_ROWS, GROUP_ROWS, joinPieces, writePiece } from './layout.js';
 
@@ -93,7 +93,7 @@ export class TableWriter {
     const buffer = joinPieces([...this.#pieces, writePiece(dictionaries, allocate)], (piece: Piece) => {
       if (piece.resizable) piece.resize!(0);
     });
-    countTowardsCollection(buffer.byteLength);
+    countOwnBuffer(buffer);
     return buffer;
   }
 }

@@ -1,0 +1,3 @@
+import * as work from '../large-work.js';
+
+export default ([name, ...args]) => work[name](...args);
