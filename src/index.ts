@@ -32,6 +32,7 @@ export { BoundedSemaphore, Semaphore } from './sync/semaphore.js';
 
 export { imported } from './send/program/modules/load.js';
 export { constant } from './send/constant.js';
+export { type ContextCarrier, propagate } from './send/propagate.js';
 export { sendable, type SendableHooks } from './send/sendable.js';
 export { transfer } from './send/codec/transfer.js';
 

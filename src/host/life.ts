@@ -8,6 +8,7 @@ import { noteFailedLoad } from '../core/process/shortage.js';
 import { Run, switchRun, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeResult } from '../send/message.js';
+import { type Context, contextOf, forgetCarriers } from '../send/propagate.js';
 import { forgetCaptures, lostWrite } from '../send/codec/read-only.js';
 import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
 import { setCurrentThread, threadFor } from '../thread/current.js';
@@ -108,13 +109,15 @@ export class Life {
   #runBody(): unknown {
     if (this.workLoop) return this.workLoop.run();
     const message = takeStartMessage(this.record);
+    let context: Context | undefined;
     try {
       checkSetUp();
       this.#fields = readStart(message, this.#thread, insideOf(this.#thread).plan);
+      context = contextOf(message);
     } finally {
       release(message);
     }
-    return this.#thread[BODY]();
+    return context ? context(() => this.#thread[BODY]()) : this.#thread[BODY]();
   }
 
   #follow(body: () => unknown): void {
@@ -308,6 +311,7 @@ export class Life {
     switchRun(undefined);
     setCurrentThread(undefined);
     forgetLocals();
+    forgetCarriers();
     forgetCaptures();
     this.#onOver(this.#state, loop);
   }

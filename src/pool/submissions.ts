@@ -4,7 +4,8 @@ import { release, retain } from '../core/memory/heap.js';
 import { hold, releaseHolding } from '../core/memory/holdings.js';
 import { type Source, sources } from '../future/inbox.js';
 import { FutureState, Outcome } from '../future/outcome.js';
-import { begin, discard, finish, hasMoves, putCall, Readers, seal } from '../send/message.js';
+import { begin, discard, hasMoves, putCall, Readers, seal } from '../send/message.js';
+import { finishCall } from '../send/propagate.js';
 import { giveHeadStart } from './head-start.js';
 import { clockService } from './state/guard.js';
 import { handOver, tryBeginHandover } from './state/handover.js';
@@ -225,7 +226,7 @@ export class Submissions implements Source {
     if (this.#count % COLLECT_EVERY === 0) this.collect();
     const encoder = begin(Readers.One);
     putCall(encoder, fn, args);
-    const message = finish(encoder);
+    const message = finishCall(encoder);
     if (signal?.aborted) return this.#abortedAlready(message, signal.reason);
     const task = createTask(message, buffer);
     // A stream is stopped when its reader leaves.

@@ -1,8 +1,9 @@
 /**
  * A message is a counted heap block:
  *
- *   holds     tickets for shared buffers, then for moved things and for a parcel, then other blocks
- *   counts    of shared tickets (with two flags), and of imports
+ *   holds     tickets for shared buffers, then for moved things and for a parcel, then other blocks, and
+ *             last the attachment, if it has one: a message that can be read by itself
+ *   counts    of shared tickets (with three flags), and of imports
  *   imports   the references that need an `import()`
  *   data      unless it is large: then it goes by a port as a parcel, whose memory the system gets back
  */
@@ -26,6 +27,8 @@ import { MAX_MESSAGE_BYTES, TooLarge } from './codec/wire.js';
 
 const HAS_MOVED = 1;
 const HAS_PARCEL = 2;
+const HAS_ATTACHMENT = 4;
+const FLAG_BITS = 3;
 /** The heap never shrinks, so once it is full, smaller messages become parcels too. */
 const PARCEL_WORDS = 2 ** 18 - 256;
 const PARCEL_WORDS_IN_FULL_HEAP = 1024;
@@ -183,7 +186,7 @@ export function finish(encoder: Encoder, urgency: Urgency = Urgency.Ordinary, re
   let at = message + Block.Holds;
   for (let i = 0; i < tickets.length; i++) mem[at++] = tickets[i];
   for (let i = 0; i < blocks.length; i++) mem[at++] = blocks[i];
-  mem[at++] = (shared << 2) | (encoder.moved.length > 0 ? HAS_MOVED : 0) | (isParcel ? HAS_PARCEL : 0);
+  mem[at++] = (shared << FLAG_BITS) | (encoder.moved.length > 0 ? HAS_MOVED : 0) | (isParcel ? HAS_PARCEL : 0);
   mem[at++] = imports.length;
   for (let i = 0; i < imports.length; i++) mem[at++] = imports[i];
   const { words } = encoder;
@@ -195,6 +198,27 @@ export function finish(encoder: Encoder, urgency: Urgency = Urgency.Ordinary, re
   encoder.reset();
   spare.push(encoder);
   return message;
+}
+
+/** As `finish`, and attaches the message that `attach` makes. The modules of both are loaded together. */
+export function finishWith(encoder: Encoder, attach: () => number): number {
+  let attachment: number;
+  try {
+    attachment = attach();
+  } catch (error) {
+    throw refuse(encoder, error, 'the message');
+  }
+  encoder.blocks.push(attachment);
+  for (const address of importsOf(attachment)) encoder.addImport(address);
+  const message = finish(encoder);
+  mem[message + Block.Holds + holdCount(message)] |= HAS_ATTACHMENT;
+  return message;
+}
+
+/** The message that `finishWith` has attached, or 0. */
+export function attachmentOf(message: number): number {
+  const counts = message + Block.Holds + holdCount(message);
+  return mem[counts] & HAS_ATTACHMENT ? mem[counts - 1] : 0;
 }
 
 function move(ticket: number, moved: TransferListItem[], reader: number | undefined): void {
@@ -315,9 +339,9 @@ export function open(message: number, readers: Readers = Readers.One): Decoder {
   const at = message + Block.Holds + holdCount(message);
   const counts = mem[at];
   const start = at + 2 + mem[at + 1];
-  if (counts === 0) return new Decoder(policy, mem, memBytes, start);
+  if ((counts & ~HAS_ATTACHMENT) === 0) return new Decoder(policy, mem, memBytes, start);
   const tickets: number[] = [];
-  const total = (counts >> 2) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
+  const total = (counts >> FLAG_BITS) + (counts & HAS_MOVED) + (counts & HAS_PARCEL ? 1 : 0);
   for (let i = 0; i < total; i++) tickets.push(mem[message + Block.Holds + i]);
   const isPosted = (ticket: number): boolean => directPortOf(ticket) !== 0;
   const deposited = tickets.filter((ticket) => !isPosted(ticket));

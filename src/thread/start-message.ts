@@ -4,7 +4,6 @@ import { checkClasses } from '../send/policy/classes.js';
 import {
   begin,
   discard,
-  finish,
   open,
   put,
   putCall,
@@ -14,6 +13,7 @@ import {
   readTiming,
   seal,
 } from '../send/message.js';
+import { finishCall } from '../send/propagate.js';
 import { isOwn } from '../send/program/modules/references.js';
 import { Refusal } from '../send/common/refusal.js';
 import { putFields, readFields } from './fields.js';
@@ -65,7 +65,7 @@ export function encodeStart(thread: object, { target, args, setting }: Plan): nu
   encoder.word(Number(target !== undefined));
   if (target) putCall(encoder, target, args);
   putFields(encoder, thread);
-  const message = finish(encoder);
+  const message = finishCall(encoder);
   try {
     return seal(message);
   } catch (error) {

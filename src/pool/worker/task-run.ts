@@ -6,6 +6,7 @@ import { switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { markRead } from '../../future/unread-failures.js';
 import { open, readArguments, readTiming } from '../../send/message.js';
+import { contextOf } from '../../send/propagate.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { clockService, type Guard, GuardState } from '../state/guard.js';
 import { tryReceiveHandover } from '../state/handover.js';
@@ -97,13 +98,18 @@ export class TaskRun extends PoolRun {
     const target = decoder.value() as (...args: unknown[]) => unknown;
     const args = readArguments(decoder);
     const fn = readTiming(decoder, target);
+    const context = contextOf(tasks.callOf(task));
     release(tasks.takeCall(task));
     // A task that is overdue was given up long ago.
     if (this.#guard && !this.#guard.tryMove(GuardState.Loading, GuardState.Inside)) return undefined;
     this.isStoppable = true;
     this.mark = markStart();
     if (isRecording()) this.#endSpan = beginSpan('task', fn.name || 'task');
-    return tasks.kindOf(task) === WorkKind.Stream ? this.#callGenerator(fn, args) : fn(...args);
+    return context ? context(() => this.#start(fn, args)) : this.#start(fn, args);
+  }
+
+  #start(fn: (...args: unknown[]) => unknown, args: unknown[]): unknown {
+    return tasks.kindOf(this.#task) === WorkKind.Stream ? this.#callGenerator(fn, args) : fn(...args);
   }
 
   #callGenerator(fn: Function, args: unknown[]): Promise<void> {

@@ -20,7 +20,7 @@ const REMEDIES: Record<string, string> = {
   Future: 'Send its result, or a Queue or an Event to wait on',
   AbortSignal: USE_OPTION,
   AbortController: USE_OPTION,
-  AsyncLocalStorage: 'Pass what its getStore() gives as an argument',
+  AsyncLocalStorage: 'Call propagate() with it, or pass what its getStore() gives as an argument',
   IncomingMessage: USE_MEMBERS,
   ServerResponse: 'Return the result from the thread, and respond with it here',
   EventEmitter: 'Return a result or put it on a Queue, and emit the event in this thread',

@@ -8,6 +8,7 @@ import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { hasInspector } from '../program/engine/inspector.js';
 import { stackFrames } from '../program/engine/place.js';
 import { sourceOf } from '../common/source.js';
+import { checkStorages, findStorages } from './contexts.js';
 import { checks } from './load.js';
 
 export { endTiming, startTiming, timed } from './slow.js';
@@ -114,12 +115,12 @@ function checkAgainLater(root: number, run: () => boolean): boolean {
 
 /** Ends a call, and returns whether it held new code. Under `TREADLE_STRICT`, it throws for each send that deserves a warning. */
 export function checkCall(fn: Function, args: readonly unknown[]): boolean {
-  if (hasNew && count > 0) {
-    checkNewCall(fn, args);
-    return true;
-  }
-  dropCall();
-  return false;
+  const isNew = hasNew && count > 0;
+  const root = keyOfCalled(addresses[0]);
+  if (isNew) checkNewCall(fn, args);
+  else dropCall();
+  checkStorages(root);
+  return isNew;
 }
 
 function checkNewCall(fn: Function, args: readonly unknown[]): void {
@@ -128,6 +129,7 @@ function checkNewCall(fn: Function, args: readonly unknown[]): void {
   dropCall();
   const call = { fn, args, isSetUp: purpose === Purpose.SetUp };
   try {
+    if (hasInspector() && !call.isSetUp && !early.has(root)) findStorages(root, fn);
     if (hasInspector() && checkAgainLater(root, () => checks().checkSent(call, sent, checked))) return;
   } catch (error) {
     throwIfStrict(error);

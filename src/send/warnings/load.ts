@@ -1,4 +1,5 @@
 /** Loads the checks, which are a bundle of their own, so that a thread that sends no function never compiles them. */
+import type { AsyncLocalStorage } from 'node:async_hooks';
 import { requireOwn } from '../../core/process/own-files.js';
 import * as toolkit from './toolkit.js';
 
@@ -7,6 +8,13 @@ export interface SentCall {
   readonly args: readonly unknown[];
   /** It is for `everywhere` or an initializer. */
   readonly isSetUp: boolean;
+}
+
+/** A storage whose `getStore` a call reaches, with its name and its place there. */
+export interface ReadStorage {
+  readonly storage: AsyncLocalStorage<unknown>;
+  readonly name: string;
+  readonly place: string;
 }
 
 export interface Checks {
@@ -18,6 +26,7 @@ export interface Checks {
   checkSent(call: SentCall, sent: Map<number, Function | undefined>, checked: ReadonlySet<number>): boolean;
   /** Checks only what the function does with these arguments. */
   checkCalled(call: SentCall): void;
+  storagesReadBy(fn: Function): ReadStorage[];
   /** The text of `TREADLE_SLOW`. */
   complaintAbout(fn: Function, args: readonly unknown[], isLarge: boolean): string;
 }

@@ -5,6 +5,7 @@ export { isLibraryCode, isShared } from '../closure/captures.js';
 export { planFor } from '../closure/plan.js';
 export { constantPart } from '../common/constants.js';
 export { lookInside, type Place, type Scope } from '../program/engine/inspector.js';
+export { isCompiledModule } from '../program/engine/loaded.js';
 export { pathOfUrl } from '../program/engine/on-disk.js';
 export { isPackageFile } from '../program/engine/packages.js';
 export { placeAfter, stackFrames } from '../program/engine/place.js';
