@@ -79,6 +79,7 @@ export type { AsyncForRangeOptions, ForRangeOptions } from './pool/for-range.js'
 export type { FoldOptions, MapOptions, MapReduceOptions, StreamOptions, StreamSource } from './pool/data-calls.js';
 export type { MapProgress } from './pool/map/plan.js';
 export type { MapResults } from './pool/map/results.js';
+export type { TaskEvent, WorkerEvent } from './pool/state/events.js';
 export type { PoolStats } from './pool/state/stats.js';
 export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
 

@@ -154,11 +154,42 @@ export function expectCallback(callback: () => void): () => void {
     if (!collector) startCollector();
   });
   return () => {
-    dueCallbacks.push(callback);
-    if (dueCallbacks.length === 1) queueMicrotask(runCallbacks);
+    queueCallback(callback);
     callbacksToCome--;
     if (isUnneeded()) stopCollector();
   };
+}
+
+/** Makes a callback due: it runs when the present wait returns, or in a microtask. */
+export function queueCallback(callback: () => void): void {
+  dueCallbacks.push(callback);
+  if (dueCallbacks.length === 1) queueMicrotask(runCallbacks);
+}
+
+let backgroundUsers = 0;
+let stopInBackground: (() => void) | undefined;
+
+/** Has this thread collect whenever its inbox is woken, without keeping its event loop alive. Returns the undoing. */
+export function collectInBackground(): () => void {
+  backgroundUsers++;
+  if (backgroundUsers === 1) queueMicrotask(watchInBackground);
+  return () => {
+    backgroundUsers--;
+    if (backgroundUsers > 0) return;
+    stopInBackground?.();
+    stopInBackground = undefined;
+  };
+}
+
+function watchInBackground(): void {
+  if (backgroundUsers === 0 || stopInBackground) return;
+  const attempt = (): boolean => {
+    collect();
+    return backgroundUsers === 0;
+  };
+  const demand: Demand = { kind: 'Future', gate, ready: () => false, attempt };
+  const stop = watch(demand, { hidden: true }, { resolve() {}, reject: (error) => reportFailure('Collecting outcomes failed:\n', error) });
+  if (backgroundUsers > 0) stopInBackground = stop;
 }
 
 export function runCallback(callback: () => void): void {

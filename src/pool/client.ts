@@ -10,6 +10,7 @@ import type { Demand } from '../core/wait/waiter.js';
 import { collect, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
 import { giveHeadStart } from './head-start.js';
+import { watchWorkers } from './state/events.js';
 import { newHandle } from './state/lifetime.js';
 import type { Items } from './input/items.js';
 import { cutInput } from './map/cutting.js';
@@ -53,6 +54,7 @@ export class PoolClient {
     }
     const { items, plan } = cutInput(input, wanted, this.pool);
     const count = plan.cut?.parts ?? (Array.isArray(items) ? items.length : 1);
+    watchWorkers(this.pool);
     giveHeadStart(this.pool, Math.min(count, plan.bufferSize || Infinity));
     const map = new OpenMap(this.pool, fn, items, plan, this);
     this.#maps.add(map);
@@ -66,6 +68,7 @@ export class PoolClient {
   /** Returns the error to throw once the pool has shut down, if a map can now never finish. */
   close({ cancels }: { cancels: boolean }): ThreadError | undefined {
     const { pool } = this;
+    watchWorkers(pool);
     pool.close();
     if (cancels) pool.drain(Status.Cancelled);
     // A submitter may have died before it could start a worker.
@@ -110,6 +113,7 @@ export class PoolClient {
 
   #kill(): void {
     const { pool } = this;
+    watchWorkers(pool);
     pool.markTerminated();
     try {
       this.close({ cancels: true });

@@ -8,6 +8,7 @@ import { OwnImports } from '../send/closure/own-imports.js';
 import { encodeSetUp } from '../send/message.js';
 import { checkEnvironment } from '../thread/environment.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
+import { watchWorkers } from './state/events.js';
 import { type PoolRules, PoolState } from './state/pool-state.js';
 
 export type PoolSettings = { [Name in keyof PoolRules]?: number | undefined } & {
@@ -99,6 +100,7 @@ export function openPool(className: string, settings: PoolSettings): number {
   }
   const prefix = threadNamePrefix || `${className}-${Atomics.add(mem, Global.PoolNames, 1) >>> 0}`;
   const pool = PoolState.create(rules, { prefix, environment, limits, initializer: setUp, finalizer: tearDown });
+  watchWorkers(pool);
   startKeptWorkers(pool);
   return pool.at;
 }

@@ -7,6 +7,7 @@ import { FutureState, Outcome } from '../future/outcome.js';
 import { begin, discard, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { finishCall } from '../send/propagate.js';
 import { giveHeadStart } from './head-start.js';
+import { taskEvents, TaskWatch, watchWorkers } from './state/events.js';
 import { clockService } from './state/guard.js';
 import { handOver, tryBeginHandover } from './state/handover.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
@@ -221,13 +222,14 @@ export class Submissions implements Source {
     const { pool } = this;
     if (pool.health !== Health.Good) throw refusalOf(pool);
     if (pool.maxPending !== Infinity && !signal?.aborted) this.#checkRoom();
+    watchWorkers(pool);
     if (this.#count === 0) giveHeadStart(pool, 1);
     this.#count++;
     if (this.#count % COLLECT_EVERY === 0) this.collect();
     const encoder = begin(Readers.One);
     putCall(encoder, fn, args);
     const message = finishCall(encoder);
-    if (signal?.aborted) return this.#abortedAlready(message, signal.reason);
+    if (signal?.aborted) return this.#abortedAlready(fn, message, signal.reason);
     const task = createTask(message, buffer);
     // A stream is stopped when its reader leaves.
     if (timeout !== Infinity || signal || buffer !== 0 || adopt) tasks.addGuard(task, timeout);
@@ -235,11 +237,31 @@ export class Submissions implements Source {
       tasks.watchForScope(task);
       adopt(task);
     }
+    const submission = taskEvents.hasSubscribers ? this.#startWatched(fn, task, message) : this.#start(task, message);
+    if (signal) submission.abortOn(signal);
+    return submission;
+  }
+
+  #start(task: number, message: number): Submission {
     this.#send(task, message);
     const submission = new Submission(this, task);
     this.#append(submission);
-    if (signal) submission.abortOn(signal);
     return submission;
+  }
+
+  /** As `#start`, and the task's end is published. */
+  #startWatched(fn: Function, task: number, message: number): Submission {
+    const watch = new TaskWatch(this.pool, fn.name);
+    tasks.addReport(task, retain(watch.report.at));
+    tasks.watch(task);
+    try {
+      const submission = this.#start(task, message);
+      submission.subscribe(() => watch.publish(tasks.statusOf(task)));
+      return submission;
+    } catch (error) {
+      watch.drop();
+      throw error;
+    }
   }
 
   /** Spares a refused task its encoding. The push decides. */
@@ -281,9 +303,10 @@ export class Submissions implements Source {
     }
   }
 
-  #abortedAlready(message: number, reason: unknown): Submission {
+  #abortedAlready(fn: Function, message: number, reason: unknown): Submission {
     discard(message);
     this.pool.count(Total.Failed, 1);
+    if (taskEvents.hasSubscribers) new TaskWatch(this.pool, fn.name).publish(Status.Dropped);
     const submission = new Submission(this, 0);
     submission.settle(Outcome.Error, reason);
     return submission;

@@ -12,6 +12,7 @@ import { fileTaskDeath, goOnWithout } from './no-worker.js';
 import './state/lifetime.js';
 import { PoolState, type WorkerStart } from './state/pool-state.js';
 import { failWorkIn, vacateAfterDeath } from './state/recovery.js';
+import { WorkerChange } from './state/reports.js';
 import type { Seat } from './state/seat.js';
 
 /** Undefined once the worker has given its seat up. */
@@ -25,6 +26,7 @@ function failWork(slot: number, record: number, death: Death): boolean {
   pool.stopSpinning(identOf(record));
   endClocksOf(slot);
   if (!seat) return false;
+  pool.workerReports.reportWorker(seat.index, WorkerChange.Die, death.text);
   if (seat.isSetUp || death.wasAskedFor || death.isPassing) {
     // A worker that died as it started may never have had the seat.
     const hadWork = seat.occupant === identOf(record) && failWorkIn(pool, seat, slot, () => fileTaskDeath(death));

@@ -155,16 +155,16 @@ for (const [kind, file, text] of [
     ));
 }
 
-test("an exported carrier is the worker's own, so it may assign to its module's variables", () =>
+test("an exported carrier is the worker's own, with what its module keeps to itself", () =>
   prints(
     'de en',
     `import { carrier, locale } from './locale.js';
     T.propagate(carrier);
     console.log(await carrier.run('de', () => pool.submit(locale)), await pool.submit(locale));`,
     {
-      'locale.js': `let now = 'en';
-        export const locale = () => now;
-        export const carrier = { capture: locale, run(value, fn) { const old = now; now = value; try { return fn(); } finally { now = old; } } };`,
+      'locale.js': `${IMPORTS}const storage = new AsyncLocalStorage();
+        export const locale = () => storage.getStore() ?? 'en';
+        export const carrier = { capture: locale, run: (value, fn) => storage.run(value, fn) };`,
     },
   ));
 

@@ -20,6 +20,7 @@ export const enum Finalizer {
   MapPage,
   Stream,
   Posting,
+  Reports,
 }
 
 const BIN_BITS = 5;

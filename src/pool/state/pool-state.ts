@@ -11,6 +11,7 @@ import { allDone } from '../../thread/keep-alive.js';
 import { assignToPool, createRecord, identOf, Kind, poolOf } from '../../thread/record.js';
 import { type EnsureWorker, forEachRunning, launch, reserveSlot } from '../../thread/slots.js';
 import type { Page } from './page.js';
+import { ReportList } from './reports.js';
 import { Seat, SEAT_WORDS } from './seat.js';
 import * as tasks from './task.js';
 import { Status, trySwap } from './work.js';
@@ -24,6 +25,7 @@ const enum Word {
   Environment,
   Failure,
   Cause,
+  WorkerReports,
   // Plain words.
   MaxWorkers,
   Limits,
@@ -119,6 +121,7 @@ export class PoolState {
     mem[at + Word.Finalizer] = setUp.finalizer;
     mem[at + Word.Prefix] = storeText(setUp.prefix);
     if (setUp.environment) mem[at + Word.Environment] = storeText(JSON.stringify(setUp.environment));
+    mem[at + Word.WorkerReports] = ReportList.create().at;
     mem[at + Word.Limits] = setUp.limits;
     mem[at + Word.MaxWorkers] = rules.maxWorkers;
     mem[at + Word.MinWorkers] = rules.minWorkers;
@@ -169,6 +172,14 @@ export class PoolState {
 
   get limits(): number {
     return mem[this.at + Word.Limits];
+  }
+
+  get prefix(): string {
+    return loadText(mem[this.at + Word.Prefix]);
+  }
+
+  get workerReports(): ReportList {
+    return new ReportList(mem[this.at + Word.WorkerReports]);
   }
 
   get initializer(): number {
@@ -406,7 +417,7 @@ export class PoolState {
 
   /** Starts a thread for a seat that this one keeps, and returns its ident. */
   protected launchWorker(seat: Seat, start: WorkerStart): number {
-    const name = `${loadText(mem[this.at + Word.Prefix])}_${seat.index}`;
+    const name = `${this.prefix}_${seat.index}`;
     const record = createRecord(Kind.PoolWorker, name, false);
     try {
       assignToPool(record, retain(this.at), seat.at, me.ident);

@@ -14,7 +14,7 @@ import { RUNNING_HERE, Status, trySwap, WorkKind } from './work.js';
 const enum Word {
   // Blocks that it holds.
   Call = 2,
-  /** The message of its result or error, or 0 if the result is in `Number`. */
+  /** The message of its result or error, or 0 if the result is in `Number`. Until it starts, its report, if it has one. */
   Outcome,
   /** Entries among the unread failures: the worker's, and the supervisor's. */
   Failure,
@@ -67,6 +67,16 @@ export function create(call: number, buffer: number): number {
 export function addGuard(task: number, timeout: number): void {
   mem[task + Word.Guard] = GuardState.Inside;
   mem64[(task + Word.Number) >> 1] = timeout;
+}
+
+/** Gives a new task a report, and takes over a reference to that. */
+export function addReport(task: number, report: number): void {
+  mem[task + Word.Outcome] = report;
+}
+
+/** For the worker that has claimed it, before anything else. Returns a reference, or 0. */
+export function takeReport(task: number): number {
+  return take(task, Word.Outcome);
 }
 
 export function guardOf(task: number): Guard | undefined {

@@ -3,6 +3,7 @@ import { now, timeLeft } from '../../core/base/deadline.js';
 import { me } from '../../core/memory/thread-table.js';
 import { isDismissed } from '../../core/process/exit-work.js';
 import { hasLostModule } from '../../core/process/shortage.js';
+import { Health } from '../state/pool-state.js';
 import { HeapLimit } from './heap-limit.js';
 import type { WorkerState } from './worker-state.js';
 
@@ -30,6 +31,15 @@ export class Retirement {
 
   get isDue(): boolean {
     return this.#hasIdledOut || this.#isWornOut || isDismissed() || hasLostModule();
+  }
+
+  /** Why the worker leaves: the option behind that, if there is one. */
+  get reason(): string {
+    if (this.#hasIdledOut) return 'idleTimeout';
+    if (this.#worker.started >= this.#maxTasks) return 'maxTasksPerWorker';
+    if (this.#isWornOut) return 'maxHeapMbPerWorker';
+    if (hasLostModule()) return 'failedImport';
+    return this.#worker.pool.health === Health.Broken ? 'initializer' : 'shutdown';
   }
 
   /** Each worker runs one task at least, or a limit that a fresh heap exceeds would replace workers without end. */

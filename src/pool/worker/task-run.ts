@@ -10,6 +10,7 @@ import { contextOf } from '../../send/propagate.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { clockService, type Guard, GuardState } from '../state/guard.js';
 import { tryReceiveHandover } from '../state/handover.js';
+import { RunReport } from '../state/reports.js';
 import { StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
 import * as tasks from '../state/task.js';
 import { RUNNING_HERE, Status, WorkKind } from '../state/work.js';
@@ -26,6 +27,7 @@ export class TaskRun extends PoolRun {
   readonly #worker: WorkerState;
   readonly #task: number;
   readonly #guard: Guard | undefined;
+  readonly #report: RunReport | undefined;
   #beforeOutcome: (() => void) | undefined;
   #mayWaitForStop: boolean;
   #endSpan: (() => void) | undefined;
@@ -40,6 +42,8 @@ export class TaskRun extends PoolRun {
     this.#worker = worker;
     this.#task = task;
     this.#guard = tasks.guardOf(task);
+    const report = tasks.takeReport(task);
+    if (report !== 0) this.#report = new RunReport(report, worker.seat.index);
     this.#beforeOutcome = beforeOutcome;
     this.#mayWaitForStop = this.#guard !== undefined;
   }
@@ -47,6 +51,7 @@ export class TaskRun extends PoolRun {
   /** Sets the worker up, imports the task's modules, and runs it. Returns a promise if it has to wait for anything. */
   run(): Promise<void> | undefined {
     if (!tryReceiveHandover(this.#task)) {
+      this.#report?.end(Status.Dropped);
       tasks.tryEnd(this.#task, RUNNING_HERE, Status.Dropped);
       return undefined;
     }
@@ -125,6 +130,7 @@ export class TaskRun extends PoolRun {
   protected finish(status: Status, value: unknown): void {
     const task = this.#task;
     this.#endSpan?.();
+    this.#report?.end(status);
     if (this.#guard) {
       this.#guard.leave();
       if (tasks.statusOf(task) !== RUNNING_HERE) return;

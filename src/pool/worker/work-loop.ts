@@ -18,6 +18,7 @@ import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { markLostModule, poolOf, seatOf, starterOf, takeSeat } from '../../thread/record.js';
 import type { Page } from '../state/page.js';
 import { Health, PoolState } from '../state/pool-state.js';
+import { WorkerChange } from '../state/reports.js';
 import { Status } from '../state/work.js';
 import { type ChunkRun, forgetLastWork } from './chunk-run.js';
 import { Dispatcher, type Runner } from './dispatcher.js';
@@ -55,6 +56,7 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     worker.seat.tryPass(starterOf(this.#record), me.ident);
     if (worker.seat.occupant !== me.ident) return;
     setOwnWorker(worker);
+    worker.pool.workerReports.reportWorker(worker.seat.index, WorkerChange.Start);
     traceTimers();
     if (worker.pool.finalizer !== 0) noteExitWork();
     try {
@@ -64,6 +66,7 @@ export class PoolWorkLoop implements WorkLoop, Runner {
       this.isSpent = retirement.isDue;
       if (this.isSpent) retirement.passOnWork();
       if (isSetUp) await this.#tearDown();
+      worker.pool.workerReports.reportWorker(worker.seat.index, WorkerChange.Retire, retirement.reason);
       takeSeat(this.#record);
       retirement.giveUpSeat();
     } catch (error) {
