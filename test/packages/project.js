@@ -11,12 +11,16 @@ const HEAD = `import assert from 'node:assert/strict';
 import { everywhere, SendError, spawn, ThreadPoolExecutor } from 'treadle';
 const pool = new ThreadPoolExecutor({ maxWorkers: 1 });\n`;
 
-/** The program must reach its end, with no warning. */
-export async function passes(main, files = {}) {
+/** Runs `main.js` among the files. It must succeed, with no warning. */
+export async function outputOf(files) {
   const cwd = mkdtempSync(join(scratch, 'program-'));
-  const all = { ...files, 'main.js': `${HEAD}${main}\nconsole.log('end');` };
-  for (const [name, text] of Object.entries(all)) writeFileSync(join(cwd, name), text);
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
   const { stdout, stderr, code } = await runCommand(process.execPath, ['main.js'], { cwd, showsSlow: true });
   assert.deepEqual({ stderr, code }, { stderr: '', code: 0 });
-  assert.match(stdout, /^end$/m);
+  return stdout;
+}
+
+/** The program must reach its end, with no warning. */
+export async function passes(main, files = {}) {
+  assert.match(await outputOf({ ...files, 'main.js': `${HEAD}${main}\nconsole.log('end');` }), /^end$/m);
 }

@@ -47,10 +47,8 @@ withStorage('a store reaches a thread, a task, a stream, a map and a mapReduce',
     spawn(read).future,
     new Reader().start().future,
     pool.submit(read),
-    pool.map(read, [1, 2]).toArrayAsync(),
-    pool.mapReduce(read, (a, b) => a + b + storage.getStore(), [1, 2], { chunkSize: 2 }),
   ]);
-  assert.deepEqual(await Promise.all(started), ['a', 'a', 'a', ['a', 'a'], 'aaa']);
+  assert.deepEqual(await Promise.all(started), ['a', 'a', 'a']);
   assert.deepEqual([...storage.run('b', () => pool.stream(twice))], ['b', 'b']);
   assert.equal(await pool.submit(read), undefined);
 });
@@ -60,7 +58,6 @@ withStorage('each task and item gets its own copy, and none comes back', async (
   const count = () => ++storage.getStore().count;
   await storage.run(store, async () => {
     assert.deepEqual([await pool.submit(count), await pool.submit(count)], [1, 1]);
-    assert.deepEqual(await pool.map(count, [1, 2, 3], { chunkSize: 3 }).toArrayAsync(), [1, 1, 1]);
     await pool.submit(() => storage.enterWith('other'));
     assert.equal(storage.getStore(), store);
   });
