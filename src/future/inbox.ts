@@ -188,7 +188,11 @@ function watchInBackground(): void {
     return backgroundUsers === 0;
   };
   const demand: Demand = { kind: 'Future', gate, ready: () => false, attempt };
-  const stop = watch(demand, { hidden: true }, { resolve() {}, reject: (error) => reportFailure('Collecting outcomes failed:\n', error) });
+  const stop = watch(
+    demand,
+    { hidden: true },
+    { resolve() {}, reject: (error) => reportFailure('Collecting outcomes failed:\n', error) },
+  );
   if (backgroundUsers > 0) stopInBackground = stop;
 }
 

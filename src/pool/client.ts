@@ -54,7 +54,6 @@ export class PoolClient {
     }
     const { items, plan } = cutInput(input, wanted, this.pool);
     const count = plan.cut?.parts ?? (Array.isArray(items) ? items.length : 1);
-    watchWorkers(this.pool);
     giveHeadStart(this.pool, Math.min(count, plan.bufferSize || Infinity));
     const map = new OpenMap(this.pool, fn, items, plan, this);
     this.#maps.add(map);

@@ -1,4 +1,5 @@
 /** `map`, `mapReduce`, `fold` and `stream`: their options, and the checks that come before they start. */
+import { AsyncResource } from 'node:async_hooks';
 import {
   checkArray,
   checkFunction,
@@ -160,7 +161,10 @@ function startReduction<R>(
   const initial = consume(encode(options.initial, 'initial', Readers.Many), Readers.Many);
   const chunkSize = sizeOption('chunkSize', options.chunkSize);
   const map = client.map(fn, items, { chunkSize, bufferSize: 0, isOrdered: true, timeout, signal, onProgress, fold });
-  return futureFor(new Reduction(map, { combine, create, initial, deadline }));
+  // The last results are combined on this thread, in whichever wait finds them.
+  const context = new AsyncResource('TREADLE_FOLD');
+  const combineHere: Combine = (a, b) => context.runInAsyncScope(combine, undefined, a, b);
+  return futureFor(new Reduction(map, { combine: combineHere, create, initial, deadline }));
 }
 
 /** @internal */

@@ -160,7 +160,8 @@ function capture(): Map<number, unknown> {
   dropInherited(isDisposedOf);
   const byKey = new Map<string, [number, object]>();
   for (const [at, { key, carrier }] of inheritedCarriers) byKey.set(key, [at, carrier]);
-  for (const own of ownCarriers.values()) if (!byKey.has(own.key)) byKey.set(own.key, [registrationOf(own), own.carrier]);
+  for (const own of ownCarriers.values())
+    if (!byKey.has(own.key)) byKey.set(own.key, [registrationOf(own), own.carrier]);
   const dataOf = (carrier: Carrier): unknown =>
     carrier instanceof AsyncLocalStorage ? carrier.getStore() : carrier.capture();
   return new Map([...byKey.values()].map(([at, carrier]) => [at, dataOf(carrier as Carrier)]));
@@ -213,7 +214,9 @@ function runCarrier(carrier: ContextCarrier, data: unknown, fn: () => unknown): 
   });
   const resultOfCall = (): unknown => {
     if (call) return call.result;
-    throw new TypeError('The run(data, fn) that was given to propagate() did not call fn. Call it, and return its result');
+    throw new TypeError(
+      'The run(data, fn) that was given to propagate() did not call fn. Call it, and return its result',
+    );
   };
   return isThenable(returned) && returned !== call?.result ? returned.then(resultOfCall) : resultOfCall();
 }

@@ -29,8 +29,8 @@ test("with OpenTelemetry, a span made in a task, an item or a thread is a child 
     const request = () => tracer.startActiveSpan('request', async (span) => {
       const { traceId, spanId } = span.spanContext();
       const nested = () => spawn(work).future;
-      const spans = [await pool.submit(work), await pool.submit(nested)];
-      assert.deepEqual(spans, Array(2).fill({ traceId, parent: spanId }));
+      const spans = [await pool.submit(work), ...(await pool.map(work, [1, 2]).toArrayAsync()), await pool.submit(nested)];
+      assert.deepEqual(spans, Array(4).fill({ traceId, parent: spanId }));
       span.end();
     });
     await Promise.all([request(), request()]);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { Event, sleep, ThreadPoolExecutor } from 'treadle';
+import { Event, range, sleep, ThreadPoolExecutor } from 'treadle';
 import { runProgram, test } from '../support/harness.js';
 
 /** Gives the test a pool, and the events of that pool as they come. */
@@ -86,6 +86,29 @@ withEvents('the times are those of the task, however late it is read', {}, async
 withEvents('events come for tasks that nobody waits for', {}, async ({ pool, tasks, until }) => {
   for (let i = 0; i < 100; i++) pool.submit(() => 1);
   await until(() => tasks.length === 100);
+});
+
+withEvents("a map's chunk is one event", {}, async ({ pool, tasks }) => {
+  const check = (n) => (n === 7 ? process.exit(1) : assert.notEqual(n, 4));
+  const results = pool.map(check, [0, 1, 2, 3, 4, 5, 6, 7], { chunkSize: 3 });
+  pool.shutdown();
+  assert.throws(() => [...results], assert.AssertionError);
+  assert.deepEqual(column(tasks, 'name', 'outcome', 'items', 'workerIndex'), [
+    'check value 3 0',
+    'check error 3 0',
+    'check died 2 0',
+  ]);
+  for (const { waitMs, runMs } of tasks) assert.ok(waitMs >= 0 && runMs >= 0);
+});
+
+withEvents("the chunks' events count every item", { maxWorkers: 2 }, async ({ pool, tasks }) => {
+  await pool.map((n) => n, new Array(5000).fill(1).values()).toArrayAsync();
+  await pool.mapReduce(Math.abs, Math.max, range(20_000));
+  pool.shutdown();
+  assert.equal(
+    tasks.reduce((sum, { items }) => sum + items, 0),
+    25_000,
+  );
 });
 
 withEvents('workers start, retire and die', { maxTasksPerWorker: 2 }, async ({ pool, workers }) => {

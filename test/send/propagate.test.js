@@ -47,8 +47,10 @@ withStorage('a store reaches a thread, a task, a stream, a map and a mapReduce',
     spawn(read).future,
     new Reader().start().future,
     pool.submit(read),
+    pool.map(read, [1, 2]).toArrayAsync(),
+    pool.mapReduce(read, (a, b) => a + b + storage.getStore(), [1, 2], { chunkSize: 2 }),
   ]);
-  assert.deepEqual(await Promise.all(started), ['a', 'a', 'a']);
+  assert.deepEqual(await Promise.all(started), ['a', 'a', 'a', ['a', 'a'], 'aaa']);
   assert.deepEqual([...storage.run('b', () => pool.stream(twice))], ['b', 'b']);
   assert.equal(await pool.submit(read), undefined);
 });
@@ -58,6 +60,7 @@ withStorage('each task and item gets its own copy, and none comes back', async (
   const count = () => ++storage.getStore().count;
   await storage.run(store, async () => {
     assert.deepEqual([await pool.submit(count), await pool.submit(count)], [1, 1]);
+    assert.deepEqual(await pool.map(count, [1, 2, 3], { chunkSize: 3 }).toArrayAsync(), [1, 1, 1]);
     await pool.submit(() => storage.enterWith('other'));
     assert.equal(storage.getStore(), store);
   });
@@ -78,7 +81,8 @@ withStorage('a task passes the context on, also to a subtask that it runs itself
 
 withStorage('it ends when the last of its calls is disposed of', async ({ storage, pool, propagation }) => {
   const read = () => storage.getStore();
-  const here = () => storage.run('a', () => pool.submit(read));
+  // Through an argument, so that the read is not warned of once the propagation has ended.
+  const here = () => storage.run('a', () => pool.submit((own) => own.getStore(), storage));
   const nested = () => pool.submit(() => storage.run('b', () => pool.submit(read).result()));
   const second = propagate(storage);
   second[Symbol.dispose]();

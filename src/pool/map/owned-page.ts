@@ -33,11 +33,11 @@ function readError(message: number): unknown {
 }
 
 export class OwnedPage {
+  /** How many of the map's items come before it. */
+  readonly offset: number;
   readonly #pool: PoolState;
   readonly #page: Page;
   readonly #plan: MapPlan;
-  /** How many of the map's items come before it. */
-  readonly #offset: number;
   readonly #count: number;
   readonly #holding: number;
   /** Every item before this one has been taken out. */
@@ -50,7 +50,7 @@ export class OwnedPage {
   /** Takes over the reference to the page, which has been filled. */
   constructor(pool: PoolState, page: Page, plan: MapPlan, offset: number) {
     this.#plan = plan;
-    this.#offset = offset;
+    this.offset = offset;
     this.#pool = pool;
     this.#page = page;
     this.#count = page.count;
@@ -137,7 +137,7 @@ export class OwnedPage {
     if (status !== Status.Value && status !== Status.Error) return new Failed(errorFor(pool, status, entry), entry);
     if (status === Status.Value) return readResult(this.#page.messageOf(index));
     const error = readError(this.#page.messageOf(index));
-    this.#plan.locate?.(error, this.#offset + index);
+    this.#plan.locate?.(error, this.offset + index);
     return new Failed(error, entry);
   }
 

@@ -1,6 +1,7 @@
 /** A map's work on its pool: the state that its workers share, and the pages whose results have not all come out. */
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { nearest } from '../../core/memory/wide-count.js';
+import { ChunkWatch, taskEvents, watchWorkers } from '../state/events.js';
 import { cancelFold, endFoldClock, startFoldClock } from '../state/fold.js';
 import { encodeMapCall, type MapCall } from '../state/map-call.js';
 import { MapState } from '../state/map-state.js';
@@ -27,6 +28,7 @@ export class PageList {
   readonly #plan: MapPlan;
   readonly #hasClock: boolean;
   readonly #holding: number;
+  readonly #watch: ChunkWatch | undefined;
   readonly #pages: OwnedPage[] = [];
   #completedAtEnd = 0;
   #hasEmptiedPage = false;
@@ -43,6 +45,9 @@ export class PageList {
     this.#hasClock = isFold && timeout !== Infinity;
     this.state = MapState.create(settings, pool.maxWorkers);
     this.#holding = hold(this.state.at);
+    this.#watch = taskEvents.hasSubscribers ? new ChunkWatch(pool, call.fn.name) : undefined;
+    if (this.#watch) this.state.reportTo(this.#watch.list);
+    watchWorkers(pool);
     if (isFold && plan.onProgress) this.isEager = true;
     if (this.#hasClock) startFoldClock(pool, this.state, timeout);
   }
@@ -83,6 +88,7 @@ export class PageList {
     for (let index = 0; index < count; index++) page.setInput(index, messages[index], numbers[index]);
     page.count = count;
     this.#pages.push(new OwnedPage(this.#pool, page, this.#plan, this.submitted));
+    this.#watch?.notePage(this.submitted, this.#pages[0].offset);
     this.submitted += count;
     this.#isFailedAsBroken = false;
     try {
@@ -176,6 +182,7 @@ export class PageList {
     this.#completedAtEnd = this.completed;
     this.isEnded = true;
     if (this.#hasClock) endFoldClock(this.state);
+    this.#watch?.endMap();
     releaseHolding(this.#holding);
   }
 }

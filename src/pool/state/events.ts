@@ -131,6 +131,11 @@ abstract class ListReader implements Source {
   abandon(): void {}
 }
 
+/** Only the low 32 bits of a place count. */
+function beginsBy(page: { place: number }, place: number): boolean {
+  return ((place - page.place) | 0) >= 0;
+}
+
 /** The events of one map's chunks. It outlasts a map that was left, for as long as items of that still run. */
 export class ChunkWatch extends ListReader {
   readonly #name: string;
@@ -148,8 +153,8 @@ export class ChunkWatch extends ListReader {
   /** @param oldestPlace No chunk will begin before this place any more. */
   notePage(place: number, oldestPlace: number): void {
     this.collect();
-    const keepFrom = Math.min(oldestPlace, ...[...this.#running.keys()].map((report) => report.place));
-    while (this.#pages.length > 1 && this.#pages[1].place <= keepFrom) this.#pages.shift();
+    const needed = [oldestPlace, ...[...this.#running.keys()].map((report) => report.place)];
+    while (this.#pages.length > 1 && needed.every((each) => beginsBy(this.#pages[1], each))) this.#pages.shift();
     this.#pages.push({ place, submittedAt: processClock() });
   }
 
@@ -162,10 +167,11 @@ export class ChunkWatch extends ListReader {
   collect(): void {
     for (const report of this.list.take()) this.#running.set(report, hold(report.at));
     for (const [report, holding] of this.#running) {
-      const { status, items, place } = report;
+      const { status, place } = report;
       if (status === Status.Pending) continue;
-      const { submittedAt } = this.#pages.findLast((page) => page.place <= place) ?? this.#pages[0];
-      if (items > 0) publishSoon(taskEvents, { ...eventOf(this.pool, this.#name, status, report, submittedAt), items });
+      const items = report.items + Number(status === Status.Died);
+      const { submittedAt } = this.#pages.findLast((page) => beginsBy(page, place)) ?? this.#pages[0];
+      publishSoon(taskEvents, { ...eventOf(this.pool, this.#name, status, report, submittedAt), items });
       this.#running.delete(report);
       releaseHolding(holding);
     }

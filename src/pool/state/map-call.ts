@@ -1,6 +1,7 @@
 /** The message that all workers of a map read: its functions, and how to find its items where the pages have only positions. */
 import type { Positions } from '../../data/splitting.js';
-import { begin, finish, open, put, putCallee, Readers } from '../../send/message.js';
+import { begin, open, put, putCallee, Readers } from '../../send/message.js';
+import { finishCall } from '../../send/propagate.js';
 import type { Combine } from './fold.js';
 
 export type Callee = (...args: unknown[]) => unknown;
@@ -33,7 +34,7 @@ export function encodeMapCall({ fn, combine, create, initial, positions, loopSiz
     else put(encoder, undefined, name);
   }
   for (const value of [initial, positions, loopSize, span]) put(encoder, value, 'items');
-  return finish(encoder);
+  return finishCall(encoder);
 }
 
 export function readMapCall(message: number): MapCall {

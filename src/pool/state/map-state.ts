@@ -1,15 +1,18 @@
 /** What the pages of one map or fold share: its function, its settings, and the news for the thread that owns it. */
 import { CHUNK_MS } from '../../core/base/budgets.js';
-import { allocate, cleared } from '../../core/memory/heap.js';
+import { allocate, cleared, retain } from '../../core/memory/heap.js';
 import { mem } from '../../core/memory/memory.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
 import { Guard } from './guard.js';
+import { ReportList } from './reports.js';
 import { trySwap, WorkKind } from './work.js';
 
 const enum Word {
-  /** The one block that it holds. */
+  // Blocks that it holds.
   Call = 2,
+  Reports,
+  // Plain words.
   Kind,
   Id,
   Owner,
@@ -65,7 +68,7 @@ export class MapState {
   static create(settings: MapSettings, maxWorkers: number): MapState {
     const { call, chunkSize, isSpread, isFold, hasLimit = false, listsResults = false } = settings;
     const words = Word.Guards + (isFold ? 2 * maxWorkers : 0);
-    const at = cleared(allocate(words, 1), words);
+    const at = cleared(allocate(words, 2), words);
     mem[at + Word.Call] = call;
     mem[at + Word.Kind] = isFold ? WorkKind.Fold : WorkKind.Map;
     mem[at + Word.Id] = nextId();
@@ -79,6 +82,17 @@ export class MapState {
 
   get call(): number {
     return mem[this.at + Word.Call];
+  }
+
+  /** Where its chunks are reported, if its events are published. */
+  get reports(): ReportList | undefined {
+    const at = mem[this.at + Word.Reports];
+    return at === 0 ? undefined : new ReportList(at);
+  }
+
+  /** Call it before any worker can see the map. */
+  reportTo(reports: ReportList): void {
+    mem[this.at + Word.Reports] = retain(reports.at);
   }
 
   get kind(): WorkKind {

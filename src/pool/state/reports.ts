@@ -5,7 +5,15 @@
  * back on a report list, which a map or a pool holds and one thread reads. Adding to it takes no latch.
  */
 import { processClock } from '../../core/base/deadline.js';
-import { allocate, cleared, defineFinalizer, Finalizer, release, retain, setFinalizer } from '../../core/memory/heap.js';
+import {
+  allocate,
+  cleared,
+  defineFinalizer,
+  Finalizer,
+  release,
+  retain,
+  setFinalizer,
+} from '../../core/memory/heap.js';
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { blocksFrom, pushBlock } from '../../core/memory/linked-stack.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
@@ -24,11 +32,11 @@ const enum Word {
   Worker,
   WorkerIndex,
   Items,
-  // Doubles.
+  /** Two doubles. */
   BeganAt = 8,
   EndedAt = 10,
   Place = 12,
-  Size = 14,
+  Size,
 }
 
 const enum List {
@@ -67,7 +75,8 @@ export class Report {
     const now = processClock();
     if (this.workerIndex === undefined) return { waitMs: now - submittedAt, runMs: 0 };
     const beganAt = mem64[(this.at + Word.BeganAt) >> 1];
-    const endedAt = Atomics.load(mem, this.at + Word.State) === Status.Pending ? now : mem64[(this.at + Word.EndedAt) >> 1];
+    const endedAt =
+      Atomics.load(mem, this.at + Word.State) === Status.Pending ? now : mem64[(this.at + Word.EndedAt) >> 1];
     return { waitMs: beganAt - submittedAt, runMs: endedAt - beganAt };
   }
 
@@ -77,14 +86,14 @@ export class Report {
     return Atomics.load(mem, this.at + Word.State) || (hasWorkerDied ? Status.Died : Status.Pending);
   }
 
-  /** Of a chunk: how many items it has started. */
+  /** Of a chunk: how many items have ended. */
   get items(): number {
     return mem[this.at + Word.Items];
   }
 
   /** Of a chunk: where in its map it begins. */
   get place(): number {
-    return mem64[(this.at + Word.Place) >> 1];
+    return mem[this.at + Word.Place];
   }
 
   get change(): WorkerChange {
@@ -103,6 +112,7 @@ export class RunReport {
   readonly #holding: number;
   /** The slot to wake at its end, unless the work's own outcome does that. */
   readonly #reader: number | undefined;
+  #status = Status.Value;
 
   /** Takes over a reference to the report. */
   constructor(at: number, workerIndex: number, reader?: number) {
@@ -114,14 +124,16 @@ export class RunReport {
     Atomics.store(mem, at + Word.Worker, me.ident);
   }
 
-  addItems(count: number): void {
+  /** The first failure among a chunk's items is the chunk's outcome. */
+  addItems(count: number, status: Status): void {
+    if (this.#status === Status.Value) this.#status = status;
     mem[this.at + Word.Items] += count;
   }
 
   /** Call it once, before the outcome shows. */
-  end(status: Status): void {
+  end(): void {
     mem64[(this.at + Word.EndedAt) >> 1] = processClock();
-    Atomics.store(mem, this.at + Word.State, status);
+    Atomics.store(mem, this.at + Word.State, this.#status);
     releaseHolding(this.#holding);
     if (this.#reader !== undefined) wakeInbox(this.#reader);
   }
@@ -171,7 +183,7 @@ export class ReportList {
   /** The report is on the list from its beginning, so that the reader hears of a chunk whose worker dies. */
   beginChunk(workerIndex: number, place: number): RunReport {
     const { at } = Report.create();
-    mem64[(at + Word.Place) >> 1] = place;
+    mem[at + Word.Place] = place;
     const report = new RunReport(retain(at), workerIndex, mem[this.at + List.ReaderSlot]);
     pushBlock(this.at + List.Newest, at, Word.Next);
     return report;

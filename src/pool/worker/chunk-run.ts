@@ -6,11 +6,13 @@ import { switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { leaveContexts } from '../../host/contexts.js';
 import { consume, importsFor } from '../../send/message.js';
+import { type Context, contextOf } from '../../send/propagate.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { type MapCall, readMapCall } from '../state/map-call.js';
 import type { MapState } from '../state/map-state.js';
 import type { Page } from '../state/page.js';
 import { Total } from '../state/pool-state.js';
+import type { RunReport } from '../state/reports.js';
 import { RUNNING_HERE, Status } from '../state/work.js';
 import { markStart } from './origins.js';
 import { PoolRun } from './pool-run.js';
@@ -47,6 +49,8 @@ export class ChunkRun extends PoolRun {
   protected readonly chunk: Chunk;
   protected readonly map: MapState;
   protected functions: MapFunctions | undefined;
+  /** The propagated context of the item that is running. */
+  protected context: Context | undefined;
   /** The item that it has claimed, or the chunk's end. */
   protected claimed = 0;
   /** The item whose outcome is being stored. */
@@ -55,6 +59,7 @@ export class ChunkRun extends PoolRun {
   #importedFor = -1;
   #finished = 0;
   #uncounted = 0;
+  #report: RunReport | undefined;
   #endSpan: (() => void) | undefined;
 
   constructor(worker: WorkerState, chunk: Chunk, map: MapState) {
@@ -117,6 +122,7 @@ export class ChunkRun extends PoolRun {
   /** Runs the items that nobody else has started. Returns a promise if it has to wait for anything. */
   run(): Promise<void> | undefined {
     if (this.isOver) return undefined;
+    this.#report = this.map.reports?.beginChunk(this.worker.seat.index, this.placeOf(this.claimed));
     const imports = this.chunk.isNested ? undefined : prepareFor(this.map.call);
     const wait = imports ? this.#awaitImports(imports) : this.#runUntilWait();
     return wait && this.#runAfter(wait);
@@ -157,9 +163,14 @@ export class ChunkRun extends PoolRun {
     const input = message === 0 ? page.numberOf(this.claimed) : consume(message);
     checkSetUp();
     this.functions ??= this.#readFunctions();
+    this.context = contextOf(this.map.call);
     this.isStoppable = this.mayBeStopped;
     if (this.#finished === 0 && isRecording()) this.#endSpan = beginSpan('task', `map ${this.functions.fn.name}`);
-    return this.callWith(this.functions, input);
+    return this.context ? this.#callIn(this.context, input) : this.callWith(this.functions, input);
+  }
+
+  #callIn(context: Context, input: unknown): unknown {
+    return context(() => this.callWith(this.functions!, input));
   }
 
   /** Whether a request to stop can come, once the item's modules are loaded. */
@@ -201,11 +212,17 @@ export class ChunkRun extends PoolRun {
       this.#uncounted += items;
       this.worker.seat.addUncounted(items);
     } else this.map.noteFailure(this.placeOf(index));
+    if (this.#report) this.#reportItem(this.#report, stored, value);
     if (isOver) this.end();
     if (!page.tryMove(index, RUNNING_HERE, stored)) page.discardOutcome(index, stored);
     if (!isOver && !this.isNews(stored)) return;
     this.#countSuccesses();
     this.map.announce();
+  }
+
+  #reportItem(report: RunReport, status: Status, value: unknown): void {
+    if (status === Status.Value) report.addItems(this.itemsInCall, status);
+    else report.addItems(1, this.caused(value) ? Status.Cancelled : status);
   }
 
   /** Whether the owner is to hear of an item before the chunk's end. */
@@ -219,6 +236,7 @@ export class ChunkRun extends PoolRun {
     this.map.noteCost((now() - this.#began) / this.#finished);
     this.#countSuccesses();
     this.#endSpan?.();
+    this.#report?.end();
   }
 
   #countSuccesses(): void {

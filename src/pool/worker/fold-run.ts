@@ -58,13 +58,20 @@ class FoldRun extends ChunkRun {
   protected override finish(status: Status, value: unknown): void {
     if (status === Status.Error) return this.#finishFailed(value);
     try {
-      if (this.#part === undefined) this.#folder?.keep(value);
+      if (this.#part === undefined) this.#keep(value);
       // A part that was cut short must not pass for a whole one, unless an earlier failure hides it anyway.
       else if (this.#part.done < this.#part.length && this.isRequested) throw this.error();
     } catch (error) {
       return this.#finishFailed(error);
     }
     super.finish(status, this.#folder?.partial);
+  }
+
+  /** `combine` runs here, in the context of the item that it takes in. */
+  #keep(value: unknown): void {
+    const folder = this.#folder;
+    if (folder && this.context) this.context(folder.keep.bind(folder, value));
+    else folder?.keep(value);
   }
 
   #finishFailed(error: unknown): void {

@@ -6,7 +6,7 @@ import { switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { markRead } from '../../future/unread-failures.js';
 import { open, readArguments, readTiming } from '../../send/message.js';
-import { contextOf } from '../../send/propagate.js';
+import { type Context, contextOf } from '../../send/propagate.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { clockService, type Guard, GuardState } from '../state/guard.js';
 import { tryReceiveHandover } from '../state/handover.js';
@@ -51,7 +51,7 @@ export class TaskRun extends PoolRun {
   /** Sets the worker up, imports the task's modules, and runs it. Returns a promise if it has to wait for anything. */
   run(): Promise<void> | undefined {
     if (!tryReceiveHandover(this.#task)) {
-      this.#report?.end(Status.Dropped);
+      this.#report?.end();
       tasks.tryEnd(this.#task, RUNNING_HERE, Status.Dropped);
       return undefined;
     }
@@ -110,7 +110,11 @@ export class TaskRun extends PoolRun {
     this.isStoppable = true;
     this.mark = markStart();
     if (isRecording()) this.#endSpan = beginSpan('task', fn.name || 'task');
-    return context ? context(() => this.#start(fn, args)) : this.#start(fn, args);
+    return context ? this.#startIn(context, fn, args) : this.#start(fn, args);
+  }
+
+  #startIn(context: Context, fn: (...args: unknown[]) => unknown, args: unknown[]): unknown {
+    return context(() => this.#start(fn, args));
   }
 
   #start(fn: (...args: unknown[]) => unknown, args: unknown[]): unknown {
@@ -130,7 +134,7 @@ export class TaskRun extends PoolRun {
   protected finish(status: Status, value: unknown): void {
     const task = this.#task;
     this.#endSpan?.();
-    this.#report?.end(status);
+    this.#report?.end();
     if (this.#guard) {
       this.#guard.leave();
       if (tasks.statusOf(task) !== RUNNING_HERE) return;

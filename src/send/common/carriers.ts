@@ -12,6 +12,6 @@ export const ownCarriers: Map<string, Propagated & { users: number }> = new Map(
 /** Those that have come with work, by the address of their registration. */
 export const inheritedCarriers: Map<number, Propagated & { readonly holding: number }> = new Map();
 
-export function isPropagated(carrier: object): boolean {
-  return [...ownCarriers.values(), ...inheritedCarriers.values()].some((each) => each.carrier === carrier);
+export function allCarriers(): object[] {
+  return [...ownCarriers.values(), ...inheritedCarriers.values()].map(({ carrier }) => carrier);
 }

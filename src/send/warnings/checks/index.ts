@@ -4,4 +4,8 @@ import * as complaints from './complaint.js';
 import * as calls from './run-checks.js';
 import * as storages from './storages.js';
 
-export const { checkCalled, checkSent, complaintAbout, storagesReadBy }: Checks = { ...calls, ...complaints, ...storages };
+export const { checkCalled, checkSent, complaintAbout, storagesReadBy }: Checks = {
+  ...calls,
+  ...complaints,
+  ...storages,
+};
