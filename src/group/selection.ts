@@ -88,7 +88,11 @@ class QueueArm implements Demand, Arm {
   }
 
   look(): boolean {
-    return !this.isExhausted && this.waiter.look();
+    if (this.isExhausted) return false;
+    if (this.waiter.look()) return true;
+    // The select may wait on for other sources, and nobody must stand back for it here.
+    if (this.isExhausted) this.waiter.leave(false);
+    return false;
   }
 
   attempt(): boolean {

@@ -21,6 +21,7 @@ const MODULES = {
   sync: ['barrier', 'condition', 'critical-section', 'event', 'lock', 'rlock', 'rwlock', 'semaphore'],
   shared: ['container', 'map-store', 'queue', 'shared', 'shared-map'],
   future: ['inbox-gate'],
+  group: ['select'],
   'pool/state': ['map-state', 'page', 'pool-state', 'recovery', 'room', 'work'],
   'pool/worker': ['dispatcher', 'retirement', 'worker-state'],
 };

@@ -5,6 +5,7 @@ import { runCommand, test } from '../support/harness.js';
 import { Explorer, scenarioNames, ScheduleFailure } from './explorer.js';
 import { plantedBugs } from './planted.js';
 import { plantedPoolBugs } from './planted-pools.js';
+import { plantedSelectBugs } from './planted-selects.js';
 
 const SEEDS = 30;
 /** The search for a planted bug ends at its first failure, so this is a limit and not a cost. */
@@ -20,7 +21,8 @@ for (const name of scenarioNames) {
   });
 }
 
-for (const [name, { scenario, symptom, ...patch }] of Object.entries({ ...plantedBugs, ...plantedPoolBugs })) {
+const planted = { ...plantedBugs, ...plantedPoolBugs, ...plantedSelectBugs };
+for (const [name, { scenario, symptom, ...patch }] of Object.entries(planted)) {
   test(`planted: ${name}`, async () => {
     const failure = await explorer.explore(scenario, { seeds: MAX_SEEDS, patch }).then(
       () => assert.fail('No schedule shows the bug'),

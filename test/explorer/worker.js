@@ -26,6 +26,7 @@ function clearMemory({ Global, SLOT_WORDS, startOf }, slots) {
   words.fill(0, Global.Heap, startOf(words[Global.HeapTop]));
   words.fill(0, Global.Pages, Global.Pages + words[Global.HeapTop]);
   words.fill(0, 0, Global.Slots + (FAR_SLOTS.at(-1) + 1) * SLOT_WORDS);
+  words.fill(0, Global.Inboxes, Global.Inboxes + (FAR_SLOTS.at(-1) + 1) * SLOT_WORDS);
   words.fill(0, Global.Dead, Global.Dead + THREADS + 1);
   words[Global.SlotCount] = slots.at(-1) + 1;
   for (const small of buffers) new Int32Array(small).fill(0);

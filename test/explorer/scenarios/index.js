@@ -7,5 +7,6 @@ import { locks } from './locks.js';
 import { maps } from './maps.js';
 import { pools } from './pools.js';
 import { queues } from './queues.js';
+import { selects } from './selects.js';
 
-export const scenarios = { ...locks, ...conditions, ...barriers, ...queues, ...maps, ...pools };
+export const scenarios = { ...locks, ...conditions, ...barriers, ...queues, ...selects, ...maps, ...pools };
