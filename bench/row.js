@@ -1,6 +1,7 @@
 // Measures one row in this process, and prints it as JSON: node bench/row.js <id>
 import { clusterRows } from './cluster-rows.js';
 import { dataRows } from './data-rows.js';
+import { groupRows } from './group-rows.js';
 import { guestRows } from './guest-rows.js';
 import { largeRows } from './large-rows.js';
 import { summarizeLoads } from './load.js';
@@ -19,6 +20,7 @@ export const rows = {
   ...largeRows,
   ...poolRows,
   ...threadRows,
+  ...groupRows,
   ...dataRows,
   ...guestRows,
   ...clusterRows,

@@ -42,7 +42,7 @@ function mustStandBack(channel: Channel): boolean {
 function tryTakeFrom(source: Source, taken: Taken): boolean {
   if (source instanceof Queue) {
     const channel = channelOf(source);
-    return !mustStandBack(channel) && channel.tryRemove(taken);
+    return !channel.store.isEmpty && !mustStandBack(channel) && channel.tryRemove(taken);
   }
   return source instanceof Event ? source.isSet : stateOfWaitable(source).isDone;
 }

@@ -78,6 +78,25 @@ test('monte-carlo.js draws its bar on a terminal', async () => {
   assert.match(stdout, /\r\[#{40}\] 100%\npi is about/);
 });
 
+test('pipeline.js stops cleanly at its end and on a failure', async () => {
+  const [done, failed] = [await run('pipeline.js', '20'), await run('pipeline.js', '1e9', '30')];
+  assert.match(done.stdout, /Closed the output after 20 hashes\nDone\n$/);
+  assert.match(failed.stdout, /Closed the output after \d+ hashes\nFailed: password 30 is bad\n$/);
+  assert.deepEqual([done.stderr, done.code, failed.stderr, failed.code], ['', 0, '', 1]);
+});
+
+test(
+  'pipeline.js stops cleanly on Ctrl-C',
+  async () => {
+    const onSpawn = (child) => child.stdout.once('data', () => child.kill('SIGINT'));
+    const args = [join(ROOT, 'examples/pipeline.js'), '1e9'];
+    const { stdout, stderr, code } = await runCommand(process.execPath, args, { onSpawn });
+    assert.match(stdout, /Closed the output after \d+ hashes\nInterrupted\n$/);
+    assert.deepEqual([stderr, code], ['', 130]);
+  },
+  { skip: process.platform === 'win32' && 'Windows has no signals between processes' },
+);
+
 const OUTPUTS = {
   'monte-carlo.js': /^pi is about 3\.1[345]\d\d\n$/,
   'stopping.js': /^log: the largest prime found in 300 ms is \d+\nlog: the nap was cancelled\nlog: closed\n$/,

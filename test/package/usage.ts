@@ -4,6 +4,7 @@ import {
   constant,
   DaemonThread,
   type DeepReadonly,
+  Event,
   EventLoopThread,
   ExpiringTaskThread,
   FunctionThread,
@@ -14,6 +15,10 @@ import {
   Lock,
   PriorityQueue,
   Queue,
+  scope,
+  scopeAsync,
+  select,
+  selectAsync,
   Shared,
   sharedArray,
   SharedMap,
@@ -24,6 +29,7 @@ import {
   ThreadPool,
   ThreadPoolExecutor,
   Timer,
+  wait,
 } from 'treadle';
 
 /** Unlike assignability, this tells `any` and `never` from every other type. */
@@ -311,4 +317,29 @@ export function constants(pool: ThreadPoolExecutor): void {
   table.rows[0].id = 2;
   // @ts-expect-error: in a Map
   table.byName.get('a')?.pop();
+}
+
+export async function selecting(pool: ThreadPoolExecutor): Promise<void> {
+  const [thread, task] = [spawn(repeat, 'a', 2), pool.submit(measure, 'a')] as const;
+  const chosen = select({ job: new PriorityQueue<string>(), stop: new Event(), thread, task }, { biased: true });
+  typeOf(chosen.key).is<'job' | 'stop' | 'thread' | 'task'>();
+  if (chosen.key === 'job') typeOf(chosen.value).is<string>();
+  if (chosen.key === 'stop') typeOf(chosen.value).is<true>();
+  if (chosen.key === 'thread') typeOf(chosen.value.result()).is<string>();
+  if (chosen.key === 'task') typeOf(chosen.value).is<Future<number>>();
+  typeOf((await selectAsync({ job: new Queue<number>() })).value).is<number>();
+  typeOf(wait([thread]).done).is<Set<Thread<string>>>();
+  // @ts-expect-error: a lock is no source
+  select({ lock: new Lock() });
+  // @ts-expect-error: only the async twin takes a signal
+  select({ stop: new Event() }, { signal: AbortSignal.abort() });
+}
+
+export async function scopes(pool: ThreadPoolExecutor): Promise<void> {
+  typeOf(scope((s) => s.spawn(measure, 'a')).result()).is<number>();
+  typeOf(await scopeAsync(async (s) => s.submit(pool, repeat, 'a', 2), { stopGrace: 10 })).is<string>();
+  // @ts-expect-error: wrong argument
+  scope((s) => s.spawn(repeat, 'a', 'b'));
+  // @ts-expect-error: no pool
+  scope((s) => s.submit(repeat, 'a', 2));
 }

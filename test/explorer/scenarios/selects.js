@@ -49,45 +49,54 @@ export const selects = {
     return { threads: [consumer, t.later(() => put(a, 1)), () => [t.pick(a, b), a].forEach((q, i) => put(q, i + 2))] };
   }),
 
-  'select: timeouts and aborts race with put': scenario(['Queue', 'PriorityQueue'], ({ library, t, a, b, put, select }) => {
-    const borrow = async () => {
-      const chosen = await t.unless(library.TimeoutError, () => t.briefly(library, 'select', { a, b }));
-      if (chosen) a.put(chosen.value);
-    };
-    return { threads: [select, borrow, borrow, () => put(t.pick(a, b), 1)] };
-  }),
+  'select: timeouts and aborts race with put': scenario(
+    ['Queue', 'PriorityQueue'],
+    ({ library, t, a, b, put, select }) => {
+      const borrow = async () => {
+        const chosen = await t.unless(library.TimeoutError, () => t.briefly(library, 'select', { a, b }));
+        if (chosen) a.put(chosen.value);
+      };
+      return { threads: [select, borrow, borrow, () => put(t.pick(a, b), 1)] };
+    },
+  ),
 
-  'select: shutdown races with the last puts': scenario(['Queue', 'LifoQueue'], ({ a, b, put, select, untilShutdown }) => {
-    const producer = (queue, number) => () => {
-      put(queue, number);
-      queue.shutdown();
-    };
-    const consumer = async () => {
-      await untilShutdown(select)();
-      assert.ok(a.empty && b.empty, 'A select gave up while items were left');
-    };
-    return { threads: [consumer, consumer, producer(a, 1), producer(b, 2)] };
-  }),
+  'select: shutdown races with the last puts': scenario(
+    ['Queue', 'LifoQueue'],
+    ({ a, b, put, select, untilShutdown }) => {
+      const producer = (queue, number) => () => {
+        put(queue, number);
+        queue.shutdown();
+      };
+      const consumer = async () => {
+        await untilShutdown(select)();
+        assert.ok(a.empty && b.empty, 'A select gave up while items were left');
+      };
+      return { threads: [consumer, consumer, producer(a, 1), producer(b, 2)] };
+    },
+  ),
 
-  'select: a selector dies': scenario(['Queue', 'Queue'], ({ t, a, b, sent, put, select, get, untilShutdown, arrived }) => {
-    const producer = () => {
-      [a, b, a].forEach((queue, i) => put(queue, i + 1));
-      t.until(() => a.empty && b.empty);
-      a.shutdown();
-      b.shutdown();
-    };
-    const victim = () => {
-      t.dieWithin(400);
-      return untilShutdown(select)();
-    };
-    const after = () => {
-      const items = arrived();
-      assert.equal(new Set(items).size, items.length, `An item arrived twice: ${items}`);
-      // It may die with the one item that it has taken.
-      assert.ok(sent.read().length - items.length <= Number(t.isDeathKnown()), `Items are lost: ${items}`);
-    };
-    return { threads: [producer, victim, untilShutdown(() => get(a)), untilShutdown(select)], after };
-  }),
+  'select: a selector dies': scenario(
+    ['Queue', 'Queue'],
+    ({ t, a, b, sent, put, select, get, untilShutdown, arrived }) => {
+      const producer = () => {
+        [a, b, a].forEach((queue, i) => put(queue, i + 1));
+        t.until(() => a.empty && b.empty);
+        a.shutdown();
+        b.shutdown();
+      };
+      const victim = () => {
+        t.dieWithin(400);
+        return untilShutdown(select)();
+      };
+      const after = () => {
+        const items = arrived();
+        assert.equal(new Set(items).size, items.length, `An item arrived twice: ${items}`);
+        // It may die with the one item that it has taken.
+        assert.ok(sent.read().length - items.length <= Number(t.isDeathKnown()), `Items are lost: ${items}`);
+      };
+      return { threads: [producer, victim, untilShutdown(() => get(a)), untilShutdown(select)], after };
+    },
+  ),
 
   'select: an event is set just before the shutdown'(library, t) {
     const [jobs, stop] = [new library.Queue(), new library.Event()];

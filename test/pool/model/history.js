@@ -23,6 +23,8 @@ export class History {
   reads = [];
   /** Threads that were killed at whatever instruction they had reached. */
   blindKills = 0;
+  /** The same, of threads that have nothing to do with the pool. */
+  otherKills = 0;
   mapCount = 0;
   /** The outcomes that any job may have by now. */
   alsoAllowed = new Set();

@@ -4,6 +4,7 @@ import { Semaphore, Thread } from 'treadle';
 import { randomFrom } from '../../stress/common.js';
 import { collectGarbage, heapInUse, heapReturnsTo } from '../../support/heap.js';
 import { History } from './history.js';
+import { SCOPE_KILLS, SCOPE_STEPS } from './scopes.js';
 import { end, KILLS, shutDown, STEPS } from './steps.js';
 import { watchForHangs } from './tasks.js';
 
@@ -34,7 +35,7 @@ function optionsFrom(choose) {
 async function play(seed, mayKill, namesFrom) {
   const choose = chooser(seed);
   const history = new History(optionsFrom(choose));
-  const steps = { ...STEPS, ...(mayKill && KILLS) };
+  const steps = { ...STEPS, ...SCOPE_STEPS, ...(mayKill && { ...KILLS, ...SCOPE_KILLS }) };
   const names = namesFrom(Object.keys(steps), choose);
   names.splice(names.length - choose.below(4), 0, 'end');
   if (MODEL_VERBOSE) console.log(history.options);
@@ -63,7 +64,7 @@ for (let seed = Number(MODEL_SEED); seed < Number(MODEL_SEED) + Number(MODEL_SEE
   writeSync(1, `seed ${seed}: `);
   await collectGarbage();
   const before = heapInUse();
-  const { blindKills, unclaimedExits } = await play(seed, seed % 2 === 0, atRandom);
-  await heapReturnsTo(before + blindKills * BYTES_PER_KILL);
+  const { blindKills, otherKills, unclaimedExits } = await play(seed, seed % 2 === 0, atRandom);
+  await heapReturnsTo(before + (blindKills + otherKills) * BYTES_PER_KILL);
   writeSync(1, `${'unclaimed exit, '.repeat(unclaimedExits)}ok\n`);
 }
