@@ -23,7 +23,8 @@ import { isStackOverflow, Refusal } from './common/refusal.js';
 import { exchange } from './common/sendables.js';
 import { directPortOf, newTicket } from './ports/ticket.js';
 import { depositMoved, type Known, withdraw } from './ports/vault.js';
-import { MAX_MESSAGE_BYTES, TooLarge } from './codec/wire.js';
+import { NoRoom } from './codec/numbers.js';
+import { MAX_MESSAGE_BYTES, TooLarge, TooMany } from './codec/wire.js';
 
 const HAS_MOVED = 1;
 const HAS_PARCEL = 2;
@@ -33,6 +34,8 @@ const FLAG_BITS = 3;
 const PARCEL_WORDS = 2 ** 18 - 256;
 const PARCEL_WORDS_IN_FULL_HEAP = 1024;
 const FULL_HEAP_BYTES = 16 * 2 ** 20;
+
+const IN_PARTS = 'Send it in parts, or keep its numbers in typed arrays';
 
 const spare: Encoder[] = [];
 /** Messages whose buffers have not been moved yet. */
@@ -88,6 +91,13 @@ function refuse(encoder: Encoder, error: unknown, root: Root): unknown {
   if (error instanceof TooLarge) {
     const problem = `it is larger than ${MAX_MESSAGE_BYTES / 2 ** 30} GiB`;
     return new Refusal(problem, 'Send it in parts, or use transfer() or sharedArray()').toError(label);
+  }
+  if (error instanceof TooMany) {
+    return new Refusal('it has more than 16 million objects', IN_PARTS).toError(label);
+  }
+  if (error instanceof NoRoom) {
+    const problem = "this thread's heap has no room for the table of its objects";
+    return new Refusal(problem, `${IN_PARTS}, or raise the heap's limit`).toError(label);
   }
   if (isStackOverflow(error)) {
     return new Refusal("it is nested too deeply for this thread's stack", 'Flatten it into an array').toError(label);

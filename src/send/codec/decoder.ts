@@ -6,9 +6,10 @@ import { codecNamed } from '../common/registry.js';
 import type { Known } from '../ports/vault.js';
 import { Builder } from './builders.js';
 import type { Extension } from './extension.js';
+import { guardGap, gapsIn } from './guards.js';
 import { ERRORS, VIEWS } from './kinds.js';
 import { readClone, readEqual, readResizable } from './platform-values.js';
-import { makeReadOnly, nameMutators, watchBytes } from './read-only.js';
+import { makeDeeplyReadOnly, makeReadOnly, nameMutators, watchBytes } from './read-only.js';
 import { Access, numberedAhead, type Source } from './source.js';
 import { Base, FieldFlag, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
 
@@ -38,6 +39,10 @@ export class Decoder extends Reader implements Source {
   #variableStart = -1;
   #errorClasses = 0;
   #builders: Builder[] | undefined;
+  /** By prototype, guards for the members that the sender's has and this thread's lacks. */
+  #gaps: Map<object, PropertyDescriptorMap> | undefined;
+  /** Objects of the data of hooks. One that a captured variable also holds becomes read-only then. */
+  #ofHooks: Set<unknown> | undefined;
   readonly #extension: Extension;
 
   constructor(extension: Extension, words: Int32Array, bytes: Buffer, at: number) {
@@ -63,7 +68,7 @@ export class Decoder extends Reader implements Source {
         case Tag.Label:
           return this.#builders![small].label;
         case Tag.Array:
-          return this.#array();
+          return this.#array(small);
         case Tag.Undefined:
           return undefined;
         case Tag.Null:
@@ -73,7 +78,7 @@ export class Decoder extends Reader implements Source {
         case Tag.False:
           return false;
         case Tag.Again:
-          return this.objects[small];
+          return this.#ofHooks === undefined ? this.objects[small] : this.#again(small, this.#ofHooks);
         case Tag.Foreign:
           return this.#extension.read(this, small);
         default:
@@ -115,9 +120,23 @@ export class Decoder extends Reader implements Source {
         return readClone(this);
       case Tag.Resizable:
         return readResizable(this);
+      case Tag.Serialized:
+        return this.#serialized();
       default:
         return this.#subclassed();
     }
+  }
+
+  #again(number: number, ofHooks: Set<unknown>): unknown {
+    const object = this.objects[number];
+    if (this.#variable !== undefined) makeDeeplyReadOnly(object, this.#variable, (part) => ofHooks.delete(part));
+    return object;
+  }
+
+  #serialized(): unknown {
+    const value: unknown = process.getBuiltinModule('node:v8').deserialize(this.bytes());
+    if (this.#variable !== undefined) makeDeeplyReadOnly(value, this.#variable, (part) => !Object.isFrozen(part));
+    return value;
   }
 
   get mayLackClass(): boolean {
@@ -141,6 +160,15 @@ export class Decoder extends Reader implements Source {
     const value = this.value();
     this.#variable = outer;
     return value;
+  }
+
+  hookData(): unknown {
+    const first = this.objects.length;
+    const data = this.uncaptured();
+    if (this.#variable === undefined) return data;
+    this.#ofHooks ??= new Set();
+    for (let i = first; i < this.objects.length; i++) this.#ofHooks.add(this.objects[i]);
+    return data;
   }
 
   capturedValue(name: string): unknown {
@@ -185,6 +213,7 @@ export class Decoder extends Reader implements Source {
     const builder = small & 1 ? this.#defineShape(small >> 1) : this.#builders![small >> 1];
     const { compiled } = builder;
     const object = compiled === undefined ? builder.build(this) : compiled(this);
+    if (this.#gaps !== undefined) this.#guardGaps(object, this.#gaps);
     return this.#variable === undefined ? object : Object.freeze(object);
   }
 
@@ -198,22 +227,27 @@ export class Decoder extends Reader implements Source {
     return builder;
   }
 
-  #array(): readonly unknown[] {
+  #array(hasFields: number): readonly unknown[] {
     const isVariable = this.#variableStart === this.objects.length;
-    const length = this.word();
+    const length = this.word() >>> 0;
     const array = this.#numbered<unknown[]>(length > 0 && length < FIRST_GROWTH ? new Array(length) : []);
-    for (let i = 0; i < length; i++) {
-      const item = this.value();
-      if (item === HOLE) {
-        array.length = length;
-        this.fields(array, Access.Writable);
-        break;
-      }
-      array[i] = item;
-    }
+    this.#items(array, length);
+    if (hasFields) this.fields(array, Access.Writable);
     if (this.#variable === undefined) return array;
     if (isVariable) nameMutators(array, this.#variable);
     return Object.freeze(array);
+  }
+
+  #items(array: unknown[], length: number): void {
+    for (let i = 0; i < length;) {
+      const item = this.value();
+      if (item === HOLE) i = this.word() >>> 0;
+      else array[i++] = item;
+    }
+    if (array.length === length) return;
+    // Setting the length would allocate every place.
+    array[length - 1] = undefined;
+    Reflect.deleteProperty(array, length - 1);
   }
 
   fields(target: object, access: Access = this.#variable === undefined ? Access.Writable : Access.ReadOnly): void {
@@ -222,7 +256,11 @@ export class Decoder extends Reader implements Source {
       const key = this.value() as PropertyKey;
       const flags = this.word();
       const enumerable = (flags & FieldFlag.IsEnumerable) !== 0;
-      if (flags & FieldFlag.IsAccessor) {
+      if (flags & FieldFlag.IsLeftOut) {
+        const className = this.string();
+        const problem = this.string();
+        if (problem !== '') Object.defineProperty(target, key, guardGap(key, className, problem));
+      } else if (flags & FieldFlag.IsAccessor) {
         const get = this.value() as () => unknown;
         const set = this.value() as () => void;
         Object.defineProperty(target, key, { get, set, enumerable, configurable: true });
@@ -243,7 +281,7 @@ export class Decoder extends Reader implements Source {
     if (base === Base.Object) return {};
     if (base === Base.Map) return new Map();
     if (base === Base.Set) return new Set();
-    if (base === Base.Array) return new Array<unknown>(this.word() >>> 0);
+    if (base === Base.Array) return [];
     if (base === Base.Date) return new Date(this.double());
     if (base === Base.URL) return new URL(this.string());
     const pattern = new RegExp(this.value() as string, this.value() as string);
@@ -254,12 +292,28 @@ export class Decoder extends Reader implements Source {
   #complex(base: Base): object {
     const object = this.#numbered(this.#base(base));
     this.tryType(object);
+    const names = this.word();
+    if (names !== 0) this.#noteGaps(Object.getPrototypeOf(object) as object, names);
+    if (base === Base.Array) this.#items(object as unknown[], this.word() >>> 0);
     if (base === Base.Map)
-      for (let left = this.word(); left > 0; left -= 2) Map.prototype.set.call(object, this.value(), this.value());
+      for (let left = this.word(); left > 0; left--) Map.prototype.set.call(object, this.value(), this.value());
     if (base === Base.Set) for (let left = this.word(); left > 0; left--) Set.prototype.add.call(object, this.value());
     this.fields(object, Access.Writable);
+    if (this.#gaps !== undefined) this.#guardGaps(object, this.#gaps);
     if (this.#variable !== undefined) makeReadOnly(object, this.#variable);
     return object;
+  }
+
+  #noteGaps(prototype: object, names: number): void {
+    const gaps = gapsIn(prototype, names);
+    if (gaps === undefined) return;
+    this.#gaps ??= new Map();
+    this.#gaps.set(prototype, gaps);
+  }
+
+  #guardGaps(object: object, gapsByPrototype: Map<object, PropertyDescriptorMap>): void {
+    const gaps = gapsByPrototype.get(Object.getPrototypeOf(object) as object) ?? {};
+    for (const name in gaps) if (!Object.hasOwn(object, name)) Object.defineProperty(object, name, gaps[name]);
   }
 
   #error(base: number): Error {

@@ -12,18 +12,32 @@ import { MAKE_IT_THERE, Refusal, stepTo } from '../common/refusal.js';
 import { codecNamed, type HandleCodec, ON_DEPOSIT } from '../common/registry.js';
 import { ticketFor } from '../ports/vault.js';
 import type { Extension } from './extension.js';
+import { isGuard, unguarded } from './guards.js';
 import type { Kind } from './kinds.js';
-import { dataOf, enumerableKeys, hasHiddenKeys } from './own-fields.js';
+import { writeEntries, writeItems } from './lists.js';
+import {
+  dataOf,
+  enumerableKeys,
+  hasHiddenKeys,
+  hasSymbolKeys,
+  isEnumerable,
+  mayHaveNamedKeys,
+  namedKeys,
+} from './own-fields.js';
 import { type Resizable, writeClone, writeEqual, writeResizable } from './platform-values.js';
 import { MAX_SHAPE_KEYS, type Shape } from './shapes.js';
 import { Sink } from './sink.js';
 import { isMarkedToMove } from './transfer.js';
-import { Base, FieldFlag, MAX_DEPTH, Tag } from './wire.js';
+import { Base, FieldFlag, MAX_DEPTH, Tag, TAG_BITS } from './wire.js';
 import { writeError } from './write-error.js';
 
 const { isProxy } = types;
-const INDEX = /^(0|[1-9]\d*)$/;
-const SHORT_ARRAY = 4;
+
+/** Whether an object can be sent without a hidden field that cannot. */
+const enum Hidden {
+  IsNeeded,
+  IsOptional,
+}
 
 export class Encoder extends Sink {
   readonly #extension: Extension;
@@ -79,13 +93,12 @@ export class Encoder extends Sink {
   }
 
   #symbol(symbol: symbol): void {
-    const key = Symbol.keyFor(symbol);
-    const name = symbol.description?.replace(/^Symbol\./, '') ?? '';
-    if (key === undefined && Reflect.get(Symbol, name) !== symbol) {
+    if (!existsEverywhere(symbol)) {
       throw new Refusal(`${String(symbol)} exists only in this thread`, 'Use Symbol.for(), or a string');
     }
+    const key = Symbol.keyFor(symbol);
     this.tag(Tag.Symbol, Number(key === undefined));
-    this.string(key ?? name);
+    this.string(key ?? wellKnownName(symbol));
   }
 
   #object(object: object): void {
@@ -110,9 +123,9 @@ export class Encoder extends Sink {
 
   /** Writes the common case: string keys with data. Writes nothing, and returns false, for any other object. */
   #tryPlain(object: object): boolean {
-    const keys = Object.keys(object);
+    const keys = Object.getOwnPropertyNames(object);
     const values = dataOf(object, keys);
-    if (values === undefined || hasHiddenKeys(object, keys.length, undefined)) return false;
+    if (values === undefined || hasSymbolKeys(object)) return false;
     return this.#tryKeyed(keys, values, 0);
   }
 
@@ -137,7 +150,7 @@ export class Encoder extends Sink {
     const { keys, values, top: first } = stack;
     const count = stack.push(object);
     let isWritten = false;
-    if (count >= 0 && !hasHiddenKeys(object, count, type)) {
+    if (count >= 0 && !hasHiddenKeys(object, count)) {
       if (count > 0 && count <= MAX_SHAPE_KEYS) {
         isWritten = this.#tryByShape(this.#shape(type, keys, count, values[first]), values, first);
       } else if (type === undefined) {
@@ -187,41 +200,39 @@ export class Encoder extends Sink {
   }
 
   #array(array: unknown[]): void {
-    // Listing the keys is quick only for a short array.
-    const count = (array.length <= SHORT_ARRAY ? Object.keys(array) : Object.values(array)).length;
-    if (count !== array.length) return this.#complex(array, Base.Array, undefined);
+    const tagAt = this.length;
     this.tag(Tag.Array);
-    this.word(array.length);
-    let i = 0;
-    try {
-      for (; i < array.length; i++) {
-        const item = array[i];
-        if (item === undefined && !(i in array)) break;
-        this.value(item);
-      }
-    } catch (error) {
-      throw Refusal.under(`[${i}]`, error);
-    }
-    if (i === array.length) return;
-    this.tag(Tag.Hole);
-    const rest = enumerableKeys(array).filter((key) => !INDEX.test(String(key)) || Number(key) > i);
-    this.fields(array, rest);
+    const hasHoles = writeItems(this, array);
+    if (!hasHoles && !mayHaveNamedKeys(array)) return;
+    this.words[tagAt] |= 1 << TAG_BITS;
+    const keys = namedKeys(array).filter((key) => isEnumerable(array, key));
+    this.fields(array, keys);
   }
 
-  fields(object: object, keys: PropertyKey[]): void {
-    this.word(keys.length);
+  fields(object: object, keys: PropertyKey[], hidden: Hidden = Hidden.IsNeeded): void {
+    const countAt = this.length;
+    let count = 0;
+    this.word(0);
     for (const key of keys) {
-      const field = Object.getOwnPropertyDescriptor(object, key)!;
+      // The writing of an earlier field may have deleted it.
+      const field = Object.getOwnPropertyDescriptor(object, key);
+      if (field === undefined || (!field.enumerable && isGuard(field))) continue;
+      const isOptional = hidden === Hidden.IsOptional && !field.enumerable;
+      if (isOptional && typeof key === 'symbol' && !existsEverywhere(key)) continue;
       try {
         this.value(key);
-        this.field(field);
+        if (isOptional) this.#extension.writeHiddenField(this, object, key, field);
+        else this.field(field);
       } catch (error) {
         throw Refusal.under(stepTo(key), error);
       }
+      count++;
     }
+    this.words[countAt] = count;
   }
 
-  field(field: PropertyDescriptor): void {
+  field(given: PropertyDescriptor): void {
+    const field = unguarded(given);
     this.word(('value' in field ? 0 : FieldFlag.IsAccessor) | (field.enumerable ? FieldFlag.IsEnumerable : 0));
     if ('value' in field) this.value(field.value);
     else for (const accessor of [field.get, field.set]) this.value(accessor);
@@ -296,29 +307,25 @@ export class Encoder extends Sink {
       throw new Refusal(`it is ${tag}, which cannot be copied`, MAKE_IT_THERE);
     }
     this.tag(Tag.Complex, base);
-    if (base === Base.Array) this.word((object as unknown[]).length);
-    else if (base === Base.Date) this.double(Date.prototype.getTime.call(object));
+    if (base === Base.Date) this.double(Date.prototype.getTime.call(object));
     else if (base === Base.URL) this.string(Reflect.get(URL.prototype, 'href', object));
     else if (base === Base.RegExp) {
       const { source, flags, lastIndex } = object as RegExp;
       for (const part of [source, flags, lastIndex]) this.value(part);
     }
     this.type(type);
+    this.word(typeof type === 'function' ? this.#examine(type, object) : 0);
     if (base === Base.Object && typeof type === 'function') this.shapes.classes.set(type.prototype as object, type);
-    if (base === Base.Map)
-      this.#items([...Map.prototype.entries.call(object)].flat(), (i) => (i % 2 ? 'values' : 'keys'), 2);
-    if (base === Base.Set) this.#items([...Set.prototype.values.call(object)], () => 'values', 1);
-    this.fields(object, keysToSend(object, base, type));
+    if (base === Base.Array) writeItems(this, object as unknown[]);
+    if (base === Base.Map) writeEntries(this, object, Map);
+    if (base === Base.Set) writeEntries(this, object, Set);
+    this.fields(object, keysToSend(object, base), base === Base.Object && type ? Hidden.IsNeeded : Hidden.IsOptional);
   }
 
-  #items(items: unknown[], listOf: (index: number) => string, stride: number): void {
-    this.word(items.length);
-    let i = 0;
-    try {
-      for (; i < items.length; i++) this.value(items[i]);
-    } catch (error) {
-      throw Refusal.under(`.${listOf(i)}()[${Math.floor(i / stride)}]`, error);
-    }
+  #examine(type: Function, instance: object): number {
+    if (this.shapes.examined.has(type)) return 0;
+    this.shapes.examined.add(type);
+    return this.#extension.examineClass(type, instance);
   }
 
   #view(view: ArrayBufferView, { base, type }: Kind): void {
@@ -335,9 +342,7 @@ export class Encoder extends Sink {
       this.double(tracksLength(view) ? -1 : view.byteLength);
     }
     this.type(type);
-    if (!type) return;
-    const keys = enumerableKeys(view).filter((key) => !INDEX.test(String(key)));
-    this.fields(view, keys);
+    if (type) this.fields(view, namedKeys(view), Hidden.IsOptional);
   }
 
   #shareable(object: Shareable & { [ON_DEPOSIT]?(): void }, { own, type }: Kind): void {
@@ -369,11 +374,20 @@ export class Encoder extends Sink {
   }
 }
 
-function keysToSend(object: object, base: Base, type: object | null | undefined): PropertyKey[] {
-  // A class may hide its fields from enumeration, and still need them.
-  if (base === Base.Object && type) return Reflect.ownKeys(object);
+function keysToSend(object: object, base: Base): PropertyKey[] {
+  if (base === Base.Array) return namedKeys(object);
+  if (base === Base.RegExp) return Reflect.ownKeys(object).filter((key) => key !== 'lastIndex');
+  if (base === Base.URL || types.isModuleNamespaceObject(object)) return Object.keys(object);
   if (types.isArgumentsObject(object)) return [...Object.keys(object), 'length', Symbol.iterator];
-  return base === Base.URL ? Object.keys(object) : enumerableKeys(object);
+  return Reflect.ownKeys(object);
+}
+
+function wellKnownName(symbol: symbol): string {
+  return symbol.description?.replace(/^Symbol\./, '') ?? '';
+}
+
+function existsEverywhere(symbol: symbol): boolean {
+  return Symbol.keyFor(symbol) !== undefined || Reflect.get(Symbol, wellKnownName(symbol)) === symbol;
 }
 
 /** Refuses a buffer that is detached. */

@@ -12,6 +12,10 @@ export interface Extension {
   tryWriteBuiltin(sink: Sink, object: object): boolean;
   /** Says as what kind of data the codec is to write an instance. For one that is no data, it writes that itself. */
   kindOrWrite(sink: Sink, object: object, prototype: object): Kind | undefined;
+  /** Writes what follows the key of a hidden field, without which the object must still arrive. */
+  writeHiddenField(sink: Sink, object: object, key: PropertyKey, field: PropertyDescriptor): void;
+  /** Looks at a message's first instance of a class. Gives the address of the names that its prototype must have, or 0. */
+  examineClass(type: Function, instance: object): number;
   /** Writes a root value of which an exact copy was refused. */
   writeRefused(sink: Sink, value: unknown): void;
   /** @param small The number above the tag. */

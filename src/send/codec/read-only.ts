@@ -1,11 +1,14 @@
 /** Copies that a thread must not change, since nobody else would see the change. */
 import { types } from 'node:util';
 import { ThreadError } from '../../core/base/errors.js';
+import { Shareable } from '../../core/memory/shareable.js';
 import { currentRun } from '../../core/wait/stop.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { constantPart } from '../common/constants.js';
 import { adviceForBundles } from '../common/bundles.js';
 import { EXPORT_IT, SHARE_IT } from '../common/refusal.js';
+import { codecFor } from '../common/registry.js';
+import { markGuard } from './guards.js';
 
 /** The names given to the values of a `Shared` and a `SharedMap`, which are no variables. */
 export const SHARED_VALUE = 'Shared#get()';
@@ -81,7 +84,7 @@ function stopperFor(name: string): PropertyDescriptor {
   const value = (): never => {
     throw new TypeError(complaint(name));
   };
-  return stoppers.set(name, { value }, 1);
+  return stoppers.set(name, { value: markGuard(value) }, 1);
 }
 
 export function forbid(target: object, methods: readonly string[], name: string): void {
@@ -105,6 +108,26 @@ export function makeReadOnly(value: object, name: string): void {
       Object.defineProperty(value, part, { get: () => Reflect.get(URL.prototype, part, value), set });
   }
   Object.freeze(value);
+}
+
+/** Makes the plain data in a value read-only, as far as `enter` allows. That is asked once on each way to an object. */
+export function makeDeeplyReadOnly(value: unknown, name: string, enter: (part: object) => boolean): void {
+  if (typeof value !== 'object' || value === null || types.isProxy(value) || !enter(value)) return;
+  if (ArrayBuffer.isView(value)) {
+    if (!types.isSharedArrayBuffer(value.buffer))
+      watchBytes(new Uint8Array(value.buffer, value.byteOffset, value.byteLength), name);
+    return;
+  }
+  if (value instanceof Shareable || codecFor(value) || !Object.isExtensible(value)) return;
+  makeReadOnly(value, name);
+  const fields = Array.isArray(value)
+    ? value
+    : Object.values(Object.getOwnPropertyDescriptors(value)).map((field): unknown => field.value);
+  for (const part of fields) makeDeeplyReadOnly(part, name, enter);
+  if (types.isMap(value) || types.isSet(value))
+    value.forEach((item: unknown, key: unknown) =>
+      [item, key].forEach((part) => makeDeeplyReadOnly(part, name, enter)),
+    );
 }
 
 /** Makes an array's methods name the variable when they fail, which those of a frozen array do not. */

@@ -24,6 +24,8 @@ export function areSameKeys(keys: readonly string[], list: readonly string[], co
 export class Shapes {
   /** By prototype, the classes that the reader has by now, and whose instances are nothing but their fields. */
   readonly classes = new Map<object, Function>();
+  /** The classes of any kind of which the message has an instance. */
+  readonly examined = new Set<Function>();
   /** Shapes often begin alike, as the nodes of a tree do. */
   readonly #byLastKey = new Map<string, Shape[]>();
   #count = 0;
@@ -64,6 +66,7 @@ export class Shapes {
   /** Forgets all shapes. That is safe in mid-message, since a later definition takes the place of an earlier one with its number. */
   forget(): void {
     if (this.classes.size > 0) this.classes.clear();
+    if (this.examined.size > 0) this.examined.clear();
     if (this.#count > 0) this.#byLastKey.clear();
     this.#count = 0;
     this.#last = undefined;

@@ -4,15 +4,18 @@ import { release } from '../../core/memory/heap.js';
 import { Shareable } from '../../core/memory/shareable.js';
 import { Refusal } from '../common/refusal.js';
 import type { HandleCodec } from '../common/registry.js';
-import { Numbers } from './numbers.js';
+import { hasTooManyObjects, isPlainData } from './census.js';
+import { NoRoom, Numbers } from './numbers.js';
 import { FieldStack } from './own-fields.js';
 import { Shapes } from './shapes.js';
-import { MAX_DEPTH, MAX_MESSAGE_BYTES, Tag, TooLarge, Writer } from './wire.js';
+import { MAX_DEPTH, MAX_MESSAGE_BYTES, MAX_OBJECTS, Tag, TooLarge, TooMany, Writer } from './wire.js';
 
 /** From this many objects on, shapes pay. */
 const FEW = 16;
 /** From this size on, bytes are copied once, into a buffer that is then moved. */
 const MOVED_BYTES = 2 ** 16;
+/** After this many objects, the rest are counted before they are written. */
+const CENSUS_AFTER = 2 ** 21;
 
 const LISTS = ['tickets', 'blocks', 'imports', 'moved', 'undefinedClasses', 'postponed'] as const;
 
@@ -45,6 +48,8 @@ export abstract class Sink extends Writer {
   inlineBytes = 0;
   /** Inside a captured variable. One object that is both captured and passed arrives as two, one of them frozen. */
   isCaptured = false;
+  /** Inside data that is not to be read-only, and whose objects are still one with the captured ones. */
+  #isAmongCaptured = false;
   detour: Detour | undefined;
   depth = 0;
   /** Classes that the receiver cannot define yet, and the writes that wait until it can. */
@@ -59,6 +64,7 @@ export abstract class Sink extends Writer {
   #count = 0;
   #movedBytes = 0;
   #emptyMark: Mark | undefined;
+  #root: unknown;
 
   abstract value(value: unknown): void;
   /** Writes the object or function itself, past any detour. Its parts take the detour again. */
@@ -76,13 +82,25 @@ export abstract class Sink extends Writer {
     if (typeof value !== 'function' && typeof value !== 'object') return this.value(value);
     if (this.detour !== undefined) return this.detour.root(value);
     const mark = this.length === 0 ? this.#markOfEmpty() : this.#mark();
+    this.#root ??= value;
     try {
       this.value(value);
     } catch (error) {
+      if (error instanceof NoRoom && mark.length === 0) return this.#serialize(value, mark);
       if (!(error instanceof Refusal) || error.isFinal) throw error;
       this.#rewind(mark);
       this.refused(value);
+    } finally {
+      if (this.#root === value) this.#root = undefined;
     }
+  }
+
+  /** Leaves a value to V8's serializer, whose table of objects lies outside the heap. */
+  #serialize(value: unknown, mark: Mark): void {
+    this.#rewind(mark);
+    if (!isPlainData(value)) throw new NoRoom();
+    this.tag(Tag.Serialized);
+    this.bytes(process.getBuiltinModule('node:v8').serialize(value));
   }
 
   /** Writes a value that is not to be read-only, even inside a captured variable. */
@@ -91,6 +109,17 @@ export abstract class Sink extends Writer {
     this.isCaptured = false;
     this.value(value);
     this.isCaptured = isCaptured;
+  }
+
+  /** Writes what a hook has made of a value. It is not read-only, but an object that is also captured arrives once. */
+  hookData(data: unknown): void {
+    const isAmongCaptured = this.#isAmongCaptured;
+    this.#isAmongCaptured ||= this.isCaptured;
+    try {
+      this.uncaptured(data);
+    } finally {
+      this.#isAmongCaptured = isAmongCaptured;
+    }
   }
 
   /** Writes what follows a buffer or a function after `Tag.Subclassed`. It goes without a class that cannot be sent. */
@@ -128,7 +157,7 @@ export abstract class Sink extends Writer {
 
   /** Writes a back-reference and returns true if the object was met before. Otherwise gives it the next number. */
   tryRepeat(object: object): boolean {
-    if (!this.isCaptured) return this.tryRepeatUnique(object);
+    if (!this.isCaptured && !this.#isAmongCaptured) return this.tryRepeatUnique(object);
     return this.#tryRefer(this.numberOf(object) ?? this.#captured.meet(object, this.#count));
   }
 
@@ -138,14 +167,24 @@ export abstract class Sink extends Writer {
   }
 
   #tryRefer(number: number | undefined): boolean {
-    if (number === undefined) this.#open[this.depth] = this.#count++;
-    else this.tag(Tag.Again, number);
-    return number !== undefined;
+    if (number !== undefined) {
+      this.tag(Tag.Again, number);
+      return true;
+    }
+    this.#open[this.depth] = this.#count++;
+    if (this.#count >= CENSUS_AFTER) this.#checkCount();
+    return false;
+  }
+
+  #checkCount(): void {
+    if (this.#count < MAX_OBJECTS && (this.#count > CENSUS_AFTER || !hasTooManyObjects(this.#root))) return;
+    throw new TooMany();
   }
 
   /** The number by which a back-reference could stand for the object here. */
   numberOf(object: object, isCaptured: boolean = this.isCaptured): number | undefined {
-    return isCaptured ? (this.#captured.get(object) ?? this.#owner(object)) : this.#free.get(object);
+    if (!isCaptured && !this.#isAmongCaptured) return this.#free.get(object);
+    return this.#captured.get(object) ?? this.#owner(object);
   }
 
   /** The number of a passed object that is still being written. A method that captures it must see that copy. */

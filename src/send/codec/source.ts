@@ -22,6 +22,8 @@ export interface Source extends Reader {
   value(): unknown;
   /** Reads a value that is not to be read-only, even inside a captured variable. */
   uncaptured(): unknown;
+  /** Reads what `Sink#hookData` wrote. */
+  hookData(): unknown;
   /** Reads the value of a captured variable, and makes it read-only. */
   capturedValue(name: string): unknown;
   /** Runs `read`, and makes all that it reads read-only under that name. */

@@ -13,12 +13,14 @@ export const enum Tag {
   Symbol,
   /** An object that came earlier in the message. */
   Again,
+  /** A run of holes in an array, and then the place where it ends. */
   Hole,
   Object,
   /** An object of a numbered shape. If the lowest bit is set, the shape's class, keys and label come first. */
   Shaped,
   /** The label of a numbered shape: see `shapes.ts`. */
   Label,
+  /** If the number above it is 1, fields follow the items. */
   Array,
   /** An object with a class, a base from `Base`, and fields. */
   Complex,
@@ -36,6 +38,8 @@ export const enum Tag {
   Resizable,
   /** A buffer or a function, and then its class and fields. */
   Subclassed,
+  /** Plain data, as V8's serializer writes it. */
+  Serialized,
   /** Something that is no data. The number above it, and what follows, are the extension's. */
   Foreign,
 }
@@ -43,6 +47,8 @@ export const enum Tag {
 export const enum FieldFlag {
   IsAccessor = 1,
   IsEnumerable = 2,
+  /** A hidden field that could not be sent. The name of its class and the reason follow, or two empty strings. */
+  IsLeftOut = 4,
 }
 
 export const enum Base {
@@ -60,6 +66,8 @@ export const TAG_MASK: number = (1 << TAG_BITS) - 1;
 export const MAX_MESSAGE_BYTES: number = 2 ** 30;
 /** The main thread's stack, the smallest by default, can read this many levels of the costliest kind. */
 export const MAX_DEPTH = 1000;
+/** V8's tables hold no more. */
+export const MAX_OBJECTS: number = 2 ** 24;
 
 /** Up to these lengths, a loop writes or reads a string faster than a call into Node.js does. */
 const SHORT = 32;
@@ -80,6 +88,9 @@ const halves = new Int32Array(double.buffer);
 
 /** Thrown when a message passes `MAX_MESSAGE_BYTES`. */
 export class TooLarge {}
+
+/** Thrown when a message passes `MAX_OBJECTS`. */
+export class TooMany {}
 
 /** Copies bytes with `fill`. To or from shared memory, `set` and `copy` take up to ten times as long, since V8 goes byte by byte. */
 function copyBytes(source: Uint8Array, target: Buffer, at: number, count: number): void {

@@ -32,11 +32,16 @@ export class Refusal {
     return new Refusal(this.#problem, remedy, { path: this.#path, author, isFinal: this.isFinal });
   }
 
-  describe(root: string): string {
+  /** What is wrong, without the remedy. */
+  explain(root: string): string {
     let path = root + this.#path;
     if (path.length > 300) path = `${path.slice(0, 150)}…${path.slice(-150)}`;
+    return `Cannot send ${path}: ${this.#problem}`;
+  }
+
+  describe(root: string): string {
     const advice = this.author === 'program' ? adviceForBundles() : '';
-    return `Cannot send ${path}: ${this.#problem}. ${this.remedy}${advice}`;
+    return `${this.explain(root)}. ${this.remedy}${advice}`;
   }
 
   toError(root: string): SendError {
@@ -77,3 +82,4 @@ export const CALL_THE_METHOD =
   'If it uses super or a #private name, move that into a method of its class, and send `() => object.method()`';
 export const SHARE_IT =
   'Use an AtomicInt, a Shared or an Event for state that threads share, local() for state per thread, or return the value';
+export const OR_SENDABLE = 'Or say how it crosses with sendable()';

@@ -58,7 +58,7 @@ export function writeCustom(sink: Sink, object: object, hooks: Hooks): void {
     writeHooks(sink, hooks);
     const data = callHook(type, hooks.encode, object);
     try {
-      sink.uncaptured(data);
+      sink.hookData(data);
     } catch (error) {
       throw Refusal.under(' → encode()', error);
     }
@@ -77,7 +77,7 @@ export function readCustom(source: Source): unknown {
           'Call sendable() in the file that defines the class, so that each thread has its own',
       );
     }
-    const object = callHook(type, decode, source.uncaptured());
+    const object = callHook(type, decode, source.hookData());
     return source.variable === undefined || ArrayBuffer.isView(object) ? object : Object.freeze(object);
   });
 }

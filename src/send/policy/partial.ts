@@ -5,27 +5,23 @@
 import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { emitterFields } from '../../core/internals/emitter-fields.js';
-import { intern, loadText } from '../../core/memory/text.js';
+import { isGuard, missingNames } from '../codec/guards.js';
 import { chainOf, classOf } from '../codec/kinds.js';
 import type { Sink } from '../codec/sink.js';
 import type { Source } from '../codec/source.js';
 import { FieldFlag } from '../codec/wire.js';
-import { EXPORT_IT, Refusal, stepTo } from '../common/refusal.js';
+import { EXPORT_IT, OR_SENDABLE, Refusal, stepTo } from '../common/refusal.js';
 import { exportOf, noteMember } from '../program/modules/export-index.js';
 import { leftBehind, placeholderFor, writeAbsentField } from './absent.js';
 import { authorOf, authorOfFunction, scriptOfClass } from './authors.js';
 import { Form, writeForm } from './forms.js';
+import { memberNamesOf } from './hollow.js';
 import { usesThis } from './members.js';
 import { pathOf, writeAt } from './paths.js';
 import { choose, guideOf, inMode, Mode, type Way } from './ways.js';
 
 const cacheFields = new WeakMap<object, Map<string, boolean>>();
-const methodNames = new WeakMap<object, { count: number; address: number }>();
-const methodLists = new Map<number, string[]>();
 const partialCopies = new WeakSet<object>();
-
-/** The classes of instances that went field by field. They may go without the variables that cannot be sent. */
-export const forgivenClasses: WeakSet<object> = new WeakSet();
 
 /** Whether it arrived this way. It can then be returned too, as by a method that ends in `return this`. */
 export function isPartialCopy(object: object): boolean {
@@ -47,19 +43,10 @@ function isCache(object: object, prototype: object, key: PropertyKey): boolean {
   return known.get(key)!;
 }
 
-/** The address of the list of a class's methods. A package may add some as it is used, which the receiver then lacks. */
-function methodNamesOf(prototype: object): number {
-  const names = Object.getOwnPropertyNames(prototype);
-  if (methodNames.get(prototype)?.count !== names.length)
-    methodNames.set(prototype, { count: names.length, address: intern(JSON.stringify(names)) });
-  return methodNames.get(prototype)!.address;
-}
-
 function explainMissingMethods(object: object, address: number, variable: string | undefined): void {
-  if (!methodLists.has(address)) methodLists.set(address, JSON.parse(loadText(address)) as string[]);
-  for (const name of methodLists.get(address)!) {
-    if (name in object) continue;
-    const message = `${variable === undefined ? 'An object' : `\`${variable}\``} came without .${name}, which was added to its class after the package had loaded. ${EXPORT_IT}`;
+  for (const name of missingNames(Object.getPrototypeOf(object) as object, address)) {
+    if (Object.hasOwn(object, name)) continue;
+    const message = `${variable === undefined ? 'An object' : `\`${variable}\``} came without .${name}, which was added to its class after the package had loaded. ${EXPORT_IT}. ${OR_SENDABLE}`;
     Object.defineProperty(object, name, { get: placeholderFor({ message }) as () => unknown, configurable: true });
   }
 }
@@ -123,8 +110,10 @@ function writeFields(sink: Sink, object: object, prototype: object, mayLeave: bo
   const isOfPackage = authorOf(prototype) === 'package';
   const path = sink.isCaptured ? pathOf(sink, object) : '';
   const settings = object instanceof EventEmitter ? emitterFields()!.settings : [];
-  const keys = Reflect.ownKeys(object).filter((key) => !settings.includes(key));
-  sink.word(isOfPackage ? methodNamesOf(prototype) : 0);
+  const keys = Reflect.ownKeys(object).filter(
+    (key) => !settings.includes(key) && !isGuard(Object.getOwnPropertyDescriptor(object, key)!),
+  );
+  sink.word(isOfPackage ? memberNamesOf(prototype) : 0);
   sink.word(keys.length);
   for (const key of keys) {
     const isWritable = isOfPackage && isCache(object, prototype, key);
@@ -146,7 +135,7 @@ export function byFields(object: object, prototype: object, mayLeave: boolean): 
   return (sink) => {
     if (sink.tryRepeat(object)) return;
     const type = classOf(prototype) ?? prototype;
-    for (const link of chainOf(type)) forgivenClasses.add(link);
+    for (const link of chainOf(type)) guideOf(sink).notes.forgivenClasses.add(link);
     writeForm(sink, Form.Partial);
     sink.type(type);
     guideOf(sink).follow(() => writeFields(sink, object, prototype, mayLeave), Mode.InInstance);

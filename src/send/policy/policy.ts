@@ -26,12 +26,13 @@ import { isError, kindOf } from './classes.js';
 import { isBeingEncoded, readCustom, writeCustom } from './custom.js';
 import { waysOf } from './decide.js';
 import { Form, FORM_BITS, FORM_MASK } from './forms.js';
+import { examineClass, writeHiddenField } from './hollow.js';
 import { readMembers } from './members.js';
 import { readPartial } from './partial.js';
 import { readBound, readCode, readMethod } from './read-function.js';
 import { fitRemedy } from './remedies.js';
 import { Choice, Survey } from './survey.js';
-import { Guide, Mode, modeInside, type Way } from './ways.js';
+import { Guide, Mode, modeInside, SendNotes, type Way } from './ways.js';
 import { writeFunction } from './write-function.js';
 
 const ERROR: Kind = { family: 'error', base: 0 };
@@ -83,14 +84,14 @@ class SecondPass extends Guide {
     const spare = new Encoder(policy);
     spare.mayMove = this.sink.mayMove;
     const isWritten = (value: object, isCaptured: boolean): boolean => this.#numberOf(value, isCaptured) !== undefined;
-    this.#survey = new Survey(spare, this.readings, isWritten);
+    this.#survey = new Survey(spare, this.notes, isWritten);
     return this.#survey;
   }
 }
 
 function writeRefused(sink: Sink, value: unknown): void {
   refreshExports();
-  sink.detour = new SecondPass(sink, new Map());
+  sink.detour = new SecondPass(sink, new SendNotes());
   try {
     sink.value(value);
   } finally {
@@ -149,4 +150,13 @@ function read(source: Source, small: number): unknown {
   }
 }
 
-export const policy: Extension = { writeFunction, tryWriteKnown, tryWriteBuiltin, kindOrWrite, writeRefused, read };
+export const policy: Extension = {
+  writeFunction,
+  tryWriteKnown,
+  tryWriteBuiltin,
+  kindOrWrite,
+  writeHiddenField,
+  examineClass,
+  writeRefused,
+  read,
+};

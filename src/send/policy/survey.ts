@@ -10,7 +10,7 @@ import { MAX_DEPTH } from '../codec/wire.js';
 import { Refusal } from '../common/refusal.js';
 import { waysOf } from './decide.js';
 import { fitRemedy } from './remedies.js';
-import { Guide, Mode, modeInside, type Readings, type Way } from './ways.js';
+import { Guide, Mode, modeInside, type SendNotes, type Way } from './ways.js';
 
 /** How one value travels in one mode, or one field or variable. */
 export class Choice {
@@ -56,8 +56,8 @@ class Rehearsal extends Guide {
   #parts: Choice[] = [];
   #failing: Need | undefined;
 
-  constructor(sink: Sink, readings: Readings, findChoice: FindChoice) {
-    super(sink, readings);
+  constructor(sink: Sink, notes: SendNotes, findChoice: FindChoice) {
+    super(sink, notes);
     sink.detour = this;
     this.#findChoice = findChoice;
   }
@@ -103,8 +103,8 @@ export class Survey {
   readonly #isWritten: (value: object, isCaptured: boolean) => boolean;
 
   /** @param isWritten Whether the message has the value already, so that its parts do not matter. */
-  constructor(spare: Sink, readings: Readings, isWritten: (value: object, isCaptured: boolean) => boolean) {
-    this.#rehearsal = new Rehearsal(spare, readings, this.choiceFor.bind(this));
+  constructor(spare: Sink, notes: SendNotes, isWritten: (value: object, isCaptured: boolean) => boolean) {
+    this.#rehearsal = new Rehearsal(spare, notes, this.choiceFor.bind(this));
     this.#isWritten = isWritten;
   }
 

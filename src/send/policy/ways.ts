@@ -23,19 +23,24 @@ export const enum Mode {
   InOptionalField,
 }
 
-/** What the program's getters and variables gave during one send, by holder and key. */
-export type Readings = Map<object, Map<unknown, unknown>>;
+/** What the guides of one send share. */
+export class SendNotes {
+  /** What the program's getters and variables gave, by holder and key. */
+  readonly readings: Map<object, Map<unknown, unknown>> = new Map();
+  /** The classes of instances that go field by field. They may go without the variables that cannot be sent. */
+  readonly forgivenClasses: Set<object> = new Set();
+}
 
 export abstract class Guide implements Detour {
   mode = Mode.Lenient;
   /** The nearest value around the one being written whose path is known: see `paths.ts`. */
   origin: { path: string; value: unknown; paths?: Map<unknown, string> } = { path: '', value: undefined };
   protected readonly sink: Sink;
-  protected readonly readings: Readings;
+  readonly notes: SendNotes;
 
-  constructor(sink: Sink, readings: Readings) {
+  constructor(sink: Sink, notes: SendNotes) {
     this.sink = sink;
-    this.readings = readings;
+    this.notes = notes;
   }
 
   abstract write(value: object): void;
@@ -57,8 +62,8 @@ export abstract class Guide implements Detour {
 
   /** Gives what `read` gave when it was first asked for this holder and key, however often a way is run. */
   once<T>(holder: object, key: unknown, read: () => T): T {
-    const known = this.readings.get(holder) ?? new Map<unknown, unknown>();
-    this.readings.set(holder, known);
+    const known = this.notes.readings.get(holder) ?? new Map<unknown, unknown>();
+    this.notes.readings.set(holder, known);
     if (!known.has(key)) known.set(key, read());
     return known.get(key) as T;
   }

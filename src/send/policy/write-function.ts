@@ -20,7 +20,6 @@ import { tryWriteKnown, writeReference, writeSite } from './by-name.js';
 import { writeHooks } from './custom.js';
 import { CodeFlag, Form, writeForm } from './forms.js';
 import { writeUsed } from './members.js';
-import { forgivenClasses } from './partial.js';
 import { writeAt } from './paths.js';
 import { choose, exactCopyOf, guideOf, isLenient, type Way } from './ways.js';
 
@@ -102,7 +101,7 @@ function writeCode(sink: Sink, fn: Function, plan: ByValue, subclass: Function |
     sink.undefinedClasses.pop();
   }
   const writeRest = (): void => {
-    const isForgiven = isLenient(sink) && sink.isCaptured && forgivenClasses.has(fn);
+    const isForgiven = isLenient(sink) && sink.isCaptured && guideOf(sink).notes.forgivenClasses.has(fn);
     const write = isForgiven ? writeOptionalVariable : writeVariable;
     for (let i = eager; i < names.length; i++) write(sink, plan, values, i);
     if (!hasFields) return;
@@ -133,7 +132,7 @@ function asMemberOf(self: unknown, method: Function): Way | undefined {
     const key = Reflect.ownKeys(link).find((own) => Object.getOwnPropertyDescriptor(link, own)!.value === method);
     if (key === undefined) continue;
     return (sink) => {
-      forgivenClasses.add(type);
+      guideOf(sink).notes.forgivenClasses.add(type);
       writeForm(sink, Form.Method);
       writeCaptured(sink, ' → this', () => sink.type(type));
       sink.word(Number(type === link));
