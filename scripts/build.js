@@ -6,7 +6,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { transformSync } from 'esbuild';
 import { rollup } from 'rollup';
-import { COMPACT, textsModule } from './embed.js';
+import { COMPACT, hideThrowingLines, textsModule } from './embed.js';
 
 const require = createRequire(import.meta.url);
 process.chdir(`${import.meta.dirname}/..`);
@@ -22,7 +22,7 @@ const needsNoRequire = {
 };
 
 // Every thread reads the text. Without comments and spaces it compiles sooner, and in ASCII it takes one byte a character.
-const compacts = { name: 'compacts', renderChunk: (code) => transformSync(code, COMPACT).code };
+const compacts = { name: 'compacts', renderChunk: (code) => hideThrowingLines(transformSync(code, COMPACT).code) };
 
 // A second entry shares the library's state, its error classes and its Queue with the first.
 const usesLibrary = {

@@ -1,10 +1,26 @@
 // Makes the module that holds the library and its dependencies as strings, for programs that bundle it.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { tokenizer } from 'acorn';
 import { buildSync } from 'esbuild';
 
-// Names stay, for stack traces. Lines stay short, since Node.js prints the one that an uncaught error came from.
+// Names stay, for stack traces. Lines stay short, since a debugger shows them.
 export const COMPACT = { minifyWhitespace: true, lineLimit: 160, legalComments: 'none' };
+
+const HIDE_LINE = '/*node-do-not-add-exception-line*/';
+
+/**
+ * Above an uncaught error Node.js prints the line that made or threw it, unless that line has a certain mark. A line of
+ * the library's tells a user nothing, least of all the one that has rebuilt a task's error.
+ */
+export function hideThrowingLines(code) {
+  const tokens = [...tokenizer(code, { ecmaVersion: 'latest', locations: true })];
+  const makesError = ({ type }, i) =>
+    type.keyword === 'new' && tokens.slice(i + 1, i + 4).some(({ value }) => /Error$|Exception$|^ERRORS$/.test(value));
+  const marked = tokens.filter((token, i) => token.type.keyword === 'throw' || makesError(token, i));
+  const starts = [...new Map(marked.map(({ loc, start }) => [loc.start.line, start])).values()];
+  return [0, ...starts].map((start, i) => code.slice(start, starts[i])).join(HIDE_LINE);
+}
 
 function licenceOf(folder) {
   const file = readdirSync(folder).find((name) => /^licen[sc]e/i.test(name));

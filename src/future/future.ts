@@ -129,7 +129,8 @@ export class Future<T = unknown> implements Promise<T> {
     const isDone = settledAsync(this.#state, timeout, options?.signal, hasSpun);
     if (isDone !== true && !(await isDone)) throw notInTime(timeout);
     const modules = this.#state.load();
-    if (modules) await modules;
+    // V8 knows who awaits this call only once it has been suspended, and an error's stack is to show that.
+    if (modules || this.#state.outcome === Outcome.Error) await modules;
     return read(this.#state);
   }
 

@@ -4,6 +4,7 @@ import { keepFor, type Tie } from '../core/memory/ties.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { consume, importsFor, needsModules, Readers } from '../send/message.js';
 import type { Awaited } from './inbox.js';
+import { addReaderStack } from './reader-stack.js';
 import { keepFailure, markRead } from './unread-failures.js';
 
 export const enum Outcome {
@@ -23,6 +24,8 @@ export abstract class FutureState implements Awaited {
   outcome: Outcome = Outcome.None;
   #failure: { readonly entry: number; readonly tie: Tie } | undefined;
   #value: unknown;
+  /** Its value is a copy of what another thread threw. */
+  #wasThrownElsewhere = false;
   #unopened: Unopened | undefined;
   #listeners: Set<() => void> | undefined;
 
@@ -110,6 +113,7 @@ export abstract class FutureState implements Awaited {
     } catch (error) {
       return this.settle(Outcome.Error, error);
     }
+    this.#wasThrownElsewhere = outcome === Outcome.Error;
     this.settle(outcome, value);
   }
 
@@ -135,6 +139,8 @@ export abstract class FutureState implements Awaited {
       markRead(this.failure);
       this.failure = 0;
     }
-    return this.peek();
+    const value = this.peek();
+    if (this.#wasThrownElsewhere) addReaderStack(value);
+    return value;
   }
 }

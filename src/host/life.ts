@@ -42,6 +42,7 @@ import { handleStall, NO_REQUEST_IS_DUE, unlessStalled } from '../thread/stall.j
 import { BODY, insideOf, type Thread, UNASKED_END } from '../thread/thread.js';
 import { waitForTaskWrites, waitForThreadWrites } from './flushing.js';
 import { flushLoggers, hasLoggers } from './loggers.js';
+import { flushPreloads } from './preload-flush.js';
 import { holdPreloads, releasePreloads } from './preloads.js';
 import { takeListeners } from './process-listeners.js';
 
@@ -81,6 +82,7 @@ export class Life {
   #fields: Map<PropertyKey, unknown> | undefined;
   #result: unknown;
   #state = State.Finished;
+  #hasBegunFlush = false;
   #hasRunLastHooks = false;
 
   constructor(record: number, workLoop: WorkLoop | undefined, onOver: (state: State, loop: Loop) => void) {
@@ -268,9 +270,12 @@ export class Life {
     if (this.#phase === Phase.Over) return;
     if (loop === Loop.MayBeBusy) dropAsyncWaits();
     if (this.#hasRunLastHooks) return this.#finish(loop);
-    this.#hasRunLastHooks = true;
-    const flushed = loop === Loop.Empty ? undefined : this.#flush();
-    if (flushed) void flushed.then(() => this.#callLastHooks(Loop.MayBeBusy));
+    if (loop === Loop.Empty || this.#hasBegunFlush) return this.#callLastHooks(loop);
+    this.#hasBegunFlush = true;
+    // What is left on the loop must not run once the thread shows as ended, so the preloads cannot flush later.
+    const written = this.#flush();
+    const flushed = written ? written.then(flushPreloads) : flushPreloads();
+    if (flushed) void flushed.then(() => this.#callLastHooks(loop));
     else this.#callLastHooks(loop);
   }
 
@@ -285,7 +290,8 @@ export class Life {
   }
 
   #callLastHooks(loop: Loop): void {
-    if (this.#phase === Phase.Over) return;
+    if (this.#hasRunLastHooks) return;
+    this.#hasRunLastHooks = true;
     const listeners = takeListeners('exit');
     for (const listener of listeners) {
       // As in Node.js, nothing follows the promise of an `exit` listener.

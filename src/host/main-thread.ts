@@ -14,6 +14,7 @@ import { rootRecord } from '../thread/root.js';
 import { followClosedPipes } from './closed-pipes.js';
 import { adoptStreams, flushStreams } from './main-streams.js';
 import { dismissWorkers } from './process-end.js';
+import { flushLoadedFiles, relayLoadedFiles } from './watch-mode.js';
 
 let isWaiting = false;
 let hasRunOutOfWork = false;
@@ -60,6 +61,7 @@ function exiting(code: number): void {
   dismissWorkers({ isForced: !hasRunOutOfWork });
   const hadUnread = printUnread();
   if (hadUnread && !code && !process.exitCode) process.exitCode = 1;
+  flushLoadedFiles();
   flushStreams();
 }
 
@@ -68,6 +70,7 @@ export function adoptMainThread(): void {
   adoptStreams();
   sleepListeners.add(recoverIfLost);
   followClosedPipes();
+  relayLoadedFiles();
   process.on('beforeExit', waitForThreads);
   process.on('exit', exiting);
 }

@@ -3,6 +3,8 @@ import type { EventEmitter } from 'node:events';
 import { isStdioExitListener } from '../core/internals/stdio.js';
 import { watchProcessEmit } from '../core/internals/subscriptions.js';
 import { noteExitWork } from '../core/process/exit-work.js';
+import { isSignal } from '../core/process/program.js';
+import { checkSignalListener } from './signals.js';
 
 const emitter: EventEmitter = process;
 const firstListenersFor = { exit: [] as Function[], beforeExit: [] as Function[] };
@@ -24,6 +26,7 @@ export function watchProcessListeners(ownExitListener: Function): void {
   emitter.on('newListener', (event: string | symbol) => {
     mayHaveChanged = true;
     if (Object.hasOwn(firstListenersFor, event)) noteExitWork();
+    if (isSignal(event)) checkSignalListener(event);
   });
   firstListeners = allListeners();
   firstListenersFor.exit = emitter.rawListeners('exit');

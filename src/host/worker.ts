@@ -3,12 +3,15 @@ import { executionAsyncId } from 'node:async_hooks';
 import { IDLE_LIFETIME_MS, IDLE_SPIN_US } from '../core/base/budgets.js';
 import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
-import { isDismissed } from '../core/process/exit-work.js';
+import { clearExitWork, isDismissed, noteExitWork } from '../core/process/exit-work.js';
 import { program } from '../core/process/program.js';
 import { printError } from '../core/process/output.js';
+import { allFlags } from '../core/process/warnings.js';
 import { Spinner } from '../core/base/spin.js';
 import { me, mySlot, ownSlot, park, unparkCount } from '../core/memory/thread-table.js';
+import { dropAsyncWaits } from '../core/wait/await.js';
 import { forgetLarge } from '../send/ports/vault.js';
+import { followSourceMaps } from '../send/program/source-maps.js';
 import { sources } from '../future/inbox.js';
 import { describeError } from '../future/unread-failures.js';
 import { stopKeepingAlive } from '../thread/keep-alive.js';
@@ -26,15 +29,18 @@ import {
 } from '../thread/record.js';
 import { ownNativeId } from '../thread/root.js';
 import { NOT_FOR_REUSE, SlotState } from '../thread/slots.js';
+import { exitAfterChildren, hasChildren, watchChildren } from './children.js';
 import { inNewContext, watchContexts } from './contexts.js';
 import { hasLeftovers, watchForLeftovers } from './leftovers.js';
 import { Life, Loop, type WorkLoop } from './life.js';
 import { watchForLoggers } from './loggers.js';
 import { ownStreamFiles } from './owned-files.js';
+import { flushPreloads, setAsidePreloadListeners } from './preload-flush.js';
 import { adoptPreloads, asThread } from './preloads.js';
 import { watchProcessListeners } from './process-listeners.js';
 import { installStdin } from './stdin.js';
 import { installStreams } from './streams.js';
+import { reportLoadedFiles } from './watch-mode.js';
 
 const exit = process.exit.bind(process);
 const spinner = new Spinner(IDLE_SPIN_US);
@@ -58,9 +64,24 @@ function tryAwaitThread(): boolean {
   }
 }
 
-function retire(): never {
+/** Exits, or does all that an exit does for the program and stays only to reap its child processes. */
+function leave(): void {
+  if (!hasChildren()) exit();
+  dropAsyncWaits();
+  try {
+    process.emit('exit', 0);
+  } finally {
+    clearExitWork(mySlot);
+    exitAfterChildren();
+  }
+}
+
+/** Ends this worker, which has no thread. It may return first. */
+function retire(): void {
   isRetiring = true;
-  return exit();
+  const flushed = flushPreloads();
+  if (flushed) void flushed.then(leave);
+  else leave();
 }
 
 /** The library's one `exit` listener. One that it added later would count as work for which the process must wait. */
@@ -136,10 +157,14 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
   watchForLoggers();
   ownStreamFiles();
   watchContexts();
+  watchChildren();
+  reportLoadedFiles();
+  // Node.js cannot write the profile of a worker that the process's exit has killed.
+  if (allFlags().some((flag) => /^--(cpu|heap)-prof$/.test(flag))) noteExitWork();
   const { exitCode } = process;
 
   const beginNext = (): void => {
-    if (!tryAwaitThread()) retire();
+    if (!tryAwaitThread()) return retire();
     const { record } = ownSlot;
     me.ident = identOf(record);
     if (isTerminating(record)) exit();
@@ -148,18 +173,21 @@ export function serveThreads(workLoopFor: (record: number) => WorkLoop): void {
     const workLoop = kindOf(record) === Kind.PoolWorker ? workLoopFor(record) : undefined;
     life = new Life(record, workLoop, publish);
     if (process.exitCode !== exitCode) process.exitCode = exitCode;
+    followSourceMaps();
     process.argv = [...program().argv];
     inNewContext(() => life!.begin());
   };
   const onEmptyLoop = (): void => {
+    if (isRetiring) return;
     guarded(() => {
       asThread(() => life?.loopIsEmpty());
-      if (!life) beginNext();
+      if (!life && !isRetiring) beginNext();
     });
     // Node.js emits `beforeExit` again only if the loop has had something to do.
     setImmediate(nothing);
   };
   const beginFirst = (): void => {
+    setAsidePreloadListeners(onEmptyLoop);
     watchProcessListeners(exiting);
     watchForLeftovers();
     onEmptyLoop();

@@ -13,6 +13,7 @@ import { client } from '../core/process/link.js';
 import type { Environment, WorkerSettings } from '../core/process/worker-options.js';
 import { FIRST_WORKER, MAX_SLOTS } from '../core/memory/memory.js';
 import { extendTableTo, me, nextIdent, slotAt, slotCount, unpark } from '../core/memory/thread-table.js';
+import { shareSourceMaps } from '../send/program/source-maps.js';
 import { checkMayStartWorker } from './everywhere.js';
 import { loadLimits } from './limits.js';
 import { beginRecord, End, isDaemon, slotOf, State, stateOf, tryDecideEnd } from './record.js';
@@ -50,6 +51,7 @@ export const workerService = client<WorkerService>();
 /** Reserves an idle worker with these limits, or else a new one, which starts to boot at once. */
 export function reserveSlot(limits: number, wish: WorkerWish = {}): number {
   checkMayStartWorker();
+  shareSourceMaps();
   if (wish.isFresh || wish.environment) return reserveNewSlot(limits, wish);
   for (let slot = FIRST_WORKER, count = slotCount(); slot < count; slot++) {
     const row = slotAt(slot);

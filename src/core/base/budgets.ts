@@ -165,6 +165,12 @@ export const OUTPUT_HOLD_LIMIT_MS = 5000;
 /** A worker's first thread waits so long for a preload's I/O, such as the look-up before a server listens. */
 export const PRELOAD_IO_WAIT_MS = 1000;
 
+/** A worker that leaves waits so long for a preload's `beforeExit` listeners, whose collector may be out of reach. */
+export const PRELOAD_FLUSH_WAIT_MS = 5000;
+
+/** A worker that has ended stays so long to reap its child processes. It keeps its heap meanwhile. */
+export const CHILD_REAP_WAIT_MS = 60_000;
+
 /** A worker that leaves waits so long for its files. A stream that never rests must not keep its pool from ending. */
 export const FILE_FLUSH_WAIT_MS = 5000;
 

@@ -14,13 +14,23 @@ const hasCompile = probe({
     'Export the function from a module to avoid both',
 });
 
+function moduleAt(path: string): Compiler {
+  return Object.assign(new Module(path) as Compiler, { filename: path });
+}
+
 /** Returns what the text, which is the body of a function, returns. */
 export function runInFile(path: string, text: string): unknown {
   if (!hasCompile()) {
     const importModuleDynamically = constants.USE_MAIN_CONTEXT_DEFAULT_LOADER;
     return compileFunction(text, [], { filename: path, importModuleDynamically } as object)();
   }
-  const module = new Module(path) as Compiler;
-  module.filename = path;
-  return module._compile(text, path, 'commonjs');
+  return moduleAt(path)._compile(text, path, 'commonjs');
+}
+
+/** Has Node.js load a map for the file. It keeps that for as long as the object that this returns lives. */
+export function loadSourceMap(path: string, url: string): object | undefined {
+  if (!hasCompile()) return undefined;
+  const module = moduleAt(path);
+  module._compile(`//# source${'MappingURL'}=${url}`, path, 'commonjs');
+  return module;
 }

@@ -32,13 +32,21 @@ export class PipeStream {
   readonly #stream: Stream;
   readonly #writeChunks: WriteChunks;
   #watchesBuffer = false;
+  #bytesTaken = 0;
 
   /** From now on `writeChunks` does the stream's writing. */
   constructor(stream: NodeJS.WriteStream, writeChunks: WriteChunks) {
     this.#stream = stream as Stream;
-    this.#writeChunks = writeChunks;
-    stream._write = (chunk, encoding, done) => writeChunks([{ chunk, encoding }], done);
-    stream._writev = writeChunks;
+    this.#writeChunks = (chunks, done) => {
+      for (const { chunk, encoding } of chunks) this.#bytesTaken += Buffer.byteLength(chunk, encoding);
+      writeChunks(chunks, done);
+    };
+    stream._write = (chunk, encoding, done) => this.#writeChunks([{ chunk, encoding }], done);
+    stream._writev = this.#writeChunks;
+    // Node.js counts only what is buffered, and what has passed through its own handle.
+    const counted = (): number =>
+      Reflect.get(Object.getPrototypeOf(stream) as object, 'bytesWritten', stream) as number;
+    Object.defineProperty(stream, 'bytesWritten', { configurable: true, get: () => counted() + this.#bytesTaken });
   }
 
   /** Whether a write is under way. The stream only buffers later ones until that is done. */

@@ -92,6 +92,10 @@ export interface Program {
   /** False under a `Worker` that the library did not start. */
   hasMainThread: boolean;
   rootThreadId: number;
+  /** It runs under `node --watch`. */
+  isWatched: boolean;
+  /** The signals that the first thread listened for when it started another. */
+  signals: string[];
   /** The buffer behind `mainMem`. */
   mainBuffer: SharedArrayBuffer;
 }

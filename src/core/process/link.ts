@@ -1,4 +1,5 @@
 /** This thread's port to the supervisor, which starts on first use. */
+import type { Readable } from 'node:stream';
 import {
   MessageChannel,
   type MessagePort,
@@ -39,6 +40,12 @@ function forgetPort(): void {
   port = undefined;
 }
 
+/** Node.js pipes a worker's output. A pipe listens for errors, and `console` then no longer ignores a closed reader. */
+function passOn(source: Readable | null, target: NodeJS.WriteStream): void {
+  source?.unpipe(target).on('data', (data: Buffer) => target.write(data));
+  source?.resume();
+}
+
 function launchSupervisor(port2: MessagePort): Worker {
   const treadleBoot: Boot = { buffer, slot: SUPERVISOR_SLOT, port: port2, program: program() };
   // The program's preloads must not run in the supervisor: one that throws there would leave every waiter hanging.
@@ -56,6 +63,8 @@ function launchSupervisor(port2: MessagePort): Worker {
     };
     const worker = startSupervisor(options, { isFirst: !hasStarted });
     worker.unref();
+    passOn(worker.stdout, process.stdout);
+    passOn(worker.stderr, process.stderr);
     return worker;
   } finally {
     if (NODE_OPTIONS !== undefined) process.env.NODE_OPTIONS = NODE_OPTIONS;

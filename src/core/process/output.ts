@@ -2,9 +2,9 @@
  * Writing straight to stdout and stderr. A worker's own streams go through its parent, which may be blocked. Each write
  * takes its place in the descriptor's lane, so the order never depends on the event loop of the thread that wrote.
  */
-import { writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { FULL_TERMINAL_FIRST_PAUSE_MS, FULL_TERMINAL_PAUSE_LIMIT_MS } from '../base/budgets.js';
+import { writeDirectly } from '../internals/direct-write.js';
 import { isExiting } from '../internals/exit.js';
 import { ROOT_SLOT, SUPERVISOR_SLOT } from '../memory/memory.js';
 import { mySlot, park, unparkCount } from '../memory/thread-table.js';
@@ -50,7 +50,7 @@ function writeNow(fd: number, data: Uint8Array, lane: Lane): number {
   let pause = FULL_TERMINAL_FIRST_PAUSE_MS;
   while (offset < data.length) {
     try {
-      offset += writeSync(fd, data, offset);
+      offset += writeDirectly(fd, data, offset);
       pause = FULL_TERMINAL_FIRST_PAUSE_MS;
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;

@@ -1,5 +1,7 @@
 /** What only the program's first thread can see of it. Workers get that when they start. */
+import { constants } from 'node:os';
 import { isMainThread, threadId } from 'node:worker_threads';
+import { isWatched } from '../internals/watch-mode.js';
 import { boot, mainBuffer, type Program } from '../memory/memory.js';
 import { configFlags } from './config-file.js';
 import { findEntry } from './entry-file.js';
@@ -14,6 +16,10 @@ function terminalBehind(stream: NodeJS.WriteStream): Program['terminals'][number
   return { columns: stream.columns, rows: stream.rows, colorDepth: stream.getColorDepth?.() ?? 1 };
 }
 
+export function isSignal(event: string | symbol): event is NodeJS.Signals {
+  return Object.hasOwn(constants.signals, event);
+}
+
 export function program(): Program {
   facts ??= {
     entry: findEntry(),
@@ -22,6 +28,8 @@ export function program(): Program {
     terminals: [process.stdout, process.stderr].map(terminalBehind),
     hasMainThread: isMainThread,
     rootThreadId: threadId,
+    isWatched: isMainThread && isWatched(),
+    signals: process.eventNames().filter(isSignal),
     mainBuffer,
   };
   return facts;

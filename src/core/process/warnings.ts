@@ -8,7 +8,7 @@ import { printError } from './output.js';
 import { isNode } from './runtime.js';
 
 export type WarningCode =
-  `TREADLE_${'SETUP' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'HOLLOW' | 'IDENTITY' | 'INDEX' | 'SLOW' | 'LIMIT' | 'PAUSED' | 'AWAIT' | 'COMBINE' | 'IGNORED_STOP' | 'RUNTIME'}`;
+  `TREADLE_${'SETUP' | 'SIGNAL' | 'MODULE_STATE' | 'STALE_LOOP' | 'LOST_WRITE' | 'HOLLOW' | 'IDENTITY' | 'INDEX' | 'SLOW' | 'LIMIT' | 'PAUSED' | 'AWAIT' | 'COMBINE' | 'IGNORED_STOP' | 'RUNTIME'}`;
 
 /** What all threads know about warnings is a list of notes that only grows. */
 export const enum Note {

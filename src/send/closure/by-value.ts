@@ -1,5 +1,4 @@
 /** The plan of a function that travels as its text, with copies of the variables that it captures. */
-import { intern } from '../../core/memory/text.js';
 import { BoundedMap, weightOf } from '../common/bounded-map.js';
 import { sourceOf } from '../common/source.js';
 import { hasInspector, type Insides, lookInside, type Place } from '../program/engine/inspector.js';
@@ -7,6 +6,7 @@ import { type FunctionText, readFunctionText } from '../program/text/function-te
 import type { Reads } from '../program/text/uses.js';
 import { canChange, capturedNames, pathOf, readCapture } from './captures.js';
 import { checkKeyVariables } from './class-keys.js';
+import { sourceMapFor } from '../program/source-maps.js';
 import { type Code, storeCode, type Stored } from './code.js';
 import { checkNewMembers, checkOwnName, checkUse, reportHiddenStatic } from './lost-changes.js';
 
@@ -36,8 +36,6 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
   const lead = sourceOf(fn)
     .slice(0, text.anchor)
     .split(/\r\n?|[\n\u2028\u2029]/);
-  const map =
-    (process as { sourceMapsEnabled?: boolean }).sourceMapsEnabled && place?.script.path && place.script.sourceMap;
   const code: Code = {
     source: text.source,
     shape: text.shape,
@@ -49,7 +47,7 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
     path: pathOf(place?.script),
     line: Math.max(0, (place?.line ?? 0) - (lead.length - 1)),
     column: lead.length > 1 ? 0 : Math.max(0, (place?.column ?? 0) - lead[0].length),
-    sourceMap: map ? intern(map) : 0,
+    sourceMap: sourceMapFor(place?.script),
   };
   return codes.set(key, { stored: storeCode(code), code }, weightOf(text.source));
 }

@@ -10,6 +10,7 @@ import { intern, loadText } from '../../core/memory/text.js';
 import type { FunctionText } from '../program/text/function-text.js';
 import { BINDER } from '../program/text/variables.js';
 import { runAt } from '../program/modules/site.js';
+import { useSourceMap } from '../program/source-maps.js';
 
 export interface Code {
   readonly source: string;
@@ -71,8 +72,9 @@ export function storeCode(code: Code): Stored {
 
 /** Puts the text at the line and column where it was written, so that stack traces and source maps stay true. */
 function runInPlace({ path, line, column, source, sourceMap }: Code, head: string, tail: string): Function {
-  // Only Node's own way to compile, which takes no offsets, gives `import()` a referrer and reads a source map.
-  if (line + column > MAX_PADDING && sourceMap === 0 && !/\b(import|eval)\b/.test(source)) {
+  if (sourceMap !== 0) useSourceMap(path, sourceMap);
+  // Only Node's own way to compile, which takes no offsets, gives `import()` a referrer.
+  if (line + column > MAX_PADDING && !/\b(import|eval)\b/.test(source)) {
     const lineOffset = line;
     const columnOffset = column - head.length - '(()=>{'.length;
     const text = `(()=>{${head}${source}${tail}})()`;
@@ -81,9 +83,7 @@ function runInPlace({ path, line, column, source, sourceMap }: Code, head: strin
     return fn;
   }
   const padding = line > 0 ? '\n'.repeat(line) + ' '.repeat(column) : ' '.repeat(Math.max(0, column - head.length));
-  if (sourceMap !== 0) process.setSourceMapsEnabled(true);
-  const map = sourceMap === 0 ? '' : `\n//# source${'MappingURL'}=${loadText(sourceMap)}`;
-  return runAt(path, head + padding + source + tail + map);
+  return runAt(path, head + padding + source + tail);
 }
 
 function compile(code: Code): () => Closure {

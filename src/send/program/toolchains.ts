@@ -111,6 +111,18 @@ export function prepareLoader(): void {
   isLoaderPrepared = true;
 }
 
+let stackMapper: { hook: unknown; isOne: boolean } = { hook: undefined, isOne: false };
+
+/** Whether source-map-support, or a fork of it, maps this thread's stacks. A test runner's copy serves its own loader. */
+export function hasStackMapper(): boolean {
+  const hook: unknown = Reflect.get(Error, 'prepareStackTrace');
+  if (hook !== stackMapper.hook) {
+    const isRunners = hasPrivateLoader() || '__vitest_worker__' in globalThis;
+    stackMapper = { hook, isOne: typeof hook === 'function' && sourceOf(hook).includes('nextPosition') && !isRunners };
+  }
+  return stackMapper.isOne;
+}
+
 // Bundlers: webpack, ncc and Turbopack turn `import()` and `require` into a call of the bundle's own loader.
 
 /** A module that a bundle loads from outside itself. */

@@ -35,11 +35,16 @@ export function placeAfter(script: Script, lead: string, line: number = 0, colum
   return placeName(script.url, line + lines.length - 1, lines.at(-1)!.length + (lines.length === 1 ? column : 0));
 }
 
-/** Where the library was called. */
-export function placeOfCaller(): string {
+/** The innermost call that is neither the library's nor Node's. */
+export function frameOfCaller(): NodeJS.CallSite | undefined {
   const frames = stackFrames();
   const library = frames[0]?.getFileName();
-  const frame = frames.find((each) => each.getFileName() !== library && !isOfNode(each));
-  if (!frame) return library ?? '';
+  return frames.find((each) => each.getFileName() !== library && !isOfNode(each));
+}
+
+/** Where the library was called. */
+export function placeOfCaller(): string {
+  const frame = frameOfCaller();
+  if (!frame) return __filename;
   return placeName(frame.getFileName()!, frame.getLineNumber()! - 1, frame.getColumnNumber()! - 1);
 }

@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { runInFile } from '../../../core/internals/compile.js';
 import { isEmbedded } from '../../../core/process/own-files.js';
 import { Refusal } from '../../common/refusal.js';
+import { sourceOf } from '../../common/source.js';
 import { lookInside } from '../engine/inspector.js';
 import { isObject } from '../engine/loaded.js';
 import { noteCompiled } from '../engine/scripts.js';
@@ -119,6 +120,11 @@ export function originOf(value: object): SiteValue | undefined {
   return origins.get(value);
 }
 
+/** Whether it is the `require` of a single executable, which has none of the usual members. */
+function isEmbedders(fn: Function): boolean {
+  return fn.name === 'embedderRequire' && sourceOf(fn).includes('ERR_UNKNOWN_BUILTIN_MODULE');
+}
+
 /** What stands for a captured variable, if Node.js or a tool has put that into the file at `path`. */
 export function asSiteValue(name: string, value: unknown, path: string): SiteValue | undefined {
   if (!isObject(value)) return undefined;
@@ -128,7 +134,7 @@ export function asSiteValue(name: string, value: unknown, path: string): SiteVal
   if (HELPERS.makesNamespace.test(name)) return new SiteValue(SitePart.Namespace, '');
   if (HELPERS.countsCoverage.test(name)) return new SiteValue(SitePart.Counter, '');
   const isRequire = ['resolve', 'cache', 'extensions'].every((key) => Object.hasOwn(value, key));
-  return isRequire ? new SiteValue(SitePart.Require, path) : undefined;
+  return isRequire || isEmbedders(value) ? new SiteValue(SitePart.Require, path) : undefined;
 }
 
 function findNamespace(fn: Function, name: string): string | undefined {
