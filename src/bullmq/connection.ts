@@ -1,84 +1,221 @@
-/** What submitters and machines both need of BullMQ: checked options, and word of a Redis that is away. */
-import type { ConnectionOptions, QueueBase, QueueEvents } from 'bullmq';
-import { wrongType } from '../core/base/checks.js';
+/**
+ * One connection to Redis, as BullMQ makes it. The client reconnects by itself when its socket closes. This adds what
+ * it lacks: word of an outage, a new socket when Redis falls silent, and a way to close that waits for nothing.
+ */
+import type { QueueBase, RedisClient, RedisQueueBackend } from 'bullmq';
+import { REDIS_CHECK_MS, REDIS_SILENCE_MS, REDIS_TIMER_STEP_MS } from '../core/base/budgets.js';
+import { say } from './place.js';
 
-export interface Place {
-  readonly queue: string;
-  readonly connection: ConnectionOptions;
-}
+/** The replies of a Redis that is starting, failing over or busy. The same command may work a moment later. */
+const PASSING =
+  /\b(LOADING|BUSY|READONLY|CLUSTERDOWN|MASTERDOWN|TRYAGAIN|MOVED|NOSCRIPT|UNBLOCKED|number of clients)\b/;
 
-/** The most aborts that Redis and each machine remember. */
-export const MAX_ABORTS = 1000;
-
-export function checkPlace({ queue, connection }: Place): Place {
-  if (typeof queue !== 'string') throw wrongType('queue', 'the name of a BullMQ queue', queue);
-  if (queue === '' || queue.includes(':'))
-    throw new RangeError(`queue must be a name with no colon, but is "${queue}"`);
-  if (typeof connection !== 'object' || connection === null)
-    throw wrongType('connection', "BullMQ's connection options, such as { host, port } or { url }", connection);
-  return { queue, connection };
-}
-
-export function checkTasks(tasks: unknown): Map<string, Function> {
-  if (typeof tasks !== 'object' || tasks === null) throw wrongType('tasks', 'an object of functions', tasks);
-  const named = new Map(
-    Object.entries(tasks).filter((entry): entry is [string, Function] => typeof entry[1] === 'function'),
-  );
-  if (named.size === 0)
-    throw new RangeError("tasks has no function of its own. Pass a module's namespace, or { name: fn }");
-  return named;
-}
-
-/** The name of the event stream for a queue's aborts. With it, a machine need not read every job's events. */
-export function abortsOf(queue: string): string {
-  return `${queue}-aborts`;
+/** Whether Redis has answered with a no that waiting will not change. Each error of Redis begins with a code. */
+export function isRefusal({ message }: Error): boolean {
+  return /^[A-Z]{3,} /.test(message) && !PASSING.test(message);
 }
 
 export function describe(error: Error): string {
-  return error.message || ((error as NodeJS.ErrnoException).code ?? error.name);
+  const text = error.message || ((error as NodeJS.ErrnoException).code ?? error.name);
+  if (!/^NOPERM .*'info'/.test(text)) return text;
+  return `${text}; BullMQ does without it if the connection has skipVersionCheck: true`;
 }
 
-/** Follows one connection, and says once for each outage that Redis is away. BullMQ reconnects by itself. */
-export class Health {
-  isUp = false;
+/**
+ * Waits for the promise, and returns whether it settled in time. Time counts only while the event loop turns, since a
+ * thread that is blocked cannot hear Redis answer.
+ */
+export async function settlesWithin(ms: number, promise: Promise<unknown>): Promise<boolean> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<boolean>((resolve) => {
+    let left = ms;
+    timer = setInterval(() => {
+      left -= REDIS_TIMER_STEP_MS;
+      if (left <= 0) resolve(false);
+    }, REDIS_TIMER_STEP_MS);
+  });
+  const isInTime = await Promise.race([late, Promise.allSettled([promise]).then(() => true)]);
+  clearInterval(timer);
+  return isInTime;
+}
+
+/** Says what goes wrong with the connections of one submitter or machine, and says an outage only once. */
+export class Reporter {
   lastError: Error | undefined;
   #lastTopic: string | undefined;
   readonly #queue: string;
 
-  constructor(queue: string, client: QueueBase) {
+  constructor(queue: string) {
     this.#queue = queue;
-    const backend = client.getBackend();
+  }
+
+  /** Reports the failure of a command. */
+  readonly failed = (error: Error): void => {
+    this.#say(error.message, describe(error));
+  };
+
+  /** Reports why there is no connection. */
+  away(error: Error): void {
+    // The first timeout may only mean that this thread was blocked while it connected.
+    const isDoubtful = this.lastError === undefined && (error as NodeJS.ErrnoException).code === 'ETIMEDOUT';
+    this.lastError = error;
+    if (isRefusal(error)) this.#say('refused', `Redis refuses the connection (${describe(error)})`);
+    else if (!isDoubtful) this.#say('away', `Redis cannot be reached (${describe(error)}). Trying again`);
+  }
+
+  back(): void {
+    this.lastError = undefined;
+    this.#lastTopic = undefined;
+  }
+
+  #say(topic: string, words: string): void {
+    if (topic !== this.#lastTopic) say(this.#queue, words);
+    this.#lastTopic = topic;
+  }
+}
+
+export interface ConnectionPlan {
+  readonly reporter: Reporter;
+  /** Whether the client is the program's, which must be left connected. */
+  readonly isBorrowed: boolean;
+  /** The client has connected again, so replies and events may have been lost. */
+  onReconnect?(): void;
+  /** Redis does not let the client in. Without this, that is reported and the client tries again. */
+  onRefusal?(error: Error): void;
+}
+
+const ignore = (): void => {};
+
+/** BullMQ may be in the middle of reconnecting the client, and would then go on with that. */
+function disconnectForGood(client: RedisClient): void {
+  client.on('error', ignore);
+  client.on('connecting', () => client.disconnect());
+  if (client.status !== 'end') client.disconnect();
+}
+
+/** `Owner` is the BullMQ object that has the connection: a queue, a worker, or a reader of events. */
+export class Connection<Owner extends QueueBase = QueueBase> {
+  /** It may be replaced until `ready` has settled. */
+  owner!: Owner;
+  /** Settles when Redis has answered or refused the owner's first commands. */
+  readonly ready: Promise<void>;
+  isUp = false;
+  isClosed = false;
+  readonly #makeOwner: () => Owner;
+  readonly #plan: ConnectionPlan;
+  readonly #timer: NodeJS.Timeout;
+  #settleReady!: (outcome: Promise<unknown>) => void;
+  /** Set once the owner is ready. */
+  #client: RedisClient | undefined;
+  #isAsking = false;
+  #silentMs = 0;
+
+  constructor(makeOwner: () => Owner, plan: ConnectionPlan) {
+    this.#makeOwner = makeOwner;
+    this.#plan = plan;
+    this.ready = new Promise<unknown>((resolve) => {
+      this.#settleReady = resolve;
+    }).then(ignore);
+    this.#open();
+    this.#timer = setInterval(() => this.#checkSilence(), REDIS_CHECK_MS).unref();
+  }
+
+  get #backend(): RedisQueueBackend {
+    return this.owner.getBackend() as RedisQueueBackend;
+  }
+
+  #open(): void {
+    const owner = this.#makeOwner();
+    const isCurrent = (): boolean => owner === this.owner && !this.isClosed;
+    this.owner = owner;
+    const backend = this.#backend;
+    let hasBroken = false;
     backend.on('ready', () => {
       this.isUp = true;
-      this.#lastTopic = undefined;
+      this.#plan.reporter.back();
+      if (hasBroken) this.#plan.onReconnect?.();
     });
     backend.on('close', () => {
       this.isUp = false;
+      hasBroken = true;
     });
-    // A client that the program has connected itself is ready with no event.
-    client.waitUntilReady().then(() => {
+    owner.on('error', (error: Error) => {
+      if (isCurrent()) this.#failed(error);
+    });
+    this.#isAsking = true;
+    const started = owner.waitUntilReady().then(async () => {
+      const client = await backend.client;
+      if (!isCurrent()) return;
+      this.#client = client;
+      // A client that the program has connected itself is ready with no event.
       this.isUp = true;
-    }, this.report);
-    client.on('error', this.report);
+    });
+    void started.catch(ignore).then(() => {
+      if (!isCurrent()) return;
+      this.#answered();
+      this.#settleReady(started);
+    });
   }
 
-  readonly report = (error: Error): void => {
-    this.lastError = error;
-    const topic = this.isUp ? error.message : 'away';
-    if (topic === this.#lastTopic) return;
-    this.#lastTopic = topic;
-    const words = this.isUp ? describe(error) : `Redis cannot be reached (${describe(error)}). Trying again`;
-    process.stderr.write(`treadle/bullmq, queue "${this.#queue}": ${words}\n`);
+  #failed(error: Error): void {
+    const { reporter, onRefusal } = this.#plan;
+    if (onRefusal && isRefusal(error)) onRefusal(error);
+    else if (this.isUp) reporter.failed(error);
+    else reporter.away(error);
+  }
+
+  /** Notes that Redis has answered a command, so that a long line of them does not count as silence. */
+  heard(): void {
+    this.#silentMs = 0;
+  }
+
+  readonly #answered = (): void => {
+    this.#isAsking = false;
+    this.heard();
   };
-}
 
-/** Closes the client's connection, with no wait for its pending commands. */
-export async function disconnect(client: QueueBase): Promise<void> {
-  await client.getBackend().close(true);
-}
+  /** Keeps one question under way. A socket that a router has forgotten gives no other sign. */
+  #checkSilence(): void {
+    if (!this.#isAsking) {
+      this.#isAsking = true;
+      this.#client?.hget(this.#backend.keys.meta, 'version').then(this.#answered, this.#answered);
+      return;
+    }
+    this.#silentMs += REDIS_CHECK_MS;
+    if (this.#silentMs < REDIS_SILENCE_MS) return;
+    this.#silentMs = 0;
+    const { reporter } = this.#plan;
+    if (reporter.lastError === undefined) reporter.away(new Error(`no answer in ${REDIS_SILENCE_MS} ms`));
+    this.#replaceSocket();
+  }
 
-/** Closes an event stream at once. `QueueEvents#close` alone waits for a Redis that is away. */
-export async function closeEvents(events: QueueEvents): Promise<void> {
-  events.close().catch(() => {});
-  await disconnect(events);
+  #replaceSocket(): void {
+    const client = this.#client;
+    if (client === undefined) {
+      // BullMQ gives no access to a client that has never been ready.
+      this.#disconnect();
+      this.#open();
+      return;
+    }
+    const hasSocket = client.status === 'ready' || client.status === 'connect';
+    const reconnects = true;
+    if (hasSocket && !this.#plan.isBorrowed) client.disconnect(reconnects);
+  }
+
+  #disconnect(): void {
+    const backend = this.#backend;
+    const isForced = true;
+    this.isUp = false;
+    backend.close(isForced).catch(ignore);
+    backend.blockingClient?.then(disconnectForGood, ignore);
+    if (!this.#plan.isBorrowed) backend.client.then(disconnectForGood, ignore);
+  }
+
+  /** Closes at once, whatever commands are pending. BullMQ's own ways wait for a Redis that is away or silent. */
+  close(): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    clearInterval(this.#timer);
+    this.#disconnect();
+  }
 }

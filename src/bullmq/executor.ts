@@ -1,6 +1,5 @@
 /** `ClusterExecutor`: its options, their checks, and the life of its connections. */
 import { inspect } from 'node:util';
-import type { ConnectionOptions } from 'bullmq';
 import { DISCONNECT_AFTER_MS } from '../core/base/budgets.js';
 import { onAbort } from '../core/base/abort.js';
 import { checkArray, checkInteger, checkOptional, checkOptions, wrongType } from '../core/base/checks.js';
@@ -14,20 +13,16 @@ import {
   TimeoutError,
 } from '../index.js';
 import type { Items } from '../pool/input/items.js';
-import { checkPlace, checkTasks, type Place } from './connection.js';
 import { fromJson } from './data.js';
 import { ClusterMap } from './map.js';
 import { type Outcome, pack, type Payload, VERSION } from './payload.js';
+import { checkPlace, checkTasks, type Place, type QueueOptions } from './place.js';
 import { type JobPlan, Session } from './session.js';
 
 /** The options of a `ClusterExecutor`. */
-export interface ClusterOptions<T extends object = object> {
+export interface ClusterOptions<T extends object = object> extends QueueOptions {
   /** The object of functions that the machines serve. It gives each function its name. */
   tasks: T;
-  /** The name of the BullMQ queue. */
-  queue: string;
-  /** As for BullMQ, such as `{ host, port }` or `{ url }`. */
-  connection: ConnectionOptions;
 }
 
 /** A task with a timeout, a signal or retries. */
@@ -48,7 +43,7 @@ export interface ClusterTaskOptions<F, A extends readonly unknown[]> {
 export interface ClusterMapOptions {
   /** How many items make one job. Default: chosen from the time that they take. */
   chunkSize?: number | undefined;
-  /** The most items that are read ahead of the results. Default: 64 chunks. */
+  /** The most items that are read ahead of the results. Default: all of an array, typed array or `Set`; 64 chunks otherwise. */
   bufferSize?: number | undefined;
   /** With false, results come as their chunks finish. Default: true. */
   ordered?: boolean | undefined;
@@ -79,10 +74,12 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
   #session: Session | undefined;
   #closing: Promise<unknown> = Promise.resolve();
   #cancelDisconnect: (() => void) | undefined;
+  /** Once it has, it waits out every outage, though it disconnects in between. */
+  #hasReachedRedis = false;
   #isShutDown = false;
 
   constructor(options: ClusterOptions<T>) {
-    checkOptions(options ?? null, ['tasks', 'queue', 'connection']);
+    checkOptions(options ?? null, ['tasks', 'queue', 'connection', 'prefix']);
     this.#tasks = checkTasks(options.tasks);
     // A function that has several names gets the first.
     this.#names = new Map([...this.#tasks].reverse().map(([name, task]) => [task, name]));
@@ -141,7 +138,10 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
       isOrdered: ordered !== false,
       onProgress,
       run: (chunk, signal) => this.#run({ name, payload: { treadle: VERSION, items: chunk }, attempts: 1 }, signal),
-      onInputEnd: () => this.#maps.delete(map),
+      onInputEnd: () => {
+        this.#maps.delete(map);
+        if (this.#isShutDown) this.#disconnectIfIdle();
+      },
     });
     this.#maps.add(map);
     return map;
@@ -167,7 +167,7 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
     return new Promise<Outcome>((resolve, reject) => {
       signal?.throwIfAborted();
       const session = this.#connect();
-      const id = session.submit({ job, resolve, reject });
+      const id = session.submit(job, resolve, reject);
       if (signal === undefined) return;
       ignoreSignal = onAbort(signal, () => {
         session.abort(id);
@@ -179,12 +179,20 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
   #connect(): Session {
     this.#cancelDisconnect?.();
     if (this.#session?.hasFailed) this.#disconnect();
-    this.#session ??= new Session(this.#place, () => this.#disconnectIfIdle());
+    this.#session ??= new Session(this.#place, {
+      isPatient: this.#hasReachedRedis,
+      onIdle: () => this.#disconnectIfIdle(),
+    });
     return this.#session;
   }
 
+  /** A map that outlives the shutdown is one of a whole array, and has more jobs to add. */
+  get #isBusy(): boolean {
+    return this.#session?.isIdle === false || (this.#isShutDown && this.#maps.size > 0);
+  }
+
   #disconnectIfIdle(): void {
-    if (this.#session?.isIdle === false) return;
+    if (this.#isBusy) return;
     this.#cancelDisconnect?.();
     if (this.#isShutDown || this.#session?.hasFailed) this.#disconnect();
     else this.#cancelDisconnect = alarm(DISCONNECT_AFTER_MS, () => this.#disconnect());
@@ -192,6 +200,7 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
   }
 
   #disconnect(): void {
+    if (this.#session?.hasReachedRedis) this.#hasReachedRedis = true;
     this.#closing = Promise.all([this.#closing, this.#session?.close()]).then(() => {});
     this.#session = undefined;
   }
@@ -205,20 +214,20 @@ export class ClusterExecutor<T extends object = object> implements AsyncDisposab
     this.#isShutDown = true;
     // A map begins to read its input in a microtask.
     await undefined;
-    const cutsMapsShort = this.#maps.size > 0 && !cancelFutures;
+    const cutShort = [...this.#maps].filter((map) => cancelFutures || !map.isWhole);
     const error = cancelFutures
       ? new CancelledError('The rest of the map was cancelled')
       : new ThreadError(
           'The executor was shut down before a map had read all of its input. Read its results to the end first, or leave its loop',
         );
-    for (const map of this.#maps) map.cutOffInput(error);
-    if (cancelFutures) void this.#session?.cancelWaiting();
+    for (const map of cutShort) map.cutOffInput(error);
+    if (cancelFutures) this.#session?.cancelWaiting();
     this.#disconnectIfIdle();
     if (wait !== false) {
-      if (this.#session) await this.#untilIdle(timeout, signal);
+      if (this.#isBusy) await this.#untilIdle(timeout, signal);
       await this.#closing;
     }
-    if (cutsMapsShort) throw error;
+    if (cutShort.length > 0 && !cancelFutures) throw error;
   }
 
   #untilIdle(timeout: number, signal: AbortSignal | undefined): Promise<void> {

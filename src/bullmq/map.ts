@@ -6,7 +6,7 @@ import type { MapProgress } from '../index.js';
 import { Feeder, type Scheduler, type Thrown } from '../pool/input/feeder.js';
 import { type Items, Reading, totalOf } from '../pool/input/items.js';
 import { fromJson, type Json } from './data.js';
-import { MAX_DATA_BYTES, type Outcome, pack, sizeOf } from './payload.js';
+import { MAX_DATA_BYTES, type Outcome, pack, type Packed, sizeOf } from './payload.js';
 
 export interface ClusterMapPlan {
   readonly chunkSize: number | undefined;
@@ -47,7 +47,29 @@ function reportUnread(): void {
   for (const error of unread.values()) reportFailure('A map failed, and nobody read it', error);
 }
 
+function packItem(item: unknown, index: number): Packed {
+  return pack(item, `items[${index}]`);
+}
+
+/** Copies all items now, and gives the copies later. An item that cannot be sent throws at its own position. */
+function copyWhole(items: Iterable<unknown>): Iterable<Packed> {
+  const copies: Packed[] = [];
+  let failure: Thrown | undefined;
+  try {
+    for (const item of items) copies.push(packItem(item, copies.length));
+  } catch (error) {
+    failure = { error };
+  }
+  function* give(): Generator<Packed> {
+    yield* copies;
+    if (failure) throw failure.error;
+  }
+  return give();
+}
+
 export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
+  /** Whether the input was copied at the call, as a pool copies an array. It then runs even if no result is read. */
+  readonly isWhole: boolean;
   readonly #plan: ClusterMapPlan;
   readonly #total: number | undefined;
   readonly #input: Feeder;
@@ -60,6 +82,7 @@ export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
   #cancelIdleAlarm: (() => void) | undefined;
   #cancelProbeAlarm: (() => void) | undefined;
   #itemsPerChunk = 1;
+  #unfinishedChunks = 0;
   #taken = 0;
   #completed = 0;
   #reported = 0;
@@ -69,8 +92,10 @@ export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
   constructor(items: Items, plan: ClusterMapPlan) {
     this.#plan = plan;
     this.#total = totalOf(items);
-    this.#input = new Feeder(Symbol.asyncIterator in Object(items) ? Reading.Async : Reading.Blocking, this);
-    this.#input.open(items);
+    this.isWhole = this.#total !== undefined && plan.bufferSize === undefined;
+    const source = this.isWhole ? copyWhole(items as Iterable<unknown>) : items;
+    this.#input = new Feeder(Symbol.asyncIterator in Object(source) ? Reading.Async : Reading.Blocking, this);
+    this.#input.open(source);
     if (plan.chunkSize === undefined) this.#cancelProbeAlarm = alarm(CLUSTER_CHUNK_MS, () => this.#endProbing());
     queueMicrotask(() => this.#input.feed());
   }
@@ -89,6 +114,7 @@ export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
   get #isFull(): boolean {
     const { bufferSize } = this.#plan;
     if (this.#cancelProbeAlarm && this.#chunks.length >= PROBES) return true;
+    if (this.isWhole) return this.#unfinishedChunks >= CHUNKS_AHEAD;
     if (bufferSize === undefined) return this.#chunks.length >= CHUNKS_AHEAD;
     // A chunk is begun only if all of it fits.
     const needed = this.#batch.length === 0 ? Math.min(this.#chunkSize, bufferSize) : 1;
@@ -102,7 +128,7 @@ export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
   }
 
   add(item: unknown, index: number): void {
-    const { json, bytes } = pack(item, `items[${index}]`);
+    const { json, bytes } = this.isWhole ? (item as Packed) : packItem(item, index);
     if (this.#batchBytes + bytes > (this.#plan.chunkSize ? MAX_DATA_BYTES : CHUNK_BYTES)) this.#flush();
     this.#batch.push(json);
     this.#batchBytes += bytes + 1;
@@ -144,6 +170,7 @@ export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
   async #runChunk(items: Json[]): Promise<void> {
     const chunk: Chunk = { count: items.length, controller: new AbortController() };
     this.#chunks.push(chunk);
+    this.#unfinishedChunks++;
     try {
       const { values, error, ms = 0 } = await this.#plan.run(items, chunk.controller.signal);
       chunk.values = values.map(fromJson);
@@ -153,7 +180,11 @@ export class ClusterMap<R> implements Scheduler, AsyncIterable<R> {
     } catch (error) {
       chunk.values = [];
       chunk.failure = { error };
+      // The job itself has failed, and so would those for the rest of the input.
+      if (this.#input.isOpen) this.cutOffInput(error);
     }
+    this.#unfinishedChunks--;
+    this.#input.feed();
     this.#announce(chunk.failure);
   }
 

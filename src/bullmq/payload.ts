@@ -8,7 +8,7 @@ const MAX_BYTES = 8 * 2 ** 20;
 const ENVELOPE_BYTES = 64;
 export const MAX_DATA_BYTES: number = MAX_BYTES - ENVELOPE_BYTES;
 /** BullMQ's event stream keeps thousands of outcomes, and every submitter reads all of it. Larger ones stay out. */
-export const MAX_EVENT_BYTES: number = 16 * 2 ** 10;
+const MAX_EVENT_BYTES = 16 * 2 ** 10;
 
 /** A job's data: one call, or a chunk of a map. The job's name is the task's. */
 export type Payload = { treadle: number; args: Json; timeout?: number } | { treadle: number; items: Json[] };
@@ -31,6 +31,11 @@ export interface Outcome {
 /** Stands for an outcome that is the last line of the job's log. */
 export const IN_LOG = 'log';
 
+/** Whether this JSON may stand in an event. Otherwise it goes into the job's log. */
+export function fitsEvent(json: string): boolean {
+  return Buffer.byteLength(json) <= MAX_EVENT_BYTES;
+}
+
 export function sizeOf(json: unknown): number {
   return Buffer.byteLength(JSON.stringify(json));
 }
@@ -39,8 +44,19 @@ function tooLarge(what: string, bytes: number): string {
   return `${what} takes ${bytes} bytes as JSON, and the limit is ${MAX_BYTES}. Store the data elsewhere, and pass its key`;
 }
 
+export function lost(what: string): ThreadError {
+  return new ThreadError(
+    `Redis has lost ${what}. Set its maxmemory-policy to noeviction, and let nothing delete its keys`,
+  );
+}
+
+export interface Packed {
+  readonly json: Json;
+  readonly bytes: number;
+}
+
 /** The value as JSON, and its size. It leaves room for the job around it. */
-export function pack(value: unknown, root: string): { json: Json; bytes: number } {
+export function pack(value: unknown, root: string): Packed {
   const json = toJson(value, root);
   const bytes = sizeOf(json);
   if (bytes > MAX_DATA_BYTES) throw new SendError(tooLarge(`With its job, ${root}`, bytes + ENVELOPE_BYTES));
@@ -87,8 +103,37 @@ export function reasonFor(error: unknown, json: string): string {
 }
 
 /** The JSON in a reason. BullMQ's own reasons, as for a job that stalled too often, have none. */
-export function jsonInReason(reason: string): string {
+function jsonInReason(reason: string): string {
   const end = reason.lastIndexOf('\n');
   if (end >= 0) return reason.slice(end + 1);
   return JSON.stringify(packError(new ThreadDiedError(`BullMQ failed the job: ${reason}`)));
+}
+
+/** How a job has ended: with the JSON of its return value, or with that of its error. Either may be `IN_LOG`. */
+export interface Ending {
+  readonly hasFailed: boolean;
+  readonly json: string;
+}
+
+export function completedWith(json: string): Ending {
+  return { hasFailed: false, json: json === JSON.stringify(IN_LOG) ? IN_LOG : json };
+}
+
+export function failedWith(reason: string): Ending {
+  return { hasFailed: true, json: jsonInReason(reason) };
+}
+
+/** The outcome of a job that has completed. For one that has failed, it throws the job's error. */
+export function readEnding({ hasFailed, json }: Ending): Outcome {
+  let error: unknown;
+  try {
+    const content = JSON.parse(json) as Json & Outcome;
+    if (hasFailed) error = fromJson(content);
+    else if (content.treadle === VERSION && Array.isArray(content.values)) return content;
+    else throw new TypeError('Not an outcome');
+  } catch (cause) {
+    const message = `The job ended with ${String(json).slice(0, 100)}, which is no outcome of treadle's. Let only serve() work on this queue`;
+    throw new ThreadError(message, { cause });
+  }
+  throw error;
 }

@@ -2,12 +2,10 @@
 import type * as BullMQ from 'bullmq';
 import { ThreadError } from '../index.js';
 
-function load(): typeof BullMQ {
+/* eslint-disable @typescript-eslint/no-require-imports -- An import could not say what to install. */
+function load<T>(peer: () => T): T {
   try {
-    /* eslint-disable @typescript-eslint/no-require-imports -- An import could not say what to install. */
-    require('ioredis');
-    return require('bullmq') as typeof BullMQ;
-    /* eslint-enable @typescript-eslint/no-require-imports */
+    return peer();
   } catch (cause) {
     if ((cause as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw cause;
     throw new ThreadError('treadle/bullmq needs BullMQ and its Redis client. Run `npm install bullmq ioredis`', {
@@ -16,9 +14,22 @@ function load(): typeof BullMQ {
   }
 }
 
-export const bullmq: typeof BullMQ = load();
+export const bullmq: typeof BullMQ = load(() => require('bullmq') as typeof BullMQ);
 
 // A range in the manifest would make `npm install treadle` fail in a program that has an older BullMQ for its own use.
 if (!('getBackend' in bullmq.Queue.prototype)) {
   throw new ThreadError('treadle/bullmq needs BullMQ 6 or later. Run `npm install bullmq@latest`');
+}
+
+/** Throws if the program has made BullMQ keep its queues in another database. */
+export function checkBackend(): void {
+  if (bullmq.getDefaultBackendFactory() !== (bullmq.createPostgresBackend as unknown)) return;
+  throw new ThreadError(
+    'treadle/bullmq works only on Redis, but the default backend of BullMQ is PostgreSQL. Leave the default alone, and give that backend to each of your own queues',
+  );
+}
+
+/** Throws if ioredis is missing. A program that lends a client of another library does without it. */
+export function checkIoredis(): void {
+  load(() => require('ioredis') as unknown);
 }

@@ -1,51 +1,42 @@
 /** A machine that works: a BullMQ worker that runs each job on a pool, so that its own thread only renews locks. */
-import { availableParallelism } from 'node:os';
-import type { ConnectionOptions, Job, JobJson } from 'bullmq';
+import type { Job, JobJson } from 'bullmq';
+import { JOB_LOCK_MS, RECONNECT_AFTER_MS, REDIS_CHECK_MS, RENEW_LOCKS_MS } from '../core/base/budgets.js';
 import { wrongType } from '../core/base/checks.js';
-import { now } from '../core/base/deadline.js';
-import {
-  BrokenExecutorError,
-  CancelledError,
-  type ExecutorOptions,
-  ThreadError,
-  ThreadPoolExecutor,
-} from '../index.js';
-import { abortsOf, checkPlace, checkTasks, closeEvents, Health, MAX_ABORTS, type Place } from './connection.js';
-import {
-  IN_LOG,
-  MAX_EVENT_BYTES,
-  type Outcome,
-  pack,
-  packError,
-  readWork,
-  reasonFor,
-  VERSION,
-  type Work,
-} from './payload.js';
+import type { ExecutorOptions } from '../index.js';
+import { Connection, describe, Reporter, settlesWithin } from './connection.js';
+import { abortStreamsOf, follow, type QueueEvent } from './events.js';
+import { fitsEvent, IN_LOG, type Outcome, packError, reasonFor } from './payload.js';
 import { bullmq } from './peers.js';
+import { checkPlace, checkTasks, type Place, type QueueOptions } from './place.js';
+import { Runner } from './runner.js';
 
 /** The options of `serve`. All others are those of the machine's `ThreadPoolExecutor`. */
-export interface ServeOptions<I extends readonly unknown[] = readonly never[]> extends ExecutorOptions<I> {
+export interface ServeOptions<I extends readonly unknown[] = readonly never[]>
+  extends ExecutorOptions<I>, QueueOptions {
   /** An object of functions, such as a module's namespace. Only its own members ever run. */
   tasks: object;
-  /** The name of the BullMQ queue. */
-  queue: string;
-  /** As for BullMQ, such as `{ host, port }` or `{ url }`. */
-  connection: ConnectionOptions;
 }
 
 /** A machine that works on a queue. */
 export interface ClusterServer extends AsyncDisposable {
-  /** Takes no more jobs, finishes the running ones, and lets go of Redis and the pool. */
+  /** Takes no more jobs, finishes the running ones, and lets go of Redis and the pool, even if Redis does not answer. */
   close(): Promise<void>;
 }
 
-type Task = (...args: unknown[]) => unknown;
-
-/** A submitter removes its own finished jobs. These bounds are for one that has gone. */
+/** The bounds on finished jobs that name none of their own. */
 const KEEP = { age: 300, count: 1000 };
-/** No task runs on the thread that renews locks, so a short lock is safe, and a death is noticed sooner. */
-const RECOVERY = { lockDuration: 10_000, stalledInterval: 5000, maxStalledCount: 10, runRetryDelay: 1000 };
+
+const WORKER_OPTIONS = {
+  autorun: false,
+  lockDuration: JOB_LOCK_MS,
+  // Before 6.9, BullMQ renews by the job's id, so the end of a stale run stops the renewal of a newer run's lock.
+  skipLockRenewal: true,
+  stalledInterval: REDIS_CHECK_MS,
+  maxStalledCount: 10,
+  runRetryDelay: RECONNECT_AFTER_MS,
+  removeOnComplete: KEEP,
+  removeOnFail: KEEP,
+};
 
 class Worker extends bullmq.Worker {
   /** Gives `null` to a job whose data is no JSON, so that it fails. BullMQ would leave it to stall for ever. */
@@ -64,113 +55,93 @@ async function putInLog(job: Job, json: string): Promise<typeof IN_LOG> {
 }
 
 class Machine implements ClusterServer {
-  readonly #tasks: Map<string, Function>;
-  readonly #pool: ThreadPoolExecutor;
-  readonly #worker: Worker;
-  readonly #aborts;
-  readonly #health: Health;
-  /** The ids of aborted jobs. An abort can come before its job does, as when the job's first machine has died. */
-  readonly #aborted = new Set<string>();
-  /** By job. A job that has stalled can run twice on one machine. */
-  readonly #running = new Map<Job, AbortController>();
-  /** Controllers that were not aborted serve again. With `cancelJob`, BullMQ would make a new one for each job. */
-  readonly #spareControllers: AbortController[] = [];
+  readonly #runner: Runner;
+  readonly #reporter: Reporter;
+  readonly #connection: Connection<Worker>;
+  readonly #abortStreams: Connection[];
+  /** The token of each job whose lock this machine holds, as far as it knows. */
+  readonly #locks = new Map<Job, string>();
+  readonly #renewal: NodeJS.Timeout;
+  #isRenewing = false;
   #closed: Promise<void> | undefined;
 
-  constructor(tasks: Map<string, Function>, { queue, connection }: Place, options: ExecutorOptions) {
-    this.#tasks = tasks;
-    // Jobs wait in Redis, and a machine takes no more jobs than it has workers.
-    this.#pool = new ThreadPoolExecutor({ ...options, maxPending: undefined } as ExecutorOptions);
-    this.#worker = new Worker(queue, (job, token) => this.#process(job, token!), {
-      connection,
-      concurrency: options.maxWorkers ?? availableParallelism(),
-      removeOnComplete: KEEP,
-      removeOnFail: KEEP,
-      ...RECOVERY,
-    });
-    this.#health = new Health(queue, this.#worker);
-    this.#aborts = new bullmq.QueueEvents(abortsOf(queue), { connection, lastEventId: '0-0' });
-    this.#aborts.on('error', this.#health.report).on('removed', ({ jobId }) => this.#abort(jobId));
+  constructor(runner: Runner, place: Place) {
+    const { queue, prefix, connection, isBorrowed } = place;
+    const options = { ...WORKER_OPTIONS, connection, prefix, concurrency: runner.capacity };
+    this.#runner = runner;
+    this.#reporter = new Reporter(queue);
+    const makeWorker = (): Worker => new Worker(queue, (job, token) => this.#process(job, token!), options);
+    this.#connection = new Connection(makeWorker, { reporter: this.#reporter, isBorrowed });
+    this.#abortStreams = this.#followAborts(place);
+    this.#renewal = setInterval(() => void this.#renewLocks(), RENEW_LOCKS_MS).unref();
+    // BullMQ never tries again if its first commands are refused, and a worker that runs all the same spins.
+    this.#connection.ready
+      .then(() => (this.#closed ? undefined : this.#worker.run()))
+      .catch((error: Error) => this.#stopServing(`Redis cannot be used (${describe(error)})`));
   }
 
-  #abort(id: string): void {
-    this.#aborted.add(id);
-    const [oldest] = this.#aborted;
-    if (this.#aborted.size > MAX_ABORTS) this.#aborted.delete(oldest);
-    for (const [job, controller] of this.#running) if (job.id === id) controller.abort();
+  get #worker(): Worker {
+    return this.#connection.owner;
+  }
+
+  #followAborts(place: Place): Connection[] {
+    const reporter = this.#reporter;
+    const onEvents = (events: QueueEvent[]): void => {
+      for (const { event, jobId } of events) if (event === 'removed') this.#runner.abort(jobId);
+    };
+    const [own, first] = abortStreamsOf(place);
+    const optional: Connection = follow(first, {
+      reporter,
+      after: '0-0',
+      onEvents,
+      onRefusal: ({ message }) => {
+        if (message.startsWith('NOPERM')) optional.close();
+      },
+    });
+    return [optional, follow(own, { reporter, after: '0-0', onEvents, onRefusal: (error) => reporter.away(error) })];
+  }
+
+  async #renewLocks(): Promise<void> {
+    if (this.#isRenewing || this.#locks.size === 0) return;
+    this.#isRenewing = true;
+    const ids = [...this.#locks.keys()].map((job) => job.id!);
+    // A lock that is lost needs no word here: BullMQ reports the result that it then cannot deliver.
+    await this.#worker.extendJobLocks(ids, [...this.#locks.values()], JOB_LOCK_MS).catch(this.#reporter.failed);
+    this.#isRenewing = false;
   }
 
   async #process(job: Job, token: string): Promise<Outcome | typeof IN_LOG> {
-    const controller = this.#spareControllers.pop() ?? new AbortController();
-    const { signal } = controller;
-    let hasBegun = false;
-    this.#running.set(job, controller);
+    this.#locks.set(job, token);
     try {
-      if (this.#aborted.has(job.id!)) throw new CancelledError('The task was aborted');
-      const work = readWork(job.data);
-      const task = this.#taskNamed(job.name);
-      hasBegun = true;
-      const outcome = await this.#run(task, work, signal);
-      const json = JSON.stringify(outcome);
-      return json.length > MAX_EVENT_BYTES ? await putInLog(job, json) : outcome;
-    } catch (error) {
-      if (error instanceof BrokenExecutorError && this.#isBroken()) return this.#giveUp(job, token, error);
-      let json = JSON.stringify(packError(error));
-      if (json.length > MAX_EVENT_BYTES) json = await putInLog(job, json);
-      const reason = reasonFor(error, json);
-      const mayRetry = hasBegun && !signal.aborted;
+      const result = await this.#runner.run(job);
+      // Its submitter no longer waits for it, and may not be there to remove it.
+      if (this.#runner.isAborted(job)) Object.assign(job.opts, { removeOnComplete: true, removeOnFail: true });
+      if ('outcome' in result) {
+        const json = JSON.stringify(result.outcome);
+        return fitsEvent(json) ? result.outcome : await putInLog(job, json);
+      }
+      const { error, mayRetry } = result;
+      if (this.#runner.isBrokenBy(error)) return await this.#giveBack(job, token, error);
+      const json = JSON.stringify(packError(error));
+      const reason = reasonFor(error, fitsEvent(json) ? json : await putInLog(job, json));
       throw mayRetry ? new Error(reason) : new bullmq.UnrecoverableError(reason);
     } finally {
-      this.#running.delete(job);
-      if (!signal.aborted) this.#spareControllers.push(controller);
-    }
-  }
-
-  #taskNamed(name: string): Task {
-    const task = this.#tasks.get(name);
-    if (task) return task as Task;
-    throw new ThreadError(`This machine has no task named "${name}". Add it to the tasks that serve() is given`);
-  }
-
-  async #run(task: Task, { args, timeout, items }: Work, signal: AbortSignal): Promise<Outcome> {
-    const outcome: Outcome = { treadle: VERSION, values: [] };
-    if (items === undefined) {
-      const result = await this.#pool.submit({ target: task, args: args!, timeout, signal });
-      outcome.values.push(pack(result, 'result').json);
-      return outcome;
-    }
-    const began = now();
-    try {
-      for await (const value of this.#pool.map(task, items)) {
-        outcome.values.push(pack(value, 'result').json);
-        signal.throwIfAborted();
-      }
-    } catch (error) {
-      if (error instanceof BrokenExecutorError && this.#isBroken()) throw error;
-      outcome.error = packError(error);
-    }
-    return { ...outcome, ms: now() - began };
-  }
-
-  /** Whether the machine's own pool is broken. A task may throw `BrokenExecutorError` about another. */
-  #isBroken(): boolean {
-    try {
-      this.#pool.map(Number, []);
-      return false;
-    } catch (error) {
-      return error instanceof BrokenExecutorError;
+      this.#locks.delete(job);
     }
   }
 
   /** Leaves this job and all later ones to the other machines, since one that can run nothing would fail them all. */
-  async #giveUp(job: Job, token: string, error: Error): Promise<never> {
-    if (this.#closed === undefined) {
-      process.stderr.write(`treadle/bullmq: this machine stops serving "${job.queueName}". ${error.message}\n`);
-      process.exitCode ||= 1;
-      this.close().catch(this.#health.report);
-    }
+  async #giveBack(job: Job, token: string, error: Error): Promise<never> {
+    this.#stopServing(error.message);
     await job.moveToWait(token);
     throw new bullmq.WaitingError();
+  }
+
+  #stopServing(why: string): void {
+    if (this.#closed) return;
+    process.stderr.write(`treadle/bullmq: this machine stops serving "${this.#worker.name}". ${why}\n`);
+    process.exitCode ||= 1;
+    this.close().catch(this.#reporter.failed);
   }
 
   close(): Promise<void> {
@@ -180,9 +151,17 @@ class Machine implements ClusterServer {
 
   async #close(): Promise<void> {
     // With no result to deliver, there is no reason to wait for a Redis that is away.
-    const isForced = !this.#health.isUp && this.#running.size === 0;
-    await this.#worker.close(isForced);
-    await Promise.all([closeEvents(this.#aborts), this.#pool.shutdownAsync()]);
+    const isForced = !this.#connection.isUp && this.#locks.size === 0;
+    const delivered = this.#worker.close(isForced);
+    // A result that Redis has not taken when its lock expires would be refused. A job may still arrive meanwhile.
+    let isOver = isForced;
+    while (!isOver) {
+      await this.#runner.runsEnded();
+      isOver = (await settlesWithin(JOB_LOCK_MS, delivered)) || this.#runner.isIdle;
+    }
+    clearInterval(this.#renewal);
+    for (const connection of [this.#connection, ...this.#abortStreams]) connection.close();
+    await this.#runner.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -197,6 +176,8 @@ class Machine implements ClusterServer {
 export function serve<I extends readonly unknown[] = readonly never[]>(options: ServeOptions<I>): ClusterServer {
   if (typeof options !== 'object' || options === null)
     throw wrongType('options', '{ tasks, queue, connection }', options);
-  const { tasks, queue, connection, ...rest } = options;
-  return new Machine(checkTasks(tasks), checkPlace({ queue, connection }), rest as ExecutorOptions);
+  const { tasks, queue, connection, prefix, ...rest } = options;
+  const named = checkTasks(tasks);
+  const place = checkPlace({ queue, connection, prefix });
+  return new Machine(new Runner(named, rest as ExecutorOptions), place);
 }

@@ -1,17 +1,29 @@
 /**
  * A submitter's connections, and the jobs that it waits for. Outcomes come by BullMQ's event stream, read from a mark
- * that is set before the first job is added. Events are missed only if a connection breaks or the stream is trimmed
- * first, and after either, each job is looked up. One that Redis no longer has is added again.
+ * that is set before the first job is added. An audit finds what the events miss, and a job that Redis no longer has
+ * is added again.
  */
 import { randomUUID } from 'node:crypto';
-import type { Queue, QueueEvents } from 'bullmq';
-import { CONNECT_WITHIN_MS, REMOVE_JOBS_AFTER_MS } from '../core/base/budgets.js';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Queue } from 'bullmq';
+import { CONNECT_WITHIN_MS, KEEP_RESULTS_MS, RECONNECT_AFTER_MS, REMOVE_JOBS_AFTER_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { CancelledError, ThreadError } from '../index.js';
-import { abortsOf, closeEvents, describe, disconnect, Health, MAX_ABORTS, type Place } from './connection.js';
-import { fromJson, type Json } from './data.js';
-import { IN_LOG, jsonInReason, type Outcome, type Payload, VERSION } from './payload.js';
+import { Audit, type Audited } from './audit.js';
+import { Connection, describe, isRefusal, Reporter, settlesWithin } from './connection.js';
+import { abortStreamsOf, eventsKeyOf, follow, MAX_ABORTS, type QueueEvent } from './events.js';
+import {
+  completedWith,
+  type Ending,
+  failedWith,
+  IN_LOG,
+  lost,
+  type Outcome,
+  type Payload,
+  readEnding,
+} from './payload.js';
 import { bullmq } from './peers.js';
+import type { Place } from './place.js';
 
 export interface JobPlan {
   readonly name: string;
@@ -19,21 +31,22 @@ export interface JobPlan {
   readonly attempts: number;
 }
 
+export interface SessionPlan {
+  /** Whether it waits for a Redis that is away from the start. Otherwise its jobs fail after a few seconds. */
+  readonly isPatient: boolean;
+  onIdle(): void;
+}
+
 /** A job, and who waits for its outcome. */
 interface Request {
   readonly job: JobPlan;
+  /** How often Redis has taken the job. */
+  timesAdded: number;
+  /** Settles when Redis has answered the first add. A command that is sent sooner may overtake that. */
+  added?: Promise<void>;
   resolve(outcome: Outcome): void;
   reject(error: unknown): void;
 }
-
-/** How a job has ended: with its return value, or with the JSON of its error. Either may be `IN_LOG`. */
-interface Ending {
-  readonly hasFailed: boolean;
-  readonly content: unknown;
-}
-
-const completedWith = (value: unknown): Ending => ({ hasFailed: false, content: value });
-const failedWith = (reason: unknown): Ending => ({ hasFailed: true, content: jsonInReason(String(reason)) });
 
 /** The answers of BullMQ's `isFinished`. Any other means that the job has failed. */
 const enum JobState {
@@ -44,194 +57,272 @@ const enum JobState {
 
 /** BullMQ's own length of the stream. A read that brings half of that may have come too late for some events. */
 const STREAM_LENGTH = 10_000;
+/** A Redis that is short of memory may evict a job every time. */
+const MAX_LOSSES = 10;
+/** By age alone. A bound on their number would drop results that a blocked submitter has yet to read. */
+const KEEP = { age: KEEP_RESULTS_MS / 1000 };
 
-/** An event stream that tells when it may have missed events. */
-class Events extends bullmq.QueueEvents {
-  /** The events of one read are emitted in one tick. */
-  #inRead = 0;
-  onGap: (() => void) | undefined;
-
-  override emit(...args: unknown[]): boolean {
-    if (this.#inRead === 0) queueMicrotask(() => this.#endRead());
-    this.#inRead++;
-    return Reflect.apply(super.emit, this, args) as boolean;
-  }
-
-  #endRead(): void {
-    // Each event of a job is emitted twice: by its name, and by its name and id.
-    if (this.#inRead > STREAM_LENGTH) this.onGap?.();
-    this.#inRead = 0;
-  }
-}
-
-export class Session {
+export class Session implements Audited {
   readonly #place: Place;
-  readonly #prefix = randomUUID();
-  readonly #queue: Queue;
-  readonly #health: Health;
-  readonly #onIdle: () => void;
+  readonly #plan: SessionPlan;
+  readonly #idPrefix = randomUUID();
+  readonly #reporter: Reporter;
+  readonly #connection: Connection<Queue>;
   readonly #requests = new Map<string, Request>();
+  readonly #audit = new Audit(this);
   /** Commands that must reach Redis before the connection closes. */
   readonly #commands = new Set<Promise<unknown>>();
-  readonly #listening: Promise<void>;
-  readonly #stopConnecting: () => void;
-  #events: QueueEvents | undefined;
+  /** Set once the mark is. No job is added before that. */
+  #events: Connection | undefined;
   #finished: string[] = [];
-  #stopRemoval: (() => void) | undefined;
+  #cancelRemoval: (() => void) | undefined;
+  #stopConnecting: (() => void) | undefined;
   #count = 0;
-  #isClosed = false;
-  /** It could not connect, and takes no more jobs. */
+  /** Redis could not be reached or has refused it, and it takes no more jobs. */
   hasFailed = false;
 
-  constructor(place: Place, onIdle: () => void) {
+  constructor(place: Place, plan: SessionPlan) {
+    const { queue, prefix, connection, isBorrowed } = place;
     this.#place = place;
-    this.#onIdle = onIdle;
-    this.#queue = new bullmq.Queue(place.queue, { connection: place.connection });
-    this.#health = new Health(place.queue, this.#queue);
-    this.#stopConnecting = alarm(CONNECT_WITHIN_MS, () => this.#fail(this.#health.lastError));
-    this.#listening = this.#listen()
-      .catch((error: Error) => this.#fail(error))
-      .finally(this.#stopConnecting);
+    this.#plan = plan;
+    this.#reporter = new Reporter(queue);
+    const makeQueue = (): Queue => new bullmq.Queue(queue, { connection, prefix });
+    this.#connection = new Connection(makeQueue, { ...this.#listeners, isBorrowed });
+    void this.#open();
   }
 
   get isIdle(): boolean {
     return this.#requests.size === 0;
   }
 
-  async #listen(): Promise<void> {
-    const lastEventId = await this.#queue.getBackend().publishEvent({ event: 'listening' }, STREAM_LENGTH);
-    if (this.#isClosed) return;
-    const events = new Events(this.#place.queue, { connection: this.#place.connection, lastEventId });
-    this.#events = events;
-    events.on('error', this.#health.report);
-    events.on('completed', ({ jobId, returnvalue }) => this.#ended(jobId, completedWith(returnvalue)));
-    events.on('failed', ({ jobId, failedReason }) => this.#ended(jobId, failedWith(failedReason)));
-    events.on('removed', ({ jobId }) =>
-      this.#take(jobId)?.reject(new CancelledError('The job was removed from its queue')),
-    );
-    const lookUpAll = (): void => this.#requests.forEach((_, id) => void this.#lookUp(id));
-    events.onGap = lookUpAll;
-    for (const backend of [this.#queue.getBackend(), events.getBackend()])
-      backend.once('close', () => backend.on('ready', lookUpAll));
+  get hasReachedRedis(): boolean {
+    return this.#events !== undefined;
   }
 
-  #fail(cause: Error | undefined): void {
-    this.hasFailed = true;
+  get #queue(): Queue {
+    return this.#connection.owner;
+  }
+
+  get #listeners(): { reporter: Reporter; onReconnect(): void; onRefusal(error: Error): void } {
+    return { reporter: this.#reporter, onReconnect: this.#audit.lookUpAll, onRefusal: (error) => this.#refused(error) };
+  }
+
+  async #open(): Promise<void> {
+    const opened = new Promise<void>((resolve) => {
+      this.#stopConnecting = resolve;
+      this.#listen().then(resolve, (error: Error) => this.#refused(error));
+    });
+    if (this.#plan.isPatient || (await settlesWithin(CONNECT_WITHIN_MS, opened))) return;
+    const cause = this.#reporter.lastError;
     const why = cause ? describe(cause) : `no answer in ${CONNECT_WITHIN_MS} ms`;
-    const message = `Redis cannot be reached (${why}), so the job was not added. Start it, or correct the connection option`;
+    this.#fail(
+      `Redis cannot be reached (${why}), so the job was not added. Start it, or correct the connection option`,
+      cause,
+    );
+  }
+
+  async #listen(): Promise<void> {
+    await this.#connection.ready;
+    const after = await this.#setMark();
+    if (after === undefined || this.#connection.isClosed) return;
+    this.#events = follow(this.#place, { ...this.#listeners, after, onEvents: (events) => this.#read(events) });
+    for (const [id, request] of this.#requests) request.added = this.#add(id);
+  }
+
+  /** Returns the id of an event of its own, or `undefined` if the session is closed first. */
+  async #setMark(): Promise<string | undefined> {
+    while (!this.#connection.isClosed) {
+      try {
+        return await this.#queue.getBackend().publishEvent({ event: 'listening' }, STREAM_LENGTH);
+      } catch (error) {
+        if (await this.#isFinal(error as Error)) throw error;
+        if (!this.#connection.isClosed) this.#reporter.away(error as Error);
+        await delay(RECONNECT_AFTER_MS);
+      }
+    }
+    return undefined;
+  }
+
+  /** Whether a command would fail again. It would if the program has closed the client that it lent. */
+  async #isFinal(error: Error): Promise<boolean> {
+    return isRefusal(error) || (await this.#queue.getBackend().client).status === 'end';
+  }
+
+  #refused(cause: Error): void {
+    this.#fail(`Redis cannot be used (${describe(cause)}). Correct the connection option, or its user's rights`, cause);
+  }
+
+  #fail(message: string, cause: Error | undefined): void {
+    this.hasFailed = true;
     for (const id of this.#requests.keys()) this.#take(id)!.reject(new ThreadError(message, { cause }));
   }
 
+  #read(events: QueueEvent[]): void {
+    for (const { event, jobId: id, returnvalue, failedReason } of events) {
+      if (!id?.startsWith(this.#idPrefix)) continue;
+      if (event === 'completed') void this.#ended(id, completedWith(returnvalue));
+      else if (event === 'failed') void this.#ended(id, failedWith(failedReason));
+      else if (event === 'removed') this.#cancel(id);
+    }
+    if (events.length > STREAM_LENGTH / 2) this.#audit.lookUpAll();
+  }
+
   /** Returns the job's id. It is made here, so that adding the job twice adds it once. */
-  submit(request: Request): string {
-    const id = `${this.#prefix}-${this.#count++}`;
+  submit(job: JobPlan, resolve: Request['resolve'], reject: Request['reject']): string {
+    const id = `${this.#idPrefix}-${this.#count++}`;
+    const request: Request = { job, timesAdded: 0, resolve, reject };
     this.#requests.set(id, request);
-    if (this.#events) this.#add(id);
-    else void this.#listening.then(() => this.#add(id));
+    if (this.#events) request.added = this.#add(id);
     return id;
   }
 
-  #add(id: string): void {
+  async #add(id: string): Promise<void> {
     const request = this.#requests.get(id);
     if (request === undefined) return;
+    if (request.timesAdded > MAX_LOSSES) return this.#take(id)!.reject(lost(`the job ${request.timesAdded} times`));
     const { name, payload, attempts } = request.job;
-    this.#queue.add(name, payload, { jobId: id, attempts }).catch((error: Error) => this.#commandFailed(id, error));
+    const options = { jobId: id, attempts, removeOnComplete: KEEP, removeOnFail: KEEP };
+    if (await this.#ask(id, this.#queue.add(name, payload, options))) request.timesAdded++;
   }
 
-  /** Fails the request if Redis refused the command. While Redis is away the job waits, and is looked up later. */
-  #commandFailed(id: string, cause: Error): void {
-    if (this.#health.isUp)
-      this.#take(id)?.reject(new ThreadError(`Redis refused the job: ${describe(cause)}`, { cause }));
+  /** The reply to a command about a job. If there is none, the job has been failed or is left to the audit. */
+  async #ask<T>(id: string, command: Promise<T>): Promise<T | undefined> {
+    try {
+      const reply = await command;
+      this.#connection.heard();
+      return reply;
+    } catch (error) {
+      const cause = error as Error;
+      if (await this.#isFinal(cause))
+        this.#take(id)?.reject(new ThreadError(`Redis refused the job: ${describe(cause)}`, { cause }));
+      else if (this.#requests.has(id)) this.#reporter.away(cause);
+      return undefined;
+    }
   }
 
   #take(id: string): Request | undefined {
     const request = this.#requests.get(id);
     this.#requests.delete(id);
-    if (request && this.isIdle) queueMicrotask(this.#onIdle);
+    if (request && this.isIdle) queueMicrotask(this.#plan.onIdle);
     return request;
   }
 
-  async #lookUp(id: string): Promise<void> {
-    try {
-      const [state, value] = (await this.#queue.getBackend().isFinished(id, true)) as [JobState, string];
-      if (state === JobState.Missing) this.#add(id);
-      else if (state === JobState.Completed) this.#ended(id, completedWith(JSON.parse(value)));
-      else if (state !== JobState.Unfinished) this.#ended(id, failedWith(value));
-    } catch (error) {
-      this.#commandFailed(id, error as Error);
-    }
+  #cancel(id: string): void {
+    this.#take(id)?.reject(new CancelledError('The job was removed from its queue'));
   }
 
-  #ended(id: string, ending: Ending): void {
-    if (!id.startsWith(this.#prefix)) return;
-    if (ending.content !== IN_LOG || !this.#requests.has(id)) return this.#settle(id, ending);
-    this.#queue.getJobLogs(id, -1, -1).then(
-      ({ logs }) => (logs.length === 0 ? this.#add(id) : this.#settle(id, { ...ending, content: logs[0] })),
-      (error: Error) => this.#commandFailed(id, error),
-    );
+  ids(): IterableIterator<string> {
+    return this.#events ? this.#requests.keys() : [].values();
   }
 
-  #settle(id: string, { hasFailed, content }: Ending): void {
-    this.#finished.push(id);
-    this.#stopRemoval ??= alarm(REMOVE_JOBS_AFTER_MS, () => this.#removeFinished());
+  async #stateOf(id: string): Promise<[state?: JobState, value?: string]> {
+    const reply = await this.#ask(id, this.#queue.getBackend().isFinished(id, true));
+    return (reply ?? []) as [JobState, string];
+  }
+
+  async lookUp(id: string): Promise<boolean> {
+    await this.#requests.get(id)?.added;
+    if (!this.#requests.has(id)) return false;
+    const [state, value = ''] = await this.#stateOf(id);
+    if (state === undefined || state === JobState.Unfinished || !this.#requests.has(id)) return false;
+    if (state === JobState.Missing) await this.#add(id);
+    else await this.#ended(id, state === JobState.Completed ? completedWith(value) : failedWith(value));
+    return state === JobState.Missing;
+  }
+
+  async dropIfUnlisted(id: string): Promise<boolean> {
+    await this.#requests.get(id)?.added;
+    if ((await this.#ask(id, this.#queue.getJobState(id))) !== 'unknown') return false;
+    const [state] = await this.#stateOf(id);
+    if (state !== JobState.Unfinished) return false;
+    this.#take(id)?.reject(lost('the list that held the job'));
+    this.#removeSoon(id);
+    return true;
+  }
+
+  async #ended(id: string, ending: Ending): Promise<void> {
+    if (ending.json !== IN_LOG || !this.#requests.has(id)) return this.#settle(id, ending);
+    const log = await this.#ask(id, this.#queue.getJobLogs(id, -1, -1));
+    if (log === undefined) return;
+    if (log.logs.length > 0) return this.#settle(id, { ...ending, json: log.logs[0] });
+    // If the whole job has gone, the audit adds it again.
+    const [state] = await this.#stateOf(id);
+    if (state === undefined || state === JobState.Missing || state === JobState.Unfinished) return;
+    this.#take(id)?.reject(lost("the job's result"));
+    this.#removeSoon(id);
+  }
+
+  #settle(id: string, ending: Ending): void {
+    this.#removeSoon(id);
     const request = this.#take(id);
-    if (request === undefined) return;
     try {
-      const json: unknown = typeof content === 'string' ? JSON.parse(content) : content;
-      if (hasFailed) return request.reject(fromJson(json as Json));
-      const outcome = json as Outcome;
-      if (outcome.treadle !== VERSION || !Array.isArray(outcome.values)) throw new TypeError('Not an outcome');
-      request.resolve(outcome);
-    } catch (cause) {
-      const message = `The job ended with ${JSON.stringify(content)?.slice(0, 100)}, which is no outcome of treadle's. Let only serve() work on this queue`;
-      request.reject(new ThreadError(message, { cause }));
+      request?.resolve(readEnding(ending));
+    } catch (error) {
+      request?.reject(error);
     }
+  }
+
+  #removeSoon(id: string): void {
+    this.#finished.push(id);
+    this.#cancelRemoval ??= alarm(REMOVE_JOBS_AFTER_MS, () => this.#removeFinished());
   }
 
   #removeFinished(): void {
-    this.#stopRemoval?.();
-    this.#stopRemoval = undefined;
+    this.#cancelRemoval?.();
+    this.#cancelRemoval = undefined;
     for (const id of this.#finished.splice(0)) this.#finishBeforeClose(this.#queue.remove(id));
   }
 
   #finishBeforeClose(command: Promise<unknown>): void {
-    const done: Promise<unknown> = command.catch(this.#health.report).finally(() => this.#commands.delete(done));
+    const report = (error: Error): void => {
+      if (!this.#connection.isClosed) this.#reporter.failed(error);
+    };
+    const done: Promise<unknown> = command.catch(report).finally(() => this.#commands.delete(done));
     this.#commands.add(done);
   }
 
   /** Forgets the job. It is removed if it waits, and its machine is told if it runs. */
   abort(id: string): void {
-    if (this.#take(id) === undefined || this.#events === undefined) return;
-    this.#finishBeforeClose(
-      this.#queue.remove(id).then((isRemoved) => (isRemoved ? undefined : this.#tellMachines(id))),
-    );
+    const added = this.#take(id)?.added;
+    if (added) this.#finishBeforeClose(added.then(() => this.#stopJob(id)));
   }
 
-  async #tellMachines(jobId: string): Promise<void> {
+  async #stopJob(jobId: string): Promise<void> {
+    if (await this.#queue.remove(jobId)) return;
     const client = await this.#queue.getBackend().client;
-    const producer = new bullmq.QueueEventsProducer(abortsOf(this.#place.queue), { connection: client as never });
-    producer.on('error', this.#health.report);
-    await producer.publishEvent({ eventName: 'removed', jobId }, MAX_ABORTS).finally(() => producer.close());
+    const bound = { MAXLEN: MAX_ABORTS, approximate: true };
+    const [own, first] = abortStreamsOf(this.#place).map((stream) =>
+      client.xadd(eventsKeyOf(stream), '*', { event: 'removed', jobId }, bound),
+    );
+    // The user may have no right to the second stream.
+    await Promise.all([own, first.catch(() => {})]);
   }
 
-  /** Removes the jobs that have not started. The event of each removal rejects its request. */
-  async cancelWaiting(): Promise<void> {
-    await this.#listening;
-    for (const id of this.#requests.keys()) {
-      this.#finishBeforeClose(
-        this.#queue.getJobState(id).then((state) => (state === 'waiting' ? this.#queue.remove(id) : 0)),
-      );
+  /** Removes the jobs that have not started, and rejects their requests. */
+  cancelWaiting(): void {
+    for (const [id, { added }] of this.#requests) {
+      if (added) this.#finishBeforeClose(added.then(() => this.#cancelIfWaiting(id)));
+      else this.#cancel(id);
     }
   }
 
+  async #cancelIfWaiting(id: string): Promise<void> {
+    const state = await this.#queue.getJobState(id);
+    if ((state === 'waiting' || state === 'unknown') && (await this.#queue.remove(id))) this.#cancel(id);
+  }
+
+  /** Waits for its last commands as long as Redis keeps answering them, and disconnects. */
   async close(): Promise<void> {
-    this.#isClosed = true;
-    this.#stopConnecting();
+    this.#stopConnecting?.();
+    this.#audit.stop();
+    this.#events?.close();
     this.#removeFinished();
-    const backend = this.#queue.getBackend();
-    if (this.#health.isUp)
-      await Promise.race([Promise.all(this.#commands), new Promise((end) => backend.once('close', end))]);
-    this.#stopRemoval?.();
-    await Promise.all([this.#events && closeEvents(this.#events), disconnect(this.#queue)]);
+    let before = Infinity;
+    while (this.#connection.isUp && this.#commands.size > 0 && this.#commands.size < before) {
+      before = this.#commands.size;
+      await settlesWithin(CONNECT_WITHIN_MS, Promise.all(this.#commands));
+    }
+    this.#cancelRemoval?.();
+    this.#connection.close();
   }
 }

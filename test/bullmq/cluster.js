@@ -1,42 +1,89 @@
 // Sets a test up with a Redis of its own, machines as separate processes, and a place where tasks meet the test.
+import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { on, once } from 'node:events';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { Queue } from 'bullmq';
 import { ClusterExecutor } from 'treadle/bullmq';
+import { PATIENCE } from '../support/harness.js';
+import { makeGate } from './gate.js';
 import { makeRedis } from './redis.js';
 import * as tasks from './tasks.js';
+
+/** Starts a program, with its options as JSON. What it writes to stderr collects in `errors`. */
+export function start(file, options) {
+  const child = fork(file, [JSON.stringify(options)], { silent: true, execArgv: [] });
+  child.errors = '';
+  child.stderr.on('data', (text) => (child.errors += text));
+  return child;
+}
+
+/** Waits for a state of Redis that no event tells of. */
+export async function until(isSo) {
+  const deadline = Date.now() + PATIENCE;
+  while (!(await isSo())) {
+    assert.ok(Date.now() < deadline, `It never came to ${isSo}`);
+    await delay(100);
+  }
+}
+
+/** A call, a result that goes by the log, and an abort of a running task. */
+export async function assertWorks(cluster, { nextMeeting, at }) {
+  assert.equal(await cluster.submit(tasks.add, 1, 2), 3);
+  assert.equal((await cluster.submit(tasks.repeat, 50_000)).length, 50_000);
+  const controller = new AbortController();
+  const aborted = cluster.submit({ target: tasks.meet, args: [at(0)], signal: controller.signal });
+  const { hasLeft } = await nextMeeting();
+  controller.abort();
+  await Promise.all([assert.rejects(aborted, { name: 'AbortError' }), hasLeft]);
+}
 
 export async function setUp(t, options) {
   const redis = makeRedis(options);
   await redis.start();
   const place = { queue: 'work', connection: { path: redis.path } };
-  const cluster = new ClusterExecutor({ tasks, ...place });
   const queue = new Queue(place.queue, { connection: place.connection }).on('error', () => {});
   const path = join(redis.folder, 'meet.sock');
   const meetings = createServer().listen(path);
   const arrivals = on(meetings, 'connection');
-  const machines = [];
+  const [machines, executors, gates] = [[], [], []];
   t.after(async () => {
     for (const machine of machines) machine.kill('SIGKILL');
     meetings.close();
     await queue.getBackend().close(true);
-    await cluster.shutdownAsync({ timeout: 10_000 }).finally(redis.kill);
+    const ends = await Promise.allSettled(executors.map((executor) => executor.shutdownAsync({ timeout: 10_000 })));
+    for (const gate of gates) gate.cut();
+    await redis.kill();
+    const failure = ends.find(({ status }) => status === 'rejected');
+    if (failure === undefined) return;
+    // An executor that still has jobs waits for Redis for ever, and would keep this process from reporting.
+    setTimeout(() => process.exit(1), PATIENCE).unref();
+    throw new Error(`A job is left. The machines said: ${machines.map(({ errors }) => errors)}`, {
+      cause: failure.reason,
+    });
   });
+  function addExecutor(changes, Executor = ClusterExecutor) {
+    executors.push(new Executor({ tasks, ...place, ...changes }));
+    return executors.at(-1);
+  }
   return {
     redis,
     place,
-    cluster,
+    cluster: addExecutor(),
     queue,
     at: (n) => ({ path, n }),
-    addMachine(...args) {
-      const file = join(import.meta.dirname, 'machine.js');
-      const machine = fork(file, [redis.path, place.queue, ...args], { silent: true, execArgv: [] });
-      machine.errors = '';
-      machine.stderr.on('data', (text) => (machine.errors += text));
-      machines.push(machine);
-      return machine;
+    addExecutor,
+    addMachine(changes, folder = import.meta.dirname) {
+      machines.push(start(join(folder, 'machine.js'), { ...place, ...changes }));
+      return machines.at(-1);
+    },
+    async addGate() {
+      const gate = makeGate(join(redis.folder, `gate-${gates.length}.sock`), redis.path);
+      gates.push(gate);
+      await gate.open();
+      return gate;
     },
     /** The next task that runs `meet`. */
     async nextMeeting() {

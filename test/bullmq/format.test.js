@@ -1,12 +1,12 @@
 // format-1.json holds jobs as they wait in Redis. It must never change: every later release has to run them.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { once } from 'node:events';
 import { QueueEvents } from 'bullmq';
 import { ROOT, runProgram, test } from '../support/harness.js';
 import { setUp } from './cluster.js';
+import { freePort } from './redis.js';
 import * as tasks from './tasks.js';
 
 const stored = JSON.parse(readFileSync(join(import.meta.dirname, 'format-1.json'), 'utf8'));
@@ -40,10 +40,7 @@ test('jobs of format 1 run whole, and a submit writes that format', async (t) =>
 });
 
 test("the docs' example runs", async (t) => {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await new Promise((resolve) => probe.close(resolve));
+  const port = await freePort();
   await setUp(t, { port });
   const page = readFileSync(join(ROOT, 'docs/cluster.md'), 'utf8');
   const files = Object.fromEntries(

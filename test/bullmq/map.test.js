@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { Readable } from 'node:stream';
 import { runProgram, test } from '../support/harness.js';
 import { IDLE_INPUTS } from '../support/idle-inputs.js';
 import { setUp } from './cluster.js';
@@ -92,6 +93,43 @@ test('a failing item, an item that is no data and an error of the input each thr
     }, pattern);
     assert.deepEqual(seen, range(7));
   }
+});
+
+test('an array is copied at the call, and any other item before the next is read', async (t) => {
+  const { cluster, addMachine } = await setUp(t);
+  addMachine();
+  const expected = range(200).map((n) => ({ n }));
+  const items = structuredClone(expected);
+  const results = cluster.map(tasks.echo, items);
+  for (const item of items.splice(0)) item.n = -1;
+  assert.deepEqual(await results.toArrayAsync(), expected);
+  function* reusing(item = {}) {
+    for (const n of range(200)) yield Object.assign(item, { n });
+  }
+  assert.deepEqual(await cluster.map(tasks.echo, reusing(), { chunkSize: 50 }).toArrayAsync(), expected);
+});
+
+test('the input is closed when an item fails or cannot be sent, and at a shutdown', async (t) => {
+  const { cluster, addMachine } = await setUp(t);
+  addMachine();
+  let closings = 0;
+  async function* endless(item) {
+    try {
+      for (;;) yield item;
+    } finally {
+      closings++;
+    }
+  }
+  await assert.rejects(cluster.map(tasks.fail, endless(7)).toArrayAsync(), /seven/);
+  await assert.rejects(cluster.map(tasks.echo, endless(Symbol())).toArrayAsync(), { name: 'SendError' });
+  assert.equal(closings, 2);
+  const stream = Readable.from(endless(1));
+  const closed = new Promise((resolve) => stream.on('close', resolve));
+  const loop = cluster.map(tasks.echo, stream, { bufferSize: 4 })[Symbol.asyncIterator]();
+  await loop.next();
+  await assert.rejects(cluster.shutdownAsync(), /before a map had read all of its input/);
+  await closed;
+  assert.equal(closings, 3);
 });
 
 test('a failure that nobody reads is printed, and an idle executor lets the process end', async (t) => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { QueueEvents } from 'bullmq';
-import { Redis } from 'ioredis';
+import Redis from 'ioredis';
 import { ClusterExecutor } from 'treadle/bullmq';
 import { runProgram, test } from '../support/harness.js';
 import { setUp } from './cluster.js';
@@ -107,7 +107,7 @@ test('each bad job fails alone, and says why', async (t) => {
 
 test('a machine whose pool is broken says so, and leaves its jobs to the others', async (t) => {
   const { cluster, addMachine } = await setUp(t);
-  const broken = addMachine('broken');
+  const broken = addMachine({ isBroken: true });
   const results = Promise.all([cluster.submit(tasks.add, 1, 2), cluster.map(tasks.echo, [4]).toArrayAsync()]);
   assert.deepEqual(await once(broken, 'close'), [1, null]);
   assert.match(broken.errors, /stops serving "work"\. The pool is broken/);

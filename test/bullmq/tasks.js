@@ -1,11 +1,13 @@
 // What the machines of the tests serve.
 import { once } from 'node:events';
+import { appendFileSync } from 'node:fs';
 import { connect } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
 import { cancelSignal } from 'treadle';
 
 export const add = (a, b) => a + b;
 export const echo = (value) => value;
-export const repeat = (count) => 'x'.repeat(count);
+export const repeat = (count, text = 'x') => text.repeat(count);
 export const notATask = 'a string';
 
 export function instance() {
@@ -16,6 +18,15 @@ export function fail(n) {
   if (n !== 7) return n;
   throw Object.assign(new RangeError('seven', { cause: new Error('the root') }), { code: 'E_SEVEN' });
 }
+
+/** Notes its start in the file `log`, takes `ms`, and gives its name, padded to `size`. */
+export async function work({ log, name, ms = 0, size = 0 }) {
+  appendFileSync(log, `run ${name} ${process.pid}\n`);
+  if (ms > 0) await delay(ms);
+  return name.padEnd(size);
+}
+
+export const setting = (name) => [process.env[name], process.execArgv];
 
 export function spin() {
   for (;;);

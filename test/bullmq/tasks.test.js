@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { availableParallelism } from 'node:os';
 import fc from 'fast-check';
 import { Lock, SendError, sharedArray, TimeoutError } from 'treadle';
 import { ClusterExecutor, serve } from 'treadle/bullmq';
 import { test } from '../support/harness.js';
-import { setUp } from './cluster.js';
+import { setUp, until } from './cluster.js';
 import * as tasks from './tasks.js';
 
 test('a task runs by function or by name, and data keeps its types', async (t) => {
@@ -115,6 +116,60 @@ test('an abort removes a waiting job, and stops a running one', async (t) => {
   meeting.answer();
   assert.deepEqual([meeting.n, await next, await queue.getWaitingCount()], [3, 3, 0]);
 });
+
+test('a job that is aborted or cancelled in the tick of its submit is not left in the queue', async (t) => {
+  const { cluster, queue } = await setUp(t);
+  const first = assert.rejects(cluster.submit(tasks.echo, 0), { name: 'CancelledError' });
+  await until(async () => (await queue.getWaitingCount()) === 1);
+  const controller = new AbortController();
+  const aborted = cluster.submit({ target: tasks.echo, signal: controller.signal });
+  controller.abort();
+  const cancelled = cluster.submit(tasks.echo, 1);
+  await Promise.all([
+    cluster.shutdownAsync({ cancelFutures: true }),
+    first,
+    assert.rejects(aborted, { name: 'AbortError' }),
+    assert.rejects(cancelled, { name: 'CancelledError' }),
+  ]);
+  assert.equal(await queue.getWaitingCount(), 0);
+});
+
+test('limits count bytes, and not characters', async (t) => {
+  const { cluster, queue, addMachine } = await setUp(t);
+  addMachine();
+  const tooLarge = '€'.repeat(3_000_000);
+  const refusal = { name: 'SendError', message: /takes 9000\d+ bytes/ };
+  await assert.rejects(cluster.submit(tasks.echo, tooLarge), refusal);
+  await assert.rejects(cluster.map(tasks.echo, [tooLarge]).toArrayAsync(), refusal);
+  await assert.rejects(cluster.submit(tasks.repeat, tooLarge.length, '€'), refusal);
+  // These do not fit into one job, and their results do not fit into an event.
+  const items = Array(3).fill('€'.repeat(1_000_000));
+  assert.deepEqual(await cluster.map(tasks.echo, items, { chunkSize: 3 }).toArrayAsync(), items);
+  await cluster.submit(tasks.repeat, 6000, '€');
+  const client = await queue.getBackend().client;
+  assert.doesNotMatch(JSON.stringify(await client.xrange('bull:work:events', '-', '+')), /€/);
+});
+
+const MORE_THAN_CORES = availableParallelism() + 1;
+
+for (const [options, capacity] of [
+  [{ maxWorkers: 3 }, 3],
+  [{ maxWorkers: null, minWorkers: MORE_THAN_CORES }, MORE_THAN_CORES],
+]) {
+  test(`a machine with ${JSON.stringify(options)} runs ${capacity} jobs at once, and takes no more`, async (t) => {
+    const { cluster, queue, addMachine, nextMeeting, at } = await setUp(t);
+    const numbers = Array.from({ length: capacity + 1 }, (_, n) => n);
+    const results = Promise.all(numbers.map((n) => cluster.submit(tasks.meet, at(n))));
+    await until(async () => (await queue.getWaitingCount()) === numbers.length);
+    addMachine(options);
+    const running = [];
+    while (running.length < capacity) running.push(await nextMeeting());
+    assert.equal(await queue.getWaitingCount(), 1);
+    for (const meeting of running) meeting.answer();
+    (await nextMeeting()).answer();
+    assert.deepEqual(await results, numbers);
+  });
+}
 
 test('close() finishes the running tasks, and the process then ends', async (t) => {
   const { cluster, addMachine, nextMeeting, at } = await setUp(t);

@@ -196,8 +196,32 @@ export const WARN_OF_SENDS_AFTER_MS = 1000;
 
 // The cluster.
 
-/** A submitter waits so long for Redis before its tasks fail. */
+/** A submitter that has never reached Redis waits so long for it, and one that closes waits so long for a reply. */
 export const CONNECT_WITHIN_MS = 5000;
+
+/** Waits for Redis count in steps of this, so that a stretch in which the thread is blocked counts as one step. */
+export const REDIS_TIMER_STEP_MS = 100;
+
+/** The pause between attempts to reach Redis: soon enough to save a lock, and no load on a server that is starting. */
+export const RECONNECT_AFTER_MS = 1000;
+
+/** No event tells of a job that has vanished or a socket that is dead, so Redis is asked this often. */
+export const REDIS_CHECK_MS = 5000;
+
+/** A read of events blocks so long. BullMQ abandons one that takes a second more, so it must fit a large reply. */
+export const READ_EVENTS_MS = 10_000;
+
+/** A socket that is silent for so long is replaced. It is above a blocking read, and above a large job's upload. */
+export const REDIS_SILENCE_MS = 15_000;
+
+/** How long a job's lock lasts. No task runs on the thread that renews it, so it is short, and a death shows soon. */
+export const JOB_LOCK_MS = 10_000;
+
+/** Locks are renewed this often, so that a machine may miss three turns. */
+export const RENEW_LOCKS_MS = 2500;
+
+/** Redis keeps a result so long for a submitter that is blocked or cut off. One that reads it removes it at once. */
+export const KEEP_RESULTS_MS: number = 24 * 60 * 60 * 1000;
 
 /** Sockets keep a process alive, so an executor with no task closes them after this. */
 export const DISCONNECT_AFTER_MS = 1000;
