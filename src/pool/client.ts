@@ -4,7 +4,7 @@ import { block, WaitMode } from '../core/wait/block.js';
 import { checkFunction } from '../core/base/checks.js';
 import { setImmediate } from '../core/base/deadline.js';
 import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
-import { countSharedObject } from '../core/memory/shareable.js';
+import { countPool } from '../core/memory/shareable.js';
 import { keepFor } from '../core/memory/ties.js';
 import type { Demand } from '../core/wait/waiter.js';
 import { collect, runCallbacks } from '../future/inbox.js';
@@ -34,7 +34,7 @@ export class PoolClient {
 
   /** Takes over a reference to the pool's block. */
   constructor(at: number) {
-    countSharedObject();
+    countPool();
     this.pool = new PoolState(at);
     this.submissions = new Submissions(this.pool);
     const isNew = !this.pool.hasHandles;

@@ -20,6 +20,7 @@ import { CONSTANT_VALUE, noteCapture } from './codec/read-only.js';
 import { CONSTANT_CODEC, type ConstantPart, constantPart, markConstant } from './common/constants.js';
 import { registerHandle } from './common/registry.js';
 import { begin, finish, importsOf, open, put, Readers } from './message.js';
+import { isExported } from './program/modules/exported-objects.js';
 import { knownAddress } from './program/modules/references.js';
 import { expiryOf, newTicket, serialOf } from './ports/ticket.js';
 import { depositMoved } from './ports/vault.js';
@@ -119,7 +120,7 @@ class Copy {
 function isOwnCopy(value: unknown): value is object {
   if (Object(value) !== value || types.isProxy(value)) return false;
   const object = value as object;
-  return !isShared(object) && knownAddress(object) === undefined && constantPart(object) === undefined;
+  return !isExported(object) && !isShared(object) && knownAddress(object) === undefined && constantPart(object) === undefined;
 }
 
 function fieldsOf(root: unknown): Set<unknown> {

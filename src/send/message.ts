@@ -4,7 +4,7 @@
  *   holds     tickets for shared buffers, then for moved things and for a parcel, then other blocks, and
  *             last the attachment, if it has one: a message that can be read by itself
  *   counts    of shared tickets (with three flags), and of imports
- *   imports   the references that need an `import()`
+ *   imports   the references to modules, of which some need an `import()`
  *   data      unless it is large: then it goes by a port as a parcel, whose memory the system gets back
  */
 import { types } from 'node:util';
@@ -327,7 +327,9 @@ function importsAt(message: number): number {
 
 export function importsOf(message: number): number[] {
   const at = importsAt(message);
-  return [...mem.subarray(at + 1, at + 1 + mem[at])];
+  const addresses: number[] = [];
+  for (let i = 1; i <= mem[at]; i++) addresses.push(mem[at + i]);
+  return addresses;
 }
 
 /** Whether reading the message would load a module. */
@@ -346,6 +348,12 @@ export function importsFor(message: number): Promise<void> | undefined {
 
 /** Opens a message, to read its values in order. The caller must keep its reference until it has read them. */
 export function open(message: number, readers: Readers = Readers.One): Decoder {
+  const decoder = decoderFor(message, readers);
+  if (mem[importsAt(message)] > 0) decoder.references = importsOf(message);
+  return decoder;
+}
+
+function decoderFor(message: number, readers: Readers): Decoder {
   const at = message + Block.Holds + holdCount(message);
   const counts = mem[at];
   const start = at + 2 + mem[at + 1];

@@ -10,10 +10,12 @@ import { allocate, release } from '../core/memory/heap.js';
 import { blocksFrom, pushBlock } from '../core/memory/linked-stack.js';
 import { boot, Global, mem } from '../core/memory/memory.js';
 import { intern } from '../core/memory/text.js';
+import { followTimeZone } from '../core/process/time-zone.js';
 import { stoppableRun } from '../core/wait/stop.js';
 import { OwnImports } from '../send/closure/own-imports.js';
 import { explainFrozenWrite, lostWrite } from '../send/codec/read-only.js';
 import { encodeSetUp, importsFor, open, readArguments, Readers } from '../send/message.js';
+import { putBackLoans } from '../send/policy/loans.js';
 import { loadingSite } from '../send/program/engine/place.js';
 import { sourceOf } from '../send/common/source.js';
 import { NO_REQUEST_IS_DUE, unlessStalled } from './stall.js';
@@ -183,6 +185,8 @@ export function setUpInsideTask(): Promise<void> | undefined {
 
 /** Sets the worker up, and then imports what the message needs, since a module may read the set-up as it loads. */
 export function prepareFor(message: number): Promise<void> | undefined {
+  putBackLoans();
+  followTimeZone();
   const setUp = setUpWorker(Loading.Import);
   if (setUp) return setUp.then(() => (failure ? undefined : importsFor(message)));
   return failure ? undefined : importsFor(message);

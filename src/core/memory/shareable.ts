@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 
 let incoming: Int32Array | undefined;
 let made = 0;
+let pools = 0;
 
 /** The state behind a shared object, and the constructor arguments of a second handle to it. */
 export interface Parts {
@@ -52,7 +53,16 @@ export function adopt(base: Function, buffer: SharedArrayBuffer, args: readonly 
 
 /** Changes whenever this thread gets a new shared object. */
 export function sharedObjectCount(): number {
-  return made;
+  return made + pools;
+}
+
+/** Whether this thread has had a shared object of a kind that a table of data may hold, which a pool is not. */
+export function hasSharedData(): boolean {
+  return made > 0;
+}
+
+export function countPool(): void {
+  pools++;
 }
 
 export function countSharedObject(): void {

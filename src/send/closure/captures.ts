@@ -6,6 +6,7 @@ import workerThreads from 'node:worker_threads';
 import { Shareable } from '../../core/memory/shareable.js';
 import { computedKey } from './class-keys.js';
 import { findBuiltin, findInPackages, throughDeclaredFile, throughProgram } from '../program/modules/export-index.js';
+import { type ExpectedGlobal, expectedGlobals } from '../program/modules/expectations.js';
 import { isPackageFile } from '../program/engine/packages.js';
 import { findDeclaredImport } from '../program/modules/own-file.js';
 import { type FunctionText, isMadeUp, META, readFunctionText, SUPER } from '../program/text/function-text.js';
@@ -102,6 +103,12 @@ export function scopeOf(name: string, { scopes, place }: Insides): Scope | undef
 export function capturedNames(text: FunctionText, insides: Insides): string[] {
   const names = [...text.uses.keys()].filter((name) => isMadeUp(name) || scopeOf(name, insides));
   return names.sort((a, b) => Number(text.uses.get(b)!.isEager) - Number(text.uses.get(a)!.isEager));
+}
+
+/** The globals that a function names, as far as the program may have added or replaced them. */
+export function globalsOf({ uses }: FunctionText, insides: Insides): ExpectedGlobal[] {
+  const named = [...uses].filter(([name]) => name in globalThis && !scopeOf(name, insides));
+  return expectedGlobals(named, insides.place!);
 }
 
 /** Whether the variable can ever have another value than it has now. */

@@ -9,6 +9,8 @@ import { noteCompiled } from '../program/engine/scripts.js';
 import { intern, loadText } from '../../core/memory/text.js';
 import type { FunctionText } from '../program/text/function-text.js';
 import { BINDER } from '../program/text/variables.js';
+import type { Expectations } from '../program/modules/expectations.js';
+import { noteModules } from '../program/modules/exported-objects.js';
 import { runAt } from '../program/modules/site.js';
 import { useSourceMap } from '../program/source-maps.js';
 
@@ -21,6 +23,10 @@ export interface Code {
   readonly eager: number;
   /** Those that the text seems to change the inside of. */
   readonly suspects: readonly string[];
+  /** Those that it may change by any means, and does not compare by identity. */
+  readonly changed?: readonly string[];
+  /** A thread forgets these once it has met them. */
+  expects?: Expectations | undefined;
   /** It was generated, and keeps notes on itself, as a compiled validator does with its errors. */
   readonly keepsNotes: boolean;
   readonly path: string;
@@ -110,6 +116,7 @@ function unwrap(holder: object, { shape, name }: Code): Function {
 
 function revive(stored: Stored): Compiled {
   const code = JSON.parse(typeof stored === 'string' ? stored : loadText(stored)) as Code;
+  if (/\b(import\s*\(|require\b)/.test(code.source)) noteModules();
   return { ...code, stored, newClosure: compile(code) };
 }
 

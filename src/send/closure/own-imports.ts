@@ -43,7 +43,7 @@ export function withImports(fn: Function, names: readonly string[], values: unkn
     if (ownImports === OwnImports.Changed && !uses.some(looksLikeChange)) return values[i];
     // An import would give each worker a lock or a counter of its own.
     const isOnlyAssigned = uses.every(({ action, path }) => action === 'merge' || (action === 'write' && !path[1]));
-    if (!isOnlyAssigned && reachesShared(value as Function).reaches) return values[i];
+    if (!isOnlyAssigned && reachesShared(value)) return values[i];
     const reference = findDataInProgram(value);
     return reference ? new Named(value, addressOf({ ...reference, isData: true })) : values[i];
   });

@@ -1,6 +1,6 @@
 /** Finds out once for each function or class whether it can be imported, or must go as its text. */
 import { promisify, types } from 'node:util';
-import { sharedObjectCount } from '../../core/memory/shareable.js';
+import { hasSharedData, sharedObjectCount } from '../../core/memory/shareable.js';
 import { EXPORT_IT, Refusal, unlessRefused } from '../common/refusal.js';
 import { isNative, sourceOf } from '../common/source.js';
 import { hasInspector, type Insides, lookInside, whyNoInspector } from '../program/engine/inspector.js';
@@ -11,6 +11,8 @@ import {
   findInProgram,
   throughProgram,
 } from '../program/modules/export-index.js';
+import { expectedFile, type Expectations } from '../program/modules/expectations.js';
+import { Names, noteNewCode } from '../program/modules/exported-objects.js';
 import { checkNotLoading } from '../program/modules/load.js';
 import { canLoadInThread } from '../program/modules/loadable.js';
 import { findCapturer, findExport } from '../program/modules/own-file.js';
@@ -28,8 +30,8 @@ import { originOf, type SiteValue } from '../program/modules/site.js';
 import { isMadeUp, META, readFunctionText } from '../program/text/function-text.js';
 import { isSwappable } from '../program/text/variables.js';
 import { byValue, type ByValue } from './by-value.js';
-import { isLibraryCode } from './captures.js';
-import { reachesShared } from './module-state.js';
+import { globalsOf, isLibraryCode } from './captures.js';
+import { Extent, Reach, reachesShared, reachOf } from './module-state.js';
 import { Repeats } from './repeats.js';
 
 type Route =
@@ -44,8 +46,7 @@ export type Plan = Route & {
   readonly isInner?: true;
 };
 
-/** For so many new shared objects, an export is searched again each time. */
-const ALWAYS_LOOK_BELOW = 32;
+const FIRST_SENDS = 32;
 
 const plans = new WeakMap<Function, Plan>();
 const repeats = new Repeats<Plan>();
@@ -53,6 +54,12 @@ const promisifiedSource = sourceOf(promisify(() => {}));
 
 export function setPlan(fn: Function, plan: Plan): void {
   plans.set(fn, plan);
+}
+
+/** The plan of a function that travels by value and has one already, as each that was received has. */
+export function receivedPlan(fn: Function): ByValue | undefined {
+  const plan = plans.get(fn);
+  return plan?.how === 'value' ? plan : undefined;
 }
 
 function isCopied(fn: Function): boolean {
@@ -105,26 +112,42 @@ function ofLibrary(fn: Function, insides: Insides): Plan {
   throw new Refusal(`it was made by ${place?.script.url ?? 'native code'}, which does not export it`, EXPORT_IT);
 }
 
-/** The plan to import an export of the program's. Undefined if it reaches a shared object, which must stay one. */
-function byImport(fn: Function, reference: Reference): Plan | undefined {
-  const reach = reachesShared(fn);
-  if (reach.reaches) return undefined;
-  const address = addressOf(reference);
+function isPowerOfTwo(count: number): boolean {
+  return (count & (count - 1)) === 0;
+}
+
+/**
+ * A shared object may be put at module level later. So each send after a new one has been made takes a glance, as the
+ * first sends do. All is searched again ever more rarely.
+ */
+function watchForShared(fn: Function): () => boolean {
+  let count = sharedObjectCount();
+  let changes = 0;
+  let sends = 0;
+  return () => {
+    sends++;
+    const isNew = count !== sharedObjectCount();
+    if (!isNew && (!hasSharedData() || (sends > FIRST_SENDS && !isPowerOfTwo(sends)))) return false;
+    count = sharedObjectCount();
+    if (isNew) changes++;
+    return isNew && isPowerOfTwo(changes) ? reachesShared(fn) : new Reach(fn, Extent.Glance).shared !== undefined;
+  };
+}
+
+function expectationsOf({ functions }: Reach): Expectations {
+  const scripts = new Set(functions.map(({ insides }) => insides.place!.script));
+  const globals = functions.flatMap(({ text, insides }) => globalsOf(text, insides));
+  return { globals, files: [...scripts].flatMap(expectedFile) };
+}
+
+/** The plan to import an export of the program's that reaches no shared object. */
+function byImport(fn: Function, reference: Reference, reach: Reach): Plan {
+  noteNewCode();
+  const address = addressOf({ ...reference, expects: expectationsOf(reach) });
   // An import that this check fails must not leave the export behind as if it had loaded.
   checkNotLoading(address);
   if (!resolved.has(address)) resolved.set(address, fn);
-  if (reach.isFinal) return { how: 'reference', address };
-  // A shared object may be put at module level later. Look again when one has been made, ever more rarely.
-  let count = sharedObjectCount();
-  let changes = 0;
-  const isStale = (): boolean => {
-    if (count === sharedObjectCount()) return false;
-    count = sharedObjectCount();
-    changes++;
-    const isPowerOfTwo = (changes & (changes - 1)) === 0;
-    return (changes < ALWAYS_LOOK_BELOW || isPowerOfTwo) && reachesShared(fn).reaches;
-  };
-  return { how: 'reference', address, isStale };
+  return reach.isFinal ? { how: 'reference', address } : { how: 'reference', address, isStale: watchForShared(fn) };
 }
 
 function ofProgram(fn: Function, insides: Insides): Plan {
@@ -133,7 +156,11 @@ function ofProgram(fn: Function, insides: Insides): Plan {
   const generated = script.url === '' ? searchExports(fn) : undefined;
   const reference = generated ?? (canLoadInThread(script) ? findExport(fn, script, insides.scopes) : undefined);
   if (!reference || (script.isModule && isSwappable(script, reference.path[0]))) return byValue(fn, insides, isCopied);
-  return byImport(fn, reference) ?? byValue(fn, insides, isCopied);
+  const reach = reachOf(fn);
+  if (reach.shared === undefined) return byImport(fn, reference, reach);
+  // The shared object must stay one.
+  const names = new Names([{ module: reference.module!, path: reference.path }]);
+  return { ...byValue(fn, insides, isCopied), sharing: { names, variable: reach.shared } };
 }
 
 function ofWebAssembly(fn: Function): Plan {
@@ -159,7 +186,8 @@ function ofBound(fn: Function, parts: NonNullable<Insides['bound']>): Plan {
   const reference =
     (isLoadable ? findExport(fn, home.place!.script, home.scopes) : undefined) ??
     (canTravel(target) ? undefined : searchExports(fn));
-  return (reference && byImport(fn, reference)) ?? { how: 'bound', parts };
+  const reach = reference && reachOf(fn);
+  return reach && reach.shared === undefined ? byImport(fn, reference, reach) : { how: 'bound', parts };
 }
 
 function newPlan(fn: Function): Plan {

@@ -21,6 +21,8 @@ const TOO_DEEP = "Cannot receive a value: it is nested too deeply for this threa
 /** An empty array grows to so many places at once, which a short one would keep for good. */
 const FIRST_GROWTH = 17;
 
+const NONE: readonly number[] = [];
+
 const HOLE = Symbol('hole');
 
 function defineHidden(target: object, key: string, value: unknown): void {
@@ -31,6 +33,7 @@ export class Decoder extends Reader implements Source {
   readonly objects: unknown[] = [];
   readonly postponed: (() => void)[] = [];
   undefinedClasses = 0;
+  references: readonly number[] = NONE;
   /** What the message's tickets stand for, and the things that were moved. */
   shared: Known[] | undefined;
   moved: unknown[] | undefined;

@@ -104,6 +104,11 @@ export class Encoder extends Sink {
   #object(object: object): void {
     if (isProxy(object)) throw new Refusal('it is a Proxy', 'Send a plain copy of its data');
     if (this.isCaptured && this.#extension.tryWriteKnown(this, object)) return;
+    if (!this.hasObjects) {
+      this.hasObjects = true;
+      this.#extension.beforeObjects();
+    }
+    if (this.#extension.tryWriteExport(this, object)) return;
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Object.prototype) {
       if (this.tryRepeat(object)) return;

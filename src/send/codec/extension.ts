@@ -8,6 +8,10 @@ export interface Extension {
   writeFunction(sink: Sink, fn: Function): void;
   /** Writes a captured object by its name, if it has travelled by one before. */
   tryWriteKnown(sink: Sink, object: object): boolean;
+  /** Is told before the first object of a message is written. */
+  beforeObjects(): void;
+  /** Writes the names of an object that a module exports. Returns true if it needs no copy after them. */
+  tryWriteExport(sink: Sink, object: object): boolean;
   /** Writes an object such as `Math` by its name. The object has its number already. */
   tryWriteBuiltin(sink: Sink, object: object): boolean;
   /** Says as what kind of data the codec is to write an instance. For one that is no data, it writes that itself. */

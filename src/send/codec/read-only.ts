@@ -43,6 +43,8 @@ class Captures {
   readonly variables = new Map<string, boolean>();
   /** Those that a package's function seems to change. The program cannot rewrite that. */
   ofPackages: Set<string> | undefined;
+  /** The thread's own exports that it has in place of copies. Settling gives the error for a change to a capture. */
+  loans: { settle(): ThreadError | undefined } | undefined;
 }
 
 /** Stands in for a run where there is none. */
@@ -56,6 +58,11 @@ function ensureCaptures(): Captures {
   const run = currentRun() ?? outsideRuns;
   run.captures ??= new Captures();
   return run.captures as Captures;
+}
+
+/** Undefined outside a run. */
+export function capturesOfRun(): Pick<Captures, 'loans'> | undefined {
+  return currentRun() && ensureCaptures();
 }
 
 const stoppers = new BoundedMap<string, PropertyDescriptor>(1024);
@@ -152,7 +159,8 @@ function findChange(list: WatchedBytes[]): string | undefined {
 /** The error for a change to the binary data that the current run has captured, if there was one. */
 export function lostWrite(): ThreadError | undefined {
   const captures = currentCaptures();
-  if (!captures?.watched) return undefined;
+  const changedLoan = captures?.loans?.settle();
+  if (changedLoan || !captures?.watched) return changedLoan;
   const name = captures.changed ?? findChange(captures.watched);
   if (name === undefined) return undefined;
   return new ThreadError(
@@ -191,6 +199,8 @@ export function forgetCaptures(): void {
 
 /** Adds the variable and the remedy to V8's error for a write to a frozen object, which names only the property. */
 export function explainFrozenWrite(error: unknown): void {
+  // A run that fails is not asked for its lost writes.
+  currentCaptures()?.loans?.settle();
   if (!(error instanceof TypeError) || !FROZEN_WRITE.test(error.message) || / read-only copy/.test(error.message))
     return;
   const received = currentCaptures()?.variables ?? new Map<string, boolean>();

@@ -37,7 +37,7 @@ export interface Detour {
 }
 
 export abstract class Sink extends Writer {
-  /** Vault tickets, other counted blocks, and the references that the receiver may want to import first. */
+  /** Vault tickets, other counted blocks, and the references whose modules the receiver may want to load first. */
   readonly tickets: number[] = [];
   readonly blocks: number[] = [];
   readonly imports: number[] = [];
@@ -50,6 +50,8 @@ export abstract class Sink extends Writer {
   isCaptured = false;
   /** Inside data that is not to be read-only, and whose objects are still one with the captured ones. */
   #isAmongCaptured = false;
+  /** An object, other than a function, has been written. */
+  protected hasObjects = false;
   detour: Detour | undefined;
   depth = 0;
   /** Classes that the receiver cannot define yet, and the writes that wait until it can. */
@@ -281,6 +283,7 @@ export abstract class Sink extends Writer {
     this.depth = 0;
     this.#movedBytes = 0;
     this.inlineBytes = 0;
+    this.hasObjects = false;
     this.isCaptured = false;
     empty(this.imports);
     empty(this.tickets);

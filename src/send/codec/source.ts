@@ -15,6 +15,8 @@ export interface Source extends Reader {
   /** How many classes wait for the variables that their definitions need. */
   undefinedClasses: number;
   readonly shared: Known[] | undefined;
+  /** The addresses of the references to modules that the message holds. */
+  readonly references: readonly number[];
   /** The captured variable that is being read, if any. */
   readonly variable: string | undefined;
   /** Whether the class of an error is being read, without which the error must still arrive. */

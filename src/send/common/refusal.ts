@@ -48,6 +48,11 @@ export class Refusal {
     return new SendError(this.describe(root));
   }
 
+  /** The steps from the value that was refused to the part that is at fault. */
+  get path(): string {
+    return this.#path;
+  }
+
   /** What to throw in place of `error`: if that is a refusal, one with `step` in front of its path. */
   static under(step: string, error: unknown): unknown {
     if (!(error instanceof Refusal)) return error;

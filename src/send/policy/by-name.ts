@@ -14,7 +14,7 @@ export function writeReference(sink: Sink, address: number, fn?: Function): void
   checkNotLoading(address);
   writeForm(sink, Form.Reference);
   sink.word(address);
-  if (referenceAt(address).kind === 'import') sink.addImport(address);
+  if (referenceAt(address).module !== undefined) sink.addImport(address);
 }
 
 export function readReference(source: Source): unknown {

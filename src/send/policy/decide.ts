@@ -14,6 +14,7 @@ import { absenceOf, writeAbsent } from './absent.js';
 import { authorOf } from './authors.js';
 import { isStandIn, writeReference } from './by-name.js';
 import { isError, isLive, isRecord } from './classes.js';
+import { writeImportedData } from './imported-data.js';
 import { byFields, hasMethods, hasPackageGetter, isPartialCopy } from './partial.js';
 import { exactCopyOf, Mode, type Way } from './ways.js';
 
@@ -73,7 +74,7 @@ function mayImport(value: object, prototype: object | null, exported: Export, is
   const isTool = typeof value === 'function' || exported.isOfPackage || isOfPackage(prototype);
   if (!isCaptured && !isTool) return false;
   const reach = typeof value === 'function' && exported.holder ? [value, exported.holder] : [value];
-  if (!sharing.has(exported)) sharing.set(exported, reachesShared(reach).reaches);
+  if (!sharing.has(exported)) sharing.set(exported, reachesShared(reach));
   return !sharing.get(exported);
 }
 
@@ -87,11 +88,14 @@ function isOfPackage(prototype: object | null): boolean {
   return prototype !== null && authorOf(prototype) === 'package';
 }
 
-function byImport(value: object, prototype: object | null, { address }: Export): Way {
-  return (sink) => {
+function byImport(value: object, prototype: object | null, exported: Export): Way {
+  return (sink, refusal) => {
+    const { address } = exported;
     // A package's instance goes by its name at once from now on.
     if (isOfPackage(prototype)) bind(value, address);
     resolved.set(address, value);
-    writeReference(sink, address);
+    const isData = prototype === Object.prototype && !exported.isOfPackage && refusal !== undefined;
+    if (isData) writeImportedData(sink, value, address, refusal.path);
+    else writeReference(sink, address);
   };
 }

@@ -22,6 +22,10 @@ export const enum Form {
   Absent,
   /** An instance with `sendable` hooks. */
   Custom,
+  /** A copy of an export, behind its names. */
+  Named,
+  /** A reference to an exported literal, with the sender's plain values. */
+  ImportedData,
 }
 
 export const FORM_BITS = 4;

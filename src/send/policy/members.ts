@@ -12,12 +12,14 @@ import { constantPart } from '../common/constants.js';
 import { Refusal, SHARE_IT, stepTo } from '../common/refusal.js';
 import { isNative, sourceOf } from '../common/source.js';
 import { findBuiltin, exportOf, noteMember } from '../program/modules/export-index.js';
+import { namesOf, refreshNames } from '../program/modules/exported-objects.js';
 import { knownAddress } from '../program/modules/references.js';
 import { originOf } from '../program/modules/site.js';
 import type { Reads } from '../program/text/uses.js';
 import { writeAbsentField } from './absent.js';
 import { isStandIn } from './by-name.js';
 import { isLive } from './classes.js';
+import { Naming, writeNames } from './counterparts.js';
 import { Form, writeForm } from './forms.js';
 import { writeAt } from './paths.js';
 import { choose, exactCopyOf, guideOf, inMode, isLenient, Mode, type Way } from './ways.js';
@@ -136,6 +138,9 @@ function waysOfGetters(selection: Selection): Way[] {
 
 function writeMembers(sink: Sink, selection: Selection): void {
   const { object, wanted } = selection;
+  refreshNames();
+  const names = namesOf(object);
+  if (names) writeNames(sink, names, Naming.Excerpt);
   writeForm(sink, Form.Members);
   sink.word(wanted.size);
   for (const key of wanted.keys()) {

@@ -10,6 +10,7 @@ import { Refusal } from '../common/refusal.js';
 import { codecFor } from '../common/registry.js';
 import { hooksFor } from '../common/sendables.js';
 import { refreshExports } from '../program/modules/export-index.js';
+import { refreshNames } from '../program/modules/exported-objects.js';
 import { knownAddress } from '../program/modules/references.js';
 import { siteValue } from '../program/modules/site.js';
 import { readAbsent } from './absent.js';
@@ -23,10 +24,12 @@ import {
   writeReference,
 } from './by-name.js';
 import { isError, kindOf } from './classes.js';
+import { readNamed, tryWriteExport } from './counterparts.js';
 import { isBeingEncoded, readCustom, writeCustom } from './custom.js';
 import { waysOf } from './decide.js';
 import { Form, FORM_BITS, FORM_MASK } from './forms.js';
 import { examineClass, writeHiddenField } from './hollow.js';
+import { readImportedData } from './imported-data.js';
 import { readMembers } from './members.js';
 import { readPartial } from './partial.js';
 import { readBound, readCode, readMethod } from './read-function.js';
@@ -147,10 +150,16 @@ function read(source: Source, small: number): unknown {
       return readAbsent(source);
     case Form.Custom:
       return readCustom(source);
+    case Form.Named:
+      return readNamed(source, bits);
+    case Form.ImportedData:
+      return readImportedData(source);
   }
 }
 
 export const policy: Extension = {
+  beforeObjects: refreshNames,
+  tryWriteExport,
   writeFunction,
   tryWriteKnown,
   tryWriteBuiltin,

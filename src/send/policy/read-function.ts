@@ -1,10 +1,13 @@
 /** Rebuilds functions and classes. `write-function.ts` is its mirror. */
 import { type Closure, codeAt, codeFrom, type Compiled, Step } from '../closure/code.js';
-import { classNumbered, closureOf, register } from '../closure/identity.js';
+import { classNumbered, closureToUpdate, register } from '../closure/identity.js';
 import { setPlan } from '../closure/plan.js';
 import { noteCapture, Suspect } from '../codec/read-only.js';
 import { Access, type Source } from '../codec/source.js';
 import { isPackageFile } from '../program/engine/packages.js';
+import { checkExpectations } from '../program/modules/expectations.js';
+import { loadAhead } from '../program/modules/load.js';
+import { readCaptured } from './counterparts.js';
 import { readHooks } from './custom.js';
 import { CodeFlag } from './forms.js';
 
@@ -20,7 +23,7 @@ function define(code: Compiled, closure: Closure): Function {
 function readVariables(source: Source, code: Compiled, closure: Closure | undefined, from: number, to: number): void {
   for (let i = from; i < to; i++) {
     const name = code.names[i];
-    const value = source.capturedValue(name);
+    const value = readCaptured(source, name, { mayChange: code.changed?.includes(name) === true });
     if (!code.suspects.includes(name)) noteCapture(name, value);
     else noteCapture(name, value, isPackageFile(code.path) ? Suspect.Package : Suspect.Program);
     closure?.[Step.Bind](i, value);
@@ -33,10 +36,18 @@ function readPrototype(source: Source, prototype: object): Function | undefined 
   return source.value() as Function | undefined;
 }
 
+/** It comes after the message's modules, which may define a global. */
+function checkCode(source: Source, code: Compiled): void {
+  loadAhead(source.references);
+  checkExpectations(code.expects!);
+  code.expects = undefined;
+}
+
 export function readCode(source: Source, flags: number): Function {
   const address = source.word();
   const code = address === 0 ? codeFrom(source.string()) : codeAt(address);
   const { names, eager } = code;
+  if (code.expects) checkCode(source, code);
   const place = source.objects.push(undefined) - 1;
   // Two functions with one text stay two, as keys of a Map must.
   if (flags === 0 && names.length === 0 && place < FEW && !(code.constant && source.objects.includes(code.constant))) {
@@ -49,13 +60,14 @@ export function readCode(source: Source, flags: number): Function {
   // A class that is here already only takes the new values. One that was written here has no closure, and keeps its own.
   const number = flags & CodeFlag.IsClass ? source.double() : undefined;
   const known = number === undefined ? undefined : classNumbered(number);
-  const closure = known ? closureOf(known) : code.newClosure();
+  const time = number === undefined ? 0 : source.double();
+  const closure = known ? closureToUpdate(known, time) : code.newClosure();
   source.undefinedClasses++;
   readVariables(source, code, closure, 0, eager);
   source.undefinedClasses--;
   const fn = known ?? define(code, closure!);
   source.objects[place] = fn;
-  if (number !== undefined && !known) register(fn, number, closure);
+  if (number !== undefined && !known) register(fn, number, { closure: closure!, time });
 
   const readRest = (): void => {
     readVariables(source, code, closure, eager, names.length);

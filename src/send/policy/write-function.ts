@@ -1,7 +1,7 @@
 /** Writes functions and classes. `read-function.ts` is its mirror. */
 import { types } from 'node:util';
 import { addedMethods, addedStatics } from '../closure/added-members.js';
-import { numberOf } from '../closure/identity.js';
+import { numberOf, timeOfCaptures } from '../closure/identity.js';
 import { OwnImports, ownImports, withImports } from '../closure/own-imports.js';
 import type { ByValue } from '../closure/by-value.js';
 import { planFor } from '../closure/plan.js';
@@ -17,6 +17,7 @@ import { SUPER } from '../program/text/function-text.js';
 import { noteSent } from '../warnings/hook.js';
 import { leftBehind, writeAbsent } from './absent.js';
 import { tryWriteKnown, writeReference, writeSite } from './by-name.js';
+import { Naming, writeNames } from './counterparts.js';
 import { writeHooks } from './custom.js';
 import { CodeFlag, Form, writeForm } from './forms.js';
 import { writeUsed } from './members.js';
@@ -38,7 +39,11 @@ function writeCaptured(sink: Sink, step: string, write: () => void): void {
 function writeVariable(sink: Sink, plan: ByValue, values: readonly unknown[], index: number): void {
   const value = values[index];
   const isObject = typeof value === 'object' && value !== null;
-  if (!isObject && typeof value !== 'function' && typeof value !== 'symbol') return sink.value(value);
+  if (!isObject && typeof value !== 'function' && typeof value !== 'symbol') {
+    const exported = plan.imported?.[index];
+    if (exported) writeNames(sink, exported, Naming.Excerpt);
+    return sink.value(value);
+  }
   // A function that arrived here holds the modules themselves, where its sender's read gave stand-ins.
   if (isObject && tryWriteKnown(sink, value)) return;
   const { names } = plan.code;
@@ -93,7 +98,10 @@ function writeCode(sink: Sink, fn: Function, plan: ByValue, subclass: Function |
   const { stored } = plan;
   sink.word(typeof stored === 'number' ? stored : 0);
   if (typeof stored === 'string') sink.string(stored);
-  if (isClass) sink.double(numberOf(fn));
+  if (isClass) {
+    sink.double(numberOf(fn));
+    sink.double(timeOfCaptures(fn));
+  }
 
   if (eager > 0) {
     sink.undefinedClasses.push(fn);
@@ -167,6 +175,10 @@ export function writeFunction(sink: Sink, fn: Function): void {
     );
   }
   if (sink.tryRepeatUnique(fn)) return;
+  if (plan.how === 'value' && plan.sharing) {
+    writeNames(sink, plan.sharing.names, Naming.SharingFunction);
+    sink.string(plan.sharing.variable);
+  }
   const type = subclassOf(fn);
   if (type) sink.tag(Tag.Subclassed);
   if (plan.how === 'value') writeCode(sink, fn, plan, type);

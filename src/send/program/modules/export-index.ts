@@ -225,8 +225,18 @@ export function exportOf(value: object): Export | undefined {
   }
   if (!exportsByListing.has(listing)) {
     const { reference, holder, script } = listing;
-    const address = addressOf({ ...reference, sort: sortOf(value) });
-    exportsByListing.set(listing, { address, holder, script, isOfPackage: !own });
+    const sort = sortOf(value);
+    let address: number | undefined;
+    exportsByListing.set(listing, {
+      // A reference is stored for good, and most values that are asked about are copied after all.
+      get address() {
+        address ??= addressOf({ ...reference, sort });
+        return address;
+      },
+      holder,
+      script,
+      isOfPackage: !own,
+    });
   }
   return exportsByListing.get(listing);
 }

@@ -8,6 +8,10 @@ import { SendError, ThreadError } from '../../../core/base/errors.js';
 import { program } from '../../../core/process/program.js';
 import { ownRequire, requireInspector, slotsOf } from '../engine/session.js';
 import { dataAt, moduleLoader } from '../engine/loaded.js';
+import { pathOfUrl } from '../engine/on-disk.js';
+import { isPackageFile } from '../engine/packages.js';
+import { addHint, checkExpectations } from './expectations.js';
+import { noteModules } from './exported-objects.js';
 import { preloadFlags, prepareLoader, asNamespace } from '../toolchains.js';
 import {
   NAMESPACE,
@@ -24,11 +28,17 @@ import {
 } from './references.js';
 import { SitePart, siteValue } from './site.js';
 
+const NEEDS_SET_UP =
+  'The sending thread could load this module. If that took a polyfill, a global or a loader hook, install it in ' +
+  'everywhere(() => { … }), or with --import';
+
 /** The modules that this thread is loading for a message. */
 const loading = new Set<string>();
 /** The exports that hold each value that could not be copied. `everywhere` may put another value there. */
 const holders = new Map<number, unknown>();
 const failures = new Map<number, unknown>();
+/** The references to the program's functions that this thread has loaded. */
+export const importedFunctions: Set<number> = new Set();
 
 /** Stops a chain of threads, each of which would load a module that starts the next. */
 export function checkNotLoading(address: number): void {
@@ -66,8 +76,23 @@ function follow(root: unknown, reference: Reference): unknown {
 }
 
 function enter(exports: unknown, reference: Reference): unknown {
+  const path = pathOfUrl(reference.module!);
+  if (path !== undefined && !isPackageFile(path)) noteModules();
+  if (reference.expects) {
+    checkExpectations(reference.expects);
+    importedFunctions.add(addressOf(reference));
+  }
   if (reference.sort !== undefined && reference.sort !== 'function') holders.set(addressOf(reference), exports);
   return follow(exports, reference);
+}
+
+/** Adds the likely cause to the error of a module that the sender has loaded, and this thread could not. */
+function explained(error: unknown, { expects, from, kind }: Reference): unknown {
+  const isLoadedInSender = expects !== undefined || from !== undefined || kind === 'require';
+  const isOfFiles = /^E[A-Z]+$/.test(String((error as NodeJS.ErrnoException | undefined)?.code));
+  if (!isLoadedInSender || !(error instanceof Error) || error instanceof ThreadError || isOfFiles) return error;
+  addHint(error, NEEDS_SET_UP);
+  return error;
 }
 
 function variableOf(fn: Function, name: string): unknown {
@@ -93,7 +118,7 @@ export async function importAhead(address: number): Promise<void> {
     if (!/\/node_modules\//.test(module!) && module!.startsWith('file:')) prepareLoader();
     bind(enter(await importFrom(from, module!), reference), address);
   } catch (error) {
-    failures.set(address, error);
+    failures.set(address, explained(error, reference));
   } finally {
     loading.delete(module!);
   }
@@ -140,10 +165,24 @@ export function load(address: number): unknown {
   loading.add(reference.module ?? '');
   try {
     bind(loadNow(reference), address);
+  } catch (error) {
+    throw explained(error, reference);
   } finally {
     loading.delete(reference.module ?? '');
   }
   return resolved.get(address);
+}
+
+/** Loads a message's modules before their turn. A failure is kept for `load` to throw. */
+export function loadAhead(references: readonly number[]): void {
+  for (const address of references) {
+    if (resolved.has(address) || failures.has(address)) continue;
+    try {
+      load(address);
+    } catch (error) {
+      failures.set(address, error);
+    }
+  }
 }
 
 /**

@@ -2,6 +2,7 @@
 import { types } from 'node:util';
 import { intern, loadText } from '../../../core/memory/text.js';
 import type { Script } from '../engine/script.js';
+import type { Expectations } from './expectations.js';
 
 export interface Reference {
   readonly kind: 'own' | 'global' | 'require' | 'import';
@@ -15,6 +16,7 @@ export interface Reference {
   readonly isData?: true;
   /** What sort of value the sender has. The program may have put it there, after the module had loaded. */
   readonly sort?: string;
+  readonly expects?: Expectations;
 }
 
 /** A step of a path that stands for `util.promisify`. */

@@ -30,6 +30,10 @@ export class Use {
   readonly assignedMembers: Map<string, boolean> = new Map();
   /** Something inside it is assigned or deleted, or has a method called that looks like a change. */
   looksMutated = false;
+  /** It is written to, merged into, or has a method called. */
+  mayChange = false;
+  /** It, or a member of it, is compared by identity. */
+  isCompared = false;
   /** A class needs it while it is being defined. */
   isEager = false;
   /** It is in a computed key whose result cannot be found, so that the thread evaluates it again. */
@@ -40,6 +44,10 @@ export class Use {
   readonly reads: Reads = new Reads();
   /** Set if it is no variable, but stands for a computed key of a class. */
   key: Omit<ComputedKey, 'node'> | undefined;
+}
+
+function isComparison(node: Node): boolean {
+  return node.type === 'SwitchCase' || (node.type === 'BinaryExpression' && /^[!=]==?$/.test(node.operator));
 }
 
 function entryOf(members: Map<string, Reads>, key: string): Reads {
@@ -72,6 +80,8 @@ export class Uses {
     const member = path[0] === ANY_KEY ? undefined : path.at(0);
     use.isAssigned ||= isWrite && path.length === 0;
     use.looksMutated ||= path.length > 0 && (isWrite || ARRAY_MUTATORS.includes(path.at(-1)!));
+    use.mayChange ||= action === 'call' ? path.length > 0 : action !== 'read';
+    use.isCompared ||= isComparison(this.#tree.parents.get(access.chain)!);
     if (member === undefined) use.members = undefined;
     else use.members?.add(member);
     if (member !== undefined && isWrite && path.length === 1)
