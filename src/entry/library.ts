@@ -17,6 +17,7 @@ import { failAllThreads, markAllDied } from '../supervisor/loss.js';
 import { suspendSections } from '../sync/critical-section.js';
 import { RWLockSide } from '../sync/rwlock.js';
 import { LockableBase } from '../sync/lockable.js';
+import { repeatInWorkers } from '../thread/everywhere.js';
 import { prepareSwallowWarning } from '../thread/stopping.js';
 import { offerCopy } from './one-copy.js';
 
@@ -30,6 +31,7 @@ offerCopy({ library: module.exports, isEmbedded });
 
 upcalls.memberMissing = warnOfMissingMember;
 upcalls.prepareSwallowWarning = prepareSwallowWarning;
+upcalls.repeatInWorkers = repeatInWorkers;
 upcalls.traceWait = traceWait;
 upcalls.suspendSections = suspendSections;
 upcalls.supervisorStarted = adoptMainThread;

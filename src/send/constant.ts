@@ -120,7 +120,9 @@ class Copy {
 function isOwnCopy(value: unknown): value is object {
   if (Object(value) !== value || types.isProxy(value)) return false;
   const object = value as object;
-  return !isExported(object) && !isShared(object) && knownAddress(object) === undefined && constantPart(object) === undefined;
+  return (
+    !isExported(object) && !isShared(object) && knownAddress(object) === undefined && constantPart(object) === undefined
+  );
 }
 
 function fieldsOf(root: unknown): Set<unknown> {

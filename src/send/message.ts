@@ -13,6 +13,7 @@ import { SendError } from '../core/base/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
 import { mem, memBytes } from '../core/memory/memory.js';
 import { beginCall, calledCode, checkCall, dropCall, endTiming, Purpose, startTiming, timed } from './warnings/hook.js';
+import { publishEnvironment, watchEnvironment } from './closure/environment.js';
 import { type OwnImports, withOwnImports } from './closure/own-imports.js';
 import { Decoder } from './codec/decoder.js';
 import { Encoder } from './codec/encoder.js';
@@ -122,10 +123,13 @@ export function putCallee(encoder: Encoder, fn: Function, root: Root = fn): void
   check(encoder, fn, []);
 }
 
-/** Lets the warnings look at a call. Returns whether it held new code. */
+/** Lets the warnings look at a call, and has workers repeat the set-up that it may need. Returns whether it held new code. */
 function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolean {
   try {
-    return checkCall(fn, args);
+    const isFirst = checkCall(fn, args);
+    if (isFirst) watchEnvironment();
+    publishEnvironment();
+    return isFirst;
   } catch (error) {
     abandon(encoder);
     throw error;

@@ -91,6 +91,14 @@ function register<R>(fn: (...args: never[]) => R, args: unknown[], origin: numbe
   }) as R;
 }
 
+/** @internal As `everywhere`, for a call that this thread has made already. */
+export function repeatInWorkers(fn: Function, args: readonly unknown[]): void {
+  const message = encodeSetUp(fn, args, OwnImports.None);
+  const call = allocate(Call.Words, 1);
+  mem.set([message, 0, 0, 0], call + Call.Message);
+  pushBlock(Global.SetUps, call, Call.Previous);
+}
+
 /**
  * Calls `fn(...args)` here and now, and once in every worker, present or future, before its next thread or task.
  * What `fn` imports is the worker's own, and may be changed. If it throws here, nothing is registered.

@@ -13,6 +13,8 @@ export const upcalls = {
   prepareSwallowWarning: (): (() => void) => () => {},
   /** Node.js lacks a private member, and `loss` says what will not work. It never throws. */
   memberMissing(_name: string, _loss: string): void {},
+  /** Has every worker make a call that this thread has made, before its next thread or task. */
+  repeatInWorkers(_fn: Function, _args: readonly unknown[]): void {},
   /** This thread has just started its first supervisor. */
   supervisorStarted(): void {},
   /** The supervisor and all workers have stopped. This thread may hold latches. */

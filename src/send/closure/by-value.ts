@@ -68,6 +68,7 @@ function codeOf(fn: Function, text: FunctionText, insides: Insides): Pick<ByValu
     suspects: names.filter((n) => text.uses.get(n)!.looksMutated),
     changed: names.filter((n) => mustStayCopy(text.uses.get(n)!)),
     expects: globals.length > 0 ? { globals } : undefined,
+    self: text.replacesItself ? text.ownName : undefined,
     keepsNotes: place?.script.url === '' && text.ownName !== undefined,
     path: pathOf(place?.script),
     line: Math.max(0, (place?.line ?? 0) - (lead.length - 1)),

@@ -27,6 +27,8 @@ export interface Code {
   readonly changed?: readonly string[];
   /** A thread forgets these once it has met them. */
   expects?: Expectations | undefined;
+  /** The variable that holds the function itself, if it puts another one there. */
+  readonly self?: string | undefined;
   /** It was generated, and keeps notes on itself, as a compiled validator does with its errors. */
   readonly keepsNotes: boolean;
   readonly path: string;
@@ -94,7 +96,8 @@ function runInPlace({ path, line, column, source, sourceMap }: Code, head: strin
 
 function compile(code: Code): () => Closure {
   const key = code.shape === 'method' ? '' : `${JSON.stringify(code.name === '__proto__' ? '' : code.name)}:`;
-  const head = `'use strict';return function(){return[()=>({${key}`;
+  const [declaration, assignment] = code.self === undefined ? ['', ''] : [`var ${code.self};`, `${code.self}=`];
+  const head = `'use strict';return function(){${declaration}return[()=>({${key}${assignment}`;
   const cases = code.names.map((name, i) => `case ${i}:${name}=$treadleValue;return;`).join('');
   const tail =
     `\n}),function ${BINDER}($treadleIndex,$treadleValue){switch($treadleIndex){${cases}}},()=>[${code.names}]];` +

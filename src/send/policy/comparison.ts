@@ -108,7 +108,12 @@ export class Comparison {
       const scope = scopeOf(variable, insides!);
       const held = scope && dataAt(scope.object, variable);
       if (!scope || (typeof held !== 'function' && !this.#isWanted(variable, held))) return;
-      this.#pending.push({ copy: value, own: held, part: Part.SomeMembers, where: { variable, own: held, key: undefined } });
+      this.#pending.push({
+        copy: value,
+        own: held,
+        part: Part.SomeMembers,
+        where: { variable, own: held, key: undefined },
+      });
     });
     for (const key of Object.keys(copy)) this.#compareField(copy, own, key, pair);
   }

@@ -13,7 +13,7 @@ import { isObject } from '../program/engine/loaded.js';
 import { exportOf, refreshExports } from '../program/modules/export-index.js';
 import { counterpartOf, giveNames, type Names, namesAt, namesOf, SMALL } from '../program/modules/exported-objects.js';
 import { importedFunctions, loadAhead } from '../program/modules/load.js';
-import { bind, knownAddress } from '../program/modules/references.js';
+import { bind, knownAddress, resolved } from '../program/modules/references.js';
 import { writeReference } from './by-name.js';
 import { Comparison, contentsOf, Part } from './comparison.js';
 import { Form, writeForm } from './forms.js';
@@ -83,7 +83,8 @@ function canChange(object: object): boolean {
 function mayLend(source: Source, naming: Naming, names: Names, own: object, parts: readonly object[]): boolean {
   const { variable } = source;
   if (naming === Naming.KeptCopy) {
-    if (variable !== undefined) return variable !== CONSTANT_VALUE || names.list[0].path.length > 1 || parts.length === 0;
+    if (variable !== undefined)
+      return variable !== CONSTANT_VALUE || names.list[0].path.length > 1 || parts.length === 0;
     // It is there to be changed, as in `Shared#update`, unless it is a mere marker.
     return parts.length === 0 && (names.list[0].path.length > 1 || Object.keys(own).length === 0);
   }
@@ -94,7 +95,13 @@ function mayLend(source: Source, naming: Naming, names: Names, own: object, part
 }
 
 /** Gives `own` in place of the copy, also to the later parts of the message that refer back to it. */
-function tryLend(source: Source, first: number, naming: Naming, names: Names, { owns }: Comparison): object | undefined {
+function tryLend(
+  source: Source,
+  first: number,
+  naming: Naming,
+  names: Names,
+  { owns }: Comparison,
+): object | undefined {
   const [own] = owns.values();
   const parts = [...owns.values()].filter(canChange);
   if (!own || !mayLend(source, naming, names, own, parts)) return undefined;
@@ -119,7 +126,9 @@ function withoutCounterpart(source: Source, first: number, naming: Naming, names
 }
 
 function compareSharing(copy: unknown, own: unknown, names: Names, shared: string): void {
-  const uses = ownUses(importedFunctions);
+  // It is meant to see the sender's changes, so only those that imported code may have made count.
+  const others = [...importedFunctions].filter((address) => resolved.get(address) !== own);
+  const uses = ownUses(others).filter(({ mayChange }) => mayChange);
   const isWanted = (variable: string, held: unknown): boolean => uses.some((use) => isUseOf(use, variable, held));
   if (uses.length === 0) return;
   const { differences } = new Comparison({ copy, own, variable: names.label, part: Part.Whole }, isWanted);

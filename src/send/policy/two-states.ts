@@ -54,7 +54,9 @@ export function ownUses(references: Iterable<number>): OwnUse[] {
 
 /** An object is known by itself, and any other value by its variable's name. */
 export function isUseOf(use: OwnUse, variable: string, own: unknown): boolean {
-  return isObject(own) && isObject(use.value) ? use.value === own || use.variable === variable : use.variable === variable;
+  return isObject(own) && isObject(use.value)
+    ? use.value === own || use.variable === variable
+    : use.variable === variable;
 }
 
 function meets(use: OwnUse, { variable, own, key }: Difference): boolean {

@@ -27,6 +27,8 @@ export const HELPERS = {
   namesFunction: /^__name$/,
   /** Its second argument has a getter for each export. */
   listsExports: /^__export$/,
+  /** It applies the decorators in its first argument to the class or the prototype in its second. */
+  decorates: /^(__decorate(Class)?|_ts_decorate)\d*$/,
   importMeta: /^__vite_ssr_import_meta__$/,
   dynamicImport: /^__vite_ssr_dynamic_import__$/,
   /** An imported module, which is a Proxy if it is a mock or a CommonJS package. */

@@ -1,4 +1,5 @@
 /** All that the checks use of the rest of the library. Their bundle gets it from the copy that loads them. */
+export { upcalls } from '../../core/base/upcalls.js';
 export { boot } from '../../core/memory/memory.js';
 export { isWanted, warn } from '../../core/process/warnings.js';
 export { isLibraryCode, isShared } from '../closure/captures.js';
@@ -15,6 +16,7 @@ export { hasInspector } from '../program/engine/session.js';
 export { isNative, sourceOf } from '../common/source.js';
 export { findBuiltin, findInPackages } from '../program/modules/export-index.js';
 export { isOwn, knownAddress, type Reference, referenceAt } from '../program/modules/references.js';
+export { loaderAt } from '../program/modules/site.js';
 export {
   type Access,
   accessOf,
@@ -31,6 +33,6 @@ export { type FunctionTree, treeOf } from '../program/text/function-tree.js';
 export { type Condition, isLoop, type Loop, loopAt, split } from '../program/text/loops.js';
 export { type Link } from '../program/text/outline.js';
 export { type Binding, linkOf, partsOf, partsOfBinding, type ProgramFile } from '../program/text/program-file.js';
-export { skim, specifiersIn } from '../program/text/skim.js';
+export { bareImportsIn, skim, specifiersIn } from '../program/text/skim.js';
 export { ancestorsOf, contains, isFunction, nodesIn, returnedBy, type Tree, walk } from '../program/text/syntax.js';
-export { preloadFlags } from '../program/toolchains.js';
+export { HELPERS, preloadFlags } from '../program/toolchains.js';

@@ -116,7 +116,9 @@ function listModule(module: string): void {
 
 function isOfProgram(module: string): boolean {
   const path = pathOfUrl(module);
-  return path !== undefined && path !== program().entry && !isPackageFile(path) && !/treadle[\w-]*\.[cm]?js$/.test(path);
+  return (
+    path !== undefined && path !== program().entry && !isPackageFile(path) && !/treadle[\w-]*\.[cm]?js$/.test(path)
+  );
 }
 
 /** Catches up with the modules that have been loaded. It is quick if there are none. */
@@ -170,7 +172,6 @@ export function counterpartOf({ list }: Names): { value: unknown } | undefined {
   }
   return undefined;
 }
-
 
 /** Whether the object is this thread's own export, and no copy of one. */
 export function isExported(object: object): boolean {

@@ -116,6 +116,11 @@ export function siteValue(part: SitePart, path: string): object {
   return made.get(key)!;
 }
 
+/** The file's `require` or `import()`, as a function that can be sent. */
+export function loaderAt(path: string, { isRequired }: { isRequired: boolean }): Function {
+  return siteValue(isRequired ? SitePart.Require : SitePart.Import, path) as Function;
+}
+
 export function originOf(value: object): SiteValue | undefined {
   return origins.get(value);
 }

@@ -33,6 +33,8 @@ export interface FunctionText {
   readonly hiddenStatic: HiddenStatic | undefined;
   /** The name by which a function refers to itself, if it does. */
   readonly ownName: string | undefined;
+  /** It assigns to that name, so the text is left without it, and the thread declares it as a variable. */
+  readonly replacesItself: boolean;
 }
 
 /** The text that takes the place of each node. */
@@ -145,6 +147,8 @@ function analyse(source: string, tree: FunctionTree): FunctionText {
   if (uses.byName.has('eval')) for (const { reads } of uses.byName.values()) reads.isWhole = true;
 
   const nameScope = tree.scopes.scopes.find((scope) => scope.block === root && scope.functionExpressionScope);
+  const replacesItself = nameScope?.variables[0].references.some((reference) => reference.isWrite()) === true;
+  if (replacesItself) edits.set(nameScope.variables[0].identifiers[0] as Node, '');
   return {
     source: edited(source, edits, tree),
     shape: tree.method ? 'method' : isClass ? 'class' : 'function',
@@ -153,6 +157,7 @@ function analyse(source: string, tree: FunctionTree): FunctionText {
     isAccessor: returnedBy(root) !== undefined,
     hiddenStatic: isClass ? hiddenStaticOf(root, tree) : undefined,
     ownName: nameScope?.variables.find(({ references }) => references.length > 0)?.name,
+    replacesItself,
   };
 }
 

@@ -13,6 +13,8 @@ const OPERATOR = String.raw`(?:[-+*/%&|^]|\*\*|<<|>>>?|&&|\|\||\?\?)?=(?![=>])|\
 
 const SPECIFIER = /(?:\bfrom|\bimport|\b(?:require|import)\s*\()\s*['"]([^'"\n]+)['"]/g;
 
+const BARE_IMPORT = /(?:^|;)[ \t]*(?:import\s*['"]([^'"\n]+)['"]|require\(['"]([^'"\n]+)['"]\)(?=[ \t]*(?:;|\r?$)))/gm;
+
 const answers = new WeakMap<Script, Map<string, unknown>>();
 
 const escaped = (name: string): string => name.replaceAll('$', '\\$');
@@ -69,6 +71,15 @@ export function skimOutline(script: Script): Outline {
 /** All that follows a `from`, an `import` or a `require`, which may be too much. */
 export function specifiersIn(source: string): string[] {
   return [...new Set(Array.from(source.matchAll(SPECIFIER), ([, specifier]) => specifier))];
+}
+
+/** The statements that load a module and take nothing from it. A template or a block comment may seem to hold one. */
+export function bareImportsIn(source: string): { specifier: string; isRequired: boolean }[] {
+  const code = source.replace(/^\s*(\/\/.*|\/\*[^]*?\*\/)/gm, '');
+  return Array.from(code.matchAll(BARE_IMPORT), ([, imported, required]) => ({
+    specifier: imported ?? required,
+    isRequired: imported === undefined,
+  }));
 }
 
 /** False only if no variable of this name, in any scope, is given a value after its declaration. */

@@ -43,8 +43,9 @@ const changedInWorkers = new Map<string, Set<string>>();
 const setUpFiles = new Set<Script>();
 let hasUnseenSetUp = false;
 
-function keyOf({ owner, path }: Touch): string {
-  return typeof owner === 'string' ? `${owner} ${path.at(-1)}` : `${owner.file.script.path} ${owner.name}`;
+function keyOf({ owner, path, isThroughGetter }: Touch): string {
+  if (typeof owner === 'string') return `${owner} ${path.at(-1)}`;
+  return `${owner.file.script.path} ${owner.name}${isThroughGetter ? '()' : ''}`;
 }
 
 function noteChangeInWorkers(key: string, field: string): void {

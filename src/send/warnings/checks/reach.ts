@@ -14,6 +14,7 @@ import {
   walk,
 } from '../toolkit.js';
 import type { ProgramGraph, Target } from './program-graph.js';
+import { changeThroughGetter } from './singletons.js';
 
 export interface Touch extends Target {
   readonly file: ProgramFile;
@@ -22,6 +23,8 @@ export interface Touch extends Target {
   readonly code: Node;
   /** The call that led to that function. */
   readonly caller: Touch | undefined;
+  /** It changes the object that a function has handed out of the variable. */
+  readonly isThroughGetter?: true;
 }
 
 const CALLS_BACK =
@@ -60,7 +63,10 @@ abstract class Reach {
       if (!binding) return;
       const access = accessOf(node, file);
       const target = this.graph.targetOf(binding, access.path);
-      if (target) touches.push({ ...target, file, access, code, caller });
+      if (!target) return;
+      touches.push({ ...target, file, access, code, caller });
+      const change = changeThroughGetter(target, access, file, this.graph);
+      if (change) this.touches.push({ ...change, path: [], file, code, caller, isThroughGetter: true });
     });
     for (const touch of touches) this.touches.push(touch);
     for (const touch of touches) this.follow(touch);

@@ -2,8 +2,10 @@
 import { boot, isWanted, planFor, referenceAt, sourceOf } from '../toolkit.js';
 import type { SentCall } from '../load.js';
 import { type Call, Callee, isObject } from './callee.js';
+import { checkDecorators } from './decorators.js';
 import { checkWrites, MAY_WRITE } from './lost-write.js';
 import { checkModules } from './module-checks.js';
+import { repeatPlugIns } from './plug-ins.js';
 import { packageOf } from './program-graph.js';
 import { checkLoops, MAY_LOOP } from './stale-loop.js';
 
@@ -50,7 +52,10 @@ export function checkSent(
     if (fn === called) checkCalled(call);
     else if (!isSetUp && !checked.has(address)) checkFunction(fn, { isImported });
   }
-  const usesModules = references.length > 0 || byValue.some((fn) => /\b(import|require)\(/.test(sourceOf(fn)));
+  if (!boot && !isSetUp) for (const fn of byValue) checkDecorators(fn);
+  const loaders = byValue.map(sourceOf).filter((source) => /\b(import|require)\(/.test(source));
+  const usesModules = references.length > 0 || loaders.length > 0;
+  if (!boot && usesModules) repeatPlugIns(references, loaders);
   // Only the first thread has run the entry file.
   const needsModules = !boot && usesModules && (isWanted('TREADLE_SETUP') || isWanted('TREADLE_MODULE_STATE'));
   return needsModules && checkModules({ references, byValue, imported, isSetUp });
