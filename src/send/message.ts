@@ -20,7 +20,7 @@ import { Encoder } from './codec/encoder.js';
 import { policy } from './policy/policy.js';
 import { tryPostMoved, receiveMoved } from './ports/direct-ports.js';
 import { importAhead, needsImport } from './program/modules/load.js';
-import { isStackOverflow, Refusal } from './common/refusal.js';
+import { isStackOverflow, Refusal, RESULT } from './common/refusal.js';
 import { exchange } from './common/sendables.js';
 import { directPortOf, newTicket } from './ports/ticket.js';
 import { depositMoved, type Known, withdraw } from './ports/vault.js';
@@ -287,7 +287,7 @@ export function encodeNow(value: unknown, label: Root): number {
 export function encodeResult(value: unknown, reader?: number): number {
   const encoder = begin(Readers.One);
   if (reader === undefined) encoder.inlineBytes = roomForResult();
-  put(encoder, value, 'result');
+  put(encoder, value, RESULT);
   return sealOrDiscard(finish(encoder, Urgency.Awaited, reader), reader);
 }
 

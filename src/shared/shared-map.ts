@@ -4,7 +4,8 @@ import { callSync, checkFunction, wrongType } from '../core/base/checks.js';
 import type { DeepReadonly } from '../core/base/deep-readonly.js';
 import { fitsInBox } from '../core/memory/box.js';
 import { release } from '../core/memory/heap.js';
-import { partsOf, Shareable } from '../core/memory/shareable.js';
+import { partsOf, Shareable, trapNewProperties } from '../core/memory/shareable.js';
+import { warn } from '../core/process/warnings.js';
 import { consume, encode, open, Readers } from '../send/message.js';
 import { SHARED_MAP_VALUE } from '../send/codec/read-only.js';
 import { ON_DEPOSIT } from '../send/common/registry.js';
@@ -23,6 +24,11 @@ const MOST_SHOWN = 100;
 /** The seed of a map's hash. Loading `node:crypto` takes milliseconds, which a program with no map need not spend. */
 function randomSeed(): Int32Array {
   return process.getBuiltinModule('node:crypto').randomFillSync(new Int32Array(2));
+}
+
+function warnOfProperty(key: string): void {
+  const text = `map[${JSON.stringify(key)}] = … sets a property that no other thread sees. Write map.set(key, value), and read with map.get(key).`;
+  warn('TREADLE_LOST_WRITE', 'SharedMap', text);
 }
 
 function toStored(value: unknown): Stored {
@@ -52,6 +58,10 @@ function takeReadOnly(value: Stored): unknown {
  */
 export class SharedMap<K extends KeyBound = SharedMapKey, V = unknown> extends Shareable {
   readonly #store: MapStore;
+
+  static {
+    trapNewProperties(this, warnOfProperty);
+  }
 
   constructor(entries?: Iterable<readonly [K, V]> | null) {
     super(BODY + MAP_WORDS, [], (words) => {

@@ -4,7 +4,7 @@ import { checkOptional } from '../core/base/checks.js';
 import { markClass } from '../core/base/copies.js';
 import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
 import { keepers } from '../core/memory/pressure.js';
-import { countSharedObject } from '../core/memory/shareable.js';
+import { countSharedObject, trapNewProperties } from '../core/memory/shareable.js';
 import { uniqueNumber } from '../core/memory/thread-table.js';
 import { keepFor } from '../core/memory/ties.js';
 import { registerHandle } from '../send/common/registry.js';
@@ -66,12 +66,16 @@ class ThreadLocal<T> implements Local<T> {
     this.#share = share;
     this.#id = id;
     this.#init = init;
-    // Any other property would be lost on the way to another thread.
     Object.preventExtensions(this);
   }
 
   static {
     markClass(this);
+    trapNewProperties(this, (key) => {
+      throw new TypeError(
+        `A local() has only .value, so it cannot take .${key}. Make it with local(() => ({})), and write to its .value.${key}`,
+      );
+    });
     registerHandle<ThreadLocal<unknown>>({
       name: 'local',
       matches: (value): value is ThreadLocal<unknown> => #id in value,

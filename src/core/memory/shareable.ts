@@ -82,3 +82,16 @@ export function refuseGuesses(type: Function, remedy: string): void {
     valueOf: { value: refuse, writable: true },
   });
 }
+
+/**
+ * Calls `onAdd` before a property is added to an instance of exactly this class, which no other thread would see. Only
+ * a key that the class lacks gets as far as the trap, so its own members cost nothing more.
+ */
+export function trapNewProperties(type: Function, onAdd: (key: string) => void): void {
+  const base = Object.create(Object.getPrototypeOf(type.prototype) as object) as object;
+  const set = (target: object, key: string | symbol, value: unknown, receiver: object): boolean => {
+    if (typeof key === 'string' && Object.getPrototypeOf(receiver) === type.prototype) onAdd(key);
+    return Reflect.set(target, key, value, receiver);
+  };
+  Object.setPrototypeOf(type.prototype, new Proxy(base, { set }));
+}

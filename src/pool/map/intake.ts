@@ -3,7 +3,7 @@ import { setImmediate } from '../../core/base/deadline.js';
 import { fitsInBox } from '../../core/memory/box.js';
 import { release } from '../../core/memory/heap.js';
 import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';
-import { checkItem } from '../../send/warnings/hook.js';
+import { checkItem, itemCheckFor } from '../../send/warnings/hook.js';
 import { encodeNow } from '../../send/message.js';
 import { Feeder, type Scheduler, type Thrown } from '../input/feeder.js';
 import type { Reading } from '../input/items.js';
@@ -39,6 +39,7 @@ export class Intake implements Scheduler {
   readonly #map: IntakeOwner;
   /** The function, until it has been checked with the first item. */
   #unchecked: Function | undefined;
+  #checkEach: ((item: unknown) => void) | undefined;
   /** The batch: the first `#size` of each. An item whose message is 0 is the number beside it. */
   readonly #messages: number[] = [];
   readonly #numbers: number[] = [];
@@ -88,6 +89,7 @@ export class Intake implements Scheduler {
 
   add(item: unknown, index: number): void {
     if (this.#unchecked) this.#check(this.#unchecked, item);
+    this.#checkEach?.(item);
     const isNumber = fitsInBox(item);
     if (!isNumber) this.#map.readAhead.noteSizeOf(item);
     const message = isNumber ? 0 : encodeNow(item, ~index);
@@ -103,6 +105,7 @@ export class Intake implements Scheduler {
 
   #check(fn: Function, item: unknown): void {
     this.#unchecked = undefined;
+    this.#checkEach = itemCheckFor(fn);
     checkItem(fn, this.#map.plan.isSpread && Array.isArray(item) ? item : [item]);
   }
 

@@ -1,6 +1,7 @@
 /** A map's work on its pool: the state that its workers share, and the pages whose results have not all come out. */
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { nearest } from '../../core/memory/wide-count.js';
+import { checkMapped } from '../../send/warnings/hook.js';
 import { ChunkWatch, taskEvents, watchWorkers } from '../state/events.js';
 import { cancelFold, endFoldClock, startFoldClock } from '../state/fold.js';
 import { encodeMapCall, type MapCall } from '../state/map-call.js';
@@ -39,6 +40,7 @@ export class PageList {
     const { chunkSize, timeout, listsResults, isSpread = false } = plan;
     const isFold = plan.fold !== undefined;
     const hasLimit = timeout !== Infinity || plan.signal !== undefined;
+    if (!isSpread && call.create === undefined && call.loopSize === undefined) checkMapped(call.fn);
     const settings = { call: encodeMapCall(call), chunkSize, isSpread, isFold, hasLimit, listsResults };
     this.#pool = pool;
     this.#plan = plan;

@@ -4,6 +4,7 @@ import { allocate, cleared, Finalizer, setFinalizer } from '../../core/memory/he
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { mem } from '../../core/memory/memory.js';
 import { hasDied, me, mySlot } from '../../core/memory/thread-table.js';
+import { YIELDED } from '../../send/common/refusal.js';
 import { discard, encode } from '../../send/message.js';
 import { Channel, CHANNEL_WORDS } from '../../shared/channel.js';
 import { BODY } from '../../shared/container.js';
@@ -98,7 +99,7 @@ export class StreamBuffer {
 
   /** There must be room. Throws `ShutDownError` if the reader has left. */
   put(item: unknown): void {
-    const message = fitsInBox(item) ? 0 : encode(item, 'the yielded value');
+    const message = fitsInBox(item) ? 0 : encode(item, YIELDED);
     try {
       this.channel.tryPut(message, message === 0 ? (item as number) : 0, 0);
     } catch (error) {

@@ -265,7 +265,7 @@ export class Decoder extends Reader implements Source {
         if (problem !== '') Object.defineProperty(target, key, guardGap(key, className, problem));
       } else if (flags & FieldFlag.IsAccessor) {
         const get = this.value() as () => unknown;
-        const set = this.value() as () => void;
+        const set = flags & FieldFlag.IsOneFunction ? get : (this.value() as () => void);
         Object.defineProperty(target, key, { get, set, enumerable, configurable: true });
       } else {
         Object.defineProperty(target, key, { value: this.value(), enumerable, writable, configurable: true });

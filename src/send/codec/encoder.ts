@@ -319,7 +319,7 @@ export class Encoder extends Sink {
       for (const part of [source, flags, lastIndex]) this.value(part);
     }
     this.type(type);
-    this.word(typeof type === 'function' ? this.#examine(type, object) : 0);
+    this.word(this.examine(type, object));
     if (base === Base.Object && typeof type === 'function') this.shapes.classes.set(type.prototype as object, type);
     if (base === Base.Array) writeItems(this, object as unknown[]);
     if (base === Base.Map) writeEntries(this, object, Map);
@@ -327,10 +327,10 @@ export class Encoder extends Sink {
     this.fields(object, keysToSend(object, base), base === Base.Object && type ? Hidden.IsNeeded : Hidden.IsOptional);
   }
 
-  #examine(type: Function, instance: object): number {
-    if (this.shapes.examined.has(type)) return 0;
+  examine(type: object | null | undefined, instance: object): number {
+    if (typeof type !== 'function' || this.shapes.examined.has(type)) return 0;
     this.shapes.examined.add(type);
-    return this.#extension.examineClass(type, instance);
+    return this.#extension.examineClass(this, type, instance);
   }
 
   #view(view: ArrayBufferView, { base, type }: Kind): void {

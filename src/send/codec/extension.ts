@@ -19,7 +19,7 @@ export interface Extension {
   /** Writes what follows the key of a hidden field, without which the object must still arrive. */
   writeHiddenField(sink: Sink, object: object, key: PropertyKey, field: PropertyDescriptor): void;
   /** Looks at a message's first instance of a class. Gives the address of the names that its prototype must have, or 0. */
-  examineClass(type: Function, instance: object): number;
+  examineClass(sink: Sink, type: Function, instance: object): number;
   /** Writes a root value of which an exact copy was refused. */
   writeRefused(sink: Sink, value: unknown): void;
   /** @param small The number above the tag. */

@@ -17,7 +17,7 @@ const MOVED_BYTES = 2 ** 16;
 /** After this many objects, the rest are counted before they are written. */
 const CENSUS_AFTER = 2 ** 21;
 
-const LISTS = ['tickets', 'blocks', 'imports', 'moved', 'undefinedClasses', 'postponed'] as const;
+const LISTS = ['tickets', 'blocks', 'imports', 'moved', 'undefinedClasses', 'postponed', 'warnings'] as const;
 
 /** How far a message had got. */
 interface Mark extends Record<(typeof LISTS)[number], number> {
@@ -57,6 +57,8 @@ export abstract class Sink extends Writer {
   /** Classes that the receiver cannot define yet, and the writes that wait until it can. */
   readonly undefinedClasses: Function[] = [];
   readonly postponed: (() => void)[] = [];
+  /** What to warn of once a value has been written. A part that is taken back takes its warnings with it. */
+  readonly warnings: (() => void)[] = [];
   readonly shapes = new Shapes();
   readonly fieldStack = new FieldStack();
   readonly #free = new Numbers();
@@ -77,6 +79,8 @@ export abstract class Sink extends Writer {
   abstract field(field: PropertyDescriptor): void;
   /** Writes an object's class, or its prototype if it has no class. */
   abstract type(type: object | null | undefined): void;
+  /** Lets the extension look at an instance, if it is the first of its class, and gives what that gives. Otherwise 0. */
+  abstract examine(type: object | null | undefined, instance: object): number;
   protected abstract refused(value: unknown): void;
 
   /** Writes an exact copy of a value. If that is refused, it starts again, and the extension decides what to write. */
@@ -95,6 +99,7 @@ export abstract class Sink extends Writer {
     } finally {
       if (this.#root === value) this.#root = undefined;
     }
+    while (this.warnings.length > 0 && this.depth === 0) this.warnings.pop()!();
   }
 
   /** Leaves a value to V8's serializer, whose table of objects lies outside the heap. */
@@ -246,6 +251,7 @@ export abstract class Sink extends Writer {
       moved: this.moved.length,
       undefinedClasses: this.undefinedClasses.length,
       postponed: this.postponed.length,
+      warnings: this.warnings.length,
     };
   }
 
@@ -291,6 +297,7 @@ export abstract class Sink extends Writer {
     empty(this.moved);
     empty(this.undefinedClasses);
     empty(this.postponed);
+    empty(this.warnings);
   }
 }
 

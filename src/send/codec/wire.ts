@@ -49,6 +49,8 @@ export const enum FieldFlag {
   IsEnumerable = 2,
   /** A hidden field that could not be sent. The name of its class and the reason follow, or two empty strings. */
   IsLeftOut = 4,
+  /** An accessor whose getter is its setter too. */
+  IsOneFunction = 8,
 }
 
 export const enum Base {

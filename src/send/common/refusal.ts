@@ -41,7 +41,8 @@ export class Refusal {
 
   describe(root: string): string {
     const advice = this.author === 'program' ? adviceForBundles() : '';
-    return `${this.explain(root)}. ${this.remedy}${advice}`;
+    const remedy = root === RESULT || root === YIELDED ? forResult(this.remedy) : this.remedy;
+    return `${this.explain(root)}. ${remedy}${advice}`;
   }
 
   toError(root: string): SendError {
@@ -59,6 +60,12 @@ export class Refusal {
     const { remedy, author, isFinal } = error;
     return new Refusal(error.#problem, remedy, { path: step + error.#path, author, isFinal });
   }
+}
+
+/** A result has been made in the thread already, and can be neither captured nor imported. */
+function forResult(remedy: string): string {
+  const forSender = [EXPORT_IT, MAKE_IT_THERE, CAPTURE_IT].some((advice) => remedy.includes(advice));
+  return forSender ? RETURN_DATA : remedy.replace(OR_MAKE_IT_THERE, '');
 }
 
 /** What `attempt` gives, or undefined if it throws a refusal. */
@@ -88,3 +95,11 @@ export const CALL_THE_METHOD =
 export const SHARE_IT =
   'Use an AtomicInt, a Shared or an Event for state that threads share, local() for state per thread, or return the value';
 export const OR_SENDABLE = 'Or say how it crosses with sendable()';
+export const OR_MAKE_IT_THERE = ', or make it in the thread';
+export const CAPTURE_IT = 'Capture it in place of passing it';
+const RETURN_DATA =
+  'Return plain data in its place, such as a plain copy of what the caller needs. If it is an instance, you can say how it crosses with sendable()';
+
+/** What starts the path of a value that a thread, a task or a stream gives back. */
+export const RESULT = 'result';
+export const YIELDED = 'the yielded value';

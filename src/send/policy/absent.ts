@@ -30,20 +30,25 @@ export function writeAbsent(sink: Sink, absence: Absence): void {
 
 /** Writes what follows a field's key. */
 export function writeAbsentField(sink: Sink, absence: Absence, { enumerable }: PropertyDescriptor): void {
-  sink.word(FieldFlag.IsAccessor | (enumerable ? FieldFlag.IsEnumerable : 0));
+  const failsOnWrite = 'message' in absence;
+  const flags = (enumerable ? FieldFlag.IsEnumerable : 0) | (failsOnWrite ? FieldFlag.IsOneFunction : 0);
+  sink.word(FieldFlag.IsAccessor | flags);
   writeAbsent(sink, absence);
-  if ('message' in absence) writeAbsent(sink, absence);
-  else sink.value(undefined);
+  if (!failsOnWrite) sink.value(undefined);
 }
+
+function use(this: { absence: Absence }): unknown {
+  const { absence } = this;
+  if ('address' in absence) return load(absence.address);
+  throw 'thrown' in absence ? absence.thrown : new SendError(absence.message);
+}
+
+const traps = Object.fromEntries(TRAPS.map((trap) => [trap, use]));
 
 /** Makes what takes the place. It is a Proxy, so that it serves as a variable's value and as a field's accessors. */
 export function placeholderFor(absence: Absence): object {
-  const use = (): unknown => {
-    if ('address' in absence) return load(absence.address);
-    throw 'thrown' in absence ? absence.thrown : new SendError(absence.message);
-  };
   const target = 'isObject' in absence && absence.isObject ? {} : function () {};
-  const placeholder = new Proxy(target, Object.fromEntries(TRAPS.map((trap) => [trap, use])));
+  const placeholder = new Proxy(target, { __proto__: traps, absence } as ProxyHandler<object>);
   absences.set(placeholder, absence);
   return placeholder;
 }

@@ -7,6 +7,9 @@ import { findBuiltin } from '../program/modules/export-index.js';
 import { isPackageFile } from '../program/engine/packages.js';
 import { isOwn } from '../program/modules/references.js';
 
+type Author = 'program' | 'package' | 'platform';
+
+const authors = new WeakMap<object, Author>();
 const platformClasses = new WeakMap<Function, boolean>();
 const scripts = new WeakMap<object, Script | undefined>();
 
@@ -35,11 +38,19 @@ export function scriptOfClass(prototype: object): Script | undefined {
   return scripts.get(prototype);
 }
 
-export function authorOf(prototype: object): 'program' | 'package' | 'platform' {
+export function authorOf(prototype: object): Author {
+  if (!authors.has(prototype)) authors.set(prototype, findAuthor(prototype));
+  return authors.get(prototype)!;
+}
+
+function findAuthor(prototype: object): Author {
   const type = classOf(prototype);
   if (type && (isOwn(type) || isPlatformClass(type))) return 'platform';
   const path = scriptOfClass(prototype)?.path;
-  return path !== undefined && isPackageFile(path) ? 'package' : 'program';
+  // The library's inner classes get the same advice wherever it is installed.
+  return path !== undefined && isPackageFile(path) && path !== lookInside(authorOf).place?.script.path
+    ? 'package'
+    : 'program';
 }
 
 export function authorOfFunction(fn: Function): 'program' | 'package' | undefined {

@@ -20,7 +20,7 @@ import { nameOf, refuseInstance, refusePrivateMembers } from './remedies.js';
 /** The names of the classes of `Base`. */
 const BASES = ['Object', 'Array', 'Map', 'Set', 'Date', 'RegExp', 'URL'];
 
-const kinds = new WeakMap<object, Kind>();
+const kinds = new WeakMap<object, Kind | Refusal>();
 
 export function isError(value: object): value is Error {
   return types.isNativeError(value) || value instanceof Error;
@@ -111,13 +111,21 @@ function judge(value: object, prototype: object): Kind {
   return { family: isView ? 'view' : 'complex', base, type: typeUnless(found) };
 }
 
+function verdictOn(value: object, prototype: object): Kind | Refusal {
+  try {
+    if (!kinds.has(prototype)) kinds.set(prototype, judge(value, prototype));
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    kinds.set(prototype, error);
+  }
+  return kinds.get(prototype)!;
+}
+
 /** Judges once for each prototype. It throws a `Refusal` for an instance that cannot be copied. */
 export function kindOf(value: object, prototype: object): Kind {
-  const known = kinds.get(prototype);
-  if (known) return known;
-  const kind = judge(value, prototype);
-  kinds.set(prototype, kind);
-  return kind;
+  const verdict = kinds.get(prototype) ?? verdictOn(value, prototype);
+  if (verdict instanceof Refusal) throw verdict;
+  return verdict;
 }
 
 /** Whether the object is nothing but its class and its fields. */
@@ -126,6 +134,8 @@ export function isRecord(object: object, prototype: object): boolean {
     if (authorOf(prototype) !== 'program' || !emitterFields()) return false;
     return unlessRefused(() => checkClasses(prototype, (type) => type === EventEmitter)) !== undefined;
   }
-  const kind = unlessRefused(() => kindOf(object, prototype));
-  return kind?.family === 'complex' && kind.base === Base.Object && kind.type !== undefined;
+  const kind = verdictOn(object, prototype);
+  return (
+    !(kind instanceof Refusal) && kind.family === 'complex' && kind.base === Base.Object && kind.type !== undefined
+  );
 }

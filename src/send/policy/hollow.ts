@@ -16,9 +16,16 @@ import { choose, type Way } from './ways.js';
 /** How many of the functions that a class names are searched for the table that holds its state. */
 const MOST_HELPERS = 32;
 
+const STATE_OUTSIDE =
+  "An instance is sent without the state that a WeakMap or WeakSet of its class's module holds for it";
+
+interface Verdict {
+  readonly isHollow: boolean;
+  readonly isImported: boolean;
+}
+
 const memberLists = new WeakMap<object, { count: number; address: number }>();
-/** For each class that has been examined, whether a thread imports it. */
-const examined = new WeakMap<Function, boolean>();
+const verdicts = new WeakMap<Function, Verdict>();
 
 /** The address of the list of a prototype's names. A package may add some as it is used, which the receiver then lacks. */
 export function memberNamesOf(prototype: object): number {
@@ -84,26 +91,23 @@ function hasStateOutside(type: Function, instance: object): boolean {
   return false;
 }
 
-/** Whether a thread imports the class. One that travels by value takes along all that its methods use, or is refused. */
+/** Whether a thread may import the class. One of the program's that travels by value takes along all that its methods use, or is refused. */
 function isImported(type: Function): boolean {
-  return unlessRefused(() => planFor(type).how) === 'reference';
+  const plan = unlessRefused(() => planFor(type));
+  return plan?.how === 'reference' || plan?.isInner === true;
 }
 
-function checkState(type: Function, instance: object): void {
-  const classes = chainOf(type.prototype as object).map(classOf);
-  if (!classes.some((each) => isScripted(each) && isImported(each) && hasStateOutside(each, instance))) return;
-  warnOfHollow(
-    type.name,
-    "An instance is sent without the state that a WeakMap or WeakSet of its class's module holds for it",
-  );
+function judge(type: Function, instance: object): Verdict {
+  const classes = hasInspector() ? chainOf(type.prototype as object).map(classOf) : [];
+  const isHollow = classes.some((each) => isScripted(each) && isImported(each) && hasStateOutside(each, instance));
+  return { isHollow, isImported: isImported(type) };
 }
 
-export function examineClass(type: Function, instance: object): number {
-  if (!examined.has(type)) {
-    if (hasInspector()) checkState(type, instance);
-    examined.set(type, isImported(type));
-  }
-  return examined.get(type) ? memberNamesOf(type.prototype as object) : 0;
+export function examineClass(sink: Sink, type: Function, instance: object): number {
+  const verdict = verdicts.get(type) ?? judge(type, instance);
+  verdicts.set(type, verdict);
+  if (verdict.isHollow) sink.warnings.push(() => warnOfHollow(type.name, STATE_OUTSIDE));
+  return verdict.isImported ? memberNamesOf(type.prototype as object) : 0;
 }
 
 /** What a plain object hides is a note on it, and may be lost. What an instance hides is its state, whose loss is warned of. */

@@ -138,6 +138,7 @@ export function byFields(object: object, prototype: object, mayLeave: boolean): 
     for (const link of chainOf(type)) guideOf(sink).notes.forgivenClasses.add(link);
     writeForm(sink, Form.Partial);
     sink.type(type);
+    sink.examine(type, object);
     guideOf(sink).follow(() => writeFields(sink, object, prototype, mayLeave), Mode.InInstance);
   };
 }

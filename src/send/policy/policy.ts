@@ -43,9 +43,12 @@ const ERROR: Kind = { family: 'error', base: 0 };
 /** Writes the message itself. Only where there is more than one way does it ask the survey. */
 class SecondPass extends Guide {
   #survey: Survey | undefined;
+  /** How many choices are being written, one inside the other. */
+  #openChoices = 0;
 
   write(value: object): void {
     const { sink, mode } = this;
+    const { isCaptured } = sink;
     const number = this.#numberOf(value, sink.isCaptured);
     if (number !== undefined) return sink.tag(Tag.Again, number);
     if (mode === Mode.Exact) return sink.direct(value);
@@ -54,7 +57,7 @@ class SecondPass extends Guide {
       if (ways.length === 1) this.follow(ways[0], modeInside(mode));
       else this.#take(this.#surveyed().choiceFor(value, mode, sink.isCaptured));
     } catch (error) {
-      throw error instanceof Refusal ? fitRemedy(error, value, { isRoot: sink.depth === 1 }) : error;
+      throw error instanceof Refusal ? fitRemedy(error, value, { isRoot: sink.depth === 1, isCaptured }) : error;
     }
   }
 
@@ -68,6 +71,15 @@ class SecondPass extends Guide {
    */
   #take(choice: Choice): void {
     const survey = this.#surveyed();
+    this.#openChoices++;
+    try {
+      this.#writeSettled(choice, survey);
+    } finally {
+      if (--this.#openChoices === 0) survey.tidy();
+    }
+  }
+
+  #writeSettled(choice: Choice, survey: Survey): void {
     for (;;) {
       survey.settle(choice);
       if (choice.failure) throw choice.failure;

@@ -2,8 +2,9 @@
 import { types } from 'node:util';
 import { chainOf, classOf } from '../codec/kinds.js';
 import { ownValue } from '../common/frozen.js';
-import { EXPORT_IT, MAKE_IT_THERE, Refusal } from '../common/refusal.js';
+import { CAPTURE_IT, EXPORT_IT, MAKE_IT_THERE, OR_MAKE_IT_THERE, OR_SENDABLE, Refusal } from '../common/refusal.js';
 import { hasInspector } from '../program/engine/inspector.js';
+import { exportOf } from '../program/modules/export-index.js';
 import { sortOf } from '../program/modules/references.js';
 import { authorOf, authorOfFunction } from './authors.js';
 
@@ -24,8 +25,8 @@ const REMEDIES: Record<string, string> = {
   IncomingMessage: USE_MEMBERS,
   ServerResponse: 'Return the result from the thread, and respond with it here',
   EventEmitter: 'Return a result or put it on a Queue, and emit the event in this thread',
-  WeakMap: 'Use a Map, or make it in the thread',
-  WeakSet: 'Use a Set, or make it in the thread',
+  WeakMap: `Use a Map${OR_MAKE_IT_THERE}`,
+  WeakSet: `Use a Set${OR_MAKE_IT_THERE}`,
 };
 
 /** What the instances with this prototype are called, if it says. */
@@ -45,10 +46,9 @@ export function refuseInstance(prototype: object, link: object): Refusal {
   const name = names[0] === 'Object' ? base : (names[0] ?? base);
   const isExtended = classOf(link) !== undefined && name !== base;
   const author = authorOf(prototype);
-  const general = author === 'platform' ? MAKE_IT_THERE : `${EXPORT_IT}. Or say how it crosses with sendable()`;
+  const general = author === 'platform' ? MAKE_IT_THERE : `${EXPORT_IT}. ${OR_SENDABLE}`;
   const known = REMEDIES[name] ?? REMEDIES[base] ?? (isIterable ? SEND_ITEMS : undefined);
-  const ofEmitter =
-    author === 'program' ? 'Capture it in place of passing it, or say how it crosses with sendable()' : general;
+  const ofEmitter = author === 'program' ? `${CAPTURE_IT}, or say how it crosses with sendable()` : general;
   const problem = `it is an instance of ${name}${isExtended ? `, which extends ${base}` : ''}, which cannot be copied`;
   const remedy = isExtended && base === 'EventEmitter' ? ofEmitter : (known ?? general);
   // The advice is for the handler, whichever framework has extended or wrapped the request.
@@ -80,13 +80,25 @@ function wrapsRequest(value: object): boolean {
   return ['raw', 'req'].some((key) => /^(IncomingMessage|Http2ServerRequest)$/.test(sortOf(ownValue(value, key))));
 }
 
-/** Fits a refusal that is on its way out of `value`, since advice to change a package's code is of no use to its user. */
-export function fitRemedy(refusal: Refusal, value: object, { isRoot = false } = {}): Refusal {
+const PASSED_EXPORT = `It is an export. ${CAPTURE_IT}, and the thread imports its own`;
+const UNIMPORTED_EXPORT =
+  "It is an export, but the thread's own would not share its locks, shared objects or listeners. Keep those in an export of their own";
+
+/** Fits a refusal that is on its way out of `value` to who wrote that, and to whether a module exports it. */
+export function fitRemedy(given: Refusal, value: object, { isRoot = false, isCaptured = false } = {}): Refusal {
+  const refusal = fitToAuthor(given, value, isRoot);
+  if (typeof value === 'function' || !refusal.remedy.includes(EXPORT_IT) || !exportOf(value)) return refusal;
+  return refusal.advising(isCaptured ? UNIMPORTED_EXPORT : PASSED_EXPORT);
+}
+
+/** Advice to change a package's code is of no use to its user. */
+function fitToAuthor(refusal: Refusal, value: object, isRoot: boolean): Refusal {
   if (refusal.author !== undefined || refusal.isFinal) return refusal;
   const author = authorOfValue(value);
   if (author !== 'package' || refusal.remedy.includes(EXPORT_IT)) return refusal.advising(refusal.remedy, author);
   if (wrapsRequest(value)) return refusal.advising(USE_MEMBERS, author);
   // A package that sends its own function may well be the reader's.
   const own = isRoot && typeof value === 'function' ? `. If you wrote it: ${refusal.remedy}` : '';
-  return refusal.advising(`A package made it. ${EXPORT_IT}${own}`, author);
+  const hooks = typeof value === 'function' ? '' : `. ${OR_SENDABLE}`;
+  return refusal.advising(`A package made it. ${EXPORT_IT}${hooks}${own}`, author);
 }

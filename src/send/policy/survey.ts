@@ -51,7 +51,12 @@ interface Need {
 
 type FindChoice = (value: object, mode: Mode, isCaptured: boolean) => Choice;
 
+/** Findings that took no more words and parts than this are cheaper to make again than to keep. */
+const LITTLE_WORK = 512;
+
 class Rehearsal extends Guide {
+  /** Counts the words and parts of all runs. */
+  work = 0;
   readonly #findChoice: FindChoice;
   #parts: Choice[] = [];
   #failing: Need | undefined;
@@ -90,6 +95,7 @@ class Rehearsal extends Guide {
       if (error instanceof Refusal) return error;
       throw error;
     } finally {
+      this.work += 1 + this.sink.length + this.#parts.length;
       this.sink.abandon();
     }
   }
@@ -98,6 +104,8 @@ class Rehearsal extends Guide {
 export class Survey {
   /** For each mode, those of passed values and then those of captured ones. */
   readonly #choices: Map<object, Choice>[] = [];
+  /** The choices that have been added since `tidy`, unless they took too much work to forget. */
+  readonly #recent: Choice[] = [];
   readonly #pending: Need[] = [];
   readonly #rehearsal: Rehearsal;
   readonly #isWritten: (value: object, isCaptured: boolean) => boolean;
@@ -109,11 +117,27 @@ export class Survey {
   }
 
   choiceFor(value: object, mode: Mode, isCaptured: boolean): Choice {
-    const table = 2 * mode + Number(isCaptured);
-    this.#choices[table] ??= new Map();
-    const choice = this.#choices[table].get(value) ?? new Choice(value, [], mode, isCaptured);
-    this.#choices[table].set(value, choice);
+    const table = this.#tableOf(mode, isCaptured);
+    const known = table.get(value);
+    if (known) return known;
+    const choice = new Choice(value, [], mode, isCaptured);
+    table.set(value, choice);
+    if (this.#rehearsal.work <= LITTLE_WORK) this.#recent.push(choice);
     return choice;
+  }
+
+  #tableOf(mode: Mode, isCaptured: boolean): Map<object, Choice> {
+    const index = 2 * mode + Number(isCaptured);
+    this.#choices[index] ??= new Map();
+    return this.#choices[index];
+  }
+
+  /** Forgets the latest findings if they were cheap, so that a long list of instances takes little memory. Call it between choices. */
+  tidy(): void {
+    const recent = this.#recent.splice(0);
+    if (this.#rehearsal.work <= LITTLE_WORK)
+      for (const { value, mode, isCaptured } of recent) this.#tableOf(mode, isCaptured).delete(value!);
+    this.#rehearsal.work = 0;
   }
 
   /** Moves the choice on to the first of its ways that works, or gives it its failure. */
@@ -156,8 +180,8 @@ export class Survey {
     choice.firstRefusal ??= refusal;
     choice.index = refusal.isFinal ? choice.ways.length : choice.index + 1;
     if (choice.index < choice.ways.length) return this.#takeWay(choice);
-    const { value, mode } = choice;
-    choice.failure = value === undefined || mode === Mode.Exact ? refusal : fitRemedy(refusal, value);
+    const { value, mode, isCaptured } = choice;
+    choice.failure = value === undefined || mode === Mode.Exact ? refusal : fitRemedy(refusal, value, { isCaptured });
     for (const need of choice.neededBy) this.#pending.push(need);
   }
 }

@@ -9,7 +9,7 @@ import { hasInspector } from '../program/engine/inspector.js';
 import { stackFrames } from '../program/engine/place.js';
 import { sourceOf } from '../common/source.js';
 import { checkStorages, findStorages } from './contexts.js';
-import { checks } from './load.js';
+import { checks, type Comparison } from './load.js';
 
 export { endTiming, startTiming, timed } from './slow.js';
 
@@ -18,6 +18,7 @@ const MOST_KNOWN = 2 ** 16;
 /** How often a call is checked, and how often its place is looked up, while set-up further down has yet to run. */
 const MOST_TRIES = 8;
 const MOST_LOOKS = 1000;
+const MAY_COMPARE = /[!=]=|\bcase\b|\.(includes|indexOf|lastIndexOf|has|get)\(/;
 
 export const enum Purpose {
   Call,
@@ -31,6 +32,11 @@ const checked = new Set<number>();
 const early = new Map<number, { place: string; tries: number; looks: number }>();
 /** The texts of the functions that have been checked with a map's item. */
 const checkedWithItem = new BoundedMap<string, true>(2 ** 20);
+/** The code that has been seen to compare a captured object by identity. Each call that holds it is checked. */
+const comparing = new Set<number>();
+/** For each function, its own comparisons. And for one whose arguments travel apart, those of all that went with it. */
+const ownComparisons = new WeakMap<Function, Comparison[]>();
+const calleeComparisons = new WeakMap<Function, Comparison[]>();
 const addresses = new Int32Array(MOST_PER_CALL);
 const functions = new Array<Function | undefined>(MOST_PER_CALL).fill(undefined);
 /** -1 when no call is being written. */
@@ -76,6 +82,50 @@ function throwIfStrict(error: unknown): void {
   if (error instanceof ThreadError && error.code.startsWith('TREADLE_')) throw error;
 }
 
+function comparisonsOf(fn: Function | undefined, address: number): Comparison[] {
+  if (!fn || !(comparing.has(address) || (hasNew && !checked.has(address)))) return [];
+  if (!ownComparisons.has(fn)) {
+    const mayCompare = MAY_COMPARE.test(sourceOf(fn)) && planFor(fn).how === 'value' && hasInspector();
+    ownComparisons.set(fn, mayCompare ? checks().comparisonsIn(fn) : []);
+  }
+  if (ownComparisons.get(fn)!.length > 0) comparing.add(address);
+  return ownComparisons.get(fn)!;
+}
+
+function checkComparisons(fn: Function, args: readonly unknown[]): void {
+  if (!hasNew && !addresses.subarray(0, count).some((address) => comparing.has(address))) return;
+  try {
+    const comparisons = functions.slice(0, count).flatMap((each, i) => comparisonsOf(each, addresses[i]));
+    if (comparisons.length === 0) return;
+    if (purpose === Purpose.Callee) calleeComparisons.set(fn, comparisons);
+    else checks().checkPassed(comparisons, args);
+  } catch (error) {
+    throwIfStrict(error);
+  }
+}
+
+/** The check that each of a map's items needs, if any. Call it once the map's function has been sent. */
+export function itemCheckFor(fn: Function): ((item: unknown) => void) | undefined {
+  const comparisons = calleeComparisons.get(fn);
+  if (!comparisons) return undefined;
+  return (item) => {
+    try {
+      checks().checkPassed(comparisons, [item]);
+    } catch (error) {
+      throwIfStrict(error);
+    }
+  };
+}
+
+/** Checks a function that a map calls with one argument. */
+export function checkMapped(fn: Function): void {
+  try {
+    if (fn.length >= 2 && hasInspector()) checks().checkIndex(fn);
+  } catch (error) {
+    throwIfStrict(error);
+  }
+}
+
 /** Checks a map's function with the arguments that its first item makes. */
 export function checkItem(fn: Function, args: readonly unknown[]): void {
   if (!args.some((arg) => typeof arg === 'object' && arg !== null) || !hasInspector()) return;
@@ -115,6 +165,7 @@ function checkAgainLater(root: number, run: () => boolean): boolean {
 
 /** Ends a call, and returns whether it held new code. Under `TREADLE_STRICT`, it throws for each send that deserves a warning. */
 export function checkCall(fn: Function, args: readonly unknown[]): boolean {
+  if (count > 0 && (hasNew || comparing.size > 0)) checkComparisons(fn, args);
   const isNew = hasNew && count > 0;
   const root = keyOfCalled(addresses[0]);
   if (isNew) checkNewCall(fn, args);

@@ -17,7 +17,20 @@ export interface ReadStorage {
   readonly place: string;
 }
 
+/** A place where a function compares objects of the captured variable `name` by identity. */
+export interface Comparison {
+  readonly fn: Function;
+  readonly name: string;
+  readonly objects: ReadonlySet<object>;
+  readonly place: string;
+}
+
 export interface Checks {
+  /** Checks a function with two parameters or more that a map calls with one argument. */
+  checkIndex(fn: Function): void;
+  comparisonsIn(fn: Function): Comparison[];
+  /** Checks whether the arguments hold an object that is compared. */
+  checkPassed(comparisons: readonly Comparison[], args: readonly unknown[]): void;
   /**
    * Checks the code of a call that has been written. Returns whether to check again at a later send.
    * @param sent The code that the message holds, by its address.
