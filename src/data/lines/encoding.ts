@@ -1,4 +1,5 @@
 /** Which encoding a file's text has, and its decoder. */
+import { isAscii } from 'node:buffer';
 import { wrongType } from '../../core/base/checks.js';
 
 export interface Decoder {
@@ -52,8 +53,26 @@ export function detectEncoding(head: Buffer, named: string, path: string): { enc
   return { encoding: mark?.encoding ?? named, markBytes: mark?.bytes.length ?? 0 };
 }
 
+function nodeDecoder(encoding: BufferEncoding): Decoder {
+  return new (process.getBuiltinModule('node:string_decoder').StringDecoder)(encoding);
+}
+
+/** Text needs no decoder for as long as it is ASCII. */
+function utf8Decoder(): Decoder {
+  let decoder: Decoder | undefined;
+  return {
+    write(bytes) {
+      if (decoder === undefined && isAscii(bytes)) return bytes.toString('latin1');
+      decoder ??= nodeDecoder('utf-8');
+      return decoder.write(bytes);
+    },
+    end: () => decoder?.end() ?? '',
+  };
+}
+
 export function decoderFor(encoding: string): Decoder {
-  if (Buffer.isEncoding(encoding)) return new (process.getBuiltinModule('node:string_decoder').StringDecoder)(encoding);
+  if (encoding === 'utf-8') return utf8Decoder();
+  if (Buffer.isEncoding(encoding)) return nodeDecoder(encoding);
   const decoder = new TextDecoder(encoding, { ignoreBOM: true });
   return { write: (bytes) => decoder.decode(bytes, { stream: true }), end: () => decoder.decode() };
 }

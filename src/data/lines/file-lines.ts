@@ -8,7 +8,7 @@ import { turnAfterSlowStep } from '../../core/wait/loop.js';
 import { registerHandle } from '../../send/common/registry.js';
 import { SPLIT, type Split, type Splittable } from '../splitting.js';
 import { checkEncoding } from './encoding.js';
-import { type FixedFile, fixFile, readFrom } from './fixed-file.js';
+import { BLOCK_BYTES, type FixedFile, fixFile, readFrom } from './fixed-file.js';
 import { LinePositions } from './line-positions.js';
 import { nameLine } from './line-splitter.js';
 import { type LineSettings, LineStream } from './line-stream.js';
@@ -20,8 +20,6 @@ export interface FileLinesOptions {
   /** For a file with no byte order mark, such as `'latin1'` or `'shift_jis'`. Default: UTF-8. */
   encoding?: string | undefined;
 }
-
-const BLOCK_BYTES = 2 ** 16;
 
 // Each of these three ends with an empty block.
 

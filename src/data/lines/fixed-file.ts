@@ -8,6 +8,9 @@ import { ThreadError } from '../../core/base/errors.js';
 /** So many bytes from each end tell a file that has grown from one that was written again. */
 const SAMPLE_BYTES = 256;
 
+/** The text of a larger block would be too large for V8's young heap, and each would need new pages from the system. */
+export const BLOCK_BYTES: number = 2 ** 16;
+
 export interface FixedFile {
   readonly path: string;
   readonly size: number;
@@ -16,12 +19,12 @@ export interface FixedFile {
   readonly sample: string;
 }
 
-/** Reads `length` bytes from a position. */
-export type ReadAt = (position: number, length: number) => Buffer;
+/** Reads `length` bytes from a position, into the start of `room` if that is given. */
+export type ReadAt = (position: number, length: number, room?: Buffer) => Buffer;
 
 /** Gives fewer bytes only at the file's end. */
-function readFully(descriptor: number, position: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
+function readFully(descriptor: number, position: number, length: number, room?: Buffer): Buffer {
+  const bytes = room?.subarray(0, length) ?? Buffer.allocUnsafe(length);
   let filled = 0;
   while (filled < length) {
     const count = fs.readSync(descriptor, bytes, filled, length - filled, position + filled);
@@ -78,8 +81,8 @@ function checkUnchanged(file: FixedFile, descriptor: number): void {
 export function readFrom<T>(file: FixedFile, use: (read: ReadAt) => T): T {
   try {
     return withDescriptor(file.path, (descriptor) => {
-      const result = use((position, length) => {
-        const bytes = readFully(descriptor, position, length);
+      const result = use((position, length, room) => {
+        const bytes = readFully(descriptor, position, length, room);
         if (bytes.length < length) throw changedError(file, 'shrank');
         return bytes;
       });

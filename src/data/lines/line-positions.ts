@@ -3,7 +3,7 @@ import { checkCancelled } from '../../core/wait/stop.js';
 import { registerHandle } from '../../send/common/registry.js';
 import type { Part, Positions } from '../splitting.js';
 import { detectEncoding, MARK_BYTES, unitOf } from './encoding.js';
-import { type FixedFile, type ReadAt, readFrom } from './fixed-file.js';
+import { BLOCK_BYTES, type FixedFile, type ReadAt, readFrom } from './fixed-file.js';
 import { isGzip } from './line-stream.js';
 import { LineSplitter, LONGEST_LINE, nameLine } from './line-splitter.js';
 
@@ -137,13 +137,17 @@ export class LinePositions implements Positions {
   }
 }
 
+/** Every block that this thread decodes is read into it. */
+let room: Buffer | undefined;
+
 /** The lines between two beginnings of lines, as far as the first that is too long. */
 function splitLines(read: ReadAt, encoding: string, begin: number, end: number) {
   const splitter = new LineSplitter(encoding);
   let lines: string[] = [];
+  room ??= Buffer.allocUnsafe(BLOCK_BYTES);
   try {
-    for (let at = begin; at < end; at += LARGEST_BLOCK)
-      lines = lines.concat(splitter.write(read(at, Math.min(LARGEST_BLOCK, end - at))));
+    for (let at = begin; at < end; at += BLOCK_BYTES)
+      lines = lines.concat(splitter.write(read(at, Math.min(BLOCK_BYTES, end - at), room)));
     lines.push(...splitter.end());
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;

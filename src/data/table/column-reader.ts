@@ -14,6 +14,8 @@ export interface ColumnReader {
 }
 
 const DICTIONARIES = -1;
+/** The values of the kinds up to `Kind.True`, which store nothing more. */
+const CONSTANTS = [undefined, undefined, null, false, true];
 
 function textReader(column: StoredColumn): (index: number) => string {
   const ends = column.section(Section.StringEnds, Uint32Array);
@@ -23,16 +25,21 @@ function textReader(column: StoredColumn): (index: number) => string {
   return (index) => text.toString(encoding, index === 0 ? 0 : ends[index - 1], ends[index]);
 }
 
-function dictionaryReader(column: StoredColumn): (code: number) => string {
+interface Dictionary {
+  /** The strings that this thread has decoded and kept, by their codes. */
+  readonly known: readonly (string | undefined)[];
+  readonly decode: (code: number) => string;
+}
+
+function openDictionary(column: StoredColumn): Dictionary {
   const decode = textReader(column);
-  if (column.section(Section.Kinds, Uint8Array)[0] !== Kind.True) return decode;
-  const strings = new Array<string | undefined>(column.section(Section.StringEnds, Uint32Array).length).fill(undefined);
-  return (code) => {
-    const known = strings[code];
-    if (known !== undefined) return known;
-    strings[code] = decode(code);
-    return strings[code];
+  if (column.section(Section.Kinds, Uint8Array)[0] !== Kind.True) return { known: [], decode };
+  const known = new Array<string | undefined>(column.section(Section.StringEnds, Uint32Array).length).fill(undefined);
+  const decodeAndKeep = (code: number): string => {
+    known[code] = decode(code);
+    return known[code];
   };
+  return { known, decode: decodeAndKeep };
 }
 
 function numberReader(column: StoredColumn): (row: number) => number {
@@ -52,7 +59,7 @@ function encodedReader(column: StoredColumn): ReadValue {
 export class ColumnReaders {
   static readonly #byBuffer = new WeakMap<SharedArrayBuffer, ColumnReaders>();
   readonly buffer: SharedArrayBuffer;
-  readonly #dictionaries: ((code: number) => string)[] = [];
+  readonly #dictionaries: Dictionary[] = [];
   /** By column, and then by group. */
   readonly #readers: ColumnReader[][] = [];
 
@@ -81,7 +88,9 @@ export class ColumnReaders {
     for (let kind = Kind.Missing; kind <= Kind.Encoded; kind++)
       if (kinds.includes(kind)) byKind[kind] = this.#readerOf(kind, column, index);
     const has = byKind[Kind.Missing] ? (row: number) => kinds[row] !== Kind.Missing : undefined;
-    return { read: (row) => byKind[kinds[row]](row), has, isAbsent: false };
+    const isConstantsOnly = byKind.length <= CONSTANTS.length;
+    const read: ReadValue = isConstantsOnly ? (row) => CONSTANTS[kinds[row]] : (row) => byKind[kinds[row]](row);
+    return { read, has, isAbsent: false };
   }
 
   #readerOf(kind: Kind, column: StoredColumn, index: number): ReadValue {
@@ -96,21 +105,16 @@ export class ColumnReaders {
         return this.#stringReader(column, index);
       case Kind.Encoded:
         return encodedReader(column);
-      case Kind.Null:
-        return () => null;
-      case Kind.False:
-      case Kind.True:
-        return () => kind === Kind.True;
       default:
-        return () => undefined;
+        return () => CONSTANTS[kind];
     }
   }
 
   #stringReader(column: StoredColumn, index: number): ReadValue {
     const codes = column.section(Section.Codes, Uint16Array);
     if (codes.length === 0) return textReader(column);
-    this.#dictionaries[index] ??= dictionaryReader(new StoredColumn(this.buffer, DICTIONARIES, index));
-    const lookUp = this.#dictionaries[index];
-    return (row) => lookUp(codes[row]);
+    this.#dictionaries[index] ??= openDictionary(new StoredColumn(this.buffer, DICTIONARIES, index));
+    const { known, decode } = this.#dictionaries[index];
+    return (row) => known[codes[row]] ?? decode(codes[row]);
   }
 }

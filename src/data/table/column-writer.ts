@@ -2,11 +2,14 @@
 import { types } from 'node:util';
 import { encodeToWords } from '../../send/message.js';
 import { stepTo } from '../../send/common/refusal.js';
-import { Kind, Section, type Sections } from './layout.js';
+import { GROUP_ROWS, Kind, Section, type Sections } from './layout.js';
 
 /** A code has 16 bits. Longer strings seldom repeat, and each thread would keep its own copy of them. */
 const MOST_CODES = 2 ** 16;
 const LONGEST_CODED = 256;
+
+const MOST_JOINED = 2 ** 24;
+const FIRST_CAPACITY = 16;
 
 const WIDE_CHARACTER = /[^\0-\xff]/;
 
@@ -28,18 +31,25 @@ function endsOf(parts: readonly ({ length: number } | undefined)[], count: numbe
 }
 
 function textSections(strings: readonly string[], count: number): Sections {
-  const isWide = strings.some((string) => WIDE_CHARACTER.test(string));
+  const characters = strings.reduce((sum, string) => sum + string.length, 0);
+  // One search and one write cost far less than one of each for every string.
+  const runs = characters <= MOST_JOINED ? [strings.join('')] : strings;
+  const isWide = runs.some((run) => WIDE_CHARACTER.test(run));
   const ends = endsOf(strings, count, isWide ? 2 : 1);
   const text = Buffer.allocUnsafe(ends[count - 1] ?? 0);
-  strings.forEach((string, row) => text.write(string, row === 0 ? 0 : ends[row - 1], isWide ? 'utf16le' : 'latin1'));
+  runs.reduce((at, run) => at + text.write(run, at, isWide ? 'utf16le' : 'latin1'), 0);
   return { [Section.StringEnds]: ends, [isWide ? Section.WideText : Section.NarrowText]: text };
 }
 
-function numberSections(numbers: readonly number[], count: number): Sections {
-  const areIntegers = numbers.every((number) => Object.is(number | 0, number));
-  const stored = areIntegers ? new Int32Array(count) : new Float64Array(count);
-  stored.set(numbers);
-  return { [areIntegers ? Section.Integers : Section.Doubles]: stored };
+function numberSections(numbers: Float64Array): Sections {
+  for (let row = 0; row < numbers.length; row++)
+    if (!Object.is(numbers[row] | 0, numbers[row])) return { [Section.Doubles]: numbers.slice() };
+  return { [Section.Integers]: new Int32Array(numbers) };
+}
+
+function kindSections(kinds: Uint8Array): Sections {
+  for (let row = 1; row < kinds.length; row++) if (kinds[row] !== kinds[0]) return { [Section.Kinds]: kinds.slice() };
+  return { [Section.Kinds]: kinds.slice(0, 1) };
 }
 
 function encodedSections(values: readonly Int32Array[], count: number): Sections {
@@ -54,9 +64,10 @@ export class ColumnWriter {
   readonly #dictionary = new Map<string, number>();
   /** A string did not fit, so later groups store theirs as text. */
   #isDictionaryClosed = false;
-  // These four are by the row within the group, and have holes.
-  #kinds: Kind[] = [];
-  #numbers: number[] = [];
+  #isInGroup = false;
+  // These four are by the row within the group. The first two serve every group, and the others have holes.
+  #kinds = new Uint8Array(FIRST_CAPACITY);
+  #numbers = new Float64Array(FIRST_CAPACITY);
   #strings: string[] = [];
   #encoded: Int32Array[] = [];
 
@@ -70,7 +81,18 @@ export class ColumnWriter {
    * @param index Its row within the table, for an error.
    */
   set(row: number, value: unknown, index: number): void {
+    if (row >= this.#kinds.length) this.#makeRoom(row + 1);
+    this.#isInGroup = true;
     this.#kinds[row] = this.#keep(row, value, index);
+  }
+
+  #makeRoom(rows: number): void {
+    const [kinds, numbers] = [this.#kinds, this.#numbers];
+    const capacity = Math.min(2 * rows, GROUP_ROWS);
+    this.#kinds = new Uint8Array(capacity);
+    this.#kinds.set(kinds);
+    this.#numbers = new Float64Array(capacity);
+    this.#numbers.set(numbers);
   }
 
   #keep(row: number, value: unknown, index: number): Kind {
@@ -84,7 +106,10 @@ export class ColumnWriter {
     }
     if (typeof value === 'boolean') return value ? Kind.True : Kind.False;
     if (value === undefined) return Kind.Undefined;
-    if (value === null) return Kind.Null;
+    return value === null ? Kind.Null : this.#keepRare(row, value, index);
+  }
+
+  #keepRare(row: number, value: unknown, index: number): Kind {
     if (isPlainDate(value)) {
       this.#numbers[row] = value.getTime();
       return Kind.Date;
@@ -95,17 +120,19 @@ export class ColumnWriter {
 
   /** Lays out the group, which has `count` rows, and begins the next. */
   finishGroup(count: number): Sections {
-    if (this.#kinds.length === 0) return {};
-    const kinds = new Uint8Array(count);
-    kinds.set(this.#kinds);
+    if (!this.#isInGroup) return {};
+    if (count > this.#kinds.length) this.#makeRoom(count);
+    const kinds = this.#kinds.subarray(0, count);
+    const hasNumbers = kinds.includes(Kind.Number) || kinds.includes(Kind.Date);
     const sections = {
-      [Section.Kinds]: kinds.every((kind) => kind === kinds[0]) ? kinds.subarray(0, 1) : kinds,
-      ...(this.#numbers.length > 0 && numberSections(this.#numbers, count)),
+      ...kindSections(kinds),
+      ...(hasNumbers && numberSections(this.#numbers.subarray(0, count))),
       ...(this.#strings.length > 0 && (this.#codeSections(count) ?? textSections(this.#strings, count))),
       ...(this.#encoded.length > 0 && encodedSections(this.#encoded, count)),
     };
-    this.#kinds = [];
-    this.#numbers = [];
+    this.#isInGroup = false;
+    this.#kinds.fill(Kind.Missing);
+    if (hasNumbers) this.#numbers.fill(0);
     this.#strings = [];
     this.#encoded = [];
     return sections;

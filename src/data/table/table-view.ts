@@ -76,8 +76,12 @@ export class TableView implements Positions, Splittable, Iterable<unknown> {
   }
 
   partOf(from: number, to: number): Part {
-    const { firstRow } = this.#selection;
-    return { first: firstRow + from, end: firstRow + to, at: this.#itemIn };
+    const first = this.#selection.firstRow + from;
+    const end = this.#selection.firstRow + to;
+    const group = first >>> GROUP_BITS;
+    const start = group * GROUP_ROWS;
+    if (first === end || end > start + GROUP_ROWS) return { first, end, at: this.#itemIn };
+    return { first: first - start, end: end - start, at: this.#groups[group] ?? this.#openGroup(group) };
   }
 
   [SPLIT](): Split {

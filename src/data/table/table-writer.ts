@@ -17,8 +17,9 @@ function allocateResizable(bytes: number): Piece {
 
 function checkRow(row: unknown, index: number): asserts row is Record<string, unknown> {
   const prototype: unknown = typeof row === 'object' && row !== null ? Object.getPrototypeOf(row) : undefined;
+  const isLocal = prototype === Object.prototype || prototype === null;
   // A test runner may have made it in another realm.
-  if (prototype === undefined || (prototype !== null && Object.getPrototypeOf(prototype) !== null))
+  if (!isLocal && (prototype === undefined || Object.getPrototypeOf(prototype) !== null))
     throw wrongType(`rows[${index}]`, 'a plain object, such as { ...instance } or { value }', row);
   for (const key of Object.getOwnPropertySymbols(row)) {
     if (Object.prototype.propertyIsEnumerable.call(row, key))
@@ -56,13 +57,16 @@ export class TableWriter {
   addRow(row: unknown): void {
     checkRow(row, this.length);
     if (Object.getPrototypeOf(row) === null) this.set(this.#bareRows, true);
-    const keys = Object.keys(row);
-    for (let i = 0; i < keys.length; i++) {
-      if (this.#lastKeys[i] !== keys[i]) {
-        this.#lastKeys[i] = keys[i];
-        this.#lastColumns[i] = this.column(keys[i]);
+    let i = 0;
+    // V8 reads the fields of this loop by their places, where `Object.keys` would need a look-up for each.
+    for (const key in row) {
+      if (!Object.prototype.hasOwnProperty.call(row, key)) continue;
+      if (this.#lastKeys[i] !== key) {
+        this.#lastColumns[i] = this.column(key);
+        this.#lastKeys[i] = key;
       }
-      this.set(this.#lastColumns[i], row[keys[i]]);
+      this.set(this.#lastColumns[i], row[key]);
+      i++;
     }
     this.endRow();
   }
