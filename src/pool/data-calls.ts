@@ -76,7 +76,7 @@ interface StreamSettings<A extends readonly unknown[], T> {
   target: StreamSource<A, T>;
   /** Copied at the call. */
   args?: readonly [...A] | undefined;
-  /** The generator pauses this many items ahead of the reader. Default: 16. */
+  /** The generator pauses this many items ahead of the reader. Default: 16, or a few milliseconds of work while the reader waits. */
   bufferSize?: number | undefined;
   /** Milliseconds from the generator's start, pauses included. Default: forever. */
   timeout?: number | undefined;
@@ -84,7 +84,6 @@ interface StreamSettings<A extends readonly unknown[], T> {
   signal?: AbortSignal | undefined;
 }
 
-const DEFAULT_STREAM_BUFFER = 16;
 const REDUCTION_OPTIONS = ['initial', 'chunkSize', 'timeout', 'signal', 'onProgress'];
 /** A larger `initial` is not sent to the workers just to check `combine`. */
 const MOST_ENTRIES_SENT = 64;
@@ -182,7 +181,7 @@ export function startStream(
   checkFunction('target', target);
   checkArray('args', args);
   checkSignal(signal);
-  const bufferSize = sizeOption('bufferSize', options.bufferSize) || DEFAULT_STREAM_BUFFER;
+  const bufferSize = sizeOption('bufferSize', options.bufferSize);
   const timeout = checkTimeout(options.timeout, 'zero');
   return new StreamReader(client.stream({ target, args, bufferSize, timeout, signal }));
 }

@@ -19,7 +19,7 @@ import { type Callee, readMapCall } from './state/map-call.js';
 import type { MapState } from './state/map-state.js';
 import { refusalOf } from './state/pool-errors.js';
 import type { PoolState } from './state/pool-state.js';
-import { LOOP_IS_ASYNC, runLoopParts } from './worker/parts.js';
+import { LOOP_IS_ASYNC, LoopSide, runLoopParts } from './worker/parts.js';
 import { checkCaptures } from './worker/pool-run.js';
 
 /** The options of `forRange`. */
@@ -127,8 +127,9 @@ class RangeLoop implements Source, News {
     const threads = Math.min(this.#parts, this.#pool.maxWorkers);
     const count = isAsync ? threads : threads - 1;
     if (count === 0 || (!isAsync && this.#pool.list.size >= LONGEST_LIST_TO_JOIN)) return;
-    const zeros = new Array<number>(count).fill(0);
-    this.#pages.submit(zeros, zeros, count);
+    const noMessages = new Array<number>(count).fill(0);
+    const sides = noMessages.map((_, turn) => (isAsync && turn === 0 ? LoopSide.Start : LoopSide.End));
+    this.#pages.submit(noMessages, sides, count);
   }
 
   /** It runs a copy of the function, as a worker does, so that the two cannot differ in what they may change. */
@@ -138,7 +139,7 @@ class RangeLoop implements Source, News {
     const outer = currentRun();
     switchRun(share);
     try {
-      runLoopParts(readMapCall(state.call), state, share);
+      runLoopParts(readMapCall(state.call), state, share, LoopSide.Start);
       checkCaptures();
     } catch (error) {
       explainFrozenWrite(error);

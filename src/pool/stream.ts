@@ -1,8 +1,8 @@
 /** The reader's side of `stream`. The generator runs as a task, and puts what it yields into a buffer. */
 import { inspect } from 'node:util';
-import { WAIT_SPIN_US } from '../core/base/budgets.js';
+import { STREAM_BATCH_MS, WAIT_SPIN_US } from '../core/base/budgets.js';
 import { CancelledError } from '../core/base/errors.js';
-import { Spinner } from '../core/base/spin.js';
+import { Backoff, Spinner } from '../core/base/spin.js';
 import { Tie } from '../core/memory/ties.js';
 import { consume, importsFor } from '../send/message.js';
 import { Taken } from '../shared/channel.js';
@@ -18,6 +18,7 @@ import type { Submission, Submissions } from './submissions.js';
 export interface StreamPlan {
   readonly target: Function;
   readonly args: readonly unknown[];
+  /** 0 for the default. */
   readonly bufferSize: number;
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
@@ -43,6 +44,8 @@ export class OpenStream implements Source, News, Cursor {
   readonly #openStreams: Set<OpenStream>;
   readonly #listeners = new Set<() => void>();
   readonly #taken = new Taken();
+  /** No batch comes from a generator that waits for its reader's answer to each item. */
+  readonly #batching = new Backoff();
   /** The loading of the modules that the item in `#taken` needs, from `take` to `waitAndTake`. */
   #imports: Promise<void> | undefined;
 
@@ -106,6 +109,7 @@ export class OpenStream implements Source, News, Cursor {
 
   take(isAsync: boolean): unknown {
     while (!this.#tryGet()) {
+      if (this.isClosed || this.#buffer.isWorthBatching) return NONE;
       if (!spinner.until(this) || this.#task.isDone || this.isClosed) return NONE;
     }
     const { message } = this.#taken;
@@ -122,11 +126,12 @@ export class OpenStream implements Source, News, Cursor {
 
   *waitAndTake(isAsync: boolean): Steps<unknown> {
     const task = this.#task;
-    while (this.#imports === undefined) {
+    for (let isFirstWait = true; this.#imports === undefined; isFirstWait = false) {
       if (isAsync && task.isDone) yield task.load();
       if (this.#isAtEnd()) return NONE;
       if (!task.isDone) task.prepareToWait(Infinity, isAsync);
-      yield new Wait(this, Infinity);
+      if (isFirstWait && this.#mayBatch()) yield* this.#waitForBatch();
+      else yield new Wait(this, Infinity);
       const item = this.take(isAsync);
       if (item !== NONE) return item;
     }
@@ -135,6 +140,21 @@ export class OpenStream implements Source, News, Cursor {
     this.#imports = undefined;
     yield imports;
     return consume(message);
+  }
+
+  #mayBatch(): boolean {
+    return !this.isClosed && this.#buffer.isWorthBatching && !this.#hasItem && this.#batching.allows();
+  }
+
+  *#waitForBatch(): Steps<void> {
+    this.#buffer.wantsBatch = true;
+    try {
+      yield new Wait(this, STREAM_BATCH_MS);
+    } finally {
+      if (!this.#isFreed) this.#buffer.wantsBatch = false;
+    }
+    if (!this.#isFreed && this.#buffer.channel.store.size > 1) this.#batching.noteHit();
+    else this.#batching.noteMiss();
   }
 
   /** Whether all items have been taken. Then it throws the task's error, if there is one. */

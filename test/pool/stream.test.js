@@ -153,6 +153,31 @@ test('the generator pauses bufferSize items ahead', (t) => {
   }
 });
 
+for (const [name, read] of Object.entries(READERS)) {
+  test(`${name}: a slow generator's batches keep the order and a chosen bufferSize, and hold no lone item back`, async (t) => {
+    const pool = poolFor(t, 1);
+    for (const bufferSize of [undefined, 1, 6]) {
+      const [made, seen] = [new AtomicInt(), new Event()];
+      function* target() {
+        for (let n = 0; n < 1000; n++) {
+          for (const until = performance.now() + 0.02; performance.now() < until;);
+          yield made.add(1);
+          // It makes no more until this item has been read.
+          if (n % 97 === 0) assert.ok(seen.wait(SOON));
+          if (n % 97 === 0) seen.clear();
+        }
+      }
+      let count = 0;
+      await read(pool.stream({ target, bufferSize }), (n) => {
+        assert.equal(n, count++);
+        assert.ok(made.load() <= count + (bufferSize ?? 1024));
+        if (n % 97 === 0) seen.set();
+      });
+      assert.equal(count, 1000);
+    }
+  });
+}
+
 test('a wait for an item ends with an abort, or with return()', async (t) => {
   const [pool, controller] = [poolFor(t, 1), new AbortController()];
   const hasBegun = new Event();

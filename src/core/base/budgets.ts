@@ -93,6 +93,12 @@ export const FOLD_REPORT_EVERY_MS = 20;
 /** A reader that leaves a map waits so long for an input that is in the middle of an item. */
 export const INPUT_CLOSING_GRACE_MS = 100;
 
+/** A generator that takes longer than this for an item is not worth a spin, so its reader waits for several at once. */
+export const SLOW_STREAM_ITEM_US = 3;
+
+/** The reader waits so long at most for such a batch, and so a lone item may be that late. */
+export const STREAM_BATCH_MS = 4;
+
 /** A generator whose reader takes nothing for so long stops keeping the process alive. */
 export const STREAM_PAUSE_MS = 50;
 

@@ -21,7 +21,8 @@ const FOLDED_PAGES_EACH = 2;
 function itemsInPart(count: number, { chunkSize, bufferSize }: MapPlan, pool: PoolState): number {
   // A worker is replaced only between parts.
   if (pool.maxTasksPerWorker !== Infinity) return 1;
-  const usual = chunkSize || Math.min(Math.ceil(count / USUAL_PARTS), MOST_ITEMS_IN_PART);
+  // With a power of two, no part of a table lies in two groups of rows, which is slower to read.
+  const usual = chunkSize || Math.min(2 ** Math.ceil(Math.log2(count / USUAL_PARTS)), MOST_ITEMS_IN_PART);
   const fitting = chunkSize ? bufferSize : bufferSize / (BUFFERED_PARTS_EACH * pool.maxWorkers);
   return Math.max(1, Math.min(usual, bufferSize ? Math.floor(fitting) : Infinity));
 }

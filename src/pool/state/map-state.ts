@@ -31,8 +31,9 @@ const enum Word {
   Cost = 16,
   Epoch,
   Completed,
-  /** How many parts of a `forRange` have been taken. */
+  /** How many parts of a `forRange` have been taken: in all, and from the range's end. */
   LoopParts,
+  LoopPartsFromEnd,
   /** Only a fold has these: for each seat, a guard and the slot of the worker that entered it last. */
   Guards = 32,
 }
@@ -221,9 +222,14 @@ export class MapState {
     return Atomics.load(mem, this.at + Word.LoopParts);
   }
 
-  /** The number of the next part of a `forRange`, which may lie past the last. */
-  takeLoopPart(): number {
-    return Atomics.add(mem, this.at + Word.LoopParts, 1);
+  /** Earns the right to one more part of a `forRange` that has so many. */
+  tryTakeLoopPart(parts: number): boolean {
+    return Atomics.add(mem, this.at + Word.LoopParts, 1) < parts;
+  }
+
+  /** For one who has that right. Returns how many parts were taken from the end before. */
+  takeLoopPartFromEnd(): number {
+    return Atomics.add(mem, this.at + Word.LoopPartsFromEnd, 1);
   }
 
   /** The guard of a fold's chunk in the seat with this index. */

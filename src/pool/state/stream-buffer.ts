@@ -19,6 +19,12 @@ const enum StreamWord {
   ReaderIdent,
   Limit,
   Flags,
+  /** The most items, while the reader waits for a batch. */
+  Capacity,
+  /** How many items the writer would make a batch of, or 0. It is only a hint. */
+  BatchSize,
+  /** While the reader waits for a batch, that one's size. Otherwise 0, and each item wakes it. */
+  WakeAt,
   Channel = 16,
 }
 
@@ -33,6 +39,9 @@ export const enum StreamFlag {
   IsLocal = 8,
 }
 
+const DEFAULT_LIMIT = 16;
+const DEFAULT_CAPACITY = 1024;
+
 /** Frees the items that are left in a stream's block, which nobody else can reach. */
 export function releaseStreamItems(at: number): void {
   new Fifo(mem, at + StreamWord.Channel + BODY).dispose();
@@ -43,6 +52,7 @@ export class StreamBuffer {
   readonly channel: Channel;
   readonly #holding: number;
   readonly #limit: number;
+  readonly #capacity: number;
   readonly #readerSlot: number;
 
   /** Takes over a reference to the block. */
@@ -50,20 +60,25 @@ export class StreamBuffer {
     this.at = at;
     this.#holding = hold(at);
     this.#limit = mem[at + StreamWord.Limit];
+    this.#capacity = mem[at + StreamWord.Capacity];
     this.#readerSlot = mem[at + StreamWord.ReaderSlot];
     this.channel = new Channel(
       mem.subarray(at + StreamWord.Channel, at + StreamWord.Channel + CHANNEL_WORDS),
-      this.#limit,
+      this.#capacity,
     );
   }
 
-  /** Takes over the reference to `notice`. */
+  /**
+   * Takes over the reference to `notice`.
+   * @param limit 0 for the default, which alone a batch may exceed.
+   */
   static create(limit: number, notice: number): StreamBuffer {
     const at = cleared(allocate(StreamWord.Channel + CHANNEL_WORDS, 1), StreamWord.Channel + CHANNEL_WORDS);
     mem[at + StreamWord.Notice] = notice;
     mem[at + StreamWord.ReaderSlot] = mySlot;
     mem[at + StreamWord.ReaderIdent] = me.ident;
-    mem[at + StreamWord.Limit] = limit;
+    mem[at + StreamWord.Limit] = limit || DEFAULT_LIMIT;
+    mem[at + StreamWord.Capacity] = limit || DEFAULT_CAPACITY;
     return new StreamBuffer(setFinalizer(at, Finalizer.Stream));
   }
 
@@ -97,6 +112,11 @@ export class StreamBuffer {
     return this.channel.store.hasRoom(this.#limit);
   }
 
+  /** Whether the writer may go past the limit, since the reader waits for a batch. This room can vanish at any time. */
+  get hasRoomInBatch(): boolean {
+    return this.channel.store.hasRoom(2 * Atomics.load(mem, this.at + StreamWord.WakeAt));
+  }
+
   /** There must be room. Throws `ShutDownError` if the reader has left. */
   put(item: unknown): void {
     const message = fitsInBox(item) ? 0 : encode(item, YIELDED);
@@ -106,7 +126,24 @@ export class StreamBuffer {
       discard(message);
       throw error;
     }
-    wakeInbox(this.#readerSlot);
+    const wakeAt = Atomics.load(mem, this.at + StreamWord.WakeAt);
+    if (wakeAt === 0 || this.channel.store.size >= wakeAt) wakeInbox(this.#readerSlot);
+  }
+
+  /** Whether items come too slowly for the reader to spin, and too quickly to wake it for each. */
+  get isWorthBatching(): boolean {
+    return mem[this.at + StreamWord.BatchSize] > 1;
+  }
+
+  /** A batch leaves the writer as much room again, in which it goes on while the reader wakes. */
+  suggestBatch(size: number): void {
+    const fitting = Math.floor(Math.min(size, this.#capacity / 2));
+    if (fitting !== mem[this.at + StreamWord.BatchSize]) mem[this.at + StreamWord.BatchSize] = fitting;
+  }
+
+  /** Has the reader woken only by a batch. It must then wait with a timeout, and look again once it has switched this off. */
+  set wantsBatch(wantsBatch: boolean) {
+    Atomics.store(mem, this.at + StreamWord.WakeAt, wantsBatch ? mem[this.at + StreamWord.BatchSize] : 0);
   }
 
   /** For the reader, or for the writer once the reader is dead: drops the items, and wakes the writer. */

@@ -194,7 +194,8 @@ export class ChunkRun extends PoolRun {
   }
 
   #readFunctions(): MapFunctions {
-    return { ...readMapCall(this.map.call), mapId: this.map.id };
+    // A spread would give each map's object a shape of its own, which slows the reads that every item makes.
+    return Object.assign(readMapCall(this.map.call), { mapId: this.map.id });
   }
 
   /** The next item is claimed first, so that what is done once a chunk is done before its last result shows. */

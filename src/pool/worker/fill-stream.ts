@@ -1,6 +1,13 @@
 /** A worker's side of `stream`: it runs the generator, and pauses it while the buffer is full. */
-import { STREAM_PAUSE_MS, STREAM_STALL_MS, WAIT_SPIN_US } from '../../core/base/budgets.js';
+import {
+  SLOW_STREAM_ITEM_US,
+  STREAM_BATCH_MS,
+  STREAM_PAUSE_MS,
+  STREAM_STALL_MS,
+  WAIT_SPIN_US,
+} from '../../core/base/budgets.js';
 import { isThenable, wrongType } from '../../core/base/checks.js';
+import { now } from '../../core/base/deadline.js';
 import { ThreadError } from '../../core/base/errors.js';
 import { Spinner } from '../../core/base/spin.js';
 import { mySlot } from '../../core/memory/thread-table.js';
@@ -24,6 +31,9 @@ interface Stream {
 type Source = Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
 
 const NOT_READ = 'The pool was shut down before this stream was read. Read it to its end first, or leave its loop';
+
+/** A prime, so that a generator that fetches pages is not timed at each page's start. */
+const TIMED_EVERY = 13;
 
 const spinner = new Spinner(WAIT_SPIN_US);
 
@@ -76,6 +86,32 @@ async function pauseAsync(stream: Stream, room: Demand): Promise<void> {
   for (const timeout of pauseTimeouts(stream)) if (await awaitDemand(room, { timeout })) return;
 }
 
+/** Times a few of a generator's steps, and tells its reader whether to wait for batches. */
+class Pace {
+  readonly #buffer: StreamBuffer;
+  #steps = 0;
+  #began = 0;
+  #wasSlow = false;
+
+  constructor(buffer: StreamBuffer) {
+    this.#buffer = buffer;
+  }
+
+  beginStep(): void {
+    this.#steps++;
+    if (this.#steps % TIMED_EVERY === 0) this.#began = now();
+  }
+
+  /** One slow step may be chance, so it takes two. */
+  endStep(): void {
+    if (this.#steps % TIMED_EVERY !== 0) return;
+    const ms = now() - this.#began;
+    const isSlow = ms > SLOW_STREAM_ITEM_US / 1000;
+    this.#buffer.suggestBatch(isSlow && this.#wasSlow ? STREAM_BATCH_MS / ms : 0);
+    this.#wasSlow = isSlow;
+  }
+}
+
 async function fill(stream: Stream, source: Source): Promise<void> {
   const { buffer, run } = stream;
   const isAsync = typeof source?.[Symbol.iterator] !== 'function';
@@ -84,10 +120,11 @@ async function fill(stream: Stream, source: Source): Promise<void> {
   const iterator = isAsync ? source![Symbol.asyncIterator]!() : source![Symbol.iterator]!();
   const room = roomIn(buffer);
   const isLocal = buffer.isReadHere;
+  const pace = new Pace(buffer);
   let isSuspended = true;
   try {
     for (;;) {
-      let isFull = !buffer.hasRoom;
+      let isFull = !buffer.hasRoom && !buffer.hasRoomInBatch;
       if (isFull) {
         if (!isAsync && !isLocal) pause(stream, room);
         else if (isLocal || !spinner.until(room)) await pauseAsync(stream, room);
@@ -96,11 +133,13 @@ async function fill(stream: Stream, source: Source): Promise<void> {
       }
       if (buffer.isClosed || run.isRequested) return;
       isSuspended = false;
+      pace.beginStep();
       const step = (isAsync ? await iterator.next() : iterator.next()) as IteratorResult<unknown>;
       if (step.done) return;
       isSuspended = true;
       if (isFull) throw new ThreadError(NOT_READ);
       buffer.put(step.value);
+      pace.endStep();
     }
   } catch (error) {
     const isCausedByLeaving = buffer.isClosed && (isSuspended || run.caused(error));

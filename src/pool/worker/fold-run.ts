@@ -8,7 +8,7 @@ import { Status, WorkKind } from '../state/work.js';
 import { type Chunk, ChunkRun } from './chunk-run.js';
 import { type Folder, folderFor } from './folder.js';
 import { ListingRun } from './listing-run.js';
-import { PartRun, runLoopParts } from './parts.js';
+import { type LoopSide, PartRun, runLoopParts } from './parts.js';
 import type { WorkerState } from './worker-state.js';
 
 /** The result of an item that has gone into the next one's, or of a part with no items. No other result is this number in a box. */
@@ -43,7 +43,7 @@ class FoldRun extends ChunkRun {
   }
 
   protected override callWith(call: MapCall, input: unknown): unknown {
-    if (call.loopSize !== undefined) return runLoopParts(call, this.map, this);
+    if (call.loopSize !== undefined) return runLoopParts(call, this.map, this, input as LoopSide);
     const place = this.placeOf(this.claimed);
     this.#folder ??= folderFor(call, place === 0);
     if (call.positions === undefined) return this.#folder.apply(input);

@@ -90,11 +90,21 @@ export class PartRun {
   }
 }
 
+/**
+ * One thread works up from the range's start, and the others down from its end. So in each step of a loop, a core finds
+ * much of its data still in its cache.
+ */
+export const enum LoopSide {
+  Start,
+  End,
+}
+
 /** Takes parts of a `forRange` and runs them, until none is left or one has failed, here or in another thread. */
-export function runLoopParts({ fn, loopSize, span }: MapCall, map: MapState, run: Run): void {
-  while (!map.hasFailure) {
-    const from = map.takeLoopPart() * span!;
-    if (from >= loopSize!) return;
+export function runLoopParts({ fn, loopSize, span }: MapCall, map: MapState, run: Run, side: LoopSide): void {
+  const parts = Math.ceil(loopSize! / span!);
+  for (let taken = 0; !map.hasFailure && map.tryTakeLoopPart(parts); taken++) {
+    const part = side === LoopSide.Start ? taken : parts - 1 - map.takeLoopPartFromEnd();
+    const from = part * span!;
     // A part that was taken and not run must show as an error.
     if (run.isRequested) throw run.error();
     try {
