@@ -84,6 +84,7 @@ export interface ConnectionPlan {
   onRefusal?(error: Error): void;
 }
 
+const RECONNECTS = true;
 const ignore = (): void => {};
 
 /** BullMQ may be in the middle of reconnecting the client, and would then go on with that. */
@@ -107,8 +108,11 @@ export class Connection<Owner extends QueueBase = QueueBase> {
   #settleReady!: (outcome: Promise<unknown>) => void;
   /** Set once the owner is ready. */
   #client: RedisClient | undefined;
+  /** The second client of a worker, on which it waits for jobs. */
+  #blockingClient: RedisClient | undefined;
   #isAsking = false;
   #silentMs = 0;
+  #greetingMs = 0;
 
   constructor(makeOwner: () => Owner, plan: ConnectionPlan) {
     this.#makeOwner = makeOwner;
@@ -117,7 +121,10 @@ export class Connection<Owner extends QueueBase = QueueBase> {
       this.#settleReady = resolve;
     }).then(ignore);
     this.#open();
-    this.#timer = setInterval(() => this.#checkSilence(), REDIS_CHECK_MS).unref();
+    this.#timer = setInterval(() => {
+      this.#checkSilence();
+      this.#checkGreeting();
+    }, REDIS_CHECK_MS).unref();
   }
 
   get #backend(): RedisQueueBackend {
@@ -144,9 +151,9 @@ export class Connection<Owner extends QueueBase = QueueBase> {
     });
     this.#isAsking = true;
     const started = owner.waitUntilReady().then(async () => {
-      const client = await backend.client;
+      const clients = await Promise.all([backend.client, backend.blockingClient]);
       if (!isCurrent()) return;
-      this.#client = client;
+      [this.#client, this.#blockingClient] = clients;
       // A client that the program has connected itself is ready with no event.
       this.isUp = true;
     });
@@ -189,6 +196,15 @@ export class Connection<Owner extends QueueBase = QueueBase> {
     this.#replaceSocket();
   }
 
+  /** BullMQ replaces a silent socket of the blocking client itself, but then waits for ever for Redis to greet the new one. */
+  #checkGreeting(): void {
+    const client = this.#blockingClient;
+    this.#greetingMs = client?.status === 'connect' && !client.isCluster ? this.#greetingMs + REDIS_CHECK_MS : 0;
+    if (this.#greetingMs < REDIS_SILENCE_MS) return;
+    this.#greetingMs = 0;
+    client!.disconnect(RECONNECTS);
+  }
+
   #replaceSocket(): void {
     const client = this.#client;
     if (client === undefined) {
@@ -198,8 +214,7 @@ export class Connection<Owner extends QueueBase = QueueBase> {
       return;
     }
     const hasSocket = client.status === 'ready' || client.status === 'connect';
-    const reconnects = true;
-    if (hasSocket && !this.#plan.isBorrowed) client.disconnect(reconnects);
+    if (hasSocket && !this.#plan.isBorrowed) client.disconnect(RECONNECTS);
   }
 
   #disconnect(): void {

@@ -20,7 +20,9 @@ export type RunResult = { outcome: Outcome } | { error: unknown; mayRetry: boole
 interface Run {
   readonly id: string;
   readonly controller: AbortController;
-  readonly result: Promise<RunResult>;
+  readonly ended: Promise<void>;
+  /** Settles the latest call of `run` for the job. */
+  deliver?(result: RunResult | undefined): void;
 }
 
 export class Runner {
@@ -48,21 +50,32 @@ export class Runner {
 
   /** Settles when the present runs have ended. */
   async runsEnded(): Promise<void> {
-    await Promise.all([...this.#runs.values()].map(({ result }) => result));
+    await Promise.all([...this.#runs.values()].map(({ ended }) => ended));
   }
 
-  /** Runs the job. One that has lost its lock and come back while it still runs here gets the result of that run. */
-  async run(job: Job): Promise<RunResult> {
+  /**
+   * Runs the job. One that has lost its lock and come back while it still runs here takes that run over, and the
+   * earlier call gives `undefined`.
+   */
+  run(job: Job): Promise<RunResult | undefined> {
     const key = `${job.id} ${job.timestamp}`;
-    const earlier = this.#runs.get(key);
-    if (earlier) return earlier.result;
+    const run = this.#runs.get(key) ?? this.#start(key, job);
+    run.deliver?.(undefined);
+    return new Promise((resolve) => {
+      run.deliver = resolve;
+    });
+  }
+
+  #start(key: string, job: Job): Run {
     const controller = this.#spareControllers.pop() ?? new AbortController();
-    const result = this.#attempt(job, controller.signal);
-    this.#runs.set(key, { id: job.id!, controller, result });
-    await result;
-    this.#runs.delete(key);
-    if (!controller.signal.aborted) this.#spareControllers.push(controller);
-    return result;
+    const ended = this.#attempt(job, controller.signal).then((result) => {
+      this.#runs.delete(key);
+      if (!controller.signal.aborted) this.#spareControllers.push(controller);
+      run.deliver!(result);
+    });
+    const run: Run = { id: job.id!, controller, ended };
+    this.#runs.set(key, run);
+    return run;
   }
 
   abort(id: string): void {

@@ -114,6 +114,8 @@ class Machine implements ClusterServer {
     this.#locks.set(job, token);
     try {
       const result = await this.#runner.run(job);
+      // With this error BullMQ leaves the job alone, and takes another in its place.
+      if (result === undefined) throw new bullmq.WaitingError();
       // Its submitter no longer waits for it, and may not be there to remove it.
       if (this.#runner.isAborted(job)) Object.assign(job.opts, { removeOnComplete: true, removeOnFail: true });
       if ('outcome' in result) {

@@ -54,15 +54,21 @@ export async function setUp(t, options) {
     meetings.close();
     await queue.getBackend().close(true);
     const ends = await Promise.allSettled(executors.map((executor) => executor.shutdownAsync({ timeout: 10_000 })));
+    const failure = ends.find(({ status }) => status === 'rejected');
+    const events =
+      failure &&
+      (await redis.run('XREVRANGE', 'bull:work:events', '+', '-', 'COUNT', 20).catch(String)).replaceAll('\n', ' ');
     for (const gate of gates) gate.cut();
     await redis.kill();
-    const failure = ends.find(({ status }) => status === 'rejected');
     if (failure === undefined) return;
-    // An executor that still has jobs waits for Redis for ever, and would keep this process from reporting.
-    setTimeout(() => process.exit(1), PATIENCE).unref();
-    throw new Error(`A job is left. The machines said: ${machines.map(({ errors }) => errors)}`, {
-      cause: failure.reason,
+    // A test that has timed out shows no error of its hook.
+    console.error(`"${t.name}" has left a job.`, {
+      events,
+      machines: machines.map(({ exitCode, errors }) => ({ exitCode, errors })),
     });
+    // An executor that still has jobs waits for Redis for ever, and would keep this process from ending.
+    setTimeout(() => process.exit(1), PATIENCE).unref();
+    throw failure.reason;
   });
   function addExecutor(changes, Executor = ClusterExecutor) {
     executors.push(new Executor({ tasks, ...place, ...changes }));

@@ -17,7 +17,7 @@ function submitterAt(place) {
 }
 
 describe('outages', { concurrency: 10 }, () => {
-  test('a job that loses its lock and comes back to its machine is not run again', async (t) => {
+  test('a job that loses its lock and comes back to its machine is not run again, and takes up one worker', async (t) => {
     const { redis, cluster, queue, addMachine, nextMeeting, at } = await setUp(t);
     addMachine();
     const result = cluster.submit(tasks.meet, at(1));
@@ -25,6 +25,7 @@ describe('outages', { concurrency: 10 }, () => {
     const [{ id }] = await queue.getActive();
     await redis.run('DEL', `bull:work:${id}:lock`);
     await until(async () => (await queue.getJob(id)).attemptsStarted === 2);
+    assert.equal(await cluster.submit(tasks.add, 1, 2), 3);
     meeting.answer();
     assert.equal(await Promise.race([result, nextMeeting().then(() => 'it ran again')]), 1);
   });
@@ -72,16 +73,15 @@ describe('outages', { concurrency: 10 }, () => {
   });
 
   test('a job whose data is evicted fails, and says so, unless it is added again first', async (t) => {
-    const { redis, cluster, queue, addMachine, nextMeeting, at } = await setUp(t);
-    addMachine({ maxWorkers: 1 });
-    const held = cluster.submit(tasks.meet, at(1));
-    const meeting = await nextMeeting();
+    const { redis, cluster, queue, addMachine } = await setUp(t);
+    addMachine();
+    await cluster.submit(tasks.add, 1, 1);
+    await queue.pause();
     const result = cluster.submit(tasks.echo, 'added again').catch(({ message }) => message);
     await until(async () => (await queue.getWaitingCount()) === 1);
     const [{ id }] = await queue.getWaiting();
     await redis.run('DEL', `bull:work:${id}`);
-    meeting.answer();
-    await held;
+    await queue.resume();
     assert.match(await result, /lost the job's data.*noeviction|^added again$/);
   });
 
@@ -158,6 +158,19 @@ describe('outages', { concurrency: 10 }, () => {
       assert.equal(await held, 1);
     });
   }
+
+  test('an idle machine whose new sockets are silent too takes jobs again', async (t) => {
+    const { redis, cluster, addGate, addMachine } = await setUp(t);
+    const gate = await addGate();
+    addMachine({ connection: { path: gate.path } });
+    await cluster.submit(tasks.add, 1, 1);
+    // The wait for a job is the shortest of its commands, so that socket is the first to be replaced.
+    await until(async () => (await redis.run('CLIENT', 'LIST')).includes('cmd=bzpopmin'));
+    gate.silence();
+    await until(() => gate.unanswered > 0);
+    await gate.open();
+    assert.equal(await cluster.submit(tasks.add, 1, 2), 3);
+  });
 
   test('first sockets that are silent are replaced, on both sides', async (t) => {
     const { redis, addExecutor, addGate, addMachine } = await setUp(t);
