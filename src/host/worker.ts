@@ -3,13 +3,12 @@ import { executionAsyncId } from 'node:async_hooks';
 import { IDLE_LIFETIME_MS, IDLE_SPIN_US } from '../core/base/budgets.js';
 import { now, setImmediate } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
-import { clearExitWork, isDismissed, noteExitWork } from '../core/process/exit-work.js';
+import { isDismissed, noteExitWork } from '../core/process/exit-work.js';
 import { program } from '../core/process/program.js';
 import { printError } from '../core/process/output.js';
 import { allFlags } from '../core/process/warnings.js';
 import { Spinner } from '../core/base/spin.js';
 import { me, mySlot, ownSlot, park, unparkCount } from '../core/memory/thread-table.js';
-import { dropAsyncWaits } from '../core/wait/await.js';
 import { forgetLarge } from '../send/ports/vault.js';
 import { followSourceMaps } from '../send/program/source-maps.js';
 import { sources } from '../future/inbox.js';
@@ -67,11 +66,9 @@ function tryAwaitThread(): boolean {
 /** Exits, or does all that an exit does for the program and stays only to reap its child processes. */
 function leave(): void {
   if (!hasChildren()) exit();
-  dropAsyncWaits();
   try {
     process.emit('exit', 0);
   } finally {
-    clearExitWork(mySlot);
     exitAfterChildren();
   }
 }

@@ -3,7 +3,7 @@
  * kills it when its parent ends. So all have one parent, which never blocks and ends last.
  */
 import { MessageChannel, type MessagePort, SHARE_ENV, type Worker } from 'node:worker_threads';
-import { KILL_AGAIN_AFTER_MS } from '../core/base/budgets.js';
+import { KILL_AGAIN_AFTER_MS, PARENT_KILL_DELAY_MS } from '../core/base/budgets.js';
 import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { clearSlot } from '../core/memory/holdings.js';
@@ -21,6 +21,7 @@ import { hasLostModule, identOf, isTerminating, nativeIdOf, peekName, requestSto
 import { recordIn, SlotState, type WorkerService } from '../thread/slots.js';
 import { type Death, type PoolRecovery, recordDeath } from './death.js';
 import { closeOwnedFiles } from './owned-files.js';
+import { Parenthood, type ParentService } from './parenthood.js';
 import { provide, serve } from './server.js';
 
 const NO_DESCRIPTOR = { code: 'EMFILE', message: 'The process had too many open files (EMFILE)' };
@@ -29,6 +30,7 @@ let pools: PoolRecovery;
 const workers = new Map<number, Worker>();
 /** For each slot, what cancels its thread's expiry. */
 const expiries = new Map<number, () => void>();
+const parents = new Map<number, Parenthood>();
 
 function startWorker(slot: number, port: MessagePort, own: WorkerSettings | undefined): Worker {
   const settings = own ?? { resourceLimits: loadLimits(slotAt(slot).limits) };
@@ -49,16 +51,22 @@ export function ensureWorker(slot: number, own?: WorkerSettings): void {
   supervise(slot, port1, () => startWorker(slot, port2, own), own);
 }
 
+/** Ends what is done for a worker that runs no more of the program's code. */
+function dropDuties(slot: number): void {
+  slotAt(slot).threadId = 0;
+  expiries.get(slot)?.();
+  closeOwnedFiles(slot);
+  clearExitWork(slot);
+}
+
 function supervise(slot: number, port: MessagePort, start: () => Worker, own?: WorkerSettings): void {
   const close = serve(port, slot);
   let failure: unknown;
   const exited = (code: number): void => {
     close();
     workers.delete(slot);
-    slotAt(slot).threadId = 0;
-    expiries.get(slot)?.();
-    closeOwnedFiles(slot);
-    clearExitWork(slot);
+    parents.delete(slot);
+    dropDuties(slot);
     clearSlot(slot, () => vacate(slot, code, failure, own));
   };
   try {
@@ -114,6 +122,16 @@ function vacate(slot: number, code: number, failure: unknown, own: WorkerSetting
   takeBackReservations();
 }
 
+/** The slot, and all that the worker holds, stay its own until it exits. */
+function countAsGone(slot: number): void {
+  dropDuties(slot);
+  const row = slotAt(slot);
+  if (row.state !== SlotState.Running) return;
+  recordDeath(slot, row.record, explain(row.record, 0, undefined), pools);
+  row.state = SlotState.Retiring;
+  takeBackReservations();
+}
+
 /** Frees the slots that dead threads had reserved. */
 function takeBackReservations(): void {
   for (let slot = FIRST_WORKER; slot < slotCount(); slot++) {
@@ -133,9 +151,10 @@ function takeBackReservations(): void {
 export function terminate(slot: number): void {
   const record = recordIn(slot);
   if (record !== 0 && isTerminating(record) && !slotAt(slot).isWindingUp) {
-    void workers.get(slot)?.terminate();
+    const isAsked = parents.get(slot)?.tryAskToDie();
+    if (!isAsked) void workers.get(slot)?.terminate();
     // A kill that lands inside an inspector's call can be swallowed.
-    alarm(KILL_AGAIN_AFTER_MS, () => terminate(slot));
+    alarm(isAsked ? PARENT_KILL_DELAY_MS : KILL_AGAIN_AFTER_MS, () => terminate(slot));
   }
   release(record);
 }
@@ -156,4 +175,5 @@ export function superviseWorkers(recovery: PoolRecovery): void {
   const first = startedFirstWorker();
   if (first) supervise(FIRST_WORKER, first.port, () => first.worker);
   provide<WorkerService>({ ensureWorker, terminate, expire });
+  provide<ParentService>({ noteParent: (slot, buffer) => parents.set(slot, new Parenthood(buffer)), countAsGone });
 }

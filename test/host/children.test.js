@@ -1,8 +1,10 @@
 // A child process that outlives the worker that started it.
 import assert from 'node:assert/strict';
-import { fork, spawn as start } from 'node:child_process';
+import { execFile, fork, spawn as start } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { AtomicInt, TaskThread, ThreadPoolExecutor } from 'treadle';
+import { promisify } from 'node:util';
+import { AtomicInt, Lock, Queue, spawn, TaskThread, ThreadPoolExecutor } from 'treadle';
 import { PATIENCE, test } from '../support/harness.js';
 
 const options = { skip: process.platform === 'win32' && 'Windows has no zombies' };
@@ -78,4 +80,54 @@ test(
     assert.equal(calls.load(), callsAtEnd);
   },
   options,
+);
+
+test(
+  'a task that ignores its abort while it awaits a child goes no further, and the child is reaped',
+  async () => {
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1, stopGrace: 0 });
+    const [pids, lock, steps, controller] = [new Queue(), new Lock(), new AtomicInt(), new AbortController()];
+    const target = async () => {
+      await lock.acquireAsync();
+      const running = promisify(execFile)('sleep', ['60']);
+      pids.put(running.child.pid);
+      await running.finally(() => steps.add(1));
+    };
+    const future = pool.submit({ target, signal: controller.signal });
+    const pid = await pids.getAsync();
+    controller.abort();
+    await assert.rejects(future, { name: 'AbortError' });
+    assert.equal(await pool.submit(() => 'successor'), 'successor');
+    await assert.rejects(lock.acquireAsync(), { name: 'OwnerDiedError' });
+    await pool.shutdownAsync();
+    process.kill(pid);
+    await assertReaped(pid);
+    assert.equal(steps.load(), 0);
+  },
+  options,
+);
+
+test(
+  'terminate() ends a thread with a child for good, whether its event loop turns or not',
+  async () => {
+    for (const isStuck of [false, true]) {
+      const [pids, steps, word] = [new Queue(), new AtomicInt(), new Int32Array(new SharedArrayBuffer(4))];
+      const thread = spawn(async () => {
+        const woken = Atomics.waitAsync(word, 0, 0).value;
+        pids.put(startSleeper());
+        if (isStuck) Atomics.wait(word, 0, 0);
+        await woken;
+        steps.add(1);
+      });
+      const pid = await pids.getAsync();
+      thread.terminate();
+      assert.match((await thread.exceptionAsync()).message, /was terminated/);
+      Atomics.notify(word, 0);
+      // Its worker exits in place of running the continuation.
+      while (existsSync(`/proc/self/task/${thread.nativeId}`)) await setTimeout(10);
+      process.kill(pid);
+      assert.equal(steps.load(), 0);
+    }
+  },
+  { skip: process.platform !== 'linux' },
 );

@@ -236,3 +236,16 @@ test("a thread's listener for a signal gets a warning, unless it is a package's 
     stderr,
   );
 });
+
+test("a task can use a single executable's require", async () => {
+  // To build one takes a Node.js that is one file. This takes that function from the source of the Node.js at hand.
+  await assertPrints(
+    'b\n',
+    `import { compileFunction } from 'node:vm';
+    const texts = Object.values(process.binding('natives')).filter((text) => typeof text === 'string');
+    const [source] = texts.flatMap((text) => /^function embedderRequire[^]*?^}/m.exec(text) ?? []);
+    const require = compileFunction('return ' + source, [], { filename: 'node:internal/main/embedding' })();
+    console.log(spawn(() => require('node:path').basename('/a/b')).result());`,
+    { flags: ['--no-deprecation'] },
+  );
+});

@@ -140,6 +140,9 @@ export async function productionPools(signal: AbortSignal): Promise<void> {
   }
   // @ts-expect-error: a finalizer gets no arguments
   new ThreadPoolExecutor({ finalizer: measure });
+  new ThreadPool(2, { env: { ...process.env, MODE: 'a' }, execArgv: process.execArgv, maxHeapMbPerWorker: 64 });
+  // @ts-expect-error: an environment holds strings
+  new ThreadPoolExecutor({ env: { PORT: 80 } });
   // @ts-expect-error: there is no 'auto'
   new ThreadPool(2, { maxPending: 'auto' });
 }

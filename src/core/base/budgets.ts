@@ -133,6 +133,9 @@ export const LATCH_AGAIN_AFTER_MS = 1;
 /** A kill that lands inside a call of the inspector can be swallowed, so it is repeated. */
 export const KILL_AGAIN_AFTER_MS = 500;
 
+/** A worker with child processes gets so long to end its thread by itself, since after a kill nobody could reap them. */
+export const PARENT_KILL_DELAY_MS = 500;
+
 /** A daemon whose rounds keep failing pauses between them, for up to this, so that it does not take a core. */
 export const DAEMON_BACKOFF_LIMIT_MS = 100;
 

@@ -1,17 +1,13 @@
 /** Lets a worker's event loop turn for its child processes alone, with none of the program's code running on it. */
-import { createHook, executionAsyncResource } from 'node:async_hooks';
+import { AsyncResource, createHook, executionAsyncResource } from 'node:async_hooks';
 import type { ChildProcess } from 'node:child_process';
-import type { EventEmitter } from 'node:events';
+import { setImmediate, setTimeout } from '../base/deadline.js';
 import { activeHandles } from './handles.js';
 
 interface Native {
-  close(): void;
-  ref?(): void;
+  close?(): void;
   onexit?: Function;
 }
-
-/** A socket, a server, a watcher or a child process. */
-type Owner = EventEmitter & { _handle?: Native | null };
 
 /** What Node.js is about to call back. */
 interface Resource {
@@ -22,10 +18,15 @@ interface Resource {
 
 const nothing = (): void => {};
 
-/** Closes it as the worker's exit would: without an event. */
-function closeSilently(owner: unknown): void {
-  const handle = (owner as Owner | null | undefined)?._handle;
-  if (handle && !handle.onexit && typeof handle.close === 'function') handle.close();
+/** @param owner A socket, a server, a watcher or a child process. */
+function nativeOf(owner: unknown): Native | undefined {
+  return (owner as { _handle?: Native | null } | null | undefined)?._handle ?? undefined;
+}
+
+/** The pipes to a child, with that of its messages if it was forked. */
+function pipesOf(child: ChildProcess): (Native | undefined)[] {
+  const channel = Object.getOwnPropertySymbols(child).find(({ description }) => description === 'kChannelHandle');
+  return [...child.stdio.map(nativeOf), channel && (Reflect.get(child, channel) as Native | undefined)];
 }
 
 /** Makes the callback of a timer or an immediate do nothing. Returns false for any other resource. */
@@ -36,42 +37,46 @@ function tryDisarm(resource: Resource): boolean {
   return true;
 }
 
-/** Ticks and promises only follow another callback, so they need no check of their own. */
+/** Ticks and microtasks only follow another callback, so they need no check of their own. */
 function isFollowUp(resource: object): boolean {
-  return resource instanceof Promise || ('callback' in resource && 'args' in resource);
+  return (
+    resource instanceof Promise || resource instanceof AsyncResource || ('callback' in resource && 'args' in resource)
+  );
 }
 
 export interface Silence {
-  /** A timer that may still fire. */
-  readonly timer: object;
-  /** Called when all have exited, and in place of any callback that cannot be silenced. It must not return. */
+  /** In milliseconds. */
+  readonly timeout: number;
+  /** Called once the work of the present turn is over. No other code runs after it. */
+  onSilent(): void;
+  /** Called when all have exited, on timeout, and in place of any callback that cannot be silenced. */
   end(): never;
 }
 
-/** Returns false, having done nothing, if Node.js keeps the children's handles elsewhere. */
-export function trySilenceUntilExited(children: readonly ChildProcess[], { timer, end }: Silence): boolean {
-  const running = new Set(children.map((child) => (child as Owner)._handle));
-  if (![...running].every((handle) => typeof handle?.onexit === 'function')) return false;
+export function silenceUntilExited(children: readonly ChildProcess[], { timeout, onSilent, end }: Silence): void {
+  const running = new Set(children.map(nativeOf));
+  if (running.size === 0 || ![...running].every((handle) => handle?.onexit)) end();
   for (const handle of running) {
     handle!.onexit = () => {
       running.delete(handle);
       if (running.size === 0) end();
     };
   }
-  // A child may be waiting for the end of its input, and a successor for a server's port.
-  const pipes = children.flatMap((child) => [...child.stdio, child.channel && { _handle: channelOf(child) }]);
-  for (const owner of new Set([...pipes, ...(activeHandles() ?? [])])) closeSilently(owner);
+  // As the worker's exit would, and with no event. A child may wait for the end of its input, or a successor for a port.
+  for (const handle of new Set([...children.flatMap(pipesOf), ...(activeHandles() ?? []).map(nativeOf)])) {
+    if (!handle?.onexit) handle?.close?.();
+  }
+  const own = new Set<unknown>([...running, setTimeout(end, timeout)]);
   const before = (): void => {
     const resource = executionAsyncResource();
-    const isExpected = resource === timer || running.has(resource as Native) || isFollowUp(resource);
-    if (!isExpected && !tryDisarm(resource)) end();
+    if (!own.has(resource) && !isFollowUp(resource) && !tryDisarm(resource)) end();
   };
   createHook({ before }).enable();
-  return true;
-}
-
-/** The pipe of a forked child's messages. */
-function channelOf(child: ChildProcess): unknown {
-  const key = Object.getOwnPropertySymbols(child).find(({ description }) => description === 'kChannelHandle');
-  return key && Reflect.get(child, key);
+  const silencePromises = (): void => {
+    // V8 settles some without a callback, as for `Atomics.waitAsync`. This microtask comes before their reactions.
+    process.getBuiltinModule('node:v8').promiseHooks.onSettled(() => queueMicrotask(end));
+    onSilent();
+  };
+  // A whole turn of the event loop lies between the two.
+  own.add(setImmediate(() => own.add(setImmediate(silencePromises))));
 }
