@@ -81,7 +81,8 @@ export type { MapProgress } from './pool/map/plan.js';
 export type { MapResults } from './pool/map/results.js';
 export type { TaskEvent, WorkerEvent } from './pool/state/events.js';
 export type { PoolStats } from './pool/state/stats.js';
-export { type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
+export { type ApplyOptions, type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
+export { workerIndex } from './pool/worker/worker-state.js';
 
 export { type Scope, scope, scopeAsync, type ScopeOptions } from './group/scope.js';
 export { select, type Selectable, selectAsync, type Selected, type SelectOptions } from './group/select.js';

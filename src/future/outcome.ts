@@ -135,12 +135,15 @@ export abstract class FutureState implements Awaited {
 
   /** As `peek`, and a failure now counts as seen. */
   read(): unknown {
-    if (this.#failure !== undefined) {
-      markRead(this.failure);
-      this.failure = 0;
-    }
+    this.markFailureRead();
     const value = this.peek();
     if (this.#wasThrownElsewhere) addReaderStack(value);
     return value;
+  }
+
+  markFailureRead(): void {
+    if (this.#failure === undefined) return;
+    markRead(this.failure);
+    this.failure = 0;
   }
 }

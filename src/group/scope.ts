@@ -76,10 +76,11 @@ function submitIn(open: OpenScope, pool: unknown, fn: Function, args: unknown[])
   const { submissions } = clientOf(executor);
   if (open.refusesChildren) return futureFor(submissions.cancelledAlready());
   let block = 0;
-  const submission = submissions.submitToScope(fn, args, (task) => {
+  const adopt = (task: number): void => {
     block = task;
     scopeService.post('adoptTask', [open.state.at, retain(submissions.pool.at), retain(task)]);
-  });
+  };
+  const submission = submissions.submit(fn, args, { adopt });
   open.add({ state: submission, block, stop: () => submission.stop() });
   return futureFor(submission);
 }

@@ -1,7 +1,7 @@
 /** A scope's threads and tasks, as the supervisor sees and stops them. */
 import { release, retain } from '../core/memory/heap.js';
 import { slotAt } from '../core/memory/thread-table.js';
-import { evict } from '../pool/clocks.js';
+import { evict } from '../pool/eviction.js';
 import { PoolState, Total } from '../pool/state/pool-state.js';
 import * as tasks from '../pool/state/task.js';
 import { runnerOf, Status } from '../pool/state/work.js';

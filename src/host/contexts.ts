@@ -30,6 +30,11 @@ export function inNewContext(action: () => void): void {
   firstContext.runInAsyncScope(asThread, undefined, begin);
 }
 
+/** Calls `action` in the context that its thread began with. What it enters does not reach the caller. */
+export function inOwnContext<T>(action: () => T): T {
+  return threadContext.runInAsyncScope(() => new AsyncResource('treadle').runInAsyncScope(action));
+}
+
 /** Takes the caller back to the context that its thread began with. */
 export function leaveContexts(): void {
   if (entered.size === 0) return;

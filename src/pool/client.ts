@@ -11,11 +11,13 @@ import { collect, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
 import { giveHeadStart } from './head-start.js';
 import { watchWorkers } from './state/events.js';
+import { hashOfKey } from './state/keys.js';
 import { newHandle } from './state/lifetime.js';
 import type { Items } from './input/items.js';
 import { cutInput } from './map/cutting.js';
 import { OpenMap } from './map/open-map.js';
 import type { MapPlan } from './map/plan.js';
+import type { PinRoute } from './state/pin.js';
 import { PoolState } from './state/pool-state.js';
 import { OpenStream, type StreamPlan } from './stream.js';
 import { Submissions } from './submissions.js';
@@ -60,6 +62,11 @@ export class PoolClient {
     return map;
   }
 
+  pinFor(key: string | number): PinRoute {
+    const hash = hashOfKey(key);
+    return { seat: this.pool.seatOfKey(hash), key: hash, isNested: isWorkerOf(this.pool) };
+  }
+
   stream(plan: StreamPlan): OpenStream {
     return new OpenStream(this.submissions, plan, this.#streams);
   }
@@ -72,6 +79,7 @@ export class PoolClient {
     if (cancels) pool.drain(Status.Cancelled);
     // A submitter may have died before it could start a worker.
     else if (!pool.list.isEmpty) pool.wakeWorker();
+    for (const seat of pool.seatsInNeed) pool.addWorker([seat]);
     const unfinished = [...this.#maps].filter((map) => map.hasUnreadInput);
     const error = cancels
       ? new CancelledError('The rest of the map was cancelled')

@@ -1,24 +1,16 @@
-/** The supervisor's clocks for pools: the timeouts of tasks and folds, and the grace of a worker that is asked to stop. */
-import { LOADING_GRACE_MS } from '../core/base/budgets.js';
+/** The supervisor's clocks for pools: the timeouts of tasks and folds. */
 import { alarm } from '../core/base/deadline.js';
 import { release, retain } from '../core/memory/heap.js';
 import { fileFailure, markRead } from '../future/unread-failures.js';
 import { provide } from '../supervisor/server.js';
-import { terminate } from '../supervisor/workers.js';
-import { End, poolOf, tryDecideEnd } from '../thread/record.js';
-import { recordIn } from '../thread/slots.js';
+import { evict } from './eviction.js';
 import { stopFold } from './state/fold.js';
-import { type ClockService, Guard, GuardState } from './state/guard.js';
+import type { ClockService } from './state/guard.js';
 import { MapState } from './state/map-state.js';
 import { PoolState } from './state/pool-state.js';
 import * as tasks from './state/task.js';
 import { Status } from './state/work.js';
 
-/**
- * A slow import might never finish if each worker were killed in it. So the grace for loading doubles with each such
- * kill, this many times at most.
- */
-const MOST_DOUBLINGS = 5;
 const FIRST_SWEEP_AT = 64;
 
 /** It has one reference to its pool, and one to its task or map. */
@@ -79,35 +71,6 @@ function timeOut(pool: number, task: number, slot: number, timeout: number): voi
     tasks.askToStop(task, slot);
     evict(retain(pool), retain(task), tasks.guardOf(task)!.at, slot);
   } else markRead(failure);
-}
-
-/** As `ClockService` says. A scope has a grace of its own, in place of the pool's. */
-export function evict(poolAt: number, block: number, guardAt: number, slot: number, ownGrace?: number): void {
-  const pool = new PoolState(poolAt);
-  const grace = ownGrace ?? pool.stopGrace;
-  const guard = new Guard(guardAt);
-  const record = recordIn(slot);
-  const isWorker = record !== 0 && poolOf(record) === poolAt;
-  const end = (): void => [record, block, poolAt].forEach(release);
-  const tryKill = (state: GuardState): boolean => {
-    if (!guard.tryMove(state, GuardState.Evicted)) return false;
-    if (isWorker && tryDecideEnd(record, End.Terminating)) terminate(slot);
-    return true;
-  };
-  const afterLoadingGrace = (): void => {
-    if (tryKill(GuardState.Overdue)) pool.killedLoaders++;
-    end();
-  };
-  const afterStopGrace = (): void => {
-    // The worker may pass between `Inside` and `Loading` meanwhile.
-    for (let state = guard.state; state !== GuardState.Overdue; state = guard.state) {
-      if (state === GuardState.Loading) guard.tryMove(state, GuardState.Overdue);
-      else if (state !== GuardState.Inside || tryKill(state)) return end();
-    }
-    alarm(LOADING_GRACE_MS << Math.min(pool.killedLoaders, MOST_DOUBLINGS), afterLoadingGrace);
-  };
-  if (grace === Infinity) end();
-  else alarm(grace, afterStopGrace);
 }
 
 export function serveClocks(): void {

@@ -4,6 +4,7 @@ import {
   checkArray,
   checkFunction,
   checkInteger,
+  checkNumber,
   checkOptional,
   checkOptions,
   isAsyncFunction,
@@ -33,6 +34,8 @@ export interface MapOptions {
   timeout?: number | undefined;
   /** Cancels the map and closes its input. Reading it then throws the signal's reason. */
   signal?: AbortSignal | undefined;
+  /** Lower numbers start first, and ties in order. Default: 0. */
+  priority?: number | undefined;
   /** Called on this thread while it reads the results, whenever more items have finished. */
   onProgress?: ((progress: MapProgress) => void) | undefined;
 }
@@ -47,6 +50,8 @@ export interface MapReduceOptions<R> {
   timeout?: number | undefined;
   /** Stops it, and fails the future with its reason. */
   signal?: AbortSignal | undefined;
+  /** Lower numbers start first, and ties in order. Default: 0. */
+  priority?: number | undefined;
   /** Called on this thread whenever more items have finished. */
   onProgress?: ((progress: MapProgress) => void) | undefined;
 }
@@ -68,7 +73,7 @@ export type StreamSource<A extends readonly unknown[], T> = (
   ...args: A
 ) => Iterable<T> | AsyncIterable<T> | PromiseLike<Iterable<T> | AsyncIterable<T>>;
 
-/** A stream with a buffer size, a timeout or a signal. */
+/** A stream with a buffer size, a timeout, a signal or a priority. */
 export type StreamOptions<A extends readonly unknown[], T> = StreamSettings<A, T> & RequiredArgs<A>;
 
 interface StreamSettings<A extends readonly unknown[], T> {
@@ -82,9 +87,12 @@ interface StreamSettings<A extends readonly unknown[], T> {
   timeout?: number | undefined;
   /** Stops the generator. The loop then throws the signal's reason. */
   signal?: AbortSignal | undefined;
+  /** Lower numbers start first, and ties in order. Default: 0. */
+  priority?: number | undefined;
 }
 
-const REDUCTION_OPTIONS = ['initial', 'chunkSize', 'timeout', 'signal', 'onProgress'];
+const REDUCTION_OPTIONS = ['initial', 'chunkSize', 'timeout', 'signal', 'priority', 'onProgress'];
+const MAP_OPTIONS = ['chunkSize', 'bufferSize', 'ordered', 'timeout', 'signal', 'priority', 'onProgress'];
 /** A larger `initial` is not sent to the workers just to check `combine`. */
 const MOST_ENTRIES_SENT = 64;
 
@@ -94,8 +102,13 @@ export function sizeOption(name: string, size: number | undefined): number {
 }
 
 /** @internal */
+export function priorityOption(priority: number | undefined): number {
+  return priority === undefined ? 0 : checkNumber('priority', priority);
+}
+
+/** @internal */
 export function startMap<R>(client: PoolClient, fn: Function, items: Items, options?: MapOptions): MapResults<R> {
-  const timeout = timeoutOf(options, 'zero', ['chunkSize', 'bufferSize', 'ordered', 'timeout', 'signal', 'onProgress']);
+  const timeout = timeoutOf(options, 'zero', MAP_OPTIONS);
   const { chunkSize, bufferSize, ordered, signal, onProgress } = options ?? {};
   checkOptional('ordered', ordered, 'boolean');
   checkOptional('onProgress', onProgress, 'function');
@@ -106,6 +119,7 @@ export function startMap<R>(client: PoolClient, fn: Function, items: Items, opti
     isOrdered: ordered !== false,
     timeout,
     signal,
+    priority: priorityOption(options?.priority),
     onProgress,
   });
   return new MapReader(map);
@@ -159,7 +173,9 @@ function startReduction<R>(
   // `combine` may change it, and the caller may use it again.
   const initial = consume(encode(options.initial, 'initial', Readers.Many), Readers.Many);
   const chunkSize = sizeOption('chunkSize', options.chunkSize);
-  const map = client.map(fn, items, { chunkSize, bufferSize: 0, isOrdered: true, timeout, signal, onProgress, fold });
+  const priority = priorityOption(options.priority);
+  const plan = { chunkSize, bufferSize: 0, isOrdered: true, timeout, signal, priority, onProgress, fold };
+  const map = client.map(fn, items, plan);
   // The last results are combined on this thread, in whichever wait finds them.
   const context = new AsyncResource('TREADLE_FOLD');
   const combineHere: Combine = (a, b) => context.runInAsyncScope(combine, undefined, a, b);
@@ -176,12 +192,13 @@ export function startStream(
   if (!isPlain && (typeof task !== 'object' || task === null || rest.length > 0 || 'next' in task))
     throw wrongType('fn', 'a generator function, not yet called, or { target, args } alone', task);
   const options = (isPlain ? { target: task, args: rest } : task) as StreamOptions<unknown[], unknown>;
-  checkOptions(options, ['target', 'args', 'bufferSize', 'timeout', 'signal']);
+  checkOptions(options, ['target', 'args', 'bufferSize', 'timeout', 'signal', 'priority']);
   const { target, args = [], signal } = options;
   checkFunction('target', target);
   checkArray('args', args);
   checkSignal(signal);
   const bufferSize = sizeOption('bufferSize', options.bufferSize);
   const timeout = checkTimeout(options.timeout, 'zero');
-  return new StreamReader(client.stream({ target, args, bufferSize, timeout, signal }));
+  const priority = priorityOption(options.priority);
+  return new StreamReader(client.stream({ target, args, bufferSize, timeout, signal, priority }));
 }

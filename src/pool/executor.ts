@@ -1,6 +1,6 @@
 /** `ThreadPoolExecutor`: its options, and their checks. */
 import { inspect } from 'node:util';
-import { checkArray, checkFunction, checkOptional, checkOptions, wrongType } from '../core/base/checks.js';
+import { checkArray, checkFunction, checkNumber, checkOptional, checkOptions, wrongType } from '../core/base/checks.js';
 import {
   asyncTimeoutOf,
   type AsyncWaitOptions,
@@ -15,6 +15,7 @@ import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import type { ResourceLimits } from '../thread/limits.js';
 import type { RequiredArgs } from '../thread/thread.js';
+import { Broadcast } from './broadcast.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
 import {
@@ -22,6 +23,7 @@ import {
   type MapOptions,
   type MapReduceOptions,
   startFold,
+  priorityOption,
   startMap,
   startMapReduce,
   startStream,
@@ -45,6 +47,8 @@ export interface InitializerOptions<I extends readonly unknown[] = readonly neve
 export interface PoolOptions<I extends readonly unknown[] = readonly never[]> extends InitializerOptions<I> {
   /** Awaited in each worker that ends in good order: at shutdown, on retiring, and at the process's own end. */
   finalizer?: (() => unknown) | undefined;
+  /** How many async tasks, or items of a map, a worker has under way. Default: 1. */
+  concurrency?: number | undefined;
   /** This many workers start at once, and are kept. Default: 0. */
   minWorkers?: number | undefined;
   /** A worker above `minWorkers` ends after this many milliseconds without work. Default: never. */
@@ -68,6 +72,7 @@ export const POOL_OPTIONS: readonly (keyof PoolOptions)[] = [
   'initializer',
   'initArgs',
   'finalizer',
+  'concurrency',
   'minWorkers',
   'idleTimeout',
   'maxTasksPerWorker',
@@ -88,7 +93,7 @@ export interface ExecutorOptions<I extends readonly unknown[] = readonly never[]
   resourceLimits?: ResourceLimits | undefined;
 }
 
-/** A task with a timeout or a signal. Either fails its future at once, and asks the task to stop. */
+/** A task with options. A timeout or a signal fails its future at once, and asks the task to stop. */
 export type TaskOptions<A extends readonly unknown[], R> = TaskSettings<A, R> & RequiredArgs<A>;
 
 interface TaskSettings<A extends readonly unknown[], R> {
@@ -100,6 +105,10 @@ interface TaskSettings<A extends readonly unknown[], R> {
   timeout?: number | undefined;
   /** Fails the future with its reason. */
   signal?: AbortSignal | undefined;
+  /** Lower numbers start first, and ties in order. Default: 0. */
+  priority?: number | undefined;
+  /** Tasks with one key run in order, one at a time, on the worker of one index. Default: none. */
+  key?: string | number | undefined;
 }
 
 /** The options of `shutdown`. */
@@ -145,19 +154,31 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
 
   /** Runs `fn(...args)` in a worker. The arguments, and what `fn` captures, are copied now. */
   submit<A extends unknown[], R>(fn: (...args: A) => R, ...args: A): Future<Awaited<R>>;
-  /** Runs a task that has a timeout or a signal. If it does not stop soon after it is asked to, its worker is replaced. */
+  /** Runs a task that has options. If it does not stop soon after it is asked to, its worker is replaced. */
   submit<R, A extends readonly unknown[] = []>(task: TaskOptions<A, R>): Future<Awaited<R>>;
   submit(task: Function | TaskOptions<unknown[], unknown>, ...rest: unknown[]): Future {
     const { submissions } = this.#client;
-    if (typeof task === 'function') return futureFor(submissions.submit(task, rest, Infinity, undefined));
+    if (typeof task === 'function') return futureFor(submissions.submit(task, rest));
     if (typeof task !== 'object' || task === null || rest.length > 0)
       throw wrongType('fn', 'a function, or { target, args } alone', task);
-    checkOptions(task, ['target', 'args', 'timeout', 'signal']);
-    const { target, args = [], timeout, signal } = task;
+    checkOptions(task, ['target', 'args', 'timeout', 'signal', 'priority', 'key']);
+    const { target, args = [], signal, key } = task;
     checkFunction('target', target);
     checkArray('args', args);
     checkSignal(signal);
-    return futureFor(submissions.submit(target, args, checkTimeout(timeout, 'zero'), signal));
+    const timeout = checkTimeout(task.timeout, 'zero');
+    const priority = priorityOption(task.priority);
+    const pin = key === undefined ? undefined : this.#client.pinFor(checkKey(key));
+    return futureFor(submissions.submit(target, args, { timeout, signal, priority, pin }));
+  }
+
+  /**
+   * Runs `fn(...args)` once on each worker that the pool has now, ahead of the tasks that wait. Gives the results by
+   * worker index once all have run it, or the first error. Later workers do not run it.
+   */
+  broadcast<A extends unknown[], R>(fn: (...args: A) => R, ...args: A): Future<Awaited<R>[]> {
+    checkFunction('fn', fn);
+    return futureFor(new Broadcast(this.#client.submissions, fn, args));
   }
 
   /**
@@ -278,6 +299,12 @@ export class ThreadPoolExecutor<I extends readonly unknown[] = readonly never[]>
     const state = this.#client.pool.isClosed ? ' (shut down)' : '';
     return `${this.constructor.name}${state} ${inspect(this.stats, { breakLength: Infinity, compact: true })}`;
   }
+}
+
+function checkKey(key: unknown): string | number {
+  if (typeof key === 'string') return key;
+  if (typeof key === 'number') return checkNumber('key', key);
+  throw wrongType('key', 'a string or a number', key);
 }
 
 function stillBusy(timeout: number): TimeoutError {

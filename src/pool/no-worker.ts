@@ -10,6 +10,7 @@ import { markRead } from '../future/unread-failures.js';
 import { type Death, fileDeath } from '../supervisor/death.js';
 import { type PoolState, Total } from './state/pool-state.js';
 import { Status } from './state/work.js';
+import { endPins } from './state/work-list.js';
 
 /** Another try at starting a worker. */
 interface Retry {
@@ -31,27 +32,41 @@ function later(pool: PoolState, delay: number, action: () => void): void {
   });
 }
 
-function failBacklog(pool: PoolState, death: Death, size: number): void {
+/** @param end Ends work with that entry among the unread failures, and returns how much. */
+function fail(pool: PoolState, death: Death, end: (failure: number) => number): void {
   const failure = fileTaskDeath(death);
-  const failed = pool.list.endBacklog(Status.Died, failure, size);
+  const failed = end(failure);
   pool.count(Total.Failed, failed);
   if (failed === 0) markRead(failure);
   release(failure);
 }
 
+/** No other worker can run the pinned tasks of a vacant seat. */
+function failStrandedPins(pool: PoolState, death: Death): void {
+  if (pool.seatsInNeed.length === 0) return;
+  const hadLatch = pool.list.tryWhileNothingStarts(() => {
+    for (const seat of pool.seatsInNeed) fail(pool, death, (failure) => endPins(seat, Status.Died, failure));
+  });
+  if (!hadLatch) return later(pool, LATCH_AGAIN_AFTER_MS, () => failStrandedPins(pool, death));
+  pool.madeRoom();
+  pool.announceNoWork();
+}
+
 /** Call it once the worker's seat is vacant. Work that comes after that starts a worker for itself, and is spared. */
 export function goOnWithout(pool: PoolState, death: Death, retry: Retry | undefined): void {
   const { size } = pool.list;
-  if (retry?.mayBeNow && size !== 0 && shortageBehind(undefined) === undefined) return retry.start();
+  const hasWork = size !== 0 || pool.seatsInNeed.length > 0;
+  if (retry?.mayBeNow && hasWork && shortageBehind(undefined) === undefined) return retry.start();
+  failStrandedPins(pool, death);
   if (!pool.isVacant) {
     const startIfNeeded = (): void => {
-      if (pool.list.size !== 0) retry?.start();
+      if (pool.list.size !== 0 || pool.seatsInNeed.length > 0) retry?.start();
     };
-    if (size !== 0) later(pool, START_AGAIN_AFTER_MS, startIfNeeded);
+    if (hasWork) later(pool, START_AGAIN_AFTER_MS, startIfNeeded);
     return;
   }
   const hadLatch = pool.list.tryWhileNothingStarts(() => {
-    if (pool.isVacant) failBacklog(pool, death, size);
+    if (pool.isVacant) fail(pool, death, (failure) => pool.list.endBacklog(Status.Died, failure, size));
   });
   if (!hadLatch) return later(pool, LATCH_AGAIN_AFTER_MS, () => goOnWithout(pool, death, retry));
   pool.madeRoom();

@@ -22,6 +22,8 @@ export type PoolSettings = { [Name in keyof PoolRules]?: number | undefined } & 
 };
 
 const MOST_WORKERS = MAX_SLOTS - FIRST_WORKER;
+/** Each seat has a few words of shared memory for every task that it may run at once. */
+const MOST_CONCURRENCY = 10_000;
 
 function checkDuration(name: string, value: unknown): number {
   const ms = checkNumber(name, value);
@@ -47,6 +49,7 @@ function rulesOf(settings: PoolSettings): PoolRules {
   const {
     maxWorkers = Math.max(minWorkers, availableParallelism()),
     maxHeapMbPerWorker = Infinity,
+    concurrency = 1,
     maxPending = Infinity,
     stopGrace = 200,
   } = settings;
@@ -58,6 +61,7 @@ function rulesOf(settings: PoolSettings): PoolRules {
   return {
     minWorkers,
     maxWorkers,
+    concurrency: checkInteger('concurrency', concurrency, 1, MOST_CONCURRENCY),
     idleTimeout: checkDuration('idleTimeout', idleTimeout),
     maxTasksPerWorker: checkLimit('maxTasksPerWorker', maxTasksPerWorker),
     maxHeapMbPerWorker: checkHeapSize('maxHeapMbPerWorker', maxHeapMbPerWorker),

@@ -22,6 +22,7 @@ export interface StreamPlan {
   readonly bufferSize: number;
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
+  readonly priority: number;
 }
 
 const spinner = new Spinner(WAIT_SPIN_US);
@@ -50,11 +51,11 @@ export class OpenStream implements Source, News, Cursor {
   #imports: Promise<void> | undefined;
 
   constructor(submissions: Submissions, plan: StreamPlan, openStreams: Set<OpenStream>) {
-    const { target, args, timeout, signal } = plan;
+    const { target, args, timeout, signal, priority } = plan;
     const buffer = StreamBuffer.create(plan.bufferSize, fileUnreadNotice(target));
     if (timeout !== Infinity || signal) buffer.raise(StreamFlag.HasLimit);
     try {
-      this.#task = submissions.submitStream(target, args, buffer, timeout, signal);
+      this.#task = submissions.submitStream(target, args, buffer, { timeout, signal, priority });
     } catch (error) {
       buffer.dropNotice();
       buffer.release();

@@ -6,10 +6,12 @@ import { type Source, sources } from '../future/inbox.js';
 import { FutureState, Outcome } from '../future/outcome.js';
 import { begin, discard, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { finishCall } from '../send/propagate.js';
+import { type Detour, Detours } from './detours.js';
 import { giveHeadStart } from './head-start.js';
 import { taskEvents, TaskWatch, watchWorkers } from './state/events.js';
 import { clockService } from './state/guard.js';
 import { handOver, tryBeginHandover } from './state/handover.js';
+import { NO_KEY, type PinRoute, type Route } from './state/pin.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
 import { Health, type PoolState, Total } from './state/pool-state.js';
 import { fullError, hasRoom } from './state/room.js';
@@ -18,13 +20,30 @@ import * as tasks from './state/task.js';
 import { runnerOf, RUNNING_HERE, Status } from './state/work.js';
 import { RoomWaits } from './wait-for-room.js';
 import { helpWithTask, isWorkerOf, mustHelp, waitsForItself } from './worker/help.js';
+import { helpWithPins } from './worker/help-pinned.js';
 
 /** A thread that only submits still moves outcomes out of the heap, after so many tasks. */
 const COLLECT_EVERY = 64;
 
+/** How a task is to be run. With none of them, it runs in turn, on any worker, and cannot be stopped. */
+export interface TaskPlan {
+  readonly timeout?: number;
+  readonly signal?: AbortSignal | undefined;
+  readonly priority?: number;
+  readonly pin?: PinRoute | undefined;
+  /** For the child of a scope. It is given the task before any worker can see that. */
+  readonly adopt?: (task: number) => void;
+}
+
+const PLAIN: TaskPlan = {};
+
 /** One task, as its submitter knows it. */
 export class Submission extends FutureState {
+  /** Its neighbours among the unsettled tasks that start in turn. */
+  previous: Submission | undefined;
   next: Submission | undefined;
+  /** For a task that may start out of turn, in place of those. */
+  detour: Detour | undefined;
   readonly #submissions: Submissions;
   readonly #task: number;
   readonly #holding: number;
@@ -66,9 +85,11 @@ export class Submission extends FutureState {
     const status = tasks.statusOf(task);
     if (status >= Status.Running) return status;
     if (status === Status.Pending) return this.#submissions.pool.failWorkIfBroken() ? this.poll() : status;
+    if (status === Status.Dropped && this.detour) this.detour.wasPassedOver = true;
+    this.#submissions.remove(this);
     if (status === Status.Value && !tasks.hasOutcomeMessage(task)) this.settle(Outcome.Value, tasks.numberOf(task));
     else this.#takeOutcome(status);
-    this.#leave();
+    releaseHolding(this.#holding);
     return status;
   }
 
@@ -86,12 +107,6 @@ export class Submission extends FutureState {
     }
   }
 
-  /** It has settled, and needs its task no more. */
-  #leave(): void {
-    releaseHolding(this.#holding);
-    this.#submissions.trim();
-  }
-
   cancel(): void {
     cancelTask(this.#submissions.pool, this.#task);
     this.poll();
@@ -101,14 +116,17 @@ export class Submission extends FutureState {
     const { pool } = this.#submissions;
     if (!isWorkerOf(pool)) return;
     const task = this.#task;
+    const pin = this.detour?.pin;
     const hasTimeLimit = timeout !== Infinity || tasks.guardOf(task) !== undefined;
-    if (mustHelp(pool, hasTimeLimit) && tasks.tryClaim(task)) {
+    if (!pin && mustHelp(pool, hasTimeLimit) && tasks.tryClaim(task)) {
       pool.madeRoom();
-      helpWithTask(pool, task, () => {
+      helpWithTask(pool, task, isAsync, () => {
         if (this.outcome === Outcome.None) this.poll();
       });
     }
-    if (!this.isDone && !isAsync && tasks.statusOf(task) === RUNNING_HERE) throw waitsForItself();
+    if (this.isDone) return;
+    if (!isAsync && tasks.statusOf(task) === RUNNING_HERE) throw waitsForItself();
+    helpWithPins(pool, this, pin, timeout, isAsync);
   }
 
   abortOn(signal: AbortSignal): void {
@@ -140,8 +158,9 @@ export class Submission extends FutureState {
       tasks.askToStop(task, runner);
       clockService.post('evict', [retain(pool.at), retain(task), tasks.guardOf(task)!.at, runner]);
     }
+    this.#submissions.remove(this);
     this.settle(Outcome.Error, reason);
-    this.#leave();
+    releaseHolding(this.#holding);
   }
 
   abandon(): void {
@@ -155,10 +174,20 @@ function cancelTask(pool: PoolState, task: number): void {
   pool.discardUnstarted(task);
 }
 
+/** Frees a new task that has not reached the list. */
+function withdraw(task: number): void {
+  // A scope that has adopted it must not take it for one that waits.
+  tasks.tryMove(task, Status.Pending, Status.Dropped);
+  discard(tasks.takeCall(task));
+  // The list's reference, and this thread's.
+  release(task);
+  release(task);
+}
+
 /** As `tasks.create`, and it takes over the reference to the message even if it throws. */
-function createTask(message: number, buffer: number): number {
+function createTask(message: number, buffer: number, hasChecklist: boolean): number {
   try {
-    return tasks.create(message, buffer);
+    return tasks.create(message, buffer, hasChecklist);
   } catch (error) {
     discard(message);
     throw error;
@@ -168,9 +197,11 @@ function createTask(message: number, buffer: number): number {
 export class Submissions implements Source {
   readonly pool: PoolState;
   readonly room: RoomWaits;
-  /** Those that may be unsettled, linked from the oldest. */
+  /** The unsettled tasks that start in turn, linked from the oldest. */
   #first: Submission | undefined;
   #last: Submission | undefined;
+  /** The others. */
+  #detours: Detours | undefined;
   #count = 0;
   #isSource = false;
 
@@ -180,27 +211,16 @@ export class Submissions implements Source {
   }
 
   get hasOne(): boolean {
-    return this.#first === this.#last;
+    return this.#first === this.#last && (this.#detours?.size ?? 0) + (this.#first ? 1 : 0) <= 1;
   }
 
-  submit(fn: Function, args: readonly unknown[], timeout: number, signal: AbortSignal | undefined): Submission {
-    return this.#submit(fn, args, 0, timeout, signal);
+  submit(fn: Function, args: readonly unknown[], plan: TaskPlan = PLAIN): Submission {
+    return this.#submit(fn, args, 0, plan);
   }
 
   /** Submits a generator, whose task fills the buffer. */
-  submitStream(
-    fn: Function,
-    args: readonly unknown[],
-    buffer: StreamBuffer,
-    timeout: number,
-    signal: AbortSignal | undefined,
-  ): Submission {
-    return this.#submit(fn, args, buffer.at, timeout, signal);
-  }
-
-  /** Submits the child of a scope. `adopt` is given its task before any worker can see that. */
-  submitToScope(fn: Function, args: readonly unknown[], adopt: (task: number) => void): Submission {
-    return this.#submit(fn, args, 0, Infinity, undefined, adopt);
+  submitStream(fn: Function, args: readonly unknown[], buffer: StreamBuffer, plan: TaskPlan): Submission {
+    return this.#submit(fn, args, buffer.at, plan);
   }
 
   /** A task that is cancelled before it is even submitted. */
@@ -211,17 +231,11 @@ export class Submissions implements Source {
     return submission;
   }
 
-  #submit(
-    fn: Function,
-    args: readonly unknown[],
-    buffer: number,
-    timeout: number,
-    signal: AbortSignal | undefined,
-    adopt?: (task: number) => void,
-  ): Submission {
+  #submit(fn: Function, args: readonly unknown[], buffer: number, plan: TaskPlan): Submission {
     const { pool } = this;
+    const { timeout = Infinity, signal, priority = 0, pin, adopt } = plan;
     if (pool.health !== Health.Good) throw refusalOf(pool);
-    if (pool.maxPending !== Infinity && !signal?.aborted) this.#checkRoom();
+    if (pool.maxPending !== Infinity && !signal?.aborted && pin?.key !== NO_KEY) this.#checkRoom();
     watchWorkers(pool);
     if (this.#count === 0) giveHeadStart(pool, 1);
     this.#count++;
@@ -230,32 +244,40 @@ export class Submissions implements Source {
     putCall(encoder, fn, args);
     const message = finishCall(encoder);
     if (signal?.aborted) return this.#abortedAlready(fn, message, signal.reason);
-    const task = createTask(message, buffer);
+    const route = priority === 0 && !pin ? undefined : { priority, pin };
+    const task = createTask(message, buffer, route !== undefined);
     // A stream is stopped when its reader leaves.
     if (timeout !== Infinity || signal || buffer !== 0 || adopt) tasks.addGuard(task, timeout);
     if (adopt) {
       tasks.watchForScope(task);
       adopt(task);
     }
-    const submission = taskEvents.hasSubscribers ? this.#startWatched(fn, task, message) : this.#start(task, message);
+    const submission = taskEvents.hasSubscribers
+      ? this.#startWatched(fn, task, message, route)
+      : this.#start(task, message, route);
     if (signal) submission.abortOn(signal);
     return submission;
   }
 
-  #start(task: number, message: number): Submission {
-    this.#send(task, message);
+  #start(task: number, message: number, route: Route | undefined): Submission {
+    const detour = route && this.#sendOutOfTurn(task, message, route);
+    if (!route) this.#send(task, message, undefined);
     const submission = new Submission(this, task);
-    this.#append(submission);
+    submission.detour = detour;
+    if (detour) this.#detours!.add(detour, submission);
+    else this.#append(submission);
+    if (!this.#isSource) sources.add(this);
+    this.#isSource = true;
     return submission;
   }
 
   /** As `#start`, and the task's end is published. */
-  #startWatched(fn: Function, task: number, message: number): Submission {
+  #startWatched(fn: Function, task: number, message: number, route: Route | undefined): Submission {
     const watch = new TaskWatch(this.pool, fn.name);
     tasks.addReport(task, retain(watch.report.at));
     tasks.watch(task);
     try {
-      const submission = this.#start(task, message);
+      const submission = this.#start(task, message, route);
       submission.subscribe(() => watch.publish(tasks.statusOf(task)));
       return submission;
     } catch (error) {
@@ -270,17 +292,33 @@ export class Submissions implements Source {
     if (this.pool.isOpen && !hasRoom(this.pool)) throw fullError(this.pool);
   }
 
+  /** As `#send`, for a task with a route. */
+  #sendOutOfTurn(task: number, message: number, route: Route): Detour {
+    this.#detours ??= new Detours();
+    let detour: Detour | undefined;
+    try {
+      detour = this.#detours.enlist(task, route.pin);
+      this.#send(task, message, route);
+      return detour;
+    } catch (error) {
+      if (detour) this.#detours.remove(detour);
+      else withdraw(task);
+      throw error;
+    }
+  }
+
   /** Puts the task on the list, and finds a worker for it. If this throws, it has released the task, which never runs. */
-  #send(task: number, message: number): void {
+  #send(task: number, message: number, route: Route | undefined): void {
     const { pool } = this;
     const moves = hasMoves(message);
-    if (moves && tryBeginHandover(pool, task)) {
-      this.#push(task, undefined);
+    if (moves && !route && tryBeginHandover(pool, task)) {
+      this.#push(task, undefined, undefined);
       return handOver(pool, task, message);
     }
-    this.#push(task, moves ? seal.bind(null, message, undefined) : undefined);
+    this.#push(task, route, moves ? seal.bind(null, message, undefined) : undefined);
     try {
-      pool.wakeWorker();
+      if (route?.pin) pool.wakeSeat(route.pin.seat);
+      else pool.wakeWorker();
     } catch (error) {
       cancelTask(pool, task);
       release(task);
@@ -288,17 +326,12 @@ export class Submissions implements Source {
     }
   }
 
-  #push(task: number, beforeCommit: (() => void) | undefined): void {
+  #push(task: number, route: Route | undefined, beforeCommit: (() => void) | undefined): void {
     const { pool } = this;
     try {
-      if (!pool.list.tryPush(task, beforeCommit)) throw pool.isOpen ? fullError(pool) : refusalOf(pool);
+      if (!pool.list.tryPush(task, route, beforeCommit)) throw pool.isOpen ? fullError(pool) : refusalOf(pool);
     } catch (error) {
-      // A scope that has adopted it must not take it for one that waits.
-      tasks.tryMove(task, Status.Pending, Status.Dropped);
-      discard(tasks.takeCall(task));
-      // The list's reference, and this thread's.
-      release(task);
-      release(task);
+      withdraw(task);
       throw error;
     }
   }
@@ -313,42 +346,44 @@ export class Submissions implements Source {
   }
 
   #append(submission: Submission): void {
+    submission.previous = this.#last;
     if (this.#last) this.#last.next = submission;
     else this.#first = submission;
     this.#last = submission;
-    if (!this.#isSource) sources.add(this);
-    this.#isSource = true;
   }
 
-  /** A future that the program keeps must not keep the later ones, so its link is cut too. */
-  #unlink(submission: Submission, previous: Submission | undefined): void {
-    if (previous) previous.next = submission.next;
-    else this.#first = submission.next;
-    if (submission.next === undefined) this.#last = previous;
+  /** Forgets one that is about to settle. The pool then keeps no result, and a future that the program keeps keeps no other. */
+  remove(submission: Submission): void {
+    const { previous, next, detour } = submission;
+    if (detour) return this.#detours!.remove(detour);
+    if (previous === undefined && this.#first !== submission) return;
+    if (previous) previous.next = next;
+    else this.#first = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    submission.previous = undefined;
     submission.next = undefined;
   }
 
-  /** Unlinks the oldest submissions, as far as they are settled. */
-  trim(): void {
-    while (this.#first !== undefined && this.#first.outcome !== Outcome.None) this.#unlink(this.#first, undefined);
-  }
-
-  /** Takes the outcomes that have come. Tasks start in order, so nothing behind a pending one can have news. */
+  /** Takes the outcomes that have come. */
   collect(): void {
-    if (this.#first === undefined) {
+    if (this.#detours?.size) {
+      this.pool.failWorkIfBroken();
+      this.#detours.collect();
+    } else if (this.#first === undefined) {
       sources.delete(this);
       this.#isSource = false;
     }
+    // These start in order, so nothing behind a pending one can have news.
     let running: Submission | undefined;
-    for (let current = this.#first; current; current = running ? running.next : this.#first) {
-      if (current.outcome === Outcome.None && current.poll() === Status.Pending) return;
+    for (let current = this.#first; current; current = running?.outcome === Outcome.None ? running.next : this.#first) {
+      if (current.poll() === Status.Pending) return;
       if (current.outcome === Outcome.None) running = current;
-      else if (running) this.#unlink(current, running);
-      else this.trim();
     }
   }
 
   abandon(): void {
     for (let submission = this.#first; submission; submission = submission.next) submission.abandon();
+    this.#detours?.abandon();
   }
 }

@@ -7,6 +7,7 @@ import { type Death, fileDeath, type PoolRecovery } from '../supervisor/death.js
 import { ensureWorker } from '../supervisor/workers.js';
 import { copyHooks, identOf, isRetry, markRetry, poolOf, seatOf } from '../thread/record.js';
 import { endClocksOf } from './clocks.js';
+import { deathForTasks } from './eviction.js';
 import { fileTaskDeath, goOnWithout } from './no-worker.js';
 // The supervisor may drop the last reference to any block of a pool.
 import './state/lifetime.js';
@@ -25,11 +26,12 @@ function failWork(slot: number, record: number, death: Death): boolean {
   const seat = seatOfWorker(pool, record);
   pool.stopSpinning(identOf(record));
   endClocksOf(slot);
+  const forTasks = deathForTasks(record, death);
   if (!seat) return false;
   pool.workerReports.reportWorker(seat.index, WorkerChange.Die, death.text);
   if (seat.isSetUp || death.wasAskedFor || death.isPassing) {
     // A worker that died as it started may never have had the seat.
-    const hadWork = seat.occupant === identOf(record) && failWorkIn(pool, seat, slot, () => fileTaskDeath(death));
+    const hadWork = seat.occupant === identOf(record) && failWorkIn(pool, seat, slot, () => fileTaskDeath(forTasks));
     return hadWork || death.isPassing === true;
   }
   const failure = fileDeath('A worker of a pool died before it was set up:', death);
@@ -50,13 +52,14 @@ function finishStart(slot: number): void {
   const at = slotAt(slot).takeStartsFor();
   if (at === 0) return;
   const pool = new PoolState(at);
-  if (pool.list.size !== 0) addWorker(pool, pool.seats, () => {});
+  addWorker(pool, pool.list.size === 0 ? [] : pool.seats, () => {});
 }
 
 function addWorker(pool: PoolState, seats: readonly Seat[], prepare: WorkerStart['prepare']): void {
   try {
     // The first thread comes here too, when it has lost the supervisor.
     if (mySlot !== SUPERVISOR_SLOT) throw new Error("treadle's supervisor has died");
+    for (const seat of pool.seatsInNeed) pool.addWorker([seat], { ensureWorker, prepare });
     pool.addWorker(seats, { ensureWorker, prepare });
   } catch (error) {
     const text = `A pool lost its last worker: ${(error as Error).message}`;

@@ -8,11 +8,12 @@ import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
-import { clientOf, executorFor, POOL_OPTIONS, type PoolOptions, ThreadPoolExecutor } from './executor.js';
+import { clientOf, executorFor, POOL_OPTIONS, type PoolOptions, type TaskOptions, ThreadPoolExecutor } from './executor.js';
 import {
   type FoldOptions,
   type MapOptions,
   type MapReduceOptions,
+  priorityOption,
   sizeOption,
   startStream,
   type StreamOptions,
@@ -24,7 +25,12 @@ import type { MapResults } from './map/results.js';
 import { WholeMap } from './map/futures.js';
 
 /** The options of a `ThreadPool`'s maps. */
-export type ChunkOptions = Pick<MapOptions, 'chunkSize'>;
+export type ChunkOptions = Pick<MapOptions, 'chunkSize' | 'priority'>;
+
+const CHUNK_OPTIONS = ['chunkSize', 'priority'];
+
+/** The options of `apply` and `applyAsync`. */
+export type ApplyOptions = Pick<TaskOptions<[], unknown>, 'priority' | 'key'>;
 
 /** The `bufferSize` that lets any other input be read to its end. */
 const UNBOUNDED = 2 ** 30;
@@ -62,15 +68,22 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   }
 
   /** Runs `fn(...args)` in a worker, and blocks for its result. */
-  apply<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A]): Awaited<R> {
-    return this.applyAsync(fn, args).result();
+  apply<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A], options?: ApplyOptions): Awaited<R> {
+    return this.applyAsync(fn, args, options).result();
   }
 
   /** Runs `fn(...args)` in a worker. */
-  applyAsync<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A]): Future<Awaited<R>> {
+  applyAsync<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A], options?: ApplyOptions): Future<Awaited<R>> {
     checkFunction('fn', fn);
     if (args !== undefined) checkArray('args', args);
-    return this.#executor.submit(fn, ...((args ?? []) as A));
+    if (options === undefined) return this.#executor.submit(fn, ...((args ?? []) as A));
+    checkOptions(options, ['priority', 'key']);
+    return this.#executor.submit({ ...options, target: fn, args } as TaskOptions<A, R>);
+  }
+
+  /** As `ThreadPoolExecutor#broadcast`. */
+  broadcast<A extends unknown[], R>(fn: (...args: A) => R, ...args: A): Future<Awaited<R>[]> {
+    return this.#executor.broadcast(fn, ...args);
   }
 
   /** Runs `fn` on each item, and blocks for the results. The first failure is thrown, and cancels the rest. */
@@ -111,12 +124,13 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     options: ChunkOptions | undefined,
     { isSpread }: { isSpread: boolean },
   ): Future<R> {
-    checkOptions(options, ['chunkSize']);
+    checkOptions(options, CHUNK_OPTIONS);
     const chunkSize = sizeOption('chunkSize', options?.chunkSize);
     const isReadNow = Symbol.iterator in Object(items) && !isSplittable(items);
     const all = isReadNow && !Array.isArray(items) ? [...(items as Iterable<unknown>)] : items;
     const bufferSize = isReadNow ? 0 : UNBOUNDED;
-    const plan = { chunkSize, bufferSize, isOrdered: true, timeout: Infinity, isSpread, isWhole: true };
+    const priority = priorityOption(options?.priority);
+    const plan = { chunkSize, bufferSize, priority, isOrdered: true, timeout: Infinity, isSpread, isWhole: true };
     return futureFor(new WholeMap(clientOf(this.#executor).map(fn, all, plan)));
   }
 
@@ -126,7 +140,7 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     items: Iterable<T> | AsyncIterable<T>,
     options?: ChunkOptions,
   ): MapResults<Awaited<R>> {
-    checkOptions(options, ['chunkSize']);
+    checkOptions(options, CHUNK_OPTIONS);
     return this.#executor.map(fn, items, options);
   }
 
@@ -136,7 +150,7 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
     items: Iterable<T> | AsyncIterable<T>,
     options?: ChunkOptions,
   ): MapResults<Awaited<R>> {
-    checkOptions(options, ['chunkSize']);
+    checkOptions(options, CHUNK_OPTIONS);
     return this.#executor.map(fn, items, { ...options, ordered: false });
   }
 

@@ -25,22 +25,23 @@ export class RoomWaits {
   }
 
   wait(timeout: number): boolean {
-    const worker = this.#begin(timeout);
+    const { concurrency } = this.#pool;
+    const worker = this.#begin(timeout, concurrency);
     try {
       const demand = this.#demand(worker, () => hasRoom(this.#pool));
       return block(demand, timeout);
     } finally {
-      this.#end(worker);
+      this.#end(worker, concurrency);
     }
   }
 
   async waitAsync(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
-    const worker = this.#begin(timeout);
+    const worker = this.#begin(timeout, 1);
     try {
       const demand = this.#demand(worker, () => this.#tryPromisePlace());
       return (await awaitDemand(demand, { timeout, signal })) || hasRoom(this.#pool);
     } finally {
-      this.#end(worker);
+      this.#end(worker, 1);
     }
   }
 
@@ -65,15 +66,15 @@ export class RoomWaits {
   }
 
   /** If this thread is a worker of the pool and waits with no timeout, shows that in its seat and returns the worker. */
-  #begin(timeout: number): WorkerState | undefined {
+  #begin(timeout: number, runsHeldUp: number): WorkerState | undefined {
     const worker = timeout === Infinity ? ownWorkerIn(this.#pool) : undefined;
-    worker?.seat.addRoomWaits(1);
+    worker?.seat.addRoomWaits(runsHeldUp);
     return worker;
   }
 
   /** An async wait can outlast the worker's time in its seat. */
-  #end(worker: WorkerState | undefined): void {
-    if (worker === ownWorkerIn(this.#pool)) worker?.seat.addRoomWaits(-1);
+  #end(worker: WorkerState | undefined, runsHeldUp: number): void {
+    if (worker === ownWorkerIn(this.#pool)) worker?.seat.addRoomWaits(-runsHeldUp);
   }
 
   #demand(worker: WorkerState | undefined, tryTakeRoom: () => boolean): Demand {

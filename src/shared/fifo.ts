@@ -19,6 +19,12 @@ const enum Segment {
  */
 const YOUNG = 4096;
 
+/** The last item that a reader has seen, and its segment, which is 0 before the first. */
+export interface Bookmark {
+  segment: number;
+  number: number;
+}
+
 export class Fifo extends Store {
   constructor(words: Int32Array, at: number) {
     super(words, at, { hasOneLatch: false });
@@ -69,16 +75,31 @@ export class Fifo extends Store {
     unlatch(words, this.putLatch);
   }
 
-  /** Under the get latch: the boxes of all items, oldest first. */
-  *boxes(): Generator<number> {
+  /** Under the get latch: the boxes of the items after the bookmark, oldest first. It moves the bookmark to each. */
+  *boxes(bookmark: Bookmark = { segment: 0, number: 0 }): Generator<number> {
     if (this.front() === 0) return;
-    const { words, at, puts } = this;
+    const { words, at, puts, gets } = this;
     words[at + StoreWord.KnownPuts] = puts;
-    let segment = words[at + StoreWord.GetEnd];
-    for (let number = words[at + StoreWord.Gets]; number !== puts; number = (number + 1) | 0) {
-      if (((number - mem[segment + Segment.Base]) | 0) === Segment.Capacity) segment = mem[segment + Segment.Next];
-      yield segment + Segment.Boxes + 2 * ((number - mem[segment + Segment.Base]) | 0);
+    if (bookmark.segment === 0 || !this.has(bookmark.number)) {
+      bookmark.segment = words[at + StoreWord.GetEnd];
+      bookmark.number = (gets - 1) | 0;
     }
+    const index = (): number => (bookmark.number - mem[bookmark.segment + Segment.Base]) | 0;
+    while (((bookmark.number + 1) | 0) !== puts) {
+      bookmark.number = (bookmark.number + 1) | 0;
+      if (index() === Segment.Capacity) bookmark.segment = mem[bookmark.segment + Segment.Next];
+      yield bookmark.segment + Segment.Boxes + 2 * index();
+    }
+  }
+
+  /** Under the get latch: the number of the oldest item. Items are numbered by the puts before them. */
+  get gets(): number {
+    return this.words[this.at + StoreWord.Gets];
+  }
+
+  /** Under the get latch: whether the item that was put with this number is still there. */
+  has(number: number): boolean {
+    return ((number - this.gets) | 0) >= 0;
   }
 
   protected shrink(): void {

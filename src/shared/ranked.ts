@@ -79,6 +79,22 @@ export class Ranked extends Store {
     return this.#count === 0 ? 0 : entryAt(this.#heap, 0) + Entry.Box;
   }
 
+  /** The priority of the item in a box that `front` gave. */
+  priorityIn(box: number): number {
+    return mem64[(box - Entry.Box + Entry.Priority) >> 1];
+  }
+
+  /** About how many puts came before that item, in a heap that gives the oldest first. */
+  numberIn(box: number): number {
+    return (mem64[(box - Entry.Box + Entry.Arrival) >> 1] - 1) | 0;
+  }
+
+  /** Under the latch: the boxes of all items, in no order. */
+  *boxes(): Generator<number> {
+    this.#sift();
+    for (let index = 0; index < this.#count; index++) yield entryAt(this.#heap, index) + Entry.Box;
+  }
+
   drop(): void {
     copy(entryAt(this.#heap, this.#count - 1), this.#heap + Heap.Spare);
     this.#change(StoreWord.Gets, 0);
@@ -125,7 +141,7 @@ export class Ranked extends Store {
     const used = entryAt(0, this.#count);
     const words = Math.max(64, 2 ** Math.ceil(Math.log2(used + Entry.Words)));
     const heap = allocate(words, 0);
-    if (old === 0) mem64[(heap + Heap.Arrivals) >> 1] = 0;
+    if (old === 0) mem64[(heap + Heap.Arrivals) >> 1] = this.words[this.at + StoreWord.Puts];
     else mem.copyWithin(heap + Heap.Arrivals, old + Heap.Arrivals, old + used);
     mem[heap + Heap.Capacity] = Math.floor((words - Heap.Entries) / Entry.Words);
     mem[heap + Heap.OpenAt] = this.#changes - 1;

@@ -3,7 +3,7 @@ import { Gate } from '../core/wait/gate.js';
 import { Global, mem } from '../core/memory/memory.js';
 import { slotAt, slotCount } from '../core/memory/thread-table.js';
 import type { Demand } from '../core/wait/waiter.js';
-import { sizeOfStore } from '../shared/store.js';
+import { sizeOfStore, STORE_WORDS } from '../shared/store.js';
 
 const gate = new Gate(mem, Global.KeepAliveGate);
 
@@ -17,6 +17,12 @@ export function stopKeepingAlive(slot: number): void {
   gate.wakeAll();
 }
 
+/** A work list is two stores in a row: for work with no priority, and with one. */
+function hasWaitingWork(slot: number): boolean {
+  const { workList, pinList } = slotAt(slot);
+  return workList !== 0 && [workList, workList + STORE_WORDS, pinList].some((at) => sizeOfStore(mem, at) !== 0);
+}
+
 /**
  * Whether nothing keeps the process alive. A thread may hand its work to a slot that the scan has passed, and then end.
  * The epoch shows that, and the scan is repeated.
@@ -26,8 +32,7 @@ function areAllDone(): boolean {
     const epoch = Atomics.load(mem, Global.KeepAliveEpoch);
     for (let slot = 0; slot < slotCount(); slot++) {
       // A worker raises its flag before it takes a task, so the work list is read first.
-      const { workList } = slotAt(slot);
-      if (workList !== 0 && sizeOfStore(mem, workList) !== 0) return false;
+      if (hasWaitingWork(slot)) return false;
       if (slotAt(slot).keepsAlive) return false;
     }
     if (Atomics.load(mem, Global.KeepAliveEpoch) === epoch) return true;

@@ -95,12 +95,14 @@ export function cancelReservation(slot: number): void {
 /**
  * Starts the thread in a reserved slot.
  * @param workList For a pool's worker, the pool's.
+ * @param pinList For a pool's worker, its seat's.
  */
-export function launch(slot: number, record: number, workList: number = 0): void {
+export function launch(slot: number, record: number, workList: number = 0, pinList: number = 0): void {
   const row = slotAt(slot);
   row.record = retain(record);
   row.ident = nextIdent();
   beginRecord(record, row.ident, slot);
+  if (workList !== 0) row.pinList = pinList;
   row.workList = workList;
   row.keepsAlive = !isDaemon(record);
   row.state = SlotState.Running;

@@ -1,9 +1,10 @@
 /** Failing a stalled promise: one that is pending while the event loop is empty, so that nothing will settle it. */
 import { isThenable } from '../core/base/checks.js';
+import { setImmediate } from '../core/base/deadline.js';
 import { DeadlockError } from '../core/base/errors.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
 import { stoppableRun } from '../core/wait/stop.js';
-import { cancelSignal } from './stopping.js';
+import { signalOf } from './stopping.js';
 
 /** For `unlessStalled`: whether a request to stop is sure to come. */
 export const REQUEST_IS_DUE = (): boolean => true;
@@ -37,6 +38,8 @@ export function unlessStalled(
   let handler: () => void;
   return new Promise((resolve, reject) => {
     handler = () => {
+      // Node.js tells of an empty loop again only after another turn, and other promises may have stalled too.
+      if (handlers.length > 1) setImmediate(() => {});
       const mayBeHeard = run?.controller?.signal.aborted === false;
       if (run?.isRequested && !run.isCleaningUp) {
         // This also aborts the signal, and code that listens to that gets to end in its own way.
@@ -51,7 +54,7 @@ export function unlessStalled(
       }
       isHolding = true;
       holdLoop();
-      cancelSignal().addEventListener('abort', stopHolding);
+      signalOf(run).addEventListener('abort', stopHolding);
     };
     if (options?.isOutermost) handlers.unshift(handler);
     else handlers.push(handler);

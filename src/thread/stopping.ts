@@ -3,7 +3,7 @@ import { SWALLOWED_REQUEST_MS } from '../core/base/budgets.js';
 import { ownSlot } from '../core/memory/thread-table.js';
 import { warn } from '../core/process/warnings.js';
 import { alertListeners, listen } from '../core/wait/await.js';
-import { currentRun, stoppableRun } from '../core/wait/stop.js';
+import { liveRuns, type Run, stoppableRun } from '../core/wait/stop.js';
 import { encode, Readers } from '../send/message.js';
 import { placeOfCaller } from '../send/program/engine/place.js';
 import type { ThreadView } from './view.js';
@@ -37,7 +37,7 @@ export function cancelThread(view: ThreadView, reason?: unknown): void {
 
 /** A scope does the same for the run of its body. */
 function abortIfAsked(): void {
-  currentRun()?.abortSignalIfAsked();
+  for (const run of liveRuns()) run.abortSignalIfAsked();
 }
 
 /** Returns what warns that this thread has ignored a request to stop, and is blocked in the wait that begins now. */
@@ -59,7 +59,10 @@ let neverAborted: AbortSignal | undefined;
  * A signal that aborts when this thread, or the pool task that it runs, is asked to stop. For `fetch()` and the like.
  */
 export function cancelSignal(): AbortSignal {
-  const run = stoppableRun();
+  return signalOf(stoppableRun());
+}
+
+export function signalOf(run: Run | undefined): AbortSignal {
   if (run === undefined) {
     neverAborted ??= new AbortController().signal;
     return neverAborted;

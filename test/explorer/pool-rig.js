@@ -5,6 +5,7 @@ import assert from 'node:assert/strict';
 const RULES = {
   minWorkers: 0,
   maxWorkers: 2,
+  concurrency: 1,
   idleTimeout: Infinity,
   maxTasksPerWorker: Infinity,
   maxHeapMbPerWorker: Infinity,
@@ -57,7 +58,7 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
     pool.tryEndTask(task, RUNNING_HERE, Status.Value);
   }
 
-  function beginChunk(worker, page, from, to) {
+  function beginChunk(worker, { page, from, to }, mustGiveWay) {
     let index = from;
     const claim = () => {
       while (index < to && !page.tryClaim(index)) index++;
@@ -69,6 +70,7 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
         run(index);
         page.tryMove(index, RUNNING_HERE, Status.Value);
         page.map.announce();
+        if (mustGiveWay()) return;
       }
     };
     claim();
@@ -85,6 +87,7 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
         return Promise.resolve().then(() => runTask(task));
       },
       beginChunk: (...chunk) => beginChunk(worker, ...chunk),
+      runApart: (work) => work(),
       rest() {},
       needsLoop: () => t.pick(true, false),
     };
@@ -141,7 +144,7 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
 
     /** Submits one page, whose items are so cheap that they make one chunk. */
     submitItems(count) {
-      const map = library.MapState.create({ call: 0, chunkSize: 0, isSpread: false, isFold: false }, pool.maxWorkers);
+      const map = library.MapState.create({ call: 0, chunkSize: 0, isSpread: false, isFold: false }, pool.trackCount);
       map.noteCost(0);
       const page = library.Page.create(map, count);
       for (let index = 0; index < count; index++) page.setInput(index, 0, index);

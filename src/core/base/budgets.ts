@@ -48,6 +48,20 @@ export const VAULT_SWEEP_DELAY_MS = 50;
 /** The first thread cannot tell when it is idle, so it lets go of the shared buffers that it has sent after this. */
 export const LOOSEN_BUFFERS_AFTER_MS = 100;
 
+// Workers with `concurrency`.
+
+/** A worker leaves a task so long to one that has none, and may still be starting. */
+export const IDLE_PEER_PATIENCE_MS = 100;
+
+/** It leaves it so long to one that has fewer. One that is silent for longer is computing. */
+export const BUSY_PEER_PATIENCE_MS = 5;
+
+/** A task that waits for nothing on the event loop may wait for a later task. It counts as stalled after this. */
+export const LATER_TASK_MS = 2000;
+
+/** However short `stopGrace` is, an event loop gets so long to show that it turns. */
+export const LEAST_PING_MS = 100;
+
 // Turns of the event loop.
 
 /** Async waits that succeed at once let timers and I/O run so often. */

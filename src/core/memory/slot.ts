@@ -28,6 +28,7 @@ const enum Slot {
   IsWindingUp = 22,
   StartsFor = 23,
   Ident = 24,
+  PinList = 30,
 }
 
 export class SlotRow {
@@ -123,6 +124,15 @@ export class SlotRow {
 
   set workList(workList: number) {
     this.#store(Slot.WorkList, workList);
+  }
+
+  /** While it has a work list: the address of the list of the tasks that only this worker may run. */
+  get pinList(): number {
+    return this.#load(Slot.PinList);
+  }
+
+  set pinList(pinList: number) {
+    this.#store(Slot.PinList, pinList);
   }
 
   /** The address of the pool for which the thread is starting a worker, or 0. */

@@ -8,6 +8,16 @@ import { alert, MAIN_IDENT, me } from '../memory/thread-table.js';
 export const REPEATED = 4;
 
 /**
+ * A strand: a thread's runs that follow one another. A thread has one, unless it is a pool's worker that runs several
+ * tasks side by side. The async context then tells to which strand the calling code belongs.
+ */
+export class Strand {
+  run: Run | undefined;
+}
+
+export const firstStrand: Strand = new Strand();
+
+/**
  * One run of the user's code: a thread's body, a pool's task, or a chunk of a map's items.
  * It was asked to stop when the shared word at `address` is odd.
  */
@@ -22,6 +32,7 @@ export class Run {
   controller: AbortController | undefined;
   /** The read-only copies that it has received, if any. `send/codec/read-only.ts` keeps them here. */
   captures: unknown;
+  readonly strand: Strand = currentStrand();
   /** The request that has broken a wait. Each breaks one only, so that clean-up code can wait again. */
   #answered = 0;
   readonly #address: number;
@@ -80,7 +91,8 @@ export class Run {
   /** The error that delivers the request. The signal tells the same story, even if the event loop has not turned. */
   error(): CancelledError {
     const error = this.#explain();
-    this.controller?.abort(error);
+    const { controller } = this;
+    if (controller) inStrandOf(this, () => controller.abort(error));
     return error;
   }
 
@@ -149,42 +161,82 @@ export class InnerRun extends Run {
   /** From now on the code that began in it belongs to the outer run, and its word is never read. */
   close(): void {
     this.isClosed = true;
-    if (!this.isInContext) return;
-    runsInContext--;
-    // On Node.js 20 and 22 it slows every promise of the thread.
-    if (runsInContext === 0) context!.disable();
+    if (this.isInContext) releaseContext();
   }
 }
 
-let current: Run | undefined;
 /** The innermost inner run whose code is on the stack. */
 let onStack: InnerRun | undefined;
-/** Carries an inner run across `await`. It is switched on only while one needs it. */
-let context: AsyncLocalStorage<InnerRun> | undefined;
-let runsInContext = 0;
+/** Carries a strand or an inner run across `await`. It is switched on only while something holds it. */
+let context: AsyncLocalStorage<Strand | InnerRun> | undefined;
+let contextHolds = 0;
+const laterStrands = new Set<Strand>();
+
+/** Keeps the context switched on. Pair it with `releaseContext`. */
+export function holdContext(): void {
+  context ??= new AsyncLocalStorage();
+  contextHolds++;
+}
+
+export function releaseContext(): void {
+  contextHolds--;
+  // On Node.js 20 and 22 it slows every promise of the thread.
+  if (contextHolds === 0) context!.disable();
+}
+
+export function currentStrand(): Strand {
+  const carried = contextHolds === 0 ? undefined : context!.getStore();
+  if (carried === undefined) return firstStrand;
+  return carried instanceof Strand ? carried : carried.strand;
+}
 
 /** The thread's, task's or chunk's run. The main thread has none, nor has a pool's worker between tasks. */
 export function currentRun(): Run | undefined {
-  return current;
+  return currentStrand().run;
 }
 
 /** The run whose requests to stop reach the calling code: the innermost that it lies in. */
 export function stoppableRun(): Run | undefined {
-  const inner = onStack ?? (runsInContext === 0 ? undefined : context!.getStore());
-  const run = (inner !== undefined && isLive(inner) ? inner.heir : undefined) ?? current;
+  const root = currentRun();
+  const inner = onStack ?? (contextHolds === 0 ? undefined : context!.getStore());
+  const isInside = inner !== undefined && inner instanceof InnerRun && inner.root === root;
+  const run = (isInside ? inner.heir : undefined) ?? root;
   return run?.isStoppable ? run : undefined;
 }
 
-/** Makes `run` the current run, and returns the one that was. */
+/** Makes `run` the current run of the caller's strand, and returns the one that was. */
 export function switchRun(run: Run | undefined): Run | undefined {
-  const previous = current;
-  current = run;
+  const strand = currentStrand();
+  const previous = strand.run;
+  strand.run = run;
   return previous;
 }
 
 /** Whether the run's requests still count. The waits that an earlier task has left behind hear of none. */
 export function isLive(run: Run | undefined): boolean {
-  return run?.root === current;
+  return run?.root === (run?.strand ?? firstStrand).run;
+}
+
+/** Calls `work` in a new strand, which lasts until its promise, if any, is fulfilled. Hold the context for that long. */
+export function runInNewStrand(work: () => Promise<void> | undefined): Promise<void> | undefined {
+  const strand = new Strand();
+  const end = (): undefined => {
+    strand.run = undefined;
+    laterStrands.delete(strand);
+  };
+  laterStrands.add(strand);
+  const rest = context!.run(strand, work);
+  return rest ? rest.then(end) : end();
+}
+
+/** Calls `fn` as code of the run's strand, so that an error of its callbacks fails no other run. */
+function inStrandOf<T>({ strand }: Run, fn: () => T): T {
+  return contextHolds === 0 ? fn() : context!.run(strand, fn);
+}
+
+/** The current run of each strand that has one. */
+export function liveRuns(): Run[] {
+  return [firstStrand, ...laterStrands].flatMap(({ run }) => run ?? []);
 }
 
 /** Calls `fn` as code of the inner run. */
@@ -200,10 +252,9 @@ export function runInside<T>(run: InnerRun, fn: () => T): T {
 
 /** As `runInside`, and all that `fn` awaits or schedules belongs to the run too. */
 export function runInsideAsync<T>(run: InnerRun, fn: () => T): T {
-  context ??= new AsyncLocalStorage();
-  if (!run.isInContext) runsInContext++;
+  if (!run.isInContext) holdContext();
   run.isInContext = true;
-  return context.run(run, () => runInside(run, fn));
+  return context!.run(run, () => runInside(run, fn));
 }
 
 /** Takes the pending request of the run, or an interrupt, and returns the error that delivers it. */

@@ -23,7 +23,7 @@ function itemsInPart(count: number, { chunkSize, bufferSize }: MapPlan, pool: Po
   if (pool.maxTasksPerWorker !== Infinity) return 1;
   // With a power of two, no part of a table lies in two groups of rows, which is slower to read.
   const usual = chunkSize || Math.min(2 ** Math.ceil(Math.log2(count / USUAL_PARTS)), MOST_ITEMS_IN_PART);
-  const fitting = chunkSize ? bufferSize : bufferSize / (BUFFERED_PARTS_EACH * pool.maxWorkers);
+  const fitting = chunkSize ? bufferSize : bufferSize / (BUFFERED_PARTS_EACH * pool.capacity);
   return Math.max(1, Math.min(usual, bufferSize ? Math.floor(fitting) : Infinity));
 }
 
@@ -34,7 +34,7 @@ function cutOf(positions: Positions, plan: MapPlan, pool: PoolState): Cut {
     const span = plan.fold ? itemsInPart(size, plan, pool) : 1;
     return { positions, span, parts: Math.ceil(size / span), itemsInPart: span, total: size };
   }
-  const longest = plan.chunkSize ? LONGEST_SPAN : Math.min(LONGEST_SPAN, size / (FEWEST_PARTS_EACH * pool.maxWorkers));
+  const longest = plan.chunkSize ? LONGEST_SPAN : Math.min(LONGEST_SPAN, size / (FEWEST_PARTS_EACH * pool.capacity));
   const span = Math.ceil(Math.max(1, Math.min(longest, itemsInPart(size / itemSize, plan, pool) * itemSize)));
   return {
     positions,

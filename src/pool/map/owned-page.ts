@@ -150,11 +150,11 @@ export class OwnedPage {
   }
 
   /** Runs the first pending item on this thread. Returns false if there is none. */
-  tryHelp(): boolean {
+  tryHelp(isAsync: boolean): boolean {
     const index = this.indexOf(Status.Pending);
     if (index < 0) return false;
     this.#helpedUpTo = index + 1;
-    helpWithItem(this.#pool, this.#page, index);
+    helpWithItem(this.#pool, this.#page, index, isAsync);
     return true;
   }
 

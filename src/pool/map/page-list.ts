@@ -37,15 +37,15 @@ export class PageList {
   #isFailedAsBroken = false;
 
   constructor(pool: PoolState, call: MapCall, plan: MapPlan) {
-    const { chunkSize, timeout, listsResults, isSpread = false } = plan;
+    const { chunkSize, timeout, priority, listsResults, isSpread = false } = plan;
     const isFold = plan.fold !== undefined;
     const hasLimit = timeout !== Infinity || plan.signal !== undefined;
     if (!isSpread && call.create === undefined && call.loopSize === undefined) checkMapped(call.fn);
-    const settings = { call: encodeMapCall(call), chunkSize, isSpread, isFold, hasLimit, listsResults };
+    const settings = { call: encodeMapCall(call), chunkSize, isSpread, isFold, hasLimit, listsResults, priority };
     this.#pool = pool;
     this.#plan = plan;
     this.#hasClock = isFold && timeout !== Infinity;
-    this.state = MapState.create(settings, pool.maxWorkers);
+    this.state = MapState.create(settings, pool.trackCount);
     this.#holding = hold(this.state.at);
     this.#watch = taskEvents.hasSubscribers ? new ChunkWatch(pool, call.fn.name) : undefined;
     if (this.#watch) this.state.reportTo(this.#watch.list);
@@ -138,7 +138,7 @@ export class PageList {
   tryHelp(timeout: number, isAsync: boolean): boolean {
     if (!this.mayNeedHelp) return false;
     const isDue = !this.#hasItemRunningHere && mustHelp(this.#pool, timeout !== Infinity);
-    const hasHelped = isDue && this.#pages.some((page) => page.tryHelp());
+    const hasHelped = isDue && this.#pages.some((page) => page.tryHelp(isAsync));
     if (!isAsync && this.#hasItemRunningHere) throw waitsForItself();
     return hasHelped;
   }

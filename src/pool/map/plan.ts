@@ -35,6 +35,7 @@ export interface MapPlan {
   readonly bufferSize: number;
   readonly isOrdered: boolean;
   readonly timeout: number;
+  readonly priority?: number | undefined;
   /** Each item is a list of arguments. */
   readonly isSpread?: boolean;
   /** No reader will feed it, so it is submitted whole even past `maxPending`. */

@@ -40,7 +40,7 @@ export class ReadAhead {
     this.#bufferSize = plan.bufferSize;
     this.#resultsAnItem = plan.listsResults ? plan.cut!.itemsInPart : 1;
     if (plan.bufferSize === 0 && !plan.isWhole && total && !hasRoom(pool, total - 1))
-      this.#bufferSize = pool.maxPending + pool.maxWorkers * (plan.chunkSize || 1);
+      this.#bufferSize = pool.maxPending + pool.capacity * (plan.chunkSize || 1);
     this.isAllAtOnce = total !== undefined && this.#bufferSize === 0;
   }
 
@@ -58,7 +58,7 @@ export class ReadAhead {
   /** The most items to be ahead. */
   #limit(isAsync: boolean): number {
     const { chunkSize, fold } = this.#plan;
-    const workers = this.#pool.maxWorkers;
+    const workers = this.#pool.capacity;
     if (this.#bufferSize !== 0) return this.#bufferSize;
     if (chunkSize !== 0) return chunkSize * workers * CHUNKS_AHEAD;
     const least = workers * CHUNKS_AHEAD;

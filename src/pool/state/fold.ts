@@ -12,8 +12,8 @@ export const COMBINE_IS_ASYNC = 'combine must return its result, not a promise. 
 /** A worker enters its guard before it reads the request, and this does the reverse, so no item starts unseen. */
 export function stopFold(pool: PoolState, map: MapState, evict: ClockService['evict']): void {
   if (!map.tryAskToStop()) return;
-  for (const seat of pool.seats) {
-    const guard = map.guardOf(seat.index);
+  for (const track of pool.seats.flatMap((seat) => seat.tracks)) {
+    const guard = map.guardOf(track.number);
     if (guard.state !== GuardState.Inside) continue;
     const slot = map.runnerIn(guard);
     alert(slot);

@@ -5,6 +5,7 @@
  *   Inside  <-> Loading      by the worker, around loading a task's modules
  *   Loading  -> Overdue      by the supervisor, after the pool's `stopGrace`
  *   Inside | Overdue -> Evicted    by the supervisor, which then kills the worker
+ *   Inside | Overdue -> Abandoned  by the supervisor, in place of that, if the worker has other runs and its loop turns
  *   any      -> Left         by the worker, or for a dead one
  */
 import { mem } from '../../core/memory/memory.js';
@@ -18,6 +19,7 @@ export const enum GuardState {
   Evicted,
   Loading,
   Overdue,
+  Abandoned,
 }
 
 /** What the supervisor does for pools. All but `endClock` take over one reference to the pool and one to the block. */

@@ -1,7 +1,7 @@
 /** What the pages of one map or fold share: its function, its settings, and the news for the thread that owns it. */
 import { CHUNK_MS } from '../../core/base/budgets.js';
 import { allocate, cleared, retain } from '../../core/memory/heap.js';
-import { mem } from '../../core/memory/memory.js';
+import { mem, mem64 } from '../../core/memory/memory.js';
 import { mySlot, nextId } from '../../core/memory/thread-table.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
 import { Guard } from './guard.js';
@@ -34,7 +34,9 @@ const enum Word {
   /** How many parts of a `forRange` have been taken: in all, and from the range's end. */
   LoopParts,
   LoopPartsFromEnd,
-  /** Only a fold has these: for each seat, a guard and the slot of the worker that entered it last. */
+  /** A double, which does not change. */
+  Priority = 30,
+  /** Only a fold has these: for each track, a guard and the slot of the worker that entered it last. */
   Guards = 32,
 }
 
@@ -54,6 +56,7 @@ export interface MapSettings {
   readonly chunkSize: number;
   readonly isSpread: boolean;
   readonly isFold: boolean;
+  readonly priority?: number | undefined;
   readonly hasLimit?: boolean;
   readonly listsResults?: boolean;
 }
@@ -66,9 +69,9 @@ export class MapState {
   }
 
   /** Takes over the reference to the call. The caller gets one reference to the map. */
-  static create(settings: MapSettings, maxWorkers: number): MapState {
+  static create(settings: MapSettings, trackCount: number): MapState {
     const { call, chunkSize, isSpread, isFold, hasLimit = false, listsResults = false } = settings;
-    const words = Word.Guards + (isFold ? 2 * maxWorkers : 0);
+    const words = Word.Guards + (isFold ? 2 * trackCount : 0);
     const at = cleared(allocate(words, 2), words);
     mem[at + Word.Call] = call;
     mem[at + Word.Kind] = isFold ? WorkKind.Fold : WorkKind.Map;
@@ -78,6 +81,7 @@ export class MapState {
     mem[at + Word.IsSpread] = Number(isSpread);
     mem[at + Word.HasLimit] = Number(hasLimit);
     mem[at + Word.ListsResults] = Number(listsResults);
+    mem64[(at + Word.Priority) >> 1] = settings.priority ?? 0;
     return new MapState(at);
   }
 
@@ -98,6 +102,10 @@ export class MapState {
 
   get kind(): WorkKind {
     return mem[this.at + Word.Kind];
+  }
+
+  get priority(): number {
+    return mem64[(this.at + Word.Priority) >> 1];
   }
 
   /** Tells it from an earlier map at the same address. */
@@ -232,9 +240,9 @@ export class MapState {
     return Atomics.add(mem, this.at + Word.LoopPartsFromEnd, 1);
   }
 
-  /** The guard of a fold's chunk in the seat with this index. */
-  guardOf(seat: number): Guard {
-    return new Guard(this.at + Word.Guards + 2 * seat);
+  /** The guard of a fold's chunk on the track with this number. */
+  guardOf(track: number): Guard {
+    return new Guard(this.at + Word.Guards + 2 * track);
   }
 
   /** The slot of the worker that is inside that guard. */
@@ -242,8 +250,8 @@ export class MapState {
     return mem[guard.at + 1];
   }
 
-  enterGuard(seat: number): Guard {
-    const guard = this.guardOf(seat);
+  enterGuard(track: number): Guard {
+    const guard = this.guardOf(track);
     mem[guard.at + 1] = mySlot;
     guard.enter();
     return guard;

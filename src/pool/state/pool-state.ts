@@ -1,4 +1,5 @@
 /** A pool: one counted block in the heap. Any thread can work on it, and none of them is in charge. */
+import { ASYNC, BLOCKING } from '../../core/base/wait-kinds.js';
 import { allocate, Block, cleared, release, retain } from '../../core/memory/heap.js';
 import { mem, mem64 } from '../../core/memory/memory.js';
 import { loadText, storeText } from '../../core/memory/text.js';
@@ -6,13 +7,15 @@ import { alertAll, deathCount, hasDied, me, ownSlot } from '../../core/memory/th
 import { addWide, loadWide } from '../../core/memory/wide-count.js';
 import type { Environment } from '../../core/process/worker-options.js';
 import { Gate, GATE_WORDS } from '../../core/wait/gate.js';
+import { wakeInbox } from '../../future/inbox-gate.js';
 import { inheritHooks } from '../../thread/hooks.js';
 import { allDone } from '../../thread/keep-alive.js';
 import { assignToPool, createRecord, identOf, Kind, poolOf } from '../../thread/record.js';
 import { type EnsureWorker, forEachRunning, launch, reserveSlot } from '../../thread/slots.js';
+import { createKeyTable, seatInTable } from './keys.js';
 import type { Page } from './page.js';
 import { ReportList } from './reports.js';
-import { Seat, SEAT_WORDS } from './seat.js';
+import { Seat, seatWordsFor, tracksFor } from './seat.js';
 import * as tasks from './task.js';
 import { Status, trySwap } from './work.js';
 import { WORK_LIST_WORDS, WorkList } from './work-list.js';
@@ -26,6 +29,7 @@ const enum Word {
   Failure,
   Cause,
   WorkerReports,
+  Keys,
   // Plain words.
   MaxWorkers,
   Limits,
@@ -41,6 +45,8 @@ const enum Word {
   MaxPending = 24,
   StopGrace = 26,
   MaxHeapMbPerWorker = 28,
+  /** A plain word again. */
+  Concurrency = 30,
   /** A wide count for each `Total`. */
   Totals = 32,
   List = 48,
@@ -48,7 +54,7 @@ const enum Word {
 
 const GATES = Word.List + WORK_LIST_WORDS;
 /** The seats begin on a cache line. */
-const SEATS = Math.ceil((GATES + 3 * GATE_WORDS) / 16) * 16;
+const SEATS = Math.ceil((GATES + 4 * GATE_WORDS) / 16) * 16;
 
 export const enum Health {
   Good,
@@ -66,6 +72,7 @@ export const enum Total {
 export interface PoolRules {
   readonly minWorkers: number;
   readonly maxWorkers: number;
+  readonly concurrency: number;
   readonly idleTimeout: number;
   readonly maxTasksPerWorker: number;
   readonly maxHeapMbPerWorker: number;
@@ -96,26 +103,33 @@ export class PoolState {
   readonly list: WorkList;
   /** Where idle workers wait. */
   readonly workGate: Gate;
+  /** Where workers wait that have runs under way, and could have more. */
+  readonly busyGate: Gate;
   /** Woken when a worker leaves. */
   readonly exitGate: Gate;
   /** Woken when the backlog shrinks, in a pool with `maxPending`. */
   readonly roomGate: Gate;
   readonly maxPending: number;
+  readonly concurrency: number;
 
   constructor(at: number) {
     this.at = at;
     const length = mem[at + Word.MaxWorkers];
-    this.seats = Array.from({ length }, (_, index) => new Seat(at + SEATS + index * SEAT_WORDS, index));
+    const concurrency = mem[at + Word.Concurrency];
+    const seatWords = seatWordsFor(concurrency);
+    this.concurrency = concurrency;
+    this.seats = Array.from({ length }, (_, index) => new Seat(at + SEATS + index * seatWords, index, concurrency));
     this.maxPending = this.#double(Word.MaxPending);
     this.list = new WorkList(at + Word.List, this.seats, this.maxPending);
     this.workGate = new Gate(mem, at + GATES);
     this.exitGate = new Gate(mem, at + GATES + GATE_WORDS);
     this.roomGate = new Gate(mem, at + GATES + 2 * GATE_WORDS);
+    this.busyGate = new Gate(mem, at + GATES + 3 * GATE_WORDS);
   }
 
   /** Takes over the references to the two messages. The caller gets one reference to the pool. */
   static create(rules: PoolRules, setUp: WorkerSetUp): PoolState {
-    const words = SEATS + rules.maxWorkers * SEAT_WORDS;
+    const words = SEATS + rules.maxWorkers * seatWordsFor(rules.concurrency);
     const at = cleared(allocate(words, Word.MaxWorkers - Block.Holds), words);
     mem[at + Word.Initializer] = setUp.initializer;
     mem[at + Word.Finalizer] = setUp.finalizer;
@@ -124,6 +138,7 @@ export class PoolState {
     mem[at + Word.WorkerReports] = ReportList.create().at;
     mem[at + Word.Limits] = setUp.limits;
     mem[at + Word.MaxWorkers] = rules.maxWorkers;
+    mem[at + Word.Concurrency] = rules.concurrency;
     mem[at + Word.MinWorkers] = rules.minWorkers;
     mem64[(at + Word.IdleTimeout) >> 1] = rules.idleTimeout;
     mem64[(at + Word.MaxTasksPerWorker) >> 1] = rules.maxTasksPerWorker;
@@ -141,6 +156,16 @@ export class PoolState {
 
   get maxWorkers(): number {
     return this.seats.length;
+  }
+
+  /** How many tasks or items it can have under way. */
+  get capacity(): number {
+    return this.maxWorkers * this.concurrency;
+  }
+
+  /** One more than the highest number that a track of it can have. */
+  get trackCount(): number {
+    return this.maxWorkers * tracksFor(this.concurrency);
   }
 
   get idleTimeout(): number {
@@ -211,7 +236,7 @@ export class PoolState {
     // A dead worker's seat is vacant a moment before its thread shows as ended, and before its chunk is taken up.
     const workers: number[] = [];
     this.forEachWorker((record) => workers.push(record));
-    return workers.length === 0 && !(isGood && this.seats.some((seat) => seat.hasChunk));
+    return workers.length === 0 && !(isGood && this.seats.some((seat) => seat.hasOwnWork));
   }
 
   /** Changes the count of its handles, and returns the new one. See `lifetime.ts`. */
@@ -285,7 +310,7 @@ export class PoolState {
 
   /** Adds the page, and finds workers for it. Returns false if the pool is shut down. */
   submitPage(page: Page): boolean {
-    if (!this.list.tryPush(retain(page.at))) {
+    if (!this.list.tryPush(retain(page.at), { priority: page.map.priority })) {
       release(page.at);
       return false;
     }
@@ -336,6 +361,33 @@ export class PoolState {
   /** Sees to it that some worker looks at the list. Whoever takes work and leaves more behind calls it again. */
   wakeWorker(): void {
     if (!this.#hasSpinner && !this.workGate.wakeFirst()) this.addWorker(this.seats);
+    if (this.concurrency > 1) this.busyGate.wakeAll();
+  }
+
+  /** Sees to it that the worker in this very seat looks at its pins, in whichever of the pool's waits it is. */
+  wakeSeat(seat: Seat): void {
+    this.addWorker([seat]);
+    const { slot } = seat;
+    if (slot === 0) return;
+    this.workGate.wakeThread(slot, BLOCKING);
+    this.workGate.wakeThread(slot, ASYNC);
+    if (this.concurrency > 1) this.busyGate.wakeThread(slot, ASYNC);
+    wakeInbox(slot);
+  }
+
+  /** The vacant seats whose work no other worker can finish. */
+  get seatsInNeed(): Seat[] {
+    return this.seats.filter((seat) => seat.isVacant && seat.hasOwnWork);
+  }
+
+  /** The seat of the key with this hash, which stays the same for the life of the pool. */
+  seatOfKey(hash: number): Seat {
+    const keys = this.at + Word.Keys;
+    if (Atomics.load(mem, keys) === 0) {
+      const table = createKeyTable(this.maxWorkers);
+      if (!trySwap(keys, 0, table)) release(table);
+    }
+    return seatInTable(mem[keys], this.seats, hash);
   }
 
   get #hasSpinner(): boolean {
@@ -363,7 +415,7 @@ export class PoolState {
   }
 
   seatAt(address: number): Seat {
-    return this.seats[(address - this.at - SEATS) / SEAT_WORDS];
+    return this.seats[(address - this.at - SEATS) / seatWordsFor(this.concurrency)];
   }
 
   /** Whether the seat is to have a worker even with no work. The first seats are, and they fill first. */
@@ -386,7 +438,7 @@ export class PoolState {
     });
   }
 
-  /** Starts a worker in the first of these seats that is vacant. It throws only if the pool then has no worker at all. */
+  /** Starts a worker in the first of these seats that is vacant. It throws only if some work then has no worker at all. */
   addWorker(seats: readonly Seat[], start: WorkerStart = USUAL_START): void {
     // Every submit to a busy pool comes here.
     const hasAnyDied = deathCount() !== 0;
@@ -411,7 +463,7 @@ export class PoolState {
       seat.tryPass(me.ident, worker);
     } catch (error) {
       this.vacate(seat, me.ident);
-      if (this.isVacant) throw error;
+      if (this.isVacant || seat.pins.size !== 0) throw error;
     }
   }
 
@@ -427,7 +479,7 @@ export class PoolState {
         environment: this.#environment,
         ensureWorker: start.ensureWorker,
       };
-      launch(reserveSlot(this.limits, wish), record, this.list.storeAddress);
+      launch(reserveSlot(this.limits, wish), record, this.list.storeAddress, seat.pins.at);
       return identOf(record);
     } finally {
       release(record);

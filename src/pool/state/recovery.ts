@@ -58,20 +58,21 @@ class LostWork {
  */
 export function failWorkIn(pool: PoolState, seat: Seat, slot: number, fileFailure: FileFailure): boolean {
   const lost = new LostWork(pool, slot, fileFailure);
-  const { task, page } = seat;
-  if (task !== 0) lost.failTask(task);
-  pool.list.leaveTaskForDead(seat);
-  const succeeded = seat.takeUncounted();
-  pool.count(Total.Completed, succeeded);
-  if (page) {
+  for (const track of seat.tracks) {
+    const { task, page } = track;
+    if (task !== 0) lost.failTask(task);
+    pool.list.leaveTaskForDead(seat, track);
+    const succeeded = track.takeUncounted();
+    pool.count(Total.Completed, succeeded);
+    if (!page) continue;
     const { map } = page;
-    if (map.kind === WorkKind.Fold) map.guardOf(seat.index).leaveForDead();
+    if (map.kind === WorkKind.Fold) map.guardOf(track.number).leaveForDead();
     map.addCompleted(succeeded);
-    for (let index = seat.from; index < seat.to; index++) lost.failItem(page, index);
+    for (let index = track.from; index < track.to; index++) lost.failItem(page, index);
     map.announce();
   }
   // The failures of a map that was left are dropped with its items, and so is this one.
-  return lost.count > 0 || page?.map.isLeft === true;
+  return lost.count > 0 || seat.tracks.some(({ page }) => page?.map.isLeft);
 }
 
 /**
@@ -84,5 +85,5 @@ export function vacateAfterDeath(pool: PoolState, seat: Seat | undefined, ident:
   // This clears the dead worker's bit, which a later submitter would take for a worker that it has woken.
   pool.workGate.wakeAll();
   const seats = seat ? [seat] : pool.seats;
-  return seats.filter((each) => pool.list.size !== 0 || each.hasChunk || pool.keeps(each));
+  return seats.filter((each) => pool.list.size !== 0 || each.hasOwnWork || pool.keeps(each));
 }

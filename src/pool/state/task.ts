@@ -8,6 +8,7 @@ import { alert, mySlot } from '../../core/memory/thread-table.js';
 import { REPEATED } from '../../core/wait/stop.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
 import { announceScopeNews } from '../../thread/scope-state.js';
+import { tick } from './checklist.js';
 import { Guard, GuardState } from './guard.js';
 import { RUNNING_HERE, Status, trySwap, WorkKind } from './work.js';
 
@@ -21,17 +22,19 @@ const enum Word {
   SupervisorFailure,
   /** Only a stream holds this one. */
   Buffer,
+  /** Only a task that may start out of turn holds this one. */
+  Checklist,
   // Plain words.
-  Status,
   /** A double: the timeout until the task has started, and then a result that is a number. */
   Number = 8,
+  /** The submitter's slot, and above that the task's kind. */
   Owner = 10,
   Stop,
   Guard,
   /** See `handover.ts`. */
   Handover,
   Watchers,
-  Kind,
+  Status,
   Size,
 }
 
@@ -39,7 +42,12 @@ const enum Word {
 const enum Watcher {
   Owner = 1,
   Scope = 2,
+  /** Its index on the checklist lies above these bits. */
+  Checklist = 4,
 }
+
+const WATCHER_BITS = 3;
+const KIND_SHIFT = 16;
 
 export function isTask(work: number): boolean {
   return isIn(work, Stable.Task);
@@ -49,16 +57,17 @@ export function isTask(work: number): boolean {
  * A pending task with two references: the submitter's, and the list's.
  * @param call Its message, whose reference the task takes over.
  * @param buffer For a stream, the block of its buffer, and otherwise 0.
+ * @param hasChecklist Whether `putOnChecklist` follows.
  */
-export function create(call: number, buffer: number): number {
-  const task = allocateIn(Stable.Task, (buffer === 0 ? Word.Buffer : Word.Status) - Block.Holds);
+export function create(call: number, buffer: number, hasChecklist: boolean = false): number {
+  const task = allocateIn(Stable.Task, (buffer === 0 && !hasChecklist ? Word.Buffer : Word.Number) - Block.Holds);
   for (let word = Word.Outcome; word < Word.Size; word++) mem[task + word] = 0;
   retainNew(task);
   mem[task + Word.Call] = call;
   mem[task + Word.Owner] = mySlot;
   if (buffer !== 0) {
     mem[task + Word.Buffer] = retain(buffer);
-    mem[task + Word.Kind] = WorkKind.Stream;
+    mem[task + Word.Owner] |= WorkKind.Stream << KIND_SHIFT;
   }
   return task;
 }
@@ -88,13 +97,23 @@ export function timeoutOf(task: number): number {
   return mem64[(task + Word.Number) >> 1];
 }
 
+/** Leaves the name of its function for the supervisor, in place of the timeout, whose clock has started. */
+export function setName(task: number, text: number): void {
+  mem64[(task + Word.Number) >> 1] = -text;
+}
+
+/** That text, or 0. Of a task that is inside its guard. */
+export function nameOf(task: number): number {
+  return Math.max(0, -mem64[(task + Word.Number) >> 1]);
+}
+
 export function kindOf(task: number): WorkKind {
-  return mem[task + Word.Kind];
+  return mem[task + Word.Owner] >> KIND_SHIFT;
 }
 
 /** The slot of the thread that submitted it. */
 export function ownerOf(task: number): number {
-  return mem[task + Word.Owner];
+  return mem[task + Word.Owner] & ((1 << KIND_SHIFT) - 1);
 }
 
 export function callOf(task: number): number {
@@ -133,6 +152,7 @@ export function tryClaim(task: number): boolean {
 export function tryEnd(task: number, from: Status, to: Status): boolean {
   if (!tryMove(task, from, to)) return false;
   const watchers = Atomics.load(mem, task + Word.Watchers);
+  if (watchers & Watcher.Checklist) tick(mem[task + Word.Checklist], watchers >> WATCHER_BITS);
   if (watchers & Watcher.Owner) wakeInbox(ownerOf(task));
   if (watchers & Watcher.Scope && to !== Status.Value) announceScopeNews();
   return true;
@@ -155,7 +175,13 @@ export function watch(task: number): void {
 
 /** Has the supervisor told if a new task, which is the child of a scope, fails. */
 export function watchForScope(task: number): void {
-  mem[task + Word.Watchers] = Watcher.Scope;
+  mem[task + Word.Watchers] |= Watcher.Scope;
+}
+
+/** Has a new task ticked on the checklist at its end. */
+export function putOnChecklist(task: number, checklist: number, index: number): void {
+  mem[task + Word.Checklist] = retain(checklist);
+  mem[task + Word.Watchers] |= Watcher.Checklist | (index << WATCHER_BITS);
 }
 
 export function stopAddressOf(task: number): number {

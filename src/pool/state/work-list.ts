@@ -1,19 +1,23 @@
 /**
- * A pool's work list: tasks and pages in the order of their coming, and the chunks that the seats have cut from them.
- * It has one reference to each. Work that has been claimed or ended out of turn stays on it until it is at the front.
+ * A pool's work list: the line of tasks and pages that any worker may take, each seat's pinned tasks, and the chunks
+ * that the seats have cut. It has one reference to each. Work that has been claimed or ended out of turn stays on it
+ * until it is at the front.
  *
  * A chunk is only a hint of which items to try, since each is claimed when it starts. So a worker with nothing to do
  * can share another's chunk, and no item waits behind a long one.
  */
-import { blockIn, fillBox } from '../../core/memory/box.js';
+import { blockIn } from '../../core/memory/box.js';
 import { release } from '../../core/memory/heap.js';
 import { latch, latched, tryLatch, unlatch } from '../../core/memory/latch.js';
 import { mem } from '../../core/memory/memory.js';
-import { Fifo } from '../../shared/fifo.js';
-import { STORE_WORDS } from '../../shared/store.js';
+import type { Fifo } from '../../shared/fifo.js';
+import type { Store } from '../../shared/store.js';
+import { append, frontOf, Line, LINE_WORDS } from './line.js';
 import { Page } from './page.js';
+import { createPin, NO_KEY, type PinRoute, type Route, setTaskOfPin, taskOfPin } from './pin.js';
 import type { Seat } from './seat.js';
 import * as tasks from './task.js';
+import type { Track } from './track.js';
 import { Status, trySwap, WorkKind } from './work.js';
 
 /**
@@ -24,35 +28,38 @@ const enum Word {
   /** The backlog is no larger than this. Written under the put latch. */
   Bound,
   Shape,
-  Fifo = 16,
+  Line = 16,
 }
 
 const enum Shape {
   /** The list holds pending tasks only, so its size is the backlog. */
   Even,
-  /** It may hold pages, or tasks that have left the backlog out of turn. */
+  /** It may hold pages, pins, or tasks that have left the backlog out of turn. */
   Uneven,
   /** As `Uneven`, unless the count that is under way finds otherwise. */
   Counting,
 }
 
-export const WORK_LIST_WORDS: number = Word.Fifo + STORE_WORDS;
+export const WORK_LIST_WORDS: number = Word.Line + LINE_WORDS;
 
 /** What `take` gives where it gives no task. */
 export const enum Taken {
   Nothing = 0,
-  /** A chunk, which is now in the seat. */
+  /** A chunk, which is now on the track. */
   Chunk = -1,
+  /** Work that had been claimed or ended out of turn. Try again. */
+  Stale = -2,
 }
 
 export interface Census {
   pending: number;
   running: number;
-  /** There are no pages, and every task on the list is pending. */
+  /** There are no pages or pins, and every task on the list is pending. */
   isEven: boolean;
 }
 
 export class WorkList {
+  readonly line: Line;
   readonly #at: number;
   readonly #fifo: Fifo;
   readonly #seats: readonly Seat[];
@@ -60,7 +67,8 @@ export class WorkList {
 
   constructor(at: number, seats: readonly Seat[], maxPending: number) {
     this.#at = at;
-    this.#fifo = new Fifo(mem, at + Word.Fifo);
+    this.line = new Line(at + Word.Line);
+    this.#fifo = this.line.fifo;
     this.#seats = seats;
     this.#maxPending = maxPending;
   }
@@ -70,14 +78,14 @@ export class WorkList {
     return this.#fifo.at;
   }
 
-  /** How many tasks and pages it has. */
+  /** How many tasks and pages its line has. */
   get size(): number {
-    return this.#fifo.size;
+    return this.line.size;
   }
 
-  /** Cheap enough to spin on. It can be out of date only by work that has just been taken. */
+  /** Whether its line is. Cheap enough to spin on, and out of date only by work that has just been taken. */
   get isEmpty(): boolean {
-    return this.#fifo.isEmpty;
+    return this.line.isEmpty;
   }
 
   get isClosed(): boolean {
@@ -86,7 +94,7 @@ export class WorkList {
 
   /** Whether a worker that spins should stop and look. */
   get isWorthALook(): boolean {
-    return !this.#fifo.isEmpty || this.#fifo.refusesPuts;
+    return !this.line.isEmpty || this.#fifo.refusesPuts;
   }
 
   /** No push succeeds after this returns. */
@@ -101,33 +109,53 @@ export class WorkList {
 
   /** Frees everything. Nobody else may be able to reach the pool. */
   dispose(): void {
-    for (const seat of this.#seats) seat.releaseChunk();
-    this.#fifo.dispose();
+    for (const seat of this.#seats) {
+      for (const track of seat.tracks) track.releaseChunk();
+      seat.pins.dispose();
+    }
+    this.line.dispose();
   }
 
   /** Adds a task or a page, and takes over a reference to it. It refuses both when it is closed, and a task when it is full. */
-  tryPush(work: number, beforeCommit?: () => void): boolean {
+  tryPush(work: number, route?: Route, beforeCommit?: () => void): boolean {
     const fifo = this.#fifo;
     latch(mem, fifo.putLatch);
     try {
       if (fifo.refusesPuts) return false;
-      if (this.#maxPending !== Infinity && !this.#tryAddToBacklog(work)) return false;
-      fillBox(fifo.reserve(), work, 0);
-      beforeCommit?.();
-      fifo.commit();
+      if (this.#maxPending !== Infinity && !this.#tryAddToBacklog(work, route?.pin)) return false;
+      if (route?.pin) this.#pin(work, route.pin, route.priority, beforeCommit);
+      else this.line.push(work, route?.priority ?? 0, beforeCommit);
       return true;
     } finally {
       unlatch(mem, fifo.putLatch);
     }
   }
 
-  #tryAddToBacklog(work: number): boolean {
+  #pin(task: number, route: PinRoute, priority: number, beforeCommit: (() => void) | undefined): void {
+    this.line.markMixed();
+    const pin = createPin(route, priority, this.line.nextTurn(priority));
+    const { pins } = route.seat;
+    const attach = (): void => {
+      beforeCommit?.();
+      setTaskOfPin(pin, task);
+    };
+    try {
+      latched(mem, pins.putLatch, () => append(pins, pin, 0, attach));
+    } catch (error) {
+      release(pin);
+      throw error;
+    }
+  }
+
+  #tryAddToBacklog(work: number, pin: PinRoute | undefined): boolean {
     if (!tasks.isTask(work)) {
       this.markUneven();
       mem[this.#at + Word.Bound] += new Page(work).count;
       return true;
     }
-    if (this.#countBacklog(this.#maxPending) >= this.#maxPending) return false;
+    const isBroadcast = pin?.key === NO_KEY;
+    if (this.#countBacklog(this.#maxPending) >= this.#maxPending && !isBroadcast) return false;
+    if (pin) this.markUneven();
     mem[this.#at + Word.Bound]++;
     return true;
   }
@@ -165,16 +193,19 @@ export class WorkList {
     };
     return this.whileNothingStarts(() => {
       const pages = new Set<number>();
-      for (const box of this.#fifo.boxes()) {
-        const work = blockIn(box);
+      for (const work of this.line.works()) {
         if (tasks.isTask(work)) note(tasks.statusOf(work));
         else pages.add(work);
       }
-      for (const seat of this.#seats) {
-        const { page, task } = seat;
+      for (const box of this.#seats.flatMap((seat) => [...seat.pins.boxes()])) {
+        if (tasks.statusOf(taskOfPin(blockIn(box))) === Status.Pending) census.pending++;
+        census.isEven = false;
+      }
+      for (const track of this.#seats.flatMap((seat) => seat.tracks)) {
+        const { page, task } = track;
         if (page) pages.add(page.at);
-        // A task that has just left its seat may have been freed, and its block used again.
-        if (task !== 0 && tasks.statusOf(task) >= Status.Running && seat.task === task) census.running++;
+        // A task that has just left its track may have been freed, and its block used again.
+        if (task !== 0 && tasks.statusOf(task) >= Status.Running && track.task === task) census.running++;
       }
       for (const at of pages) {
         const page = new Page(at);
@@ -201,87 +232,87 @@ export class WorkList {
     }
   }
 
-  /** Puts the next work into the seat: a task, which is claimed and returned, or a chunk of at most `most` items. */
-  take(seat: Seat, most: number): number | Taken {
+  /** Puts the next work on a free track: a task, which is claimed and returned, or a chunk of at most `most` items. */
+  take(seat: Seat, track: Track, most: number): number | Taken {
     latch(mem, this.#fifo.getLatch);
     try {
-      // A worker that died in this seat may have left a chunk.
-      if (seat.page) return Taken.Chunk;
-      return this.#takeFront(seat, most) || this.#shareChunk(seat, most);
+      for (;;) {
+        const taken = this.takeFront(track, most);
+        if (taken === Taken.Nothing) return this.shareChunk(seat, track, most);
+        if (taken !== Taken.Stale) return taken;
+      }
     } finally {
       unlatch(mem, this.#fifo.getLatch);
     }
   }
 
-  /** The oldest task or page, or 0. */
-  #front(): number {
-    const box = this.#fifo.front();
-    return box === 0 ? 0 : blockIn(box);
+  /** The first step of `take`, while nothing starts: one try at the front of the line. */
+  takeFront(track: Track, most: number): number | Taken {
+    const { leader } = this.line;
+    const work = frontOf(leader);
+    if (work === 0) return Taken.Nothing;
+    if (!tasks.isTask(work)) return this.#cutChunk(track, leader, new Page(work), most);
+    // It is noted first, so that the supervisor finds a task that was claimed, wherever this thread dies.
+    track.task = work;
+    const isClaimed = tasks.tryClaim(work);
+    this.line.drop(leader);
+    if (isClaimed) return work;
+    track.releaseTask(work);
+    return Taken.Stale;
   }
 
-  #takeFront(seat: Seat, most: number): number | Taken {
-    for (let work = this.#front(); work !== 0; work = this.#front()) {
-      if (!tasks.isTask(work)) return this.#cutChunk(seat, new Page(work), most);
-      // It is noted first, so that the supervisor finds a task that was claimed, wherever this thread dies.
-      seat.task = work;
-      const isClaimed = tasks.tryClaim(work);
-      this.#fifo.drop();
-      if (isClaimed) return work;
-      this.leaveTask(seat, work);
-    }
-    return Taken.Nothing;
-  }
-
-  #cutChunk(seat: Seat, page: Page, most: number): Taken {
+  #cutChunk(track: Track, leader: Store, page: Page, most: number): Taken {
     const { cursor: from, count, map } = page;
     // The longer a fold's chunk, the fewer partial results cross. Idle workers share it.
     const size = map.kind === WorkKind.Fold && !map.hasFixedChunks ? count : map.chunkSize;
     const to = Math.min(count, from + size, from + most);
-    seat.assignChunk(page, from, to);
+    track.assignChunk(page, from, to);
     page.cursor = to;
     if (to === count) {
-      this.#fifo.drop();
+      this.line.drop(leader);
       release(page.at);
     }
     return Taken.Chunk;
   }
 
-  #shareChunk(seat: Seat, most: number): Taken {
-    for (const other of this.#seats) {
-      const spare = spareItems(other);
-      if (spare.length === 0) continue;
-      const from = spare[spare.length >> 1];
-      seat.assignChunk(other.page!, from, Math.min(spare.at(-1)! + 1, from + most));
-      return Taken.Chunk;
+  /** The second step of `take`, while nothing starts: a part of another track's chunk. */
+  shareChunk(taker: Seat, track: Track, most: number): Taken {
+    for (const seat of this.#seats) {
+      for (const other of seat.tracks) {
+        const spare = spareItems(seat, other, taker);
+        if (spare.length === 0) continue;
+        const from = spare[spare.length >> 1];
+        track.assignChunk(other.page!, from, Math.min(spare.at(-1)! + 1, from + most));
+        return Taken.Chunk;
+      }
     }
     return Taken.Nothing;
   }
 
-  /** Whether some seat's chunk has items that another worker could take. */
-  get hasItemsToShare(): boolean {
-    return this.whileNothingStarts(() => this.#seats.some((seat) => spareItems(seat).length > 0));
+  /** Whether some chunk has items that the worker in this seat could take, or with no seat, any worker. */
+  hasItemsToShare(taker?: Seat): boolean {
+    const hasSpare = (seat: Seat): boolean => seat.tracks.some((track) => spareItems(seat, track, taker).length > 0);
+    return this.whileNothingStarts(() => this.#seats.some(hasSpare));
   }
 
-  leaveTask(seat: Seat, task: number): void {
-    seat.task = 0;
-    release(task);
+  leaveChunk(track: Track): void {
+    this.whileNothingStarts(() => track.releaseChunk());
   }
 
-  leaveChunk(seat: Seat): void {
-    this.whileNothingStarts(() => seat.releaseChunk());
-  }
-
-  /** Does `leaveTask` for a worker that has died. Call it before anybody can take over that worker's latches. */
-  leaveTaskForDead(seat: Seat): void {
+  /** Lets go of the task of a worker that has died. Call it before anybody can take over that worker's latches. */
+  leaveTaskForDead(seat: Seat, track: Track): void {
     // Under the latch, the reference may still have been the list's.
     const diedInTake = Atomics.load(mem, this.#fifo.getLatch) >> 1 === seat.occupant;
-    this.leaveTask(seat, diedInTake ? 0 : seat.task);
+    track.releaseTask(diedInTake ? 0 : track.task);
   }
 
-  /** Removes work from the front, for as long as `isDoneWith` says so. Under the get latch. */
+  /** Removes work from the front of the line, for as long as `isDoneWith` says so. Under the get latch. */
   #removeWhile(isDoneWith: (work: number) => boolean): void {
-    for (let work = this.#front(); work !== 0 && isDoneWith(work); work = this.#front()) {
-      this.#fifo.drop();
+    for (;;) {
+      const { leader } = this.line;
+      const work = frontOf(leader);
+      if (work === 0 || !isDoneWith(work)) return;
+      this.line.drop(leader);
       release(work);
     }
   }
@@ -289,12 +320,15 @@ export class WorkList {
   /** Frees the tasks at the front that their submitters have given up, since no worker may come for them soon. */
   removeGivenUp(): void {
     const isGivenUp = (status: Status): boolean => status === Status.Cancelled || status === Status.Dropped;
-    this.whileNothingStarts(() => this.#removeWhile((work) => tasks.isTask(work) && isGivenUp(tasks.statusOf(work))));
+    this.whileNothingStarts(() => {
+      this.#removeWhile((work) => tasks.isTask(work) && isGivenUp(tasks.statusOf(work)));
+      if (this.line.isMixed) this.#seats.forEach(removeSpentPins);
+    });
   }
 
   /**
-   * Ends the backlog in the seats and in the oldest `most` tasks and pages, and returns how large it was. Call it while
-   * nothing starts.
+   * Ends the backlog in the seats and in the first `most` tasks and pages of the line, and returns how large it was.
+   * Call it while nothing starts.
    * @param failure The entry among the unread failures that they all get, or 0.
    */
   endBacklog(status: Status, failure: number, most: number): number {
@@ -305,9 +339,12 @@ export class WorkList {
       page.map.announce();
     };
     for (const seat of this.#seats) {
-      const { page } = seat;
-      if (page) endPage(page);
-      if (seat.isVacant) seat.releaseChunk();
+      for (const track of seat.tracks) {
+        const { page } = track;
+        if (page) endPage(page);
+        if (seat.isVacant) track.releaseChunk();
+      }
+      ended += endPins(seat, status, failure);
     }
     let left = most;
     this.#removeWhile((work) => {
@@ -321,11 +358,33 @@ export class WorkList {
   }
 }
 
+function removePinsWhile({ pins }: Seat, isDoneWith: (task: number) => boolean): void {
+  for (let pin = frontOf(pins); pin !== 0 && isDoneWith(taskOfPin(pin)); pin = frontOf(pins)) {
+    pins.drop();
+    release(pin);
+  }
+}
+
+/** Frees the seat's oldest pins, as far as their tasks wait no more. Call it while nothing starts. */
+export function removeSpentPins(seat: Seat): void {
+  removePinsWhile(seat, (task) => tasks.statusOf(task) !== Status.Pending);
+}
+
+/** As `endBacklog`, for the pinned tasks of one seat. */
+export function endPins(seat: Seat, status: Status, failure: number): number {
+  let ended = 0;
+  removePinsWhile(seat, (task) => {
+    if (tasks.tryEndPending(task, status, failure)) ended++;
+    return true;
+  });
+  return ended;
+}
+
 const NO_ITEMS: readonly number[] = [];
 
-/** The items of the seat's chunk that another worker may take. A chunk of a size that the user chose stays whole. */
-function spareItems(seat: Seat): readonly number[] {
-  const { page } = seat;
-  if (!page || (page.map.hasFixedChunks && !seat.isVacant)) return NO_ITEMS;
-  return page.pendingIn(seat.from, seat.to);
+/** The items of a chunk that another track may take. A chunk of a size that the user chose stays with its worker. */
+function spareItems(seat: Seat, track: Track, taker: Seat | undefined): readonly number[] {
+  const { page } = track;
+  if (!page || (page.map.hasFixedChunks && seat !== taker && !seat.isVacant)) return NO_ITEMS;
+  return page.pendingIn(track.from, track.to);
 }

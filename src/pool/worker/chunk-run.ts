@@ -2,7 +2,7 @@
 import { wrongType } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { CancelledError } from '../../core/base/errors.js';
-import { switchRun } from '../../core/wait/stop.js';
+import { firstStrand, switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { leaveContexts } from '../../host/contexts.js';
 import { consume, importsFor } from '../../send/message.js';
@@ -13,6 +13,7 @@ import type { MapState } from '../state/map-state.js';
 import type { Page } from '../state/page.js';
 import { Total } from '../state/pool-state.js';
 import type { RunReport } from '../state/reports.js';
+import type { Track } from '../state/track.js';
 import { RUNNING_HERE, Status } from '../state/work.js';
 import { markStart } from './origins.js';
 import { PoolRun } from './pool-run.js';
@@ -23,7 +24,10 @@ export interface Chunk {
   readonly page: Page;
   readonly from: number;
   readonly to: number;
-  /** It runs inside a task that waits for it, which stays the current run. */
+  readonly track: Track;
+  /** Asked after each item. If it says yes, the run ends there, and leaves the rest of the items pending. */
+  readonly mustGiveWay?: () => boolean;
+  /** It runs inside a task that waits for it. That stays the current run, unless this one has a strand of its own. */
   readonly isNested: boolean;
 }
 
@@ -73,6 +77,7 @@ export class ChunkRun extends PoolRun {
   /** Claims its first item. Call `run` next. */
   begin(): void {
     if (!this.chunk.isNested) ChunkRun.#enter(this);
+    else if (this.strand !== firstStrand) switchRun(this);
     this.#claimFrom(this.chunk.from);
   }
 
@@ -204,14 +209,15 @@ export class ChunkRun extends PoolRun {
     const index = this.claimed;
     this.finishing = index;
     if (status === Status.Error) this.map.noteFailure(this.placeOf(index));
-    this.#claimFrom(index + 1);
+    if (this.chunk.mustGiveWay?.()) this.claimed = this.chunk.to;
+    else this.#claimFrom(index + 1);
     const { isOver } = this;
     const stored = this.store(status, value);
     this.#finished++;
     if (stored === Status.Value) {
       const items = this.itemsInCall;
       this.#uncounted += items;
-      this.worker.seat.addUncounted(items);
+      this.chunk.track.addUncounted(items);
     } else this.map.noteFailure(this.placeOf(index));
     if (this.#report) this.#reportItem(this.#report, stored, value);
     if (isOver) this.end();
@@ -242,7 +248,7 @@ export class ChunkRun extends PoolRun {
 
   #countSuccesses(): void {
     if (this.#uncounted === 0) return;
-    this.worker.seat.addUncounted(-this.#uncounted);
+    this.chunk.track.addUncounted(-this.#uncounted);
     this.worker.pool.count(Total.Completed, this.#uncounted);
     this.map.addCompleted(this.#uncounted);
     this.#uncounted = 0;

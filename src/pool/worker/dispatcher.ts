@@ -1,7 +1,10 @@
 /** The loop of a pool's worker: it takes work from the list, passes wake-ups on, and gives the work to a runner. */
 import { switchRun } from '../../core/wait/stop.js';
-import type { Page } from '../state/page.js';
+import { Health } from '../state/pool-state.js';
+import type { Track } from '../state/track.js';
 import { Taken } from '../state/work-list.js';
+import { Agenda, Reach } from './agenda.js';
+import { BusyPolicy } from './busy.js';
 import { IdlePolicy } from './idle.js';
 import type { Retirement } from './retirement.js';
 import type { WorkerState } from './worker-state.js';
@@ -9,9 +12,14 @@ import type { WorkerState } from './worker-state.js';
 /** What runs the work. The dispatcher itself knows nothing of the user's code. A run returns a promise if it is async. */
 export interface Runner {
   /** @param beforeOutcome To be called just before the outcome shows, if the run has not had to wait. */
-  runTask(task: number, beforeOutcome: () => void): Promise<void> | undefined;
-  /** Claims the first item that it can. */
-  beginChunk(page: Page, from: number, to: number): { run(): Promise<void> | undefined };
+  runTask(task: number, beforeOutcome: (() => void) | undefined): Promise<void> | undefined;
+  /**
+   * Claims the first item of the track's chunk that it can.
+   * @param mustGiveWay To be asked after each item. If it says yes, the run ends there.
+   */
+  beginChunk(track: Track, mustGiveWay: () => boolean): { run(): Promise<void> | undefined };
+  /** Calls `work` apart from the runs that are under way. */
+  runApart(work: () => Promise<void> | undefined): Promise<void> | undefined;
   /** The worker has found no work, and should keep nothing of the last. */
   rest(): void;
   /** Whether something on the event loop must go on running. */
@@ -22,7 +30,10 @@ export class Dispatcher {
   readonly #worker: WorkerState;
   readonly #retirement: Retirement;
   readonly #runner: Runner;
+  readonly #agenda: Agenda;
   readonly #idle: IdlePolicy;
+  /** Only in a pool with `concurrency`. */
+  readonly #busy: BusyPolicy | undefined;
   /** It has found no work, and sleeps after the turn that its event loop is having. */
   #isSleepDue = false;
 
@@ -30,7 +41,10 @@ export class Dispatcher {
     this.#worker = worker;
     this.#retirement = retirement;
     this.#runner = runner;
-    this.#idle = new IdlePolicy(worker, retirement);
+    this.#agenda = new Agenda(worker, retirement);
+    this.#idle = new IdlePolicy(worker, retirement, this.#agenda);
+    if (worker.pool.concurrency > 1) this.#busy = new BusyPolicy(worker);
+    worker.onRunEnd = this.#busy?.wake;
   }
 
   /** Works until there will be no more work, or the worker is to retire. */
@@ -40,29 +54,57 @@ export class Dispatcher {
 
   /** Returns what it must wait for on the event loop, or nothing when its work is over. */
   #workUntilWait(): Promise<unknown> | undefined {
-    const { pool } = this.#worker;
+    const worker = this.#worker;
+    const { pool } = worker;
     const idle = this.#idle;
     const asleep = this.#isSleepDue ? this.#sleep() : undefined;
     if (asleep) return asleep;
     for (;;) {
-      const help = this.#worker.unfinishedHelp();
+      const isBusy = this.#busy !== undefined && (worker.load > 0 || worker.hasHelps);
+      const help = isBusy ? undefined : worker.unfinishedHelp();
       if (help || idle.isTurnDue()) {
         idle.stopSpinning();
         if (!pool.list.isEmpty) pool.wakeWorker();
         return help ?? idle.turn();
       }
-      if (this.#retirement.isDue) {
+      let found: number | Taken;
+      if (isBusy) {
         idle.stopSpinning();
-        return undefined;
+        const next = this.#findBeside(this.#busy!);
+        if (typeof next !== 'number') return next;
+        found = next;
+      } else if (this.#retirement.isDue) {
+        idle.stopSpinning();
+        found = this.#take(Reach.Broadcasts);
+      } else {
+        if (!idle.tryFindWork()) return this.#turnBeforeSleep();
+        found = idle.found;
       }
-      if (!idle.tryFindWork()) return this.#turnBeforeSleep();
-      const { found } = idle;
       if (found === Taken.Nothing) return undefined;
-      pool.tookWork();
-      if (!pool.list.isEmpty) pool.wakeWorker();
-      const wait = found === Taken.Chunk ? this.#runChunk() : this.#runTask(found);
+      const wait = this.#busy ? this.#startApart(found, this.#busy) : this.#start(found);
       if (wait) return wait;
     }
+  }
+
+  #take(reach: Reach): number | Taken {
+    return this.#worker.pool.health === Health.Good ? this.#agenda.take(reach) : Taken.Nothing;
+  }
+
+  /** For a worker with runs under way: returns more work, or what to wait for before it looks again. */
+  #findBeside(busy: BusyPolicy): number | Promise<void> {
+    const worker = this.#worker;
+    const { pool } = worker;
+    const isLeaving = this.#retirement.isDue || pool.health !== Health.Good;
+    if (isLeaving) worker.showFull();
+    if (worker.load >= pool.concurrency) return busy.untilRunEnds();
+    const patience = isLeaving ? Infinity : busy.patience();
+    worker.keepAliveForWork();
+    const found = this.#take(isLeaving ? Reach.Broadcasts : patience === 0 ? Reach.All : Reach.Own);
+    if (found !== Taken.Nothing) return found;
+    worker.keepAliveForRuns();
+    if (!isLeaving) return busy.untilNews(patience === 0 ? Infinity : patience);
+    this.#retirement.passOnWork();
+    return busy.untilRunEnds();
   }
 
   #turnBeforeSleep(): Promise<void> {
@@ -77,30 +119,55 @@ export class Dispatcher {
     return this.#idle.sleep(() => this.#runner.needsLoop());
   }
 
+  #start(found: number | Taken): Promise<void> | undefined {
+    const { pool } = this.#worker;
+    pool.tookWork();
+    if (!pool.list.isEmpty) pool.wakeWorker();
+    return found === Taken.Chunk ? this.#runChunk() : this.#runTask(found);
+  }
+
+  /** Starts work that others may run beside. If it goes on, the next waits for a turn of the event loop. */
+  #startApart(found: number | Taken, busy: BusyPolicy): Promise<void> | undefined {
+    const worker = this.#worker;
+    worker.addLoad(1);
+    const rest = this.#runner.runApart(() => this.#start(found));
+    if (!rest) return worker.addLoad(-1);
+    void rest.then(() => {
+      worker.addLoad(-1);
+      busy.wake();
+    });
+    return busy.untilTurn();
+  }
+
   #runTask(task: number): Promise<void> | undefined {
-    const wait = this.#runner.runTask(task, this.#idle.offerToSpin);
-    if (wait) return wait.then(() => this.#leaveTask(task));
-    this.#leaveTask(task);
+    const { track, entry } = this.#agenda;
+    const wait = this.#runner.runTask(task, this.#worker.load > 1 || entry ? undefined : this.#idle.offerToSpin);
+    if (wait) return wait.then(() => this.#leaveTask(track, task, entry));
+    this.#leaveTask(track, task, entry);
     return undefined;
   }
 
-  #leaveTask(task: number): void {
+  #leaveTask(track: Track, task: number, entry: Agenda['entry']): void {
     switchRun(undefined);
-    this.#worker.pool.list.leaveTask(this.#worker.seat, task);
+    this.#agenda.leaveTask(track, task, entry);
   }
 
   #runChunk(): Promise<void> | undefined {
-    const { pool, seat } = this.#worker;
-    const chunk = this.#runner.beginChunk(seat.page!, seat.from, seat.to);
-    if (pool.list.isEmpty && pool.list.hasItemsToShare) pool.wakeWorker();
+    const { pool } = this.#worker;
+    const agenda = this.#agenda;
+    const { track } = agenda;
+    const { priority } = track.page!.map;
+    let hasGivenWay = false;
+    const chunk = this.#runner.beginChunk(track, () => {
+      hasGivenWay = agenda.mustGiveWay(priority);
+      return hasGivenWay;
+    });
+    const leave = (): undefined => {
+      switchRun(undefined);
+      agenda.leaveChunk(track, hasGivenWay);
+    };
+    if (pool.list.isEmpty && pool.list.hasItemsToShare()) pool.wakeWorker();
     const wait = chunk.run();
-    if (wait) return wait.then(() => this.#leaveChunk());
-    this.#leaveChunk();
-    return undefined;
-  }
-
-  #leaveChunk(): void {
-    switchRun(undefined);
-    this.#worker.pool.list.leaveChunk(this.#worker.seat);
+    return wait ? wait.then(leave) : leave();
   }
 }

@@ -10,13 +10,11 @@ import { isThenable, wrongType } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { ThreadError } from '../../core/base/errors.js';
 import { Spinner } from '../../core/base/spin.js';
-import { mySlot } from '../../core/memory/thread-table.js';
 import { warn } from '../../core/process/warnings.js';
 import { awaitDemand } from '../../core/wait/await.js';
 import { block } from '../../core/wait/block.js';
 import type { Run } from '../../core/wait/stop.js';
 import type { Demand } from '../../core/wait/waiter.js';
-import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { type StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
 import type { WorkerState } from './worker-state.js';
 
@@ -62,18 +60,19 @@ function warnIfStalled({ worker: { pool }, name }: Stream): void {
  * first the process may exit, since a reader that still wants the stream keeps it alive.
  */
 function* pauseTimeouts(stream: Stream): Generator<number> {
-  const { seat } = stream.worker;
+  const { worker } = stream;
+  const { seat } = worker;
   yield stream.buffer.isReadHere ? Infinity : STREAM_PAUSE_MS;
-  stopKeepingAlive(mySlot);
+  worker.addPausedStreams(1);
   try {
     for (let timeout = STREAM_STALL_MS; ; timeout *= 2) {
       yield timeout;
-      seat.isPaused = true;
+      seat.isPaused = worker.isFullOfPausedStreams;
       warnIfStalled(stream);
     }
   } finally {
     seat.isPaused = false;
-    keepAlive(mySlot);
+    worker.addPausedStreams(-1);
   }
 }
 
@@ -81,7 +80,7 @@ function pause(stream: Stream, room: Demand): void {
   for (const timeout of pauseTimeouts(stream)) if (block(room, timeout)) return;
 }
 
-/** An async generator's timers and I/O go on while it is paused, and so does a reader on this same thread. */
+/** An async generator's timers and I/O go on while it is paused, and so do a reader and other tasks on this thread. */
 async function pauseAsync(stream: Stream, room: Demand): Promise<void> {
   for (const timeout of pauseTimeouts(stream)) if (await awaitDemand(room, { timeout })) return;
 }
@@ -121,12 +120,13 @@ async function fill(stream: Stream, source: Source): Promise<void> {
   const room = roomIn(buffer);
   const isLocal = buffer.isReadHere;
   const pace = new Pace(buffer);
+  const mayBlock = !isAsync && !isLocal && stream.worker.pool.concurrency === 1;
   let isSuspended = true;
   try {
     for (;;) {
       let isFull = !buffer.hasRoom && !buffer.hasRoomInBatch;
       if (isFull) {
-        if (!isAsync && !isLocal) pause(stream, room);
+        if (mayBlock) pause(stream, room);
         else if (isLocal || !spinner.until(room)) await pauseAsync(stream, room);
         // If it is still full, no more room will be made. That is no harm if the generator has nothing more to give.
         isFull = !buffer.hasRoom;

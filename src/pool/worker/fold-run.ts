@@ -2,7 +2,6 @@
 import { FOLD_REPORT_EVERY_MS } from '../../core/base/budgets.js';
 import { now } from '../../core/base/deadline.js';
 import { alert } from '../../core/memory/thread-table.js';
-import type { Guard } from '../state/guard.js';
 import type { MapCall } from '../state/map-call.js';
 import { Status, WorkKind } from '../state/work.js';
 import { type Chunk, ChunkRun } from './chunk-run.js';
@@ -15,8 +14,6 @@ import type { WorkerState } from './worker-state.js';
 const FOLDED = NaN;
 
 class FoldRun extends ChunkRun {
-  /** A nested chunk has none, since it is stopped with the task that waits for it. */
-  #guard: Guard | undefined;
   /** A `forRange` has none. */
   #folder: Folder | undefined;
   /** The part that it is running, if the input splits. */
@@ -24,9 +21,10 @@ class FoldRun extends ChunkRun {
   #reportAt = 0;
 
   override begin(): void {
-    if (!this.chunk.isNested) this.#guard = this.map.enterGuard(this.worker.seat.index);
+    // A nested chunk has no guard: a worker is not killed for it under the task that waits.
+    if (!this.chunk.isNested) this.guard = this.map.enterGuard(this.chunk.track.number);
     super.begin();
-    if (this.isOver) this.#guard?.leave();
+    if (this.isOver) this.guard?.leave();
   }
 
   /** Where another worker is in the way, it moves to the middle of what is left: two that took turns could fold nothing. */
@@ -113,7 +111,7 @@ class FoldRun extends ChunkRun {
   }
 
   protected override end(): void {
-    this.#guard?.leave();
+    this.guard?.leave();
     super.end();
   }
 }

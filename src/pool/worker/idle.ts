@@ -25,8 +25,8 @@ import { holdLoop, releaseLoop } from '../../core/wait/loop.js';
 import type { Demand } from '../../core/wait/waiter.js';
 import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { Health, type PoolState } from '../state/pool-state.js';
-import type { Seat } from '../state/seat.js';
 import { Taken } from '../state/work-list.js';
+import { type Agenda, Reach } from './agenda.js';
 import type { Retirement } from './retirement.js';
 import type { WorkerState } from './worker-state.js';
 
@@ -43,7 +43,7 @@ export class IdlePolicy implements Demand {
   /** What `tryFindWork` has found: a task, a chunk, or `Nothing` if there will be no more. */
   found: number | Taken = Taken.Nothing;
   readonly #pool: PoolState;
-  readonly #seat: Seat;
+  readonly #agenda: Agenda;
   readonly #retirement: Retirement;
   /** The demand of stages 4 and 5. It takes no work, since a sleeping worker does not keep the process alive. */
   readonly #news: Demand;
@@ -53,18 +53,18 @@ export class IdlePolicy implements Demand {
   #rounds = 0;
   #turnAt = 0;
 
-  constructor({ pool, seat }: WorkerState, retirement: Retirement) {
+  constructor({ pool }: WorkerState, retirement: Retirement, agenda: Agenda) {
     this.gate = pool.workGate;
     this.#pool = pool;
-    this.#seat = seat;
+    this.#agenda = agenda;
     this.#retirement = retirement;
     const hasNews = (): boolean =>
-      this.ready() || pool.health !== Health.Good || isDismissed() || pool.list.hasItemsToShare;
+      this.ready() || pool.health !== Health.Good || isDismissed() || pool.list.hasItemsToShare();
     this.#news = { kind: this.kind, gate: this.gate, ready: hasNews, attempt: hasNews };
   }
 
   ready(): boolean {
-    return this.#pool.list.isWorthALook;
+    return this.#pool.list.isWorthALook || this.#agenda.hasOwnWork;
   }
 
   /** Succeeds with work, or with none when there will be no more. */
@@ -73,7 +73,7 @@ export class IdlePolicy implements Demand {
     this.found = Taken.Nothing;
     if (this.#pool.health !== Health.Good) return true;
     const { isClosed } = list;
-    this.found = list.take(this.#seat, this.#retirement.tasksLeft);
+    this.found = this.#agenda.take(Reach.All);
     return this.found !== Taken.Nothing || isClosed;
   }
 

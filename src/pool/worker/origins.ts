@@ -13,6 +13,7 @@ const origins = new Map<number, number>();
 let latestMark = 0;
 /** Where the latest task was called from, which is nobody's callback. */
 let caller = 0;
+let setsLeftovers = false;
 let rejection: { error: unknown; origin: number } | undefined;
 
 /** Call it before a task. What the task makes has a higher number than this returns. */
@@ -22,21 +23,39 @@ export function markStart(): number {
   return latestMark;
 }
 
+/**
+ * Calls `action`, which runs other work inside the running task.
+ * @param isOverAtOnce That work ends before `action` returns, so its timers are leftovers, though they are new.
+ */
+export function runNested<T>(action: () => T, isOverAtOnce: boolean): T {
+  const outer = { caller, setsLeftovers };
+  setsLeftovers = isOverAtOnce;
+  try {
+    return action();
+  } finally {
+    ({ caller, setsLeftovers } = outer);
+  }
+}
+
 function originOf(id: number): number {
   return id === 0 || id === caller ? Infinity : (origins.get(id) ?? id);
 }
 
-/** In a handler of uncaught errors: the number of what the error goes back to, or 0 if that is not known. */
-export function originOfError(error: unknown): number {
+/**
+ * In a handler of uncaught errors: the number of what the error goes back to, or 0 if that is not known.
+ * @param isOwnStrand The async context has told whose strand it is. Only an earlier item of that strand remains to rule out.
+ */
+export function originOfError(error: unknown, isOwnStrand: boolean): number {
   const known = rejection;
   rejection = undefined;
   if (known && known.error === error) return known.origin;
   const origin = originOf(executionAsyncId());
+  if (isOwnStrand) return origin;
   return origin === Infinity ? 0 : Math.min(origin, originOf(triggerAsyncId()));
 }
 
 function noteTimer(timer: Timer, id: number): void {
-  const origin = Math.min(id, originOf(executionAsyncId()));
+  const origin = setsLeftovers ? 0 : Math.min(id, originOf(executionAsyncId()));
   if (origin < latestMark) origins.set(id, origin);
   if (origins.size > MOST_REMEMBERED) origins.delete(origins.keys().next().value!);
   const callback = callbackOf(timer);

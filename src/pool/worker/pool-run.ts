@@ -1,16 +1,17 @@
 /** What all runs in a pool's worker have in common: calling the user's code, awaiting it, and storing its outcome. */
 import { isThenable } from '../../core/base/checks.js';
-import { DeadlockError } from '../../core/base/errors.js';
+import { DeadlockError, ThreadDiedError } from '../../core/base/errors.js';
 import { fitsInBox } from '../../core/memory/box.js';
 import { release, retain } from '../../core/memory/heap.js';
 import { noteFailedLoad } from '../../core/process/shortage.js';
-import { Run, ThreadExit } from '../../core/wait/stop.js';
+import { currentStrand, firstStrand, Run, type Strand, ThreadExit } from '../../core/wait/stop.js';
 import { encodeError } from '../../future/encode-error.js';
 import { describeError, fileFailure, markPrinted, markRead, printFailure } from '../../future/unread-failures.js';
 import { lostWrite } from '../../send/codec/read-only.js';
 import { encodeResult } from '../../send/message.js';
 import { currentThread } from '../../thread/current.js';
 import { unlessStalled } from '../../thread/stall.js';
+import { type Guard, GuardState } from '../state/guard.js';
 import { Status } from '../state/work.js';
 import { originOfError } from './origins.js';
 
@@ -23,6 +24,8 @@ interface Stray {
 /** One promise that a run awaits. */
 interface Wait {
   readonly mark: number;
+  readonly strand: Strand;
+  readonly guard: Guard | undefined;
   fail(error: unknown): void;
   /** The first stray error during the wait. It may be why the promise never settles. */
   stray?: Stray;
@@ -31,23 +34,35 @@ interface Wait {
 /** The mark of a wait that no uncaught error fails. */
 const NO_MARK = Infinity;
 
-/** In the order of their marks. There are several only while one task helps another. */
+/** In the order of their marks. There are several with `concurrency`, and while one task helps another. */
 const waits: Wait[] = [];
 
 /** Fails the run whose callback threw the error. One that belongs to none is printed. */
 export function handleUncaught(error: unknown): void {
-  const origin = originOfError(error);
-  const index = waits.findLastIndex(({ mark }) => mark < origin);
+  const strand = currentStrand();
+  const origin = originOfError(error, strand !== firstStrand);
+  const index = waits.findLastIndex((wait) => wait.strand === strand && wait.mark < origin);
   if (index < 0) return reportStray(error);
   const [wait] = waits.splice(index, 1);
   wait.fail(error);
+}
+
+/** Stops waiting for the runs that the supervisor has given up. Their code goes on until the worker leaves. */
+export function dropAbandonedRuns(): void {
+  for (const wait of waits) {
+    if (wait.guard?.state !== GuardState.Abandoned) continue;
+    wait.fail(new ThreadDiedError('The task ignored a request to stop, so it was given up and its worker is replaced'));
+  }
 }
 
 export function reportStray(error: unknown): void {
   if (error instanceof ThreadExit) return;
   const failure = fileFailure(`Uncaught error in pool thread "${currentThread().name}":\n`, describeError(error));
   printFailure(failure);
-  for (const wait of waits) wait.stray ??= { error, failure: retain(failure) };
+  const strand = currentStrand();
+  for (const wait of waits) {
+    if (strand === firstStrand || strand === wait.strand) wait.stray ??= { error, failure: retain(failure) };
+  }
   release(failure);
 }
 
@@ -57,19 +72,24 @@ export function checkCaptures(): void {
   if (lost) throw lost;
 }
 
-/**
- * Settles as `result` does. If nothing is left to settle it, it fails: with a stray error if there was one.
- * @param mayWaitForStop A timeout or an abort is still to come, so a result that has stalled waits for that.
- * @param mark From `markStart`, for a run that is to fail when a callback of its own throws.
- * @param onStray Is given a reference to the entry of the stray error, if the wait fails with that.
- */
+interface FollowSettings {
+  /** A timeout or an abort is still to come, so a result that has stalled waits for that. */
+  readonly mayWaitForStop?: boolean;
+  /** From `markStart`, for a run that is to fail when a callback of its own throws. */
+  readonly mark?: number;
+  readonly guard?: Guard | undefined;
+  /** Is given a reference to the entry of the stray error, if the wait fails with that. */
+  readonly onStray?: (failure: number) => void;
+}
+
+/** Settles as `result` does. If nothing is left to settle it, it fails: with a stray error if there was one. */
 export function follow(
   result: PromiseLike<unknown>,
-  { mayWaitForStop = false, mark = NO_MARK, onStray = release } = {},
+  { mayWaitForStop = false, mark = NO_MARK, guard, onStray = release }: FollowSettings = {},
 ): Promise<unknown> {
   let wait: Wait;
   const outcome = new Promise((resolve, fail) => {
-    wait = { mark, fail };
+    wait = { mark, strand: currentStrand(), guard, fail };
     waits.splice(waits.findLastIndex((other) => other.mark <= mark) + 1, 0, wait);
     result.then(resolve, fail);
   });
@@ -95,6 +115,8 @@ export function follow(
 export abstract class PoolRun extends Run {
   /** Tells the timers and I/O that it makes from those of earlier runs. See `origins.ts`. */
   protected mark = NO_MARK;
+  /** While it has one, the supervisor can stop it by force. */
+  protected guard: Guard | undefined;
   /** The printed entry of the stray error that it is failing with, or 0. */
   #strayFailure = 0;
 
@@ -140,7 +162,7 @@ export abstract class PoolRun extends Run {
     const onStray = (failure: number): void => {
       this.#strayFailure = failure;
     };
-    return follow(result, { mayWaitForStop, mark, onStray });
+    return follow(result, { mayWaitForStop, mark, guard: this.guard, onStray });
   }
 
   /** Finishes with an error. `exitThread()` ends only the call, with no result. */

@@ -29,8 +29,12 @@ export class Retirement {
     return this.#maxTasks - this.#worker.started;
   }
 
+  get isOutOfTasks(): boolean {
+    return this.#worker.started >= this.#maxTasks;
+  }
+
   get isDue(): boolean {
-    return this.#hasIdledOut || this.#isWornOut || isDismissed() || hasLostModule();
+    return this.#hasIdledOut || this.#isWornOut || this.#worker.isCondemned || isDismissed() || hasLostModule();
   }
 
   /** Why the worker leaves: the option behind that, if there is one. */
@@ -45,7 +49,7 @@ export class Retirement {
   /** Each worker runs one task at least, or a limit that a fresh heap exceeds would replace workers without end. */
   get #isWornOut(): boolean {
     const { started } = this.#worker;
-    return started >= this.#maxTasks || (this.#heapLimit !== undefined && started > 0 && this.#heapLimit.isExceeded());
+    return this.isOutOfTasks || (this.#heapLimit !== undefined && started > 0 && this.#heapLimit.isExceeded());
   }
 
   /** For a worker that has just found no work: how much longer it may wait for some. */
@@ -64,7 +68,7 @@ export class Retirement {
   passOnWork(): void {
     const { pool } = this.#worker;
     if (isDismissed()) return;
-    if (!pool.list.isEmpty || pool.list.hasItemsToShare) pool.wakeWorker();
+    if (!pool.list.isEmpty || pool.list.hasItemsToShare()) pool.wakeWorker();
   }
 
   /**
@@ -74,7 +78,8 @@ export class Retirement {
   giveUpSeat(): void {
     const { pool, seat } = this.#worker;
     pool.vacate(seat, me.ident);
-    if (this.isDue && pool.keeps(seat) && !isDismissed()) pool.addWorker([seat]);
+    const isNeeded = (this.isDue && pool.keeps(seat)) || seat.hasOwnWork;
+    if (isNeeded && !isDismissed()) pool.addWorker([seat]);
     this.passOnWork();
   }
 }

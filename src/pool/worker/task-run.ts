@@ -1,14 +1,15 @@
 /** The run of one task or stream that this worker has claimed. */
 import { CancelledError } from '../../core/base/errors.js';
 import { release, retain } from '../../core/memory/heap.js';
+import { intern } from '../../core/memory/text.js';
 import { mySlot } from '../../core/memory/thread-table.js';
-import { switchRun } from '../../core/wait/stop.js';
+import { firstStrand, type Run, switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { markRead } from '../../future/unread-failures.js';
 import { open, readArguments, readTiming } from '../../send/message.js';
 import { type Context, contextOf } from '../../send/propagate.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
-import { clockService, type Guard, GuardState } from '../state/guard.js';
+import { clockService, GuardState } from '../state/guard.js';
 import { tryReceiveHandover } from '../state/handover.js';
 import { RunReport } from '../state/reports.js';
 import { StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
@@ -24,9 +25,10 @@ function explainStop(): CancelledError {
 }
 
 export class TaskRun extends PoolRun {
+  /** The run that has started this one because it waits for it, if one has. */
+  waiter: Run | undefined;
   readonly #worker: WorkerState;
   readonly #task: number;
-  readonly #guard: Guard | undefined;
   readonly #report: RunReport | undefined;
   #beforeOutcome: (() => void) | undefined;
   #mayWaitForStop: boolean;
@@ -41,11 +43,16 @@ export class TaskRun extends PoolRun {
     this.isStoppable = false;
     this.#worker = worker;
     this.#task = task;
-    this.#guard = tasks.guardOf(task);
     const report = tasks.takeReport(task);
     if (report !== 0) this.#report = new RunReport(report, worker.seat.index);
+    worker.started++;
+    this.guard = tasks.guardOf(task);
     this.#beforeOutcome = beforeOutcome;
-    this.#mayWaitForStop = this.#guard !== undefined;
+    this.#mayWaitForStop = this.guard !== undefined;
+  }
+
+  get task(): number {
+    return this.#task;
   }
 
   /** Sets the worker up, imports the task's modules, and runs it. Returns a promise if it has to wait for anything. */
@@ -72,7 +79,7 @@ export class TaskRun extends PoolRun {
     this.#beginLoading();
     try {
       await this.follow(imports).catch((stall: unknown) => {
-        if (!this.#guard) throw stall;
+        if (!this.guard) throw stall;
         // Nothing is left of the import that a request could break, so the task can wait for its timeout or abort.
         this.isStoppable = true;
         return this.follow(imports, { mayWaitForStop: true });
@@ -86,7 +93,7 @@ export class TaskRun extends PoolRun {
 
   /** Starts the task's clock, the first time that it is called. */
   #beginLoading(): void {
-    if (!this.#guard?.tryMove(GuardState.Inside, GuardState.Loading)) return;
+    if (!this.guard?.tryMove(GuardState.Inside, GuardState.Loading)) return;
     const timeout = tasks.timeoutOf(this.#task);
     if (timeout === Infinity) return;
     clockService.post('timeTask', [retain(this.#worker.pool.at), retain(this.#task), mySlot, timeout]);
@@ -94,7 +101,6 @@ export class TaskRun extends PoolRun {
 
   protected call(): unknown {
     const task = this.#task;
-    this.#worker.started++;
     // Reading the message counts as loading, since that may `require` a module.
     this.isStoppable = false;
     this.#beginLoading();
@@ -106,7 +112,8 @@ export class TaskRun extends PoolRun {
     const context = contextOf(tasks.callOf(task));
     release(tasks.takeCall(task));
     // A task that is overdue was given up long ago.
-    if (this.#guard && !this.#guard.tryMove(GuardState.Loading, GuardState.Inside)) return undefined;
+    if (this.guard && !this.guard.tryMove(GuardState.Loading, GuardState.Inside)) return undefined;
+    if (this.guard && this.strand !== firstStrand) tasks.setName(task, intern(fn.name));
     this.isStoppable = true;
     this.mark = markStart();
     if (isRecording()) this.#endSpan = beginSpan('task', fn.name || 'task');
@@ -135,8 +142,8 @@ export class TaskRun extends PoolRun {
     const task = this.#task;
     this.#endSpan?.();
     this.#report?.end();
-    if (this.#guard) {
-      this.#guard.leave();
+    if (this.guard) {
+      this.guard.leave();
       if (tasks.statusOf(task) !== RUNNING_HERE) return;
     }
     // A task that its waiter runs may end while that waiter is the current run.

@@ -16,9 +16,9 @@ import { open, readArguments, Readers } from '../../send/message.js';
 import { forgetLarge } from '../../send/ports/vault.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
 import { markLostModule, poolOf, seatOf, starterOf, takeSeat } from '../../thread/record.js';
-import type { Page } from '../state/page.js';
 import { Health, PoolState } from '../state/pool-state.js';
 import { WorkerChange } from '../state/reports.js';
+import type { Track } from '../state/track.js';
 import { Status } from '../state/work.js';
 import { type ChunkRun, forgetLastWork } from './chunk-run.js';
 import { Dispatcher, type Runner } from './dispatcher.js';
@@ -26,6 +26,7 @@ import { beginChunk } from './fold-run.js';
 import { traceTimers } from './origins.js';
 import { checkCaptures, follow, handleUncaught, reportStray } from './pool-run.js';
 import { Retirement } from './retirement.js';
+import { endStrands, runApart } from './strands.js';
 import { TaskRun } from './task-run.js';
 import { setOwnWorker, WorkerState } from './worker-state.js';
 
@@ -47,6 +48,7 @@ export class PoolWorkLoop implements WorkLoop, Runner {
   }
 
   ended(): void {
+    endStrands(this.#worker);
     this.#worker.pool.vacate(this.#worker.seat, me.ident);
   }
 
@@ -125,16 +127,29 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     await this.#worker.unfinishedHelp();
   }
 
-  runTask(task: number, beforeOutcome: () => void): Promise<void> | undefined {
+  runTask(task: number, beforeOutcome: (() => void) | undefined): Promise<void> | undefined {
+    this.#leaveStrands();
     forgetLastWork();
     return new TaskRun(this.#worker, task, beforeOutcome).run();
   }
 
-  beginChunk(page: Page, from: number, to: number): ChunkRun {
-    return beginChunk(this.#worker, { page, from, to, isNested: false });
+  beginChunk(track: Track, mustGiveWay: () => boolean): ChunkRun {
+    const { page, from, to } = track;
+    this.#leaveStrands();
+    return beginChunk(this.#worker, { page: page!, from, to, track, mustGiveWay, isNested: false });
+  }
+
+  runApart(work: () => Promise<void> | undefined): Promise<void> | undefined {
+    return runApart(this.#worker, work);
+  }
+
+  /** With no `concurrency`, only a task that helps another needs the async context, which slows every promise. */
+  #leaveStrands(): void {
+    if (this.#worker.pool.concurrency === 1) this.#worker.releaseContext();
   }
 
   rest(): void {
+    this.#leaveStrands();
     forgetLastWork();
     forgetCaptures();
     forgetLarge();
