@@ -8,7 +8,14 @@ import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import { PoolClient } from './client.js';
 import { openPool } from './settings.js';
-import { clientOf, executorFor, POOL_OPTIONS, type PoolOptions, type TaskOptions, ThreadPoolExecutor } from './executor.js';
+import {
+  clientOf,
+  executorFor,
+  POOL_OPTIONS,
+  type PoolOptions,
+  type TaskOptions,
+  ThreadPoolExecutor,
+} from './executor.js';
 import {
   type FoldOptions,
   type MapOptions,
@@ -68,12 +75,20 @@ export class ThreadPool<I extends readonly unknown[] = readonly never[]> impleme
   }
 
   /** Runs `fn(...args)` in a worker, and blocks for its result. */
-  apply<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A], options?: ApplyOptions): Awaited<R> {
+  apply<R, A extends unknown[] = []>(
+    fn: (...args: A) => R,
+    args?: readonly [...A],
+    options?: ApplyOptions,
+  ): Awaited<R> {
     return this.applyAsync(fn, args, options).result();
   }
 
   /** Runs `fn(...args)` in a worker. */
-  applyAsync<R, A extends unknown[] = []>(fn: (...args: A) => R, args?: readonly [...A], options?: ApplyOptions): Future<Awaited<R>> {
+  applyAsync<R, A extends unknown[] = []>(
+    fn: (...args: A) => R,
+    args?: readonly [...A],
+    options?: ApplyOptions,
+  ): Future<Awaited<R>> {
     checkFunction('fn', fn);
     if (args !== undefined) checkArray('args', args);
     if (options === undefined) return this.#executor.submit(fn, ...((args ?? []) as A));

@@ -121,7 +121,7 @@ test('the exports are these, and no others', () => {
     ShutDownError TaskThread Thread ThreadDiedError ThreadError ThreadPool ThreadPoolExecutor TimeoutError Timer
     activeCount asCompleted cancelSignal checkCancelled constant criticalSection currentThread defaultExceptHook dumpThreads
     enumerate everywhere exitThread fileLines findDeadlocks getIdent getNativeId getProfile getTrace imported interruptMain local mainThread
-    propagate range recordTimeline scope scopeAsync select selectAsync sendable setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync`;
+    propagate range recordTimeline scope scopeAsync select selectAsync sendable setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync workerIndex`;
   assert.deepEqual(Object.keys(treadle), names.split(/\s+/));
 });
 

@@ -89,7 +89,7 @@ export const plantedPoolBugs = {
   },
   "nobody takes up a dead worker's chunk": {
     file: 'pool/state/recovery.ts',
-    from: '|| each.hasChunk ',
+    from: '|| each.hasOwnWork ',
     to: '',
     scenario: 'Pool: a worker dies in a chunk',
     symptom: HANG,
