@@ -1,9 +1,12 @@
 // The file handling of word-count.js. Nothing here knows about threads.
-import { readdirSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readSync, statSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
+import { fileLines } from 'treadle';
 
 const HERE = process.env.INIT_CWD ?? '.';
 const MOST_NAMED = 5;
+const LARGE_BYTES = 2 ** 22;
+const HEAD_BYTES = 1024;
 
 const skipLine = (path, error) => `Skipped ${relative(HERE, path)}: ${error.code ?? error.message}`;
 
@@ -11,7 +14,7 @@ function filesIn(folder) {
   return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
     const path = join(folder, entry.name);
     try {
-      return entry.isDirectory() ? filesIn(path) : entry.isFile() ? [path] : [];
+      return entry.isDirectory() ? filesIn(path) : entry.isFile() ? [{ path, size: statSync(path).size }] : [];
     } catch (error) {
       console.error(skipLine(path, error));
       return [];
@@ -19,11 +22,13 @@ function filesIn(folder) {
   });
 }
 
-/** The files under the given folder, or else under the installed dependencies. */
+/** The paths of the small and the large files under the given folder, or else under the installed dependencies. */
 export function filesToCount(given) {
   const folder = given ? resolve(HERE, given) : join(import.meta.dirname, '../node_modules');
   try {
-    return filesIn(folder);
+    const files = filesIn(folder);
+    const pathsWhere = (test) => files.filter(({ size }) => test(size)).map(({ path }) => path);
+    return { small: pathsWhere((size) => size < LARGE_BYTES), large: pathsWhere((size) => size >= LARGE_BYTES) };
   } catch {
     console.error(`${folder} is not a folder that can be read. Usage: npm start [-- folder]`);
     process.exit(2);
@@ -38,34 +43,57 @@ function encodingOf(head) {
   return isMostlyZero(1) ? 'utf-16le' : isMostlyZero(0) ? 'utf-16be' : 'utf-8';
 }
 
-function readText(path) {
-  const bytes = readFileSync(path);
-  const head = bytes.subarray(0, 1024);
-  const decoder = new TextDecoder(encodingOf(head));
-  if (head.includes(0) && decoder.decode(head).includes('\0')) throw new Error('it has NULs, so it may not be text');
-  return decoder.decode(bytes);
+function isBinary(head) {
+  return head.includes(0) && new TextDecoder(encodingOf(head)).decode(head).includes('\0');
 }
 
-export const NOTHING = { words: 0, files: 0, skipped: [] };
+function headOf(path) {
+  const [file, head] = [openSync(path), Buffer.alloc(HEAD_BYTES)];
+  try {
+    return head.subarray(0, readSync(file, head));
+  } finally {
+    closeSync(file);
+  }
+}
+
+// A byte that is not UTF-8 is most likely a letter of an older encoding.
+export function countWords(text) {
+  let words = 0;
+  for (const word = /[\p{L}\p{M}\p{N}\ufffd]+/gu; word.test(text); ) words++;
+  return words;
+}
+
+export const NOTHING = { words: 0, files: 0, binaries: 0, skipped: [] };
 
 export function countFile(path) {
   try {
-    const text = readText(path);
-    let words = 0;
-    // A byte that is not UTF-8 is most likely a letter of an older encoding.
-    for (const word = /[\p{L}\p{M}\p{N}\ufffd]+/gu; word.test(text);) words++;
-    return { words, files: 1, skipped: [] };
+    const bytes = readFileSync(path);
+    const head = bytes.subarray(0, HEAD_BYTES);
+    if (isBinary(head)) return { ...NOTHING, binaries: 1 };
+    return { ...NOTHING, words: countWords(new TextDecoder(encodingOf(head)).decode(bytes)), files: 1 };
   } catch (error) {
     return { ...NOTHING, skipped: [skipLine(path, error)] };
   }
 }
 
-export function addCounts(a, b) {
-  const skipped = b.skipped.length === 0 ? a.skipped : a.skipped.concat(b.skipped);
-  return { words: a.words + b.words, files: a.files + b.files, skipped };
+/** Gives the file's lines to `sumLines`. A file that cannot be read so, such as one endless line, is read whole. */
+export async function countLargeFile(path, sumLines) {
+  try {
+    const head = headOf(path);
+    if (isBinary(head)) return { ...NOTHING, binaries: 1 };
+    return { ...NOTHING, words: await sumLines(fileLines(path, { encoding: encodingOf(head) })), files: 1 };
+  } catch {
+    return countFile(path);
+  }
 }
 
-export function reportSkipped(lines) {
-  for (const line of lines.slice(0, MOST_NAMED)) console.error(line);
-  if (lines.length > MOST_NAMED) console.error(`Skipped ${lines.length - MOST_NAMED} more`);
+export function addCounts(a, b) {
+  const skipped = b.skipped.length === 0 ? a.skipped : a.skipped.concat(b.skipped);
+  return { words: a.words + b.words, files: a.files + b.files, binaries: a.binaries + b.binaries, skipped };
+}
+
+export function reportSkipped({ binaries, skipped }) {
+  if (binaries > 0) console.error(`Skipped ${binaries} binary ${binaries === 1 ? 'file' : 'files'}`);
+  for (const line of skipped.slice(0, MOST_NAMED)) console.error(line);
+  if (skipped.length > MOST_NAMED) console.error(`Skipped ${skipped.length - MOST_NAMED} more`);
 }

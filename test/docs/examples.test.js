@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { gunzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { makeProject, ROOT, runCommand, test } from '../support/harness.js';
 
 async function run(name, ...args) {
@@ -30,11 +30,10 @@ test('word-count counts text in any common encoding, and skips what it cannot re
     'binary.bin': 'not\0text',
     'huge.txt': '',
   });
-  // Permissions do not stop every user, but nobody can read this much at once.
   truncateSync(join(folder, 'huge.txt'), 2 ** 32);
   const { stdout, stderr, code } = await run('word-count.js', folder);
   assert.match(stdout, /^\d+ threads: 35 words in 7 files, \d+ ms\nSerial: +35 words, \d+ ms\nThe counts agree\.\n$/);
-  assert.match(stderr, /^Skipped .*binary\.bin: it has NULs.*\nSkipped .*huge\.txt: \w+\nSkipped .*utf-32\.txt: .*\n$/);
+  assert.equal(stderr, 'Skipped 3 binary files\n');
   assert.equal(code, 0);
 });
 
@@ -44,10 +43,43 @@ test('word-count refuses a missing folder', async () => {
   assert.match(stderr, /no-such-folder is not a folder/);
 });
 
-test('word-count takes an empty folder, and names only the first files that it skips', async (t) => {
+test('word-count takes an empty folder, and has one line for all the binary files', async (t) => {
   assert.match((await run('word-count.js', folderOf(t, {}))).stdout, / 0 words in 0 files/);
   const folder = folderOf(t, Object.fromEntries([...'abcdefg'].map((name) => [name, '\0\0'])));
-  assert.match((await run('word-count.js', folder)).stderr, /^(Skipped .*NULs.*\n){5}Skipped 2 more\n$/);
+  assert.match((await run('word-count.js', folder)).stderr, /^Skipped 7 binary files\n$/);
+});
+
+test('word-count splits large files, and names one that it cannot read', async (t) => {
+  const text = 'Grüße aus Köln, 2 Mal\r\n'.repeat(200_000);
+  const files = { 'plain.txt': text, 'unmarked.txt': Buffer.from(text, 'utf16le').swap16(), 'small.txt': 'a b' };
+  const folder = folderOf(t, { ...files, 'endless.txt': 'x'.repeat(2000) });
+  // Permissions do not stop every user, but nobody can read this much as one line, or at once.
+  truncateSync(join(folder, 'endless.txt'), 2 ** 31);
+  const { stdout, stderr } = await run('word-count.js', folder);
+  assert.match(stdout, /^\d+ threads: 2000002 words in 3 files, .*\n.*\nThe counts agree\.\n$/);
+  assert.match(stderr, /^Skipped .*endless\.txt: \w+\n$/);
+});
+
+test('log-report reads the common and the combined format, packed or not, and says what it cannot read', async (t) => {
+  const log = String.raw`10.0.0.1 - - [03/Mar/2024:10:00:00 +0000] "GET /a?q=1 HTTP/1.1" 200 100 "-" "curl/8"
+::1 - Ann Lee [03/Mar/2024:10:00:01 +0000] "POST /a HTTP/2.0" 200 20
+10.0.0.2 - - [03/Mar/2024:10:00:02 +0000] "\x16\x03\"" 400 - "-" "-"
+restarting
+
+`.repeat(1000);
+  const folder = folderOf(t, { 'access.log': log, 'access.log.gz': gzipSync(log), 'other.log': 'restarting' });
+  for (const name of ['access.log', 'access.log.gz']) {
+    const { stdout } = await run('log-report.js', join(folder, name));
+    assert.equal(
+      stdout.replace(/\s+/g, ' '),
+      '3000 requests, 120000 bytes sent, 1000 lines in another format Statuses: 2000 200 1000 400 Paths: 2000 /a 1000 (no path) ',
+    );
+  }
+  for (const [name, message] of Object.entries({ 'other.log': /^No line of/, 'missing.log': /^ENOENT.*missing/ })) {
+    const { stderr, code } = await run('log-report.js', join(folder, name));
+    assert.match(stderr, message);
+    assert.equal(code, 1);
+  }
 });
 
 test('gzip writes what gunzip reads back', async (t) => {
@@ -98,6 +130,7 @@ test(
 );
 
 const OUTPUTS = {
+  'heat.js': /^Threads: the mean is (\d\.\d+) degrees, \d+ ms\nSerial: the mean is \1 degrees, \d+ ms\n$/,
   'monte-carlo.js': /^pi is about 3\.1[345]\d\d\n$/,
   'stopping.js': /^log: the largest prime found in 300 ms is \d+\nlog: the nap was cancelled\nlog: closed\n$/,
   'deadlock.js':
