@@ -59,7 +59,7 @@ function headOf(path) {
 // A byte that is not UTF-8 is most likely a letter of an older encoding.
 export function countWords(text) {
   let words = 0;
-  for (const word = /[\p{L}\p{M}\p{N}\ufffd]+/gu; word.test(text); ) words++;
+  for (const word = /[\p{L}\p{M}\p{N}\ufffd]+/gu; word.test(text);) words++;
   return words;
 }
 
