@@ -1,6 +1,6 @@
 /** Preparing an error to leave the thread that threw it. */
 import { encodeNow } from '../send/message.js';
-import { explainFrozenWrite } from '../send/codec/read-only.js';
+import { explainFrozenWrite } from '../send/codec/frozen-write.js';
 import { explainMissingGlobal } from '../send/program/modules/expectations.js';
 
 /**

@@ -9,7 +9,7 @@ import { Run, switchRun, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeResult } from '../send/message.js';
 import { type Context, contextOf, forgetCarriers } from '../send/propagate.js';
-import { forgetCaptures, lostWrite } from '../send/codec/read-only.js';
+import { forgetCaptures, lostWrite } from '../send/codec/received.js';
 import { forgetTaskHolds, releaseTaskHolds } from '../sync/lockable.js';
 import { setCurrentThread, threadFor } from '../thread/current.js';
 import { checkSetUp, prepareFor } from '../thread/everywhere.js';

@@ -9,7 +9,7 @@ import { CancelledError, TimeoutError } from '../core/base/errors.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { currentRun, Run, stoppableRun, switchRun } from '../core/wait/stop.js';
 import { type Source, sources } from '../future/inbox.js';
-import { explainFrozenWrite } from '../send/codec/read-only.js';
+import { explainFrozenWrite } from '../send/codec/frozen-write.js';
 import type { PoolClient } from './client.js';
 import { giveHeadStart } from './head-start.js';
 import { PageList } from './map/page-list.js';

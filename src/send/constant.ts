@@ -16,9 +16,11 @@ import { mem } from '../core/memory/memory.js';
 import { keepers } from '../core/memory/pressure.js';
 import { keepFor } from '../core/memory/ties.js';
 import { isShared } from './closure/captures.js';
-import { CONSTANT_VALUE, noteCapture } from './codec/read-only.js';
-import { CONSTANT_CODEC, type ConstantPart, constantPart, markConstant } from './common/constants.js';
+import { CONSTANT_VALUE, noteCapture, unfrozenCount } from './codec/read-only.js';
+import { capturesOfRun } from './codec/received.js';
+import { codeBeingRead, CONSTANT_CODEC, type ConstantPart, constantPart, markConstant } from './common/constants.js';
 import { registerHandle } from './common/registry.js';
+import { ConstantBytes } from './constant-bytes.js';
 import { begin, finish, importsOf, open, put, Readers } from './message.js';
 import { isExported } from './program/modules/exported-objects.js';
 import { knownAddress } from './program/modules/references.js';
@@ -69,21 +71,32 @@ class Copy {
   readonly imports: readonly number[];
   readonly hops: number;
   readonly bytes: number;
+  /** Only a receiver's copy is watched. */
+  readonly binary: ConstantBytes | undefined;
   readonly #message: number;
   #lease = 0;
 
   constructor(message: number, hops: number, bytes: number) {
     const decoder = open(message, Readers.Many);
+    const unfrozen = unfrozenCount();
     this.root = decoder.capturedValue(CONSTANT_VALUE);
     this.objects = decoder.objects;
     this.imports = importsOf(message);
     this.hops = hops;
     this.bytes = bytes;
     this.#message = message;
+    if (hops > 0 && unfrozenCount() !== unfrozen) this.binary = ConstantBytes.among(this.objects, () => this.#forget());
     keepFor(this, retain(message));
     copies.set(message, new WeakRef(this));
     forgetter.register(this, message);
     this.#markParts();
+  }
+
+  /** Makes the next message that holds the constant decode it anew. */
+  #forget(): void {
+    if (copies.get(this.#message)?.deref() !== this) return;
+    copies.delete(this.#message);
+    kept.delete(this.#message);
   }
 
   #markParts(): void {
@@ -174,6 +187,7 @@ function keepDuring(lease: number, copy: Copy): void {
 function receive(index: number, lease: number): unknown {
   const message = mem[lease + Lease.Message];
   const hops = mem[lease + Lease.Hops];
+  const code = codeBeingRead();
   let copy = kept.get(message)?.copy ?? copies.get(message)?.deref();
   if (copy === undefined) {
     // Large copies go at once. Small ones wait until the sweep is paid for.
@@ -187,6 +201,10 @@ function receive(index: number, lease: number): unknown {
   if (hops < copy.hops && !kept.has(message)) keepDuring(lease, copy);
   const value = index === ROOT ? copy.root : copy.objects[index];
   noteCapture(CONSTANT_VALUE, value);
+  if (copy.binary) {
+    copy.binary.noteUse(code);
+    capturesOfRun()?.watch(copy.binary);
+  }
   return value;
 }
 

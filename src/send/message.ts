@@ -154,6 +154,8 @@ export function encodeSetUp(fn: Function, args: readonly unknown[], imports: Own
 export function readArguments(decoder: Decoder): unknown[] {
   const args: unknown[] = [];
   for (let left = decoder.word(); left > 0; left--) args.push(decoder.value());
+  // The closures that come through an argument, as through a queue, are not the run's own.
+  if (decoder.objects.length > 1) decoder.announce();
   return args;
 }
 

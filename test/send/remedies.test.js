@@ -488,3 +488,34 @@ test('a module that waits at its top level is imported before its values are rec
     /Import it in this thread before you receive its values/,
     /^[12]$/,
   ));
+
+test('a result is told to return data, and an export is not told to export itself', async () => {
+  const { stdout, stderr } = await runProgram(
+    `import { Lock, ThreadPoolExecutor } from 'treadle';
+    import { guarded, seen, Seen } from './lib.js';
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+    const sends = [
+      () => pool.submit(() => new Seen()).result(),
+      () => [...pool.stream(() => [new Seen()])],
+      () => pool.submit(() => new WeakMap()).result(),
+      () => pool.submit(String, seen),
+      () => pool.submit(() => [guarded].length),
+    ];
+    for (const send of sends) try { send(); } catch ({ message }) { console.log(message); }
+    console.log(pool.submit(() => seen instanceof Seen).result());`,
+    {
+      files: {
+        'lib.js': `import { Lock } from 'treadle';
+          export class Seen extends WeakRef { constructor() { super(Math); } }
+          export const seen = new Seen(), guarded = Object.assign(new Seen(), { lock: new Lock() });`,
+      },
+    },
+  );
+  const [result, item, weak, passed, captured, followed] = stdout.split('\n');
+  assert.doesNotMatch(stdout, /(inside|in) the thread|export it/, stderr);
+  for (const message of [result, item]) assert.match(message, /Return plain data.*sendable\(\)/);
+  assert.match(weak, /Use a Map$/);
+  assert.match(passed, /It is an export\. Capture it/);
+  assert.match(captured, /It is an export, but .*locks/);
+  assert.equal(followed, 'true');
+});

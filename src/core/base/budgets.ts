@@ -260,3 +260,9 @@ export const LEAST_CLUSTER_CHUNK_MS = 10;
 
 /** A chunk that is not full waits so long for an idle input. */
 export const IDLE_INPUT_WAIT_MS = 5;
+
+/** Looking for a write to a read-only copy is done after every run if it takes less than this. */
+export const QUICK_COMPARE_MS = 0.05;
+
+/** A slower look takes no more than this share of a worker's time. */
+export const COMPARE_SHARE = 0.05;

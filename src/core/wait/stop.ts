@@ -30,7 +30,7 @@ export class Run {
   isCleaningUp = false;
   /** Made on demand by `cancelSignal()`. */
   controller: AbortController | undefined;
-  /** The read-only copies that it has received, if any. `send/codec/read-only.ts` keeps them here. */
+  /** The read-only copies that it has received, if any. `send/codec/received.ts` keeps them here. */
   captures: unknown;
   readonly strand: Strand = currentStrand();
   /** The request that has broken a wait. Each breaks one only, so that clean-up code can wait again. */

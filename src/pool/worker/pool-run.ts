@@ -7,7 +7,7 @@ import { noteFailedLoad } from '../../core/process/shortage.js';
 import { currentStrand, firstStrand, Run, type Strand, ThreadExit } from '../../core/wait/stop.js';
 import { encodeError } from '../../future/encode-error.js';
 import { describeError, fileFailure, markPrinted, markRead, printFailure } from '../../future/unread-failures.js';
-import { lostWrite } from '../../send/codec/read-only.js';
+import { lostWrite } from '../../send/codec/received.js';
 import { encodeResult } from '../../send/message.js';
 import { currentThread } from '../../thread/current.js';
 import { unlessStalled } from '../../thread/stall.js';

@@ -11,7 +11,7 @@ import { describeError, fileFailure, markRead, reportFailure } from '../../futur
 import { noteUnfinishedWrites } from '../../host/flushing.js';
 import { hasLeftovers } from '../../host/leftovers.js';
 import type { WorkLoop } from '../../host/life.js';
-import { forgetCaptures } from '../../send/codec/read-only.js';
+import { forgetCaptures } from '../../send/codec/received.js';
 import { open, readArguments, Readers } from '../../send/message.js';
 import { forgetLarge } from '../../send/ports/vault.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';

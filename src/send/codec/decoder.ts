@@ -8,8 +8,10 @@ import { Builder } from './builders.js';
 import type { Extension } from './extension.js';
 import { guardGap, gapsIn } from './guards.js';
 import { ERRORS, VIEWS } from './kinds.js';
+import { dataOf } from './own-fields.js';
 import { readClone, readEqual, readResizable } from './platform-values.js';
-import { makeDeeplyReadOnly, makeReadOnly, nameMutators, watchBytes } from './read-only.js';
+import { isStored, makeDeeplyReadOnly, makeReadOnly, nameMutators, watchBytes } from './read-only.js';
+import { received } from './received.js';
 import { Access, numberedAhead, type Source } from './source.js';
 import { Base, FieldFlag, Reader, Tag, TAG_BITS, TAG_MASK } from './wire.js';
 
@@ -33,6 +35,8 @@ export class Decoder extends Reader implements Source {
   readonly objects: unknown[] = [];
   readonly postponed: (() => void)[] = [];
   undefinedClasses = 0;
+  isStored = false;
+  tryWatch: ((object: object) => boolean) | undefined;
   references: readonly number[] = NONE;
   /** What the message's tickets stand for, and the things that were moved. */
   shared: Known[] | undefined;
@@ -41,6 +45,7 @@ export class Decoder extends Reader implements Source {
   #variable: string | undefined;
   #variableStart = -1;
   #errorClasses = 0;
+  #isAnnounced = false;
   #builders: Builder[] | undefined;
   /** By prototype, guards for the members that the sender's has and this thread's lacks. */
   #gaps: Map<object, PropertyDescriptorMap> | undefined;
@@ -150,6 +155,16 @@ export class Decoder extends Reader implements Source {
     return this.#variable;
   }
 
+  announce(): void {
+    if (this.#isAnnounced || this.isStored) return;
+    this.#isAnnounced = true;
+    received().beginMessage();
+  }
+
+  #readOnly<T extends object>(object: T): T {
+    return this.tryWatch?.(object) ? object : Object.freeze(object);
+  }
+
   captured(name: string, read: () => void): void {
     const outer = this.#variable;
     this.#variable = name;
@@ -178,6 +193,7 @@ export class Decoder extends Reader implements Source {
     const outer = this.#variable;
     this.#variable = name;
     this.#variableStart = this.objects.length;
+    if (this.objects.length === 0) this.isStored = isStored(name);
     const value = this.value();
     this.#variable = outer;
     return value;
@@ -209,7 +225,7 @@ export class Decoder extends Reader implements Source {
       const key = this.key();
       object[key] = this.value();
     }
-    return this.#variable === undefined ? object : Object.freeze(object);
+    return this.#variable === undefined ? object : this.#readOnly(object);
   }
 
   #shaped(small: number): object {
@@ -217,7 +233,7 @@ export class Decoder extends Reader implements Source {
     const { compiled } = builder;
     const object = compiled === undefined ? builder.build(this) : compiled(this);
     if (this.#gaps !== undefined) this.#guardGaps(object, this.#gaps);
-    return this.#variable === undefined ? object : Object.freeze(object);
+    return this.#variable === undefined ? object : this.#readOnly(object);
   }
 
   #defineShape(number: number): Builder {
@@ -238,7 +254,7 @@ export class Decoder extends Reader implements Source {
     if (hasFields) this.fields(array, Access.Writable);
     if (this.#variable === undefined) return array;
     if (isVariable) nameMutators(array, this.#variable);
-    return Object.freeze(array);
+    return this.#readOnly(array);
   }
 
   #items(array: unknown[], length: number): void {
@@ -303,7 +319,10 @@ export class Decoder extends Reader implements Source {
     if (base === Base.Set) for (let left = this.word(); left > 0; left--) Set.prototype.add.call(object, this.value());
     this.fields(object, Access.Writable);
     if (this.#gaps !== undefined) this.#guardGaps(object, this.#gaps);
-    if (this.#variable !== undefined) makeReadOnly(object, this.#variable);
+    if (this.#variable === undefined) return object;
+    const canWatch = this.tryWatch !== undefined && base === Base.Object && dataOf(object, Object.keys(object));
+    if (canWatch) return this.#readOnly(object);
+    makeReadOnly(object, this.#variable);
     return object;
   }
 

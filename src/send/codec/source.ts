@@ -21,6 +21,12 @@ export interface Source extends Reader {
   readonly variable: string | undefined;
   /** Whether the class of an error is being read, without which the error must still arrive. */
   readonly mayLackClass: boolean;
+  /** Whether the message is that of a constant or a container, whose value outlasts the run that reads it. */
+  readonly isStored: boolean;
+  /** Is offered each captured array, and each object of data fields. One that it takes is not frozen. */
+  tryWatch: ((object: object) => boolean) | undefined;
+  /** Tells the current run that this message holds a call or a closure. Only the first time counts. */
+  announce(): void;
   value(): unknown;
   /** Reads a value that is not to be read-only, even inside a captured variable. */
   uncaptured(): unknown;

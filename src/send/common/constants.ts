@@ -18,3 +18,14 @@ export function markConstant(object: object, part: ConstantPart): void {
 export function constantPart(object: object): ConstantPart | undefined {
   return parts?.get(object);
 }
+
+let latestCode = 0;
+
+/** Notes the address of the function that leads a message. The constants that follow it are for that function. */
+export function noteCode(address: number): void {
+  latestCode = address;
+}
+
+export function codeBeingRead(): number {
+  return latestCode;
+}

@@ -2,6 +2,7 @@
 import { Members, Named } from '../closure/captures.js';
 import type { Sink } from '../codec/sink.js';
 import type { Source } from '../codec/source.js';
+import { noteCode } from '../common/constants.js';
 import { findBuiltin } from '../program/modules/export-index.js';
 import { checkNotLoading, load } from '../program/modules/load.js';
 import { addressOf, bind, knownAddress, referenceAt } from '../program/modules/references.js';
@@ -18,8 +19,10 @@ export function writeReference(sink: Sink, address: number, fn?: Function): void
 }
 
 export function readReference(source: Source): unknown {
+  const address = source.word();
+  if (source.objects.length === 0) noteCode(address);
   try {
-    return load(source.word());
+    return load(address);
   } catch (error) {
     if (source.mayLackClass) return undefined;
     throw error;

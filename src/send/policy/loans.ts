@@ -3,7 +3,7 @@
  * an argument is put back as it was, and a change to a capture is an error too.
  */
 import { ThreadError } from '../../core/base/errors.js';
-import { capturesOfRun } from '../codec/read-only.js';
+import { capturesOfRun } from '../codec/received.js';
 import { SHARE_IT } from '../common/refusal.js';
 import { contentsOf } from './comparison.js';
 import { isUseOf, ownUses } from './two-states.js';

@@ -1,15 +1,19 @@
 /** Rebuilds functions and classes. `write-function.ts` is its mirror. */
+import { currentRun } from '../../core/wait/stop.js';
 import { type Closure, codeAt, codeFrom, type Compiled, Step } from '../closure/code.js';
 import { classNumbered, closureToUpdate, register } from '../closure/identity.js';
 import { setPlan } from '../closure/plan.js';
-import { noteCapture, Suspect } from '../codec/read-only.js';
+import { guardMembers, noteCapture } from '../codec/read-only.js';
+import { Suspect } from '../codec/received.js';
 import { Access, type Source } from '../codec/source.js';
+import { noteCode } from '../common/constants.js';
 import { isPackageFile } from '../program/engine/packages.js';
 import { checkExpectations } from '../program/modules/expectations.js';
 import { loadAhead } from '../program/modules/load.js';
 import { readCaptured } from './counterparts.js';
 import { readHooks } from './custom.js';
 import { CodeFlag } from './forms.js';
+import { readWatched } from './sloppy.js';
 
 /** Among so few objects of a message, a search for a function is quick. */
 const FEW = 32;
@@ -23,8 +27,12 @@ function define(code: Compiled, closure: Closure): Function {
 function readVariables(source: Source, code: Compiled, closure: Closure | undefined, from: number, to: number): void {
   for (let i = from; i < to; i++) {
     const name = code.names[i];
-    const value = readCaptured(source, name, { mayChange: code.changed?.includes(name) === true });
-    if (!code.suspects.includes(name)) noteCapture(name, value);
+    const isSuspect = code.suspects.includes(name);
+    // A write that the text shows is made in strict mode, and fails at once.
+    const placeOf = isSuspect ? undefined : (): string => `${code.path}:${code.line + 1}`;
+    const mayChange = code.changed?.includes(name) === true;
+    const value = readWatched(source, name, placeOf, () => readCaptured(source, name, { mayChange }));
+    if (!isSuspect) noteCapture(name, value);
     else noteCapture(name, value, isPackageFile(code.path) ? Suspect.Package : Suspect.Program);
     closure?.[Step.Bind](i, value);
   }
@@ -47,6 +55,7 @@ export function readCode(source: Source, flags: number): Function {
   const address = source.word();
   const code = address === 0 ? codeFrom(source.string()) : codeAt(address);
   const { names, eager } = code;
+  if (source.objects.length === 0) noteCode(address);
   if (code.expects) checkCode(source, code);
   const place = source.objects.push(undefined) - 1;
   // Two functions with one text stay two, as keys of a Map must.
@@ -57,6 +66,7 @@ export function readCode(source: Source, flags: number): Function {
     return code.constant;
   }
 
+  if (names.length > 0) source.announce();
   // A class that is here already only takes the new values. One that was written here has no closure, and keeps its own.
   const number = flags & CodeFlag.IsClass ? source.double() : undefined;
   const known = number === undefined ? undefined : classNumbered(number);
@@ -74,6 +84,7 @@ export function readCode(source: Source, flags: number): Function {
     if (!(flags & CodeFlag.HasFields)) return;
     source.captured(fn.name, () => {
       source.fields(closure ? fn : {}, code.keepsNotes ? Access.Writable : Access.ReadOnly);
+      if (number === undefined && !currentRun()) guardMembers(fn);
       if (number === undefined) return;
       const parent = readPrototype(source, closure ? (fn.prototype as object) : {});
       if (!parent || known) return;
@@ -99,9 +110,12 @@ export function readMethod(source: Source): unknown {
 export function readBound(source: Source): Function {
   // Its parts may lead back to it, so a function that forwards to it takes its number until it exists.
   const place = source.objects.push((...args: unknown[]): unknown => bound(...args)) - 1;
+  source.announce();
   const target = source.value() as Function;
-  const self = source.capturedValue('this');
-  const args = source.capturedValue('bound arguments') as unknown[];
+  const placeOf = (): string => `function ${target.name}`;
+  const readPart = (name: string): unknown => readWatched(source, name, placeOf, () => source.capturedValue(name));
+  const self = readPart('this');
+  const args = readPart('bound arguments') as unknown[];
   noteCapture('this', self);
   for (const arg of args) noteCapture('bound arguments', arg);
   const bound = target.bind(self, ...args) as (...args: unknown[]) => unknown;

@@ -36,3 +36,4 @@ export { type Binding, linkOf, partsOf, partsOfBinding, type ProgramFile } from 
 export { bareImportsIn, skim, specifiersIn } from '../program/text/skim.js';
 export { ancestorsOf, contains, isFunction, nodesIn, returnedBy, type Tree, walk } from '../program/text/syntax.js';
 export { HELPERS, preloadFlags } from '../program/toolchains.js';
+export { namesOf } from '../program/modules/exported-objects.js';

@@ -2,13 +2,19 @@
 import type { Node } from 'estree';
 import { types } from 'node:util';
 import type { Comparison } from '../load.js';
-import { type Access, ANY_KEY, calleeName, constantPart, planFor, warn } from '../toolkit.js';
+import { type Access, ANY_KEY, calleeName, constantPart, namesOf, planFor, warn } from '../toolkit.js';
 import { Callee, fieldOf, isCopied } from './callee.js';
 
 const LOOKUP = /^(includes|indexOf|lastIndexOf|has|get)$/;
 
 /** Whether it arrives as two objects if it is both captured and passed. */
 function splits(value: unknown): value is object {
+  if (!isCopied(value) || constantPart(value) !== undefined) return false;
+  return namesOf(value) === undefined || Array.isArray(value) || types.isMap(value) || types.isSet(value);
+}
+
+/** Whether an argument's copy has copies of its parts. */
+function isEntered(value: unknown): value is object {
   return isCopied(value) && constantPart(value) === undefined;
 }
 
@@ -71,10 +77,10 @@ export function comparisonsIn(fn: Function): Comparison[] {
 }
 
 export function checkPassed(comparisons: readonly Comparison[], args: readonly unknown[]): void {
-  const passed = new Set<unknown>(args.filter(splits));
+  const passed = new Set<unknown>(args.filter(isEntered));
   for (const holder of passed) {
     if (typeof holder === 'function') continue;
-    for (const part of partsOf(holder as object)) if (typeof part === 'function' || splits(part)) passed.add(part);
+    for (const part of partsOf(holder as object)) if (typeof part === 'function' || isEntered(part)) passed.add(part);
   }
   for (const { fn, name, objects, place } of comparisons) {
     // A method that captures the argument that holds it gets that very copy.
