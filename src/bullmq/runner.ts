@@ -41,7 +41,8 @@ export class Runner {
     this.#tasks = tasks;
     // Jobs wait in Redis, so none waits in the pool.
     this.#pool = new ThreadPoolExecutor({ ...options, maxPending: undefined } as ExecutorOptions);
-    this.capacity = options.maxWorkers ?? Math.max(availableParallelism(), options.minWorkers ?? 0);
+    const { minWorkers = 0, maxWorkers = Math.max(minWorkers, availableParallelism()), concurrency = 1 } = options;
+    this.capacity = maxWorkers * concurrency;
   }
 
   get isIdle(): boolean {

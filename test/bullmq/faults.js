@@ -92,7 +92,7 @@ async function onQueue(action) {
 
 await redis.start();
 const times = (length, make) => Promise.all(Array.from({ length }, (_, i) => make(i)));
-const machines = await times(MACHINES, (i) => makeHost(`machine${i}`, 'machine.js', { maxWorkers: 3 }));
+const machines = await times(MACHINES, (i) => makeHost(`machine${i}`, 'machine.js', { concurrency: 2 }));
 const submitters = await times(SUBMITTERS, (i) =>
   makeHost(`submitter${i}`, 'submitter.js', { log, label: `s${i}`, seed: firstSeed + 100 * i }),
 );

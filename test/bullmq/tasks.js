@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { appendFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
+import { threadId } from 'node:worker_threads';
 import { cancelSignal } from 'treadle';
 
 export const add = (a, b) => a + b;
@@ -26,7 +27,11 @@ export async function work({ log, name, ms = 0, size = 0 }) {
   return name.padEnd(size);
 }
 
-export const setting = (name) => [process.env[name], process.execArgv];
+/** Keeps so many megabytes for good, and describes its worker. */
+export function hoard(mb) {
+  globalThis.hoarded = Array.from({ length: mb }, () => Array(2 ** 17).fill(0.5));
+  return { threadId, colour: process.env.COLOUR, noDeprecation: process.noDeprecation };
+}
 
 export function spin() {
   for (;;);

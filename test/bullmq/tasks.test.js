@@ -153,7 +153,7 @@ test('limits count bytes, and not characters', async (t) => {
 const MORE_THAN_CORES = availableParallelism() + 1;
 
 for (const [options, capacity] of [
-  [{ maxWorkers: 3 }, 3],
+  [{ maxWorkers: 2, concurrency: 3 }, 6],
   [{ maxWorkers: null, minWorkers: MORE_THAN_CORES }, MORE_THAN_CORES],
 ]) {
   test(`a machine with ${JSON.stringify(options)} runs ${capacity} jobs at once, and takes no more`, async (t) => {
@@ -170,6 +170,16 @@ for (const [options, capacity] of [
     assert.deepEqual(await results, numbers);
   });
 }
+
+test("a machine's workers get its env and execArgv, and retire past maxHeapMbPerWorker", async (t) => {
+  const { cluster, addMachine } = await setUp(t);
+  const options = { env: { COLOUR: 'red' }, execArgv: ['--no-deprecation'], maxHeapMbPerWorker: 40 };
+  addMachine({ maxWorkers: 1, ...options });
+  const first = await cluster.submit(tasks.hoard, 60);
+  const second = await cluster.submit(tasks.hoard, 0);
+  assert.deepEqual([second.colour, second.noDeprecation], ['red', true]);
+  assert.notEqual(second.threadId, first.threadId);
+});
 
 test('close() finishes the running tasks, and the process then ends', async (t) => {
   const { cluster, addMachine, nextMeeting, at } = await setUp(t);
