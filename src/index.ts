@@ -95,6 +95,15 @@ export {
   waitAsync,
 } from './group/wait.js';
 
+export {
+  Actor,
+  type ActorCalls,
+  type ActorOptions,
+  type ActorReply,
+  type ActorTarget,
+  type ActorTaskOptions,
+} from './actor/actor.js';
+
 export { findDeadlocks } from './diagnostics/deadlocks.js';
 export { dumpThreads, type ThreadDump } from './diagnostics/dump.js';
 export type { HookOptions } from './diagnostics/own-hook.js';

@@ -6,6 +6,7 @@ import { enumerate } from '../thread/current.js';
 import { Kind, scopeOf, slotOf } from '../thread/record.js';
 import { stacksOf } from '../thread/stack.js';
 import { insideOf, type Thread, type ThreadStatus } from '../thread/thread.js';
+import { type CallNames, callsOf } from './calls.js';
 import { sourcesOfSelect } from './selects.js';
 import { refreshWaits } from './waits.js';
 
@@ -23,22 +24,32 @@ export interface ThreadDump {
   stack: string;
   /**
    * Its blocking wait, or else one of its async waits. `holder` is the ident of the thread in the way. For a `select`,
-   * `sources` has the kind of each source, by its key.
+   * `sources` has the kind of each source, by its key. For a call, `actor` and `method` are their names.
    */
-  waitingFor?: { kind: WaitKind; holder?: number; sources?: Record<string, WaitKind> };
+  waitingFor?: { kind: WaitKind; holder?: number; sources?: Record<string, WaitKind>; actor?: string; method?: string };
+  /** For an actor that is busy: the methods that it is running, or the names of functions given to `submit`. */
+  calls?: string[];
   /** The scope whose child it is: a number for it, the ident of the thread that opened it, and that call's file and line. */
   scope?: { id: number; owner: number; place: string };
 }
 
-function waitOf(slot: number): ThreadDump['waitingFor'] {
+function waitOf(slot: number, threads: Thread[], { awaited }: CallNames): ThreadDump['waitingFor'] {
   const wait = blockingWaitOf(slot) ?? asyncWaitOf(slot);
   if (wait?.kind === 'select') return { kind: wait.kind, sources: sourcesOfSelect(slot) ?? {} };
+  const actor = wait?.kind === 'Actor' ? threads.find(({ ident }) => ident === wait.holder)?.name : undefined;
+  if (actor !== undefined) return { ...wait!, actor, ...(awaited !== undefined && { method: awaited }) };
   return wait?.holder === 0 ? { kind: wait.kind } : wait;
 }
 
 function isInTable(thread: Thread): boolean {
   const { record, threadKind } = insideOf(thread).view;
   return record !== 0 || threadKind === Kind.Main;
+}
+
+/** An actor's thread is a pool's worker. */
+function mayHaveCalls(thread: Thread, slot: number): boolean {
+  const kind = (blockingWaitOf(slot) ?? asyncWaitOf(slot))?.kind;
+  return kind === 'Actor' || (kind !== 'idle' && insideOf(thread).view.threadKind === Kind.PoolWorker);
 }
 
 function slotOfThread(thread: Thread): number {
@@ -58,7 +69,8 @@ export function dumpThreads(): ThreadDump[] {
   const slots = threads.map(slotOfThread);
   const scopes = threads.map(scopeOfThread);
   refreshWaits(slots);
-  const waits = slots.map(waitOf);
+  const calls = callsOf(slots.filter((slot, i) => mayHaveCalls(threads[i], slot)));
+  const waits = slots.map((slot) => waitOf(slot, threads, calls.get(slot) ?? {}));
   const stacks = stacksOf(slots, 'dumpThreads()');
   return threads.map(({ name, ident, status, daemon }, i) => ({
     name,
@@ -67,6 +79,7 @@ export function dumpThreads(): ThreadDump[] {
     daemon,
     stack: stacks[i],
     ...(waits[i] && { waitingFor: waits[i] }),
+    ...(calls.get(slots[i])?.running?.length && { calls: calls.get(slots[i])!.running }),
     ...(scopes[i] && { scope: scopes[i] }),
   }));
 }

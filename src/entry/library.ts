@@ -1,4 +1,7 @@
 /** The library as it is built: the public API, wired together, and the function that a worker starts with. */
+import { callMethod } from '../actor/actor.js';
+import { ActorWorkLoop } from '../actor/actor-loop.js';
+import { callByName } from '../actor/resident.js';
 import { markClasses } from '../core/base/copies.js';
 import { upcalls } from '../core/base/upcalls.js';
 import { Shareable } from '../core/memory/shareable.js';
@@ -10,6 +13,7 @@ import { offerProfiler } from '../diagnostics/profile.js';
 import { adoptMainThread } from '../host/main-thread.js';
 import { serveThreads } from '../host/worker.js';
 import * as api from '../index.js';
+import { PoolState } from '../pool/state/pool-state.js';
 import { poolRecovery } from '../pool/supervision.js';
 import { PoolWorkLoop } from '../pool/worker/work-loop.js';
 import { registerOwn } from '../send/program/modules/references.js';
@@ -19,11 +23,12 @@ import { RWLockSide } from '../sync/rwlock.js';
 import { LockableBase } from '../sync/lockable.js';
 import { repeatInWorkers } from '../thread/everywhere.js';
 import { prepareSwallowWarning } from '../thread/stopping.js';
+import { poolOf } from '../thread/record.js';
 import { offerCopy } from './one-copy.js';
 
 export * from '../index.js';
 
-registerOwn({ ...api, RWLockSide, LockableBase });
+registerOwn({ ...api, RWLockSide, LockableBase, callMethod, callByName });
 markClasses([...Object.values(api), LockableBase, Shareable], __filename);
 offerProfiler();
 Object.defineProperty(api.dumpThreads, Symbol.for('treadle.heapUse'), { value: heapUse });
@@ -39,5 +44,8 @@ upcalls.supervisorGone = markAllDied;
 upcalls.supervisorLost = (reason) => failAllThreads(reason, poolRecovery);
 
 export function runWorker(): void {
-  serveThreads((record) => new PoolWorkLoop(record));
+  serveThreads((record) => {
+    const { isActor } = new PoolState(poolOf(record));
+    return isActor ? new ActorWorkLoop(record) : new PoolWorkLoop(record);
+  });
 }

@@ -31,6 +31,13 @@ export interface Awaited {
   /** Whether it has happened. If not, its happening must wake this thread's inbox. */
   look(): boolean;
   holder?(): number;
+  readonly deadlockCheck?: DeadlockCheck | undefined;
+}
+
+/** Goes around a wait that has no timeout and no signal, and throws if it could never end. */
+export interface DeadlockCheck {
+  block(wait: (timeout: number) => boolean): boolean;
+  follow(wait: Promise<boolean>): Promise<boolean>;
 }
 
 /** The one async wait at the gate that serves all of this thread's. Requests break those, and not the collector. */
@@ -65,7 +72,8 @@ export function waitFor(awaited: Awaited, timeout: number): boolean {
       return awaited.look();
     },
   };
-  const hasHappened = block(demand, timeout);
+  const check = timeout === Infinity ? awaited.deadlockCheck : undefined;
+  const hasHappened = check ? check.block(block.bind(undefined, demand)) : block(demand, timeout);
   runCallbacks();
   return hasHappened;
 }
@@ -80,7 +88,8 @@ export function waitForAsync(
   timeout: number,
   signal?: AbortSignal,
 ): Promise<boolean> {
-  return new Promise((resolve, reject) => {
+  const check = timeout === Infinity && !signal ? awaited.deadlockCheck : undefined;
+  const outcome = new Promise<boolean>((resolve, reject) => {
     const end = (): void => {
       if (!waits.delete(wait)) return;
       removeBreakable(wait);
@@ -112,6 +121,7 @@ export function waitForAsync(
     if (!collector?.isForWait) startCollector(awaited);
     if (waits.has(wait)) addBreakable(wait);
   });
+  return check ? check.follow(outcome) : outcome;
 }
 
 function isUnneeded(): boolean {

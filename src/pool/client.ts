@@ -35,10 +35,10 @@ export class PoolClient {
   readonly #streams = new Set<OpenStream>();
 
   /** Takes over a reference to the pool's block. */
-  constructor(at: number) {
+  constructor(at: number, SubmissionsType: typeof Submissions = Submissions) {
     countPool();
     this.pool = new PoolState(at);
-    this.submissions = new Submissions(this.pool);
+    this.submissions = new SubmissionsType(this.pool);
     const isNew = !this.pool.hasHandles;
     // Futures can outlive their pool's handle, and the block must outlive both.
     keepFor(this.pool, at);
@@ -121,6 +121,8 @@ export class PoolClient {
   #kill(): void {
     const { pool } = this;
     watchWorkers(pool);
+    // The death breaks an actor's pool, and so tells each call why it fails.
+    if (pool.isActor) return pool.forEachWorker(terminateRecord);
     pool.markTerminated();
     try {
       this.close({ cancels: true });
@@ -160,13 +162,17 @@ export class PoolClient {
   }
 
   #checkNotWorker(): void {
-    if (isWorkerOf(this.pool))
-      throw new DeadlockError('A task cannot wait for the end of its own pool. Pass { wait: false }');
+    if (!isWorkerOf(this.pool)) return;
+    const problem = this.pool.isActor
+      ? 'An actor cannot wait for its own end'
+      : 'A task cannot wait for the end of its own pool';
+    throw new DeadlockError(`${problem}. Pass { wait: false }`);
   }
 
   #end(): Demand {
     const ready = (): boolean => this.pool.isOver;
-    return { kind: 'join', gate: this.pool.exitGate, isLong: true, ready, attempt: ready };
+    const holder = (): number => (this.pool.isActor ? this.pool.seats[0].occupant : 0);
+    return { kind: 'join', gate: this.pool.exitGate, isLong: true, ready, attempt: ready, holder };
   }
 
   #settle(): void {

@@ -133,8 +133,8 @@ class Eviction {
   }
 }
 
-/** As `ClockService` says. A scope has a grace of its own, in place of the pool's. */
+/** As `ClockService` says. A scope has a grace of its own, in place of the pool's. An actor is never evicted. */
 export function evict(poolAt: number, block: number, guardAt: number, slot: number, ownGrace?: number): void {
   const pool = new PoolState(poolAt);
-  new Eviction(pool, block, new Guard(guardAt), slot, ownGrace ?? pool.stopGrace).begin();
+  new Eviction(pool, block, new Guard(guardAt), slot, pool.isActor ? Infinity : (ownGrace ?? pool.stopGrace)).begin();
 }

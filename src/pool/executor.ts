@@ -10,8 +10,6 @@ import {
   type WaitOptions,
 } from '../core/base/deadline.js';
 import { TimeoutError } from '../core/base/errors.js';
-import { retain } from '../core/memory/heap.js';
-import { registerHandle } from '../send/common/registry.js';
 import { type Future, futureFor } from '../future/future.js';
 import type { ResourceLimits } from '../thread/limits.js';
 import type { RequiredArgs } from '../thread/thread.js';
@@ -32,7 +30,7 @@ import {
 } from './data-calls.js';
 import { type AsyncForRangeOptions, forRange, forRangeAsync, type ForRangeOptions } from './for-range.js';
 import type { MapResults } from './map/results.js';
-import { newHandle, poolOfHandle } from './state/lifetime.js';
+import { registerPoolHandle } from './handles.js';
 import { type PoolStats, statsOf } from './state/stats.js';
 
 /** How each worker of a pool is set up. */
@@ -123,12 +121,6 @@ export interface ShutdownOptions {
 export let clientOf: (executor: ThreadPoolExecutor) => PoolClient;
 /** @internal */
 export let executorFor: (client: PoolClient) => ThreadPoolExecutor;
-
-/** By the address of the pool, which the executor keeps from being reused. */
-const executors = new Map<number, WeakRef<ThreadPoolExecutor>>();
-const forgetter = new FinalizationRegistry<number>((at) => {
-  if (!executors.get(at)?.deref()) executors.delete(at);
-});
 
 /**
  * A pool of threads for many small tasks. A task is any function, sync or async. The pool can be sent to other threads.
@@ -311,20 +303,9 @@ function stillBusy(timeout: number): TimeoutError {
   return new TimeoutError(`The pool's tasks were not done in ${timeout} ms. They go on, unless you call terminate()`);
 }
 
-function remember(executor: ThreadPoolExecutor): ThreadPoolExecutor {
-  const { at } = clientOf(executor).pool;
-  if (executors.get(at)?.deref()) return executor;
-  executors.set(at, new WeakRef(executor));
-  forgetter.register(executor, at);
-  return executor;
-}
-
-registerHandle<ThreadPoolExecutor>({
+registerPoolHandle<ThreadPoolExecutor>({
   name: 'ThreadPoolExecutor',
   matches: (value): value is ThreadPoolExecutor => value instanceof ThreadPoolExecutor,
-  pack: (executor) => ({ data: undefined, block: newHandle(clientOf(remember(executor)).pool) }),
-  unpack(_, handle) {
-    const at = poolOfHandle(handle);
-    return executors.get(at)?.deref() ?? remember(executorFor(new PoolClient(retain(at))));
-  },
+  clientOf,
+  adopt: (at) => executorFor(new PoolClient(at)),
 });

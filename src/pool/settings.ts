@@ -43,7 +43,7 @@ function checkHeapSize(name: string, value: unknown): number {
   throw new RangeError(`${name} must be above 0 megabytes, or Infinity for no limit, but is ${size}`);
 }
 
-function rulesOf(settings: PoolSettings): PoolRules {
+export function rulesOf(settings: PoolSettings): PoolRules {
   const { minWorkers = 0, idleTimeout = Infinity, maxTasksPerWorker = Infinity } = settings;
   checkInteger('minWorkers', minWorkers, 0, MOST_WORKERS);
   const {

@@ -3,10 +3,11 @@ import { inspect } from 'node:util';
 import { STREAM_BATCH_MS, WAIT_SPIN_US } from '../core/base/budgets.js';
 import { CancelledError } from '../core/base/errors.js';
 import { Backoff, Spinner } from '../core/base/spin.js';
+import type { WaitKind } from '../core/base/wait-kinds.js';
 import { Tie } from '../core/memory/ties.js';
 import { consume, importsFor } from '../send/message.js';
 import { Taken } from '../shared/channel.js';
-import { type Source, sources } from '../future/inbox.js';
+import { type Awaited, type DeadlockCheck, type Source, sources } from '../future/inbox.js';
 import { Outcome } from '../future/outcome.js';
 import { fileFailure } from '../future/unread-failures.js';
 import { READING, Reading } from './input/items.js';
@@ -34,9 +35,10 @@ function fileUnreadNotice(target: Function): number {
 
 /** One stream, until its reader has left. It does not refer to the reader's object, so that can be collected. */
 export class OpenStream implements Source, News, Cursor {
-  readonly kind = 'Future';
   isAttended = false;
   isClosed = false;
+  /** Gives an error to throw after the last item of a task that has succeeded. */
+  errorAtEnd: (() => Error | undefined) | undefined;
   #isFreed = false;
   readonly #task: Submission;
   readonly #buffer: StreamBuffer;
@@ -70,6 +72,22 @@ export class OpenStream implements Source, News, Cursor {
     this.#openStreams = openStreams;
     openStreams.add(this);
     sources.add(this);
+  }
+
+  get task(): Submission {
+    return this.#task;
+  }
+
+  get kind(): WaitKind {
+    return this.#task.kind;
+  }
+
+  holder(): number {
+    return (this.#task as Awaited).holder?.() ?? 0;
+  }
+
+  get deadlockCheck(): DeadlockCheck | undefined {
+    return (this.#task as Awaited).deadlockCheck;
   }
 
   /** Makes the generator fail where it would have paused. */
@@ -164,6 +182,8 @@ export class OpenStream implements Source, News, Cursor {
     if (!this.#task.isDone || this.#hasItem) return false;
     const error = this.#task.read();
     if (this.#task.outcome !== Outcome.Value) throw error;
+    const refusal = this.errorAtEnd?.();
+    if (refusal) throw refusal;
     return true;
   }
 

@@ -214,6 +214,10 @@ export class Submissions implements Source {
     return this.#first === this.#last && (this.#detours?.size ?? 0) + (this.#first ? 1 : 0) <= 1;
   }
 
+  protected newSubmission(task: number): Submission {
+    return new Submission(this, task);
+  }
+
   submit(fn: Function, args: readonly unknown[], plan: TaskPlan = PLAIN): Submission {
     return this.#submit(fn, args, 0, plan);
   }
@@ -226,7 +230,7 @@ export class Submissions implements Source {
   /** A task that is cancelled before it is even submitted. */
   cancelledAlready(): Submission {
     this.pool.countCancelled(1);
-    const submission = new Submission(this, 0);
+    const submission = this.newSubmission(0);
     submission.settle(Outcome.Cancelled, errorFor(this.pool, Status.Cancelled, 0));
     return submission;
   }
@@ -262,7 +266,7 @@ export class Submissions implements Source {
   #start(task: number, message: number, route: Route | undefined): Submission {
     const detour = route && this.#sendOutOfTurn(task, message, route);
     if (!route) this.#send(task, message, undefined);
-    const submission = new Submission(this, task);
+    const submission = this.newSubmission(task);
     submission.detour = detour;
     if (detour) this.#detours!.add(detour, submission);
     else this.#append(submission);
@@ -340,7 +344,7 @@ export class Submissions implements Source {
     discard(message);
     this.pool.count(Total.Failed, 1);
     if (taskEvents.hasSubscribers) new TaskWatch(this.pool, fn.name).publish(Status.Dropped);
-    const submission = new Submission(this, 0);
+    const submission = this.newSubmission(0);
     submission.settle(Outcome.Error, reason);
     return submission;
   }

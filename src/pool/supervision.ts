@@ -29,6 +29,7 @@ function failWork(slot: number, record: number, death: Death): boolean {
   const forTasks = deathForTasks(record, death);
   if (!seat) return false;
   pool.workerReports.reportWorker(seat.index, WorkerChange.Die, death.text);
+  if (pool.isActor) return failActor(pool, seat, slot, death);
   if (seat.isSetUp || death.wasAskedFor || death.isPassing) {
     // A worker that died as it started may never have had the seat.
     const hadWork = seat.occupant === identOf(record) && failWorkIn(pool, seat, slot, () => fileTaskDeath(forTasks));
@@ -39,9 +40,18 @@ function failWork(slot: number, record: number, death: Death): boolean {
   return true;
 }
 
+/** An actor's object has gone with its thread, so its pool is broken. A call that was running tells of the death. */
+function failActor(pool: PoolState, seat: Seat, slot: number, death: Death): true {
+  const hadCall = failWorkIn(pool, seat, slot, () => fileTaskDeath(death));
+  const failure = fileDeath('An actor died:', { ...death, wasAskedFor: death.wasAskedFor || hadCall });
+  if (!pool.tryMarkBroken(failure, 0)) release(markRead(failure));
+  return true;
+}
+
 function replaceWorker(dead: number, death: Death): void {
   const pool = new PoolState(poolOf(dead));
   const seats = vacateAfterDeath(pool, seatOfWorker(pool, dead), identOf(dead));
+  if (pool.isActor) return;
   if (!death.isPassing) return addWorker(pool, seats, (record) => copyHooks(dead, record));
   const start = (): void => addWorker(pool, pool.seats, markRetry);
   goOnWithout(pool, death, { start, mayBeNow: mySlot === SUPERVISOR_SLOT && !isRetry(dead) });

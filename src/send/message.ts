@@ -136,7 +136,7 @@ function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolea
   }
 }
 
-function putArguments(encoder: Encoder, args: readonly unknown[]): void {
+export function putArguments(encoder: Encoder, args: readonly unknown[]): void {
   encoder.word(args.length);
   for (let i = 0; i < args.length; i++) put(encoder, args[i], i);
 }

@@ -80,10 +80,11 @@ function isInDaemon(): boolean {
   return isDaemon(record || rootRecord());
 }
 
-function defaultName(target: Function | undefined): string {
+/** @internal */
+export function defaultName(target: Function | undefined, kind: string = 'Thread'): string {
   const number = (Atomics.add(mem, Global.ThreadNames, 1) >>> 0) + 1;
   const hasName = target?.name && target.name !== 'target';
-  return hasName ? `Thread-${number} (${target.name})` : `Thread-${number}`;
+  return hasName ? `${kind}-${number} (${target.name})` : `${kind}-${number}`;
 }
 
 /**

@@ -115,7 +115,7 @@ test('no files import each other, not even for types', () => {
 });
 
 test('the exports are these, and no others', () => {
-  const names = `AtomicInt Barrier BoundedSemaphore BrokenBarrierError BrokenExecutorError CancelledError Condition
+  const names = `Actor AtomicInt Barrier BoundedSemaphore BrokenBarrierError BrokenExecutorError CancelledError Condition
     DaemonThread DeadlockError EmptyError Event EventLoopThread ExpiringTaskThread FullError FunctionThread Future
     InterruptedError LifoQueue Lock OwnerDiedError PriorityQueue Queue RLock RWLock Semaphore SendError Shared SharedMap SharedTable
     ShutDownError TaskThread Thread ThreadDiedError ThreadError ThreadPool ThreadPoolExecutor TimeoutError Timer

@@ -217,6 +217,14 @@ export const TIME_RUNS_AFTER_MS = 50;
 /** Slow sends that have taken less in all are not worth a warning. */
 export const WARN_OF_SENDS_AFTER_MS = 1000;
 
+// Actors.
+
+/** An actor that has been blocked on a call for so long looks for a cycle. Quicker calls then take no shared latch. */
+export const BLOCK_CYCLE_CHECK_MS = 20;
+
+/** The same for an awaited call. A `Promise.race` looks like any other `await`, so a shorter timer gets to win one. */
+export const AWAIT_CYCLE_CHECK_MS = 1000;
+
 // The cluster.
 
 /** A submitter that has never reached Redis waits so long for it, and one that closes waits so long for a reply. */

@@ -15,6 +15,7 @@ export const WAIT_KINDS = [
   'sleep',
   'idle',
   'select',
+  'Actor',
 ] as const;
 
 /** What a thread waits for. `'idle'` is a pool worker with no task. */

@@ -52,6 +52,9 @@ export const enum Global {
   KeepAliveEpoch = 82,
   /** Counts what the supervisor should know about scopes. */
   ScopeNews = 90,
+  /** The newest of the waits of actors for calls. */
+  CallWaits = 92,
+  CallWaitsLatch = 93,
   HooksLatch = 96,
   Hooks = 97,
   UnreadLatch = 112,

@@ -25,6 +25,7 @@ defineFinalizer(Finalizer.PoolHandle, (handle) => {
   if (pool.addHandles(-1) !== 0) return;
   pool.list.closeUnreachable();
   pool.workGate.wakeAll();
+  pool.busyGate.wakeAll();
 });
 
 defineFinalizer(Finalizer.Pool, (at) => new PoolState(at).list.dispose());

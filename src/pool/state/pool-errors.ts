@@ -11,8 +11,10 @@ import { failureText, markRead } from '../../future/unread-failures.js';
 import { Health, type PoolState } from './pool-state.js';
 import { Status } from './work.js';
 
-function brokenError({ cause: message, failure }: PoolState): BrokenExecutorError {
+/** An actor's calls fail with the cause itself. */
+function brokenError({ cause: message, failure, isActor }: PoolState): Error {
   const cause = message === 0 ? new ThreadDiedError(failureText(failure)) : open(message, Readers.Many).value();
+  if (isActor) return cause as Error;
   const words = cause instanceof Error ? `: ${cause.message}` : '';
   return new BrokenExecutorError(`The pool is broken, since a worker could not be set up${words}`, { cause });
 }
@@ -27,7 +29,10 @@ export function errorFor(pool: PoolState, status: Status, entry: number): Error 
 
 /** Why the pool takes no more work. */
 export function refusalOf(pool: PoolState): Error {
-  if (pool.health !== Health.Broken) return new ThreadError('The pool is shut down, so it takes no more tasks');
+  if (pool.health !== Health.Broken) {
+    const closed = pool.isActor ? `The actor "${pool.prefix}" is shut down, so it takes no more calls` : undefined;
+    return new ThreadError(closed ?? 'The pool is shut down, so it takes no more tasks');
+  }
   markRead(pool.failure);
   return brokenError(pool);
 }

@@ -45,8 +45,9 @@ const enum Word {
   MaxPending = 24,
   StopGrace = 26,
   MaxHeapMbPerWorker = 28,
-  /** A plain word again. */
+  // Plain words again.
   Concurrency = 30,
+  IsActor,
   /** A wide count for each `Total`. */
   Totals = 32,
   List = 48,
@@ -80,13 +81,15 @@ export interface PoolRules {
   readonly stopGrace: number;
 }
 
-/** What each worker of a pool is made with. The last three are addresses, or 0. */
+/** What each worker of a pool is made with. The numbers are addresses, or 0. */
 export interface WorkerSetUp {
   readonly prefix: string;
   readonly environment?: Environment | undefined;
   readonly limits: number;
   readonly initializer: number;
   readonly finalizer: number;
+  /** Its one worker is never replaced or stopped by force, and `initializer` is the block of `actor/state.ts`. */
+  readonly isActor?: boolean;
 }
 
 /** How a worker comes to be. The supervisor has its own way, since it takes no latch and cannot send itself requests. */
@@ -136,6 +139,7 @@ export class PoolState {
     mem[at + Word.Prefix] = storeText(setUp.prefix);
     if (setUp.environment) mem[at + Word.Environment] = storeText(JSON.stringify(setUp.environment));
     mem[at + Word.WorkerReports] = ReportList.create().at;
+    mem[at + Word.IsActor] = Number(setUp.isActor === true);
     mem[at + Word.Limits] = setUp.limits;
     mem[at + Word.MaxWorkers] = rules.maxWorkers;
     mem[at + Word.Concurrency] = rules.concurrency;
@@ -199,6 +203,10 @@ export class PoolState {
     return mem[this.at + Word.Limits];
   }
 
+  get isActor(): boolean {
+    return mem[this.at + Word.IsActor] !== 0;
+  }
+
   get prefix(): string {
     return loadText(mem[this.at + Word.Prefix]);
   }
@@ -252,6 +260,7 @@ export class PoolState {
     this.list.close();
     this.roomGate.wakeAll();
     this.workGate.wakeAll();
+    this.busyGate.wakeAll();
   }
 
   markTerminated(): void {
@@ -456,7 +465,7 @@ export class PoolState {
   }
 
   #fill(seat: Seat, start: WorkerStart): void {
-    if (this.health !== Health.Good) return this.vacate(seat, me.ident);
+    if (this.health !== Health.Good || (this.isActor && seat.isSetUp)) return this.vacate(seat, me.ident);
     try {
       seat.reset();
       const worker = this.launchWorker(seat, start);
@@ -469,7 +478,7 @@ export class PoolState {
 
   /** Starts a thread for a seat that this one keeps, and returns its ident. */
   protected launchWorker(seat: Seat, start: WorkerStart): number {
-    const name = `${this.prefix}_${seat.index}`;
+    const name = this.isActor ? this.prefix : `${this.prefix}_${seat.index}`;
     const record = createRecord(Kind.PoolWorker, name, false);
     try {
       assignToPool(record, retain(this.at), seat.at, me.ident);

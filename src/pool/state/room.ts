@@ -14,7 +14,13 @@ export function hasRoom({ list, maxPending }: PoolState, spokenFor: number = 0):
   return maxPending === Infinity || list.backlog(limit) < limit;
 }
 
-export function fullError({ maxPending }: PoolState): FullError {
+export function fullError({ maxPending, isActor, prefix }: PoolState): FullError {
+  if (isActor) {
+    return new FullError(
+      `The actor "${prefix}" already has as many waiting calls as its maxPending of ${maxPending} allows. ` +
+        'Wait for an earlier call, or turn the work away',
+    );
+  }
   return new FullError(
     `The pool already has as many waiting tasks as its maxPending of ${maxPending} allows. ` +
       'Call waitForRoom() or waitForRoomAsync() before you submit, or turn the work away',

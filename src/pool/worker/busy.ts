@@ -5,6 +5,7 @@
 import { BUSY_PEER_PATIENCE_MS, IDLE_PEER_PATIENCE_MS, LATER_TASK_MS } from '../../core/base/budgets.js';
 import { alarm, now, setImmediate } from '../../core/base/deadline.js';
 import { watch } from '../../core/wait/await.js';
+import { holdLoop, releaseLoop } from '../../core/wait/loop.js';
 import type { Seat } from '../state/seat.js';
 import type { WorkerState } from './worker-state.js';
 
@@ -14,6 +15,15 @@ interface Peer {
   readonly deadline: number;
   /** It has let its deadline pass while there was work, and is not waited for until its load changes. */
   isSilent: boolean;
+}
+
+/** Keeps the event loop alive until the wait is undone. */
+function holdingLoop(undo: () => void): () => void {
+  holdLoop();
+  return () => {
+    releaseLoop();
+    undo();
+  };
 }
 
 export class BusyPolicy {
@@ -76,8 +86,11 @@ export class BusyPolicy {
   /** Until there may be work for it. `patience` is what that method has just returned. */
   untilNews(patience: number): Promise<void> {
     const { pool, pinned } = this.#worker;
+    const wasClosed = pool.isClosed;
     const hasNews = (): boolean =>
-      pinned.hasUnread || (patience === Infinity ? this.#hasSharedWork : this.patience() === 0);
+      pinned.hasUnread ||
+      pool.isClosed !== wasClosed ||
+      (patience === Infinity ? this.#hasSharedWork : this.patience() === 0);
     const listen = (timeout: number, resolve: (hasWoken: boolean) => void): (() => void) => {
       let looks = 0;
       const attempt = (): boolean => {
@@ -88,6 +101,8 @@ export class BusyPolicy {
       return watch(demand, { hidden: true, timeout }, { resolve, reject: () => resolve(true) });
     };
     if (patience !== Infinity) return this.#wait((end) => listen(patience, end));
+    // An actor's call may be waiting for any later one, for as long as one can come.
+    if (pool.isActor && !wasClosed) return this.#wait((end) => holdingLoop(listen(Infinity, end)));
     // Only the timer keeps the event loop alive. After it, runs that have stalled are found out.
     return this.#wait((end) => {
       const cancelTimer = alarm(LATER_TASK_MS, () => {});

@@ -62,7 +62,8 @@ export class Dispatcher {
     for (;;) {
       const isBusy = this.#busy !== undefined && (worker.load > 0 || worker.hasHelps);
       const help = isBusy ? undefined : worker.unfinishedHelp();
-      if (help || idle.isTurnDue()) {
+      if (help || worker.owesTurn || idle.isTurnDue()) {
+        worker.owesTurn = false;
         idle.stopSpinning();
         if (!pool.list.isEmpty) pool.wakeWorker();
         return help ?? idle.turn();

@@ -18,12 +18,16 @@ import type { Demand } from '../../core/wait/waiter.js';
 import { type StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
 import type { WorkerState } from './worker-state.js';
 
+/** Waits until the demand for room in the buffer is met. */
+export type Pause = (buffer: StreamBuffer, room: Demand) => Promise<void>;
+
 interface Stream {
   readonly buffer: StreamBuffer;
   readonly run: Run;
   readonly worker: WorkerState;
   /** The name of its function. */
   readonly name: string;
+  readonly pause: Pause | undefined;
 }
 
 type Source = Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
@@ -47,11 +51,14 @@ function roomIn(buffer: StreamBuffer): Demand {
 
 function warnIfStalled({ worker: { pool }, name }: Stream): void {
   if (!pool.seats.every((seat) => seat.isPaused) || pool.list.census().pending === 0) return;
+  const remedy = pool.isActor
+    ? `Raise the actor's concurrency above ${pool.concurrency}, or leave it at 1, where a paused stream gives way.`
+    : `Raise maxWorkers above ${pool.maxWorkers}, or give streams a pool of their own.`;
   warn(
     'TREADLE_PAUSED',
     `stream(${name || '…'})`,
     'Tasks cannot start, since every worker of the pool is held by a stream that waits for its reader. A reader that ' +
-      `waits for such a task waits for ever. Raise maxWorkers above ${pool.maxWorkers}, or give streams a pool of their own.`,
+      `waits for such a task waits for ever. ${remedy}`,
   );
 }
 
@@ -120,14 +127,14 @@ async function fill(stream: Stream, source: Source): Promise<void> {
   const room = roomIn(buffer);
   const isLocal = buffer.isReadHere;
   const pace = new Pace(buffer);
-  const mayBlock = !isAsync && !isLocal && stream.worker.pool.concurrency === 1;
+  const mayBlock = !isAsync && !isLocal && stream.worker.pool.concurrency === 1 && !stream.pause;
   let isSuspended = true;
   try {
     for (;;) {
       let isFull = !buffer.hasRoom && !buffer.hasRoomInBatch;
       if (isFull) {
         if (mayBlock) pause(stream, room);
-        else if (isLocal || !spinner.until(room)) await pauseAsync(stream, room);
+        else if (isLocal || !spinner.until(room)) await (stream.pause?.(buffer, room) ?? pauseAsync(stream, room));
         // If it is still full, no more room will be made. That is no harm if the generator has nothing more to give.
         isFull = !buffer.hasRoom;
       }

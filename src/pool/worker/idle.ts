@@ -17,7 +17,6 @@ import { Spinner } from '../../core/base/spin.js';
 import { collectWhenIdle } from '../../core/memory/pressure.js';
 import { me, mySlot } from '../../core/memory/thread-table.js';
 import { isClosureBeingRead } from '../../core/process/closure-hint.js';
-import { isDismissed } from '../../core/process/exit-work.js';
 import { watch } from '../../core/wait/await.js';
 import { block, WaitMode } from '../../core/wait/block.js';
 import type { Gate } from '../../core/wait/gate.js';
@@ -59,7 +58,7 @@ export class IdlePolicy implements Demand {
     this.#agenda = agenda;
     this.#retirement = retirement;
     const hasNews = (): boolean =>
-      this.ready() || pool.health !== Health.Good || isDismissed() || pool.list.hasItemsToShare();
+      this.ready() || pool.health !== Health.Good || retirement.isDismissed || pool.list.hasItemsToShare();
     this.#news = { kind: this.kind, gate: this.gate, ready: hasNews, attempt: hasNews };
   }
 

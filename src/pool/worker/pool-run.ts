@@ -14,6 +14,7 @@ import { unlessStalled } from '../../thread/stall.js';
 import { type Guard, GuardState } from '../state/guard.js';
 import { Status } from '../state/work.js';
 import { originOfError } from './origins.js';
+import { isActorThread } from './worker-state.js';
 
 /** An uncaught error that belongs to no run, such as a leftover of an earlier task, with its printed entry. */
 interface Stray {
@@ -57,7 +58,8 @@ export function dropAbandonedRuns(): void {
 
 export function reportStray(error: unknown): void {
   if (error instanceof ThreadExit) return;
-  const failure = fileFailure(`Uncaught error in pool thread "${currentThread().name}":\n`, describeError(error));
+  const kind = isActorThread() ? 'the actor' : 'pool thread';
+  const failure = fileFailure(`Uncaught error in ${kind} "${currentThread().name}":\n`, describeError(error));
   printFailure(failure);
   const strand = currentStrand();
   for (const wait of waits) {
@@ -186,11 +188,14 @@ export abstract class PoolRun extends Run {
     }
   }
 
+  protected get failureTitle(): string {
+    return `A task in pool thread "${currentThread().name}" failed, and nobody read the error:\n`;
+  }
+
   #storeThrown(error: unknown): Status {
     noteFailedLoad(error);
     const message = encodeError(error);
-    const title = `A task in pool thread "${currentThread().name}" failed, and nobody read the error:\n`;
-    const failure = fileFailure(title, describeError(error));
+    const failure = fileFailure(this.failureTitle, describeError(error));
     // The error has been printed, and now counts as seen when this outcome is read.
     if (this.#strayFailure !== 0) {
       markPrinted(failure);

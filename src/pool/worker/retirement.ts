@@ -33,6 +33,11 @@ export class Retirement {
     return this.#worker.started >= this.#maxTasks;
   }
 
+  /** Whether it must end now, since the process is exiting. */
+  get isDismissed(): boolean {
+    return isDismissed();
+  }
+
   get isDue(): boolean {
     return this.#hasIdledOut || this.#isWornOut || this.#worker.isCondemned || isDismissed() || hasLostModule();
   }

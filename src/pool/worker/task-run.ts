@@ -6,6 +6,7 @@ import { mySlot } from '../../core/memory/thread-table.js';
 import { firstStrand, type Run, switchRun } from '../../core/wait/stop.js';
 import { beginSpan, isRecording } from '../../diagnostics/marks.js';
 import { markRead } from '../../future/unread-failures.js';
+import type { Decoder } from '../../send/codec/decoder.js';
 import { open, readArguments, readTiming } from '../../send/message.js';
 import { type Context, contextOf } from '../../send/propagate.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
@@ -15,7 +16,7 @@ import { RunReport } from '../state/reports.js';
 import { StreamBuffer, StreamFlag } from '../state/stream-buffer.js';
 import * as tasks from '../state/task.js';
 import { RUNNING_HERE, Status, WorkKind } from '../state/work.js';
-import { fillStream } from './fill-stream.js';
+import { fillStream, type Pause } from './fill-stream.js';
 import { markStart } from './origins.js';
 import { PoolRun } from './pool-run.js';
 import type { WorkerState } from './worker-state.js';
@@ -27,11 +28,14 @@ function explainStop(): CancelledError {
 export class TaskRun extends PoolRun {
   /** The run that has started this one because it waits for it, if one has. */
   waiter: Run | undefined;
+  /** Whether a timeout or an abort is still to come. */
+  hasLimit: boolean;
+  /** How a generator waits for its reader, if not as usual. */
+  pause: Pause | undefined;
   readonly #worker: WorkerState;
   readonly #task: number;
   readonly #report: RunReport | undefined;
   #beforeOutcome: (() => void) | undefined;
-  #mayWaitForStop: boolean;
   #endSpan: (() => void) | undefined;
 
   /**
@@ -48,7 +52,7 @@ export class TaskRun extends PoolRun {
     worker.started++;
     this.guard = tasks.guardOf(task);
     this.#beforeOutcome = beforeOutcome;
-    this.#mayWaitForStop = this.guard !== undefined;
+    this.hasLimit = this.guard !== undefined;
   }
 
   get task(): number {
@@ -108,7 +112,7 @@ export class TaskRun extends PoolRun {
     const decoder = open(tasks.callOf(task));
     const target = decoder.value() as (...args: unknown[]) => unknown;
     const args = readArguments(decoder);
-    const fn = readTiming(decoder, target);
+    const fn = this.readCallee(decoder, target);
     const context = contextOf(tasks.callOf(task));
     release(tasks.takeCall(task));
     // A task that is overdue was given up long ago.
@@ -117,25 +121,29 @@ export class TaskRun extends PoolRun {
     this.isStoppable = true;
     this.mark = markStart();
     if (isRecording()) this.#endSpan = beginSpan('task', fn.name || 'task');
-    return context ? this.#startIn(context, fn, args) : this.#start(fn, args);
+    return context ? this.#startIn(context, fn, args) : this.start(fn, args);
   }
 
   #startIn(context: Context, fn: (...args: unknown[]) => unknown, args: unknown[]): unknown {
-    return context(() => this.#start(fn, args));
+    return context(() => this.start(fn, args));
   }
 
-  #start(fn: (...args: unknown[]) => unknown, args: unknown[]): unknown {
+  protected readCallee<F extends Function>(decoder: Decoder, target: F): F {
+    return readTiming(decoder, target);
+  }
+
+  protected start(fn: (...args: unknown[]) => unknown, args: unknown[]): unknown {
     return tasks.kindOf(this.#task) === WorkKind.Stream ? this.#callGenerator(fn, args) : fn(...args);
   }
 
   #callGenerator(fn: Function, args: unknown[]): Promise<void> {
     const buffer = new StreamBuffer(tasks.takeBuffer(this.#task));
-    this.#mayWaitForStop = buffer.has(StreamFlag.HasLimit);
-    return fillStream({ buffer, run: this, worker: this.#worker, name: fn.name }, fn, args);
+    this.hasLimit = buffer.has(StreamFlag.HasLimit);
+    return fillStream({ buffer, run: this, worker: this.#worker, name: fn.name, pause: this.pause }, fn, args);
   }
 
   protected override get mayWaitForStop(): boolean {
-    return this.#mayWaitForStop;
+    return this.hasLimit;
   }
 
   protected finish(status: Status, value: unknown): void {

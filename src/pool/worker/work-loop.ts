@@ -33,14 +33,14 @@ import { setOwnWorker, WorkerState } from './worker-state.js';
 export class PoolWorkLoop implements WorkLoop, Runner {
   /** It has retired or run the finalizer, so its modules must serve no other thread. */
   isSpent = false;
+  protected readonly worker: WorkerState;
   readonly #record: number;
-  readonly #worker: WorkerState;
   #hasHadLeftovers = false;
 
   constructor(record: number) {
     const pool = new PoolState(poolOf(record));
     this.#record = record;
-    this.#worker = new WorkerState(pool, pool.seatAt(seatOf(record)));
+    this.worker = new WorkerState(pool, pool.seatAt(seatOf(record)));
   }
 
   uncaught(error: unknown): void {
@@ -48,12 +48,12 @@ export class PoolWorkLoop implements WorkLoop, Runner {
   }
 
   ended(): void {
-    endStrands(this.#worker);
-    this.#worker.pool.vacate(this.#worker.seat, me.ident);
+    endStrands(this.worker);
+    this.worker.pool.vacate(this.worker.seat, me.ident);
   }
 
   async run(): Promise<void> {
-    const worker = this.#worker;
+    const worker = this.worker;
     // If the thread that started this one has died, another may have been given the seat.
     worker.seat.tryPass(starterOf(this.#record), me.ident);
     if (worker.seat.occupant !== me.ident) return;
@@ -62,12 +62,12 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     traceTimers();
     if (worker.pool.finalizer !== 0) noteExitWork();
     try {
-      const retirement = new Retirement(worker);
+      const retirement = this.newRetirement();
       const isSetUp = await this.#trySetUp();
       await new Dispatcher(worker, retirement, this).run();
       this.isSpent = retirement.isDue;
       if (this.isSpent) retirement.passOnWork();
-      if (isSetUp) await this.#tearDown();
+      if (isSetUp) await this.tearDown();
       worker.pool.workerReports.reportWorker(worker.seat.index, WorkerChange.Retire, retirement.reason);
       takeSeat(this.#record);
       retirement.giveUpSeat();
@@ -79,12 +79,16 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     this.rest();
   }
 
+  protected newRetirement(): Retirement {
+    return new Retirement(this.worker);
+  }
+
   /** Returns whether the initializer has run and succeeded. */
   async #trySetUp(): Promise<boolean> {
-    const { pool, seat } = this.#worker;
+    const { pool, seat } = this.worker;
     let isSetUp = pool.health === Health.Good;
     try {
-      if (isSetUp && pool.initializer !== 0) await callHook(pool.initializer);
+      if (isSetUp && pool.initializer !== 0) await this.setUp();
     } catch (error) {
       isSetUp = false;
       this.#failSetUp(error);
@@ -96,15 +100,23 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     return isSetUp;
   }
 
+  protected setUp(): Promise<void> {
+    return callHook(this.worker.pool.initializer);
+  }
+
+  protected get setUpTitle(): string {
+    return 'The initializer of a pool failed:\n';
+  }
+
   #failSetUp(error: unknown): void {
-    const { pool } = this.#worker;
+    const { pool } = this.worker;
     // A shortage of descriptors is no fault of the initializer's, so a later worker tries again.
     if (noteFailedLoad(error)) {
       markLostModule(this.#record);
       process.exit(1);
     }
     const cause = encodeError(error);
-    const failure = fileFailure('The initializer of a pool failed:\n', describeError(error));
+    const failure = fileFailure(this.setUpTitle, describeError(error));
     if (!pool.tryMarkBroken(failure, cause)) {
       release(markRead(failure));
       release(cause);
@@ -112,8 +124,8 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     pool.drain(Status.Broken);
   }
 
-  async #tearDown(): Promise<void> {
-    const { pool } = this.#worker;
+  protected async tearDown(): Promise<void> {
+    const { pool } = this.worker;
     const isTerminated = (): boolean => pool.health === Health.Terminated;
     if (pool.finalizer === 0 || isTerminated()) return;
     this.isSpent = true;
@@ -124,28 +136,32 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     } catch (error) {
       if (!isTerminated()) reportFailure('The finalizer of a pool failed:\n', error);
     }
-    await this.#worker.unfinishedHelp();
+    await this.worker.unfinishedHelp();
   }
 
   runTask(task: number, beforeOutcome: (() => void) | undefined): Promise<void> | undefined {
     this.#leaveStrands();
     forgetLastWork();
-    return new TaskRun(this.#worker, task, beforeOutcome).run();
+    return this.startTask(task, beforeOutcome);
+  }
+
+  protected startTask(task: number, beforeOutcome: (() => void) | undefined): Promise<void> | undefined {
+    return new TaskRun(this.worker, task, beforeOutcome).run();
   }
 
   beginChunk(track: Track, mustGiveWay: () => boolean): ChunkRun {
     const { page, from, to } = track;
     this.#leaveStrands();
-    return beginChunk(this.#worker, { page: page!, from, to, track, mustGiveWay, isNested: false });
+    return beginChunk(this.worker, { page: page!, from, to, track, mustGiveWay, isNested: false });
   }
 
   runApart(work: () => Promise<void> | undefined): Promise<void> | undefined {
-    return runApart(this.#worker, work);
+    return runApart(this.worker, work);
   }
 
   /** With no `concurrency`, only a task that helps another needs the async context, which slows every promise. */
   #leaveStrands(): void {
-    if (this.#worker.pool.concurrency === 1) this.#worker.releaseContext();
+    if (this.worker.pool.concurrency === 1) this.worker.releaseContext();
   }
 
   rest(): void {

@@ -16,6 +16,8 @@ export class WorkerState {
   load = 0;
   /** One of its runs has ignored a request to stop, and goes on with nobody waiting for it. */
   isCondemned = false;
+  /** Its event loop is to turn before it takes more work. */
+  owesTurn = false;
   /** Told when async work ends that it has begun for a task that waited for it. */
   onRunEnd: (() => void) | undefined;
   readonly #helps = new Set<Promise<void>>();
@@ -105,10 +107,14 @@ export function ownWorkerIn(pool: PoolState): WorkerState | undefined {
   return own !== undefined && own.pool.at === pool.at ? own : undefined;
 }
 
+export function isActorThread(): boolean {
+  return own?.pool.isActor === true;
+}
+
 /**
  * The index of the pool's worker that calls it, from 0 and below `maxWorkers`. A worker's successor has the same one.
  * In any other thread it is `undefined`.
  */
 export function workerIndex(): number | undefined {
-  return own?.seat.index;
+  return isActorThread() ? undefined : own?.seat.index;
 }

@@ -1,0 +1,67 @@
+/** The run of one call in an actor's thread. */
+import { isThenable } from '../core/base/checks.js';
+import type { Decoder } from '../send/codec/decoder.js';
+import { currentThread } from '../thread/current.js';
+import { StreamBuffer } from '../pool/state/stream-buffer.js';
+import * as tasks from '../pool/state/task.js';
+import { WorkKind } from '../pool/state/work.js';
+import { TaskRun } from '../pool/worker/task-run.js';
+import type { WorkerState } from '../pool/worker/worker-state.js';
+import { awaitedByCall } from './cycles.js';
+import { callByName, isMethodCall, refuseGenerator, residentObject } from './resident.js';
+import type { Methods } from './state.js';
+
+/** What a run needs to know of the object. */
+export interface Built {
+  readonly methods: Methods;
+  /** The read-only copies that came with the class or factory, which its methods go on using. */
+  readonly captures: unknown;
+}
+
+type Callee = (...args: unknown[]) => unknown;
+
+export class CallRun extends TaskRun {
+  /** The name of the method, or of the function given to `submit`, once it has been read. */
+  name = '';
+  readonly #built: Built;
+
+  constructor(worker: WorkerState, task: number, built: Built) {
+    super(worker, task, undefined);
+    this.#built = built;
+  }
+
+  /** A call is not timed against its send, since it has to run where the object is whatever it costs. */
+  protected override readCallee<F extends Function>(decoder: Decoder, target: F): F {
+    decoder.word();
+    return target;
+  }
+
+  protected override start(fn: Callee, args: unknown[]): unknown {
+    this.name = fn === callByName ? String(args[0]) : fn.name;
+    if (!isMethodCall(fn)) args[0] = residentObject();
+    const result = this.#startsStream(fn) ? super.start(fn, args) : fn(...args);
+    if (isThenable(result)) return awaitedByCall(result);
+    refuseGenerator(result, this.name || 'The function');
+    return result;
+  }
+
+  /** A call that was made before the object was built has a buffer, in case its method is a generator. */
+  #startsStream(fn: Callee): boolean {
+    if (tasks.kindOf(this.task) !== WorkKind.Stream) return false;
+    if (this.#built.methods.get(fn.name)) return true;
+    const buffer = new StreamBuffer(tasks.takeBuffer(this.task));
+    buffer.dropNotice();
+    buffer.release();
+    this.hasLimit = false;
+    return false;
+  }
+
+  protected override fail(error: unknown): void {
+    this.captures ??= this.#built.captures;
+    super.fail(error);
+  }
+
+  protected override get failureTitle(): string {
+    return `A call of ${this.name || 'a function'} in the actor "${currentThread().name}" failed, and nobody read the error:\n`;
+  }
+}
