@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { ROOT, runProgram, test } from '../../../support/harness.js';
+import { createRequire } from 'node:module';
+import { runProgram, test } from '../../../support/harness.js';
 
 async function outputOf(source, options) {
   const { stdout, stderr, code } = await runProgram(source, options);
@@ -163,7 +164,7 @@ test("an instance of a class that a package does not export has the class of the
 
 test("a package's closure is copied as the program's would be", async () => {
   const files = {
-    'node_modules/treadle/index.js': `module.exports = require(${JSON.stringify(ROOT)});`,
+    'node_modules/treadle/index.js': `module.exports = require(${JSON.stringify(createRequire(import.meta.url).resolve('treadle'))});`,
     'node_modules/scaler/package.json': '{ "type": "module", "exports": "./index.js" }',
     'node_modules/scaler/index.js': `
       import treadle from 'treadle';
