@@ -314,5 +314,7 @@ for (const type of ['module', 'commonjs']) {
   });
 }
 
-test('a large entry file is not examined', () =>
-  inProject(`import { label, setLocale } from './shop.js'; setLocale('de'); send(label); /*${' '.repeat(2 ** 18)}*/`));
+test('a large entry file is not examined, but the values show its set-up', () =>
+  inProject(`import { label, setLocale } from './shop.js'; setLocale('de'); send(label); /*${' '.repeat(2 ** 18)}*/`, {
+    'shop.js': `${SHOP} // SETUP`,
+  }));

@@ -141,3 +141,27 @@ test('a function that replaces itself works, as those that Babel writes do', () 
     function _typeof(o) { return (_typeof = function (p) { return typeof p; }), _typeof(o); }
     const both = () => [_typeof(1), _typeof('a')];
     assert.deepEqual([call(both), call(both), both(), call(both)], Array(4).fill(['number', 'string']));`));
+
+test('a change is seen in the value, however it was written, unless a thread makes it too', () =>
+  inProject(
+    `import * as all from './state.js';
+    const apply = (target, values) => Object.assign(target, values);
+    const calls = [() => apply(all.limits, { most: 2, unread: 1 }), () => all.names.set('a', 1), all.open, all.warm];
+    for (const each of calls) each();
+    T.everywhere(() => apply(all.options, { mode: 'b' }));
+    for (const fn of [all.most, all.least, all.name, all.handle, all.mode, all.unit, all.square]) send(fn);`,
+    {
+      'state.js': `export const limits = { most: 1, least: 0 }, names = new Map(), options = { mode: 'a' };
+        const units = {}, squares = new Map();
+        let opened;
+        const define = (name) => { units[name] = 1; };
+        ['g', 'kg'].map(define);
+        export const open = () => { opened = 7; }, warm = () => square(2);
+        export const most = () => limits.most; // SETUP
+        export const least = () => limits.least;
+        export const name = (key) => names.get(key); // SETUP
+        export const handle = () => opened; // SETUP
+        export const mode = () => options.mode, unit = (key) => units[key];
+        export const square = (n) => squares.get(n) ?? squares.set(n, n * n).get(n);`,
+    },
+  ));

@@ -1,4 +1,5 @@
 /** Gives each script its model, and follows imports from file to file. */
+import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { pathOfUrl } from '../engine/on-disk.js';
@@ -79,11 +80,21 @@ function directoryOf(scripts: readonly Script[]): Map<string, Script> {
   return directories.get(scripts)!;
 }
 
+/** The file that an entry of `imports` in a package.json stands for, or an empty string. */
+function pathOfAlias(specifier: string, from: string): string {
+  try {
+    return createRequire(from).resolve(specifier);
+  } catch {
+    return '';
+  }
+}
+
 /**
- * The one among `scripts` that a relative or absolute specifier means, in the file at the path `from`. TypeScript
+ * The one among `scripts` that a relative, absolute or `#` specifier means, in the file at the path `from`. TypeScript
  * lets the extension differ, or be left out.
  */
 export function scriptAmong(scripts: readonly Script[], specifier: string, from: string): Script | undefined {
+  if (specifier.startsWith('#')) return directoryOf(scripts).get(pathOfAlias(specifier, from));
   const isUrl = specifier.startsWith('file:');
   if (!isUrl && !/^([./\\]|\w:[/\\])/.test(specifier)) return undefined;
   const directory = directoryOf(scripts);
@@ -95,7 +106,7 @@ export function scriptAmong(scripts: readonly Script[], specifier: string, from:
 
 /** The same among all loaded files. */
 export function importedScript({ path }: Pick<Script, 'path'>, specifier: string): Script | undefined {
-  if (path === undefined || !/^(\.{0,2}\/|file:)/.test(specifier)) return undefined;
+  if (path === undefined || !/^(\.{0,2}\/|file:|#)/.test(specifier)) return undefined;
   return scriptAmong(knownScripts(), specifier, path) ?? scriptAmong(loadedScripts(), specifier, path);
 }
 

@@ -1,7 +1,8 @@
 /** Whether a module's variable still has the value that its declaration gave it, as the running program shows. */
-import type { Literal } from 'estree';
-import { type Scope, type Binding, isNative, lookInside, partsOf, sourceOf } from '../toolkit.js';
-import { valueAt } from './callee.js';
+import type { Node } from 'estree';
+import { types } from 'node:util';
+import { ANY_KEY, type Binding, isNative, lookInside, partsOf, type ProgramFile, type Scope, sourceOf } from '../toolkit.js';
+import { isCopied, valueAt } from './callee.js';
 
 const MOST_FUNCTIONS = 32;
 
@@ -21,12 +22,66 @@ function scopeOf({ file, name }: Binding, functions: readonly Function[]): Scope
   return undefined;
 }
 
-/** False if that cannot be told: the first value must be a literal, or none at all. */
-export function hasLeftFirstValue(owner: Binding, path: readonly string[], functions: readonly Function[]): boolean {
-  let first = owner.value;
-  for (const key of path) first = partsOf(first)?.find(([name]) => name === key)?.[1];
-  if (first ? first.type !== 'Literal' || 'regex' in first : path.length > 0) return false;
-  const scope = scopeOf(owner, functions);
-  const now = valueAt(scope && Object.getOwnPropertyDescriptor(scope.object, owner.name)?.value, path);
-  return now !== undefined && now !== (first as Literal | undefined)?.value;
+/** Whether the value is surely not what the expression gives. Only literals and empty collections can be told. */
+function differs(first: Node, value: unknown, file: ProgramFile): boolean {
+  if (first.type === 'Literal') return !('regex' in first) && value !== first.value;
+  if (!isCopied(value)) return false;
+  if (/^new (Map|Set)\(\)$/.test(file.text.slice(...first.range!)))
+    return (types.isMap(value) || types.isSet(value)) && value.size > 0;
+  if (first.type === 'ArrayExpression') {
+    const items = first.elements;
+    if (items.some((item) => item?.type === 'SpreadElement')) return false;
+    return value.length !== items.length || items.some((item, i) => item && differs(item, valueAt(value, [`${i}`]), file));
+  }
+  const parts = plainParts(first);
+  if (!parts) return false;
+  return Object.keys(value).length > parts.length || parts.some(([key, part]) => differs(part, valueAt(value, [key]), file));
+}
+
+/** The members of an object literal that shows them all. */
+function plainParts(node: Node): ReturnType<typeof partsOf> {
+  const isPlain = node.type === 'ObjectExpression' && node.properties.every((each) => 'key' in each && !each.computed);
+  return isPlain ? partsOf(node) : undefined;
+}
+
+function isDeclaredEmpty({ file, name }: Binding): boolean {
+  const node = file.scopes.acquire(file.root, true)!.set.get(name)?.defs[0].node as Node | undefined;
+  return node?.type === 'VariableDeclarator' && node.id.type === 'Identifier' && !node.init;
+}
+
+/** What the sender's modules hold now, as far as these functions of theirs can show it. */
+export class LiveValues {
+  readonly #functions: readonly Function[];
+  readonly #values = new Map<Binding, unknown>();
+
+  constructor(functions: readonly Function[]) {
+    this.#functions = functions;
+  }
+
+  /** Undefined if that cannot be told. */
+  at(owner: Binding, path: readonly string[]): unknown {
+    if (!this.#values.has(owner)) {
+      const scope = scopeOf(owner, this.#functions);
+      this.#values.set(owner, scope && Object.getOwnPropertyDescriptor(scope.object, owner.name)?.value);
+    }
+    return valueAt(this.#values.get(owner), path);
+  }
+
+  /** Whether what the path leads to, or the last thing on it that the declaration shows, has another value now. */
+  hasLeftFirstValue(owner: Binding, path: readonly string[]): boolean {
+    let first = owner.value;
+    if (!first) return isDeclaredEmpty(owner) && this.at(owner, []) !== undefined;
+    let steps = 0;
+    for (const key of path) {
+      const part: Node | undefined = partsOf(first)?.find(([name]) => name === key)?.[1];
+      if (!part) break;
+      first = part;
+      steps++;
+    }
+    if (!/^(Literal|(New|Array|Object)Expression)$/.test(first.type)) return false;
+    const isMissingKey = steps < path.length && path[steps] !== ANY_KEY && plainParts(first) !== undefined;
+    const now = this.at(owner, path.slice(0, isMissingKey ? steps + 1 : steps));
+    if (now === undefined) return false;
+    return isMissingKey ? typeof now !== 'function' : differs(first, now, owner.file);
+  }
 }

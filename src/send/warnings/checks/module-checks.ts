@@ -23,8 +23,9 @@ import {
   walk,
   warn,
 } from '../toolkit.js';
+import { checkChangedState, noteChanges, noteExplained } from './changed-state.js';
 import { accumulates, configuresPackage, fieldUsed, fills, isChange, isGuarded, overlap } from './changes.js';
-import { hasLeftFirstValue } from './live-value.js';
+import { LiveValues } from './live-value.js';
 import { OutOfSight, packageOf, ProgramGraph, specifiersOf } from './program-graph.js';
 import { SenderReach, ThreadReach, type Touch } from './reach.js';
 
@@ -81,10 +82,10 @@ class ModuleCheck {
   /** What the functions that travel by value would do, if what they capture were not copied. */
   readonly #closures = new ThreadReach(this.#graph);
   readonly #threadFiles = new Set<Script>();
-  readonly #functions: readonly Function[];
+  readonly #values: LiveValues;
 
   constructor({ references, byValue, imported, isSetUp }: SentCode) {
-    this.#functions = imported;
+    this.#values = new LiveValues(imported);
     const graph = this.#graph;
     for (const fn of byValue) this.#thread.noteNames(sourceOf(fn));
     for (const reference of references) {
@@ -105,6 +106,15 @@ class ModuleCheck {
     }
     for (const { touches } of [this.#thread, this.#closures])
       for (const touch of touches.filter(configures)) noteChangeInWorkers(keyOf(touch), fieldUsed(touch));
+    if (isSetUp) for (const touch of [...this.#thread.touches, ...this.#closures.touches]) noteExplained(touch);
+    else noteChanges(this.#thread.touches, this.#values);
+  }
+
+  /** Finds the changes whose place `run` has not found. */
+  checkValues(): void {
+    if (hasUnseenSetUp) return;
+    const loaded = this.#graph.scripts.filter((script) => this.#runsInThread(script));
+    checkChangedState(this.#thread.touches, this.#values, this.#graph, loaded);
   }
 
   #addClosure(fn: Function): void {
@@ -191,12 +201,13 @@ class ModuleCheck {
       `This configures ${nameOf(change.owner)} in this thread only. A thread imports its own copy, which will ` +
         'not have the setting. Move the call or assignment into everywhere(() => { … }).',
     );
+    noteExplained(change);
   }
 
   /** A module that changes the variable as it loads would explain its value too. */
   #showsInValue(change: Touch): boolean {
     const { owner, path } = change;
-    if (typeof owner === 'string' || !hasLeftFirstValue(owner, path, this.#functions)) return false;
+    if (typeof owner === 'string' || !this.#values.hasLeftFirstValue(owner, path)) return false;
     return !this.#topLevelsOf([...this.#threadFiles]).some((touch) => isChange(touch) && overlap(touch, change));
   }
 
@@ -290,15 +301,27 @@ function isScratch(change: Touch, touches: Touch[]): boolean {
   });
 }
 
+/** Returns false if the check had to stop. */
+function tryInSight(check: () => void): boolean {
+  try {
+    check();
+    return true;
+  } catch (error) {
+    if (error instanceof OutOfSight) return false;
+    throw error;
+  }
+}
+
 /** Returns whether a later send of the same code should be checked again. */
 export function checkModules(sent: SentCode): boolean {
-  try {
+  let isEarly = false;
+  const isSeen = tryInSight(() => {
     const check = new ModuleCheck(sent);
-    if (!sent.isSetUp) check.run();
-    return check.isEarly;
-  } catch (error) {
-    if (!(error instanceof OutOfSight)) throw error;
-    hasUnseenSetUp ||= sent.isSetUp;
-    return false;
-  }
+    if (sent.isSetUp) return;
+    tryInSight(() => check.run());
+    check.checkValues();
+    isEarly = check.isEarly;
+  });
+  hasUnseenSetUp ||= sent.isSetUp && !isSeen;
+  return isEarly;
 }
