@@ -35,6 +35,7 @@ export class Decoder extends Reader implements Source {
   readonly objects: unknown[] = [];
   readonly postponed: (() => void)[] = [];
   undefinedClasses = 0;
+  mustStayCopy = false;
   isStored = false;
   tryWatch: ((object: object) => boolean) | undefined;
   references: readonly number[] = NONE;

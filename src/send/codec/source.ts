@@ -17,6 +17,8 @@ export interface Source extends Reader {
   readonly shared: Known[] | undefined;
   /** The addresses of the references to modules that the message holds. */
   readonly references: readonly number[];
+  /** The function that captures the variable being read may change it, and must then meet a read-only copy. */
+  mustStayCopy: boolean;
   /** The captured variable that is being read, if any. */
   readonly variable: string | undefined;
   /** Whether the class of an error is being read, without which the error must still arrive. */

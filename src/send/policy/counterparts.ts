@@ -33,8 +33,6 @@ export const enum Naming {
 
 /** How many named values are being read, one inside the other. An inner one may lead back to one that is not whole yet. */
 let depth = 0;
-/** The function that captures the variable being read may change it, and must then meet a read-only copy. */
-let mustStayCopy = false;
 
 export function writeNames(sink: Sink, names: Names, naming: Naming): void {
   writeForm(sink, Form.Named, naming);
@@ -64,17 +62,6 @@ export function tryWriteExport(sink: Sink, object: object): boolean {
   return false;
 }
 
-/** Reads a captured variable of a function. */
-export function readCaptured(source: Source, name: string, { mayChange }: { mayChange: boolean }): unknown {
-  const outer = mustStayCopy;
-  mustStayCopy = mayChange;
-  try {
-    return source.capturedValue(name);
-  } finally {
-    mustStayCopy = outer;
-  }
-}
-
 function canChange(object: object): boolean {
   return typeof object === 'object' && (!Object.isFrozen(object) || contentsOf(object) !== undefined);
 }
@@ -91,7 +78,7 @@ function mayLend(source: Source, naming: Naming, names: Names, own: object, part
   if (parts.length === 0) return true;
   const isCollection = Array.isArray(own) || contentsOf(own) !== undefined;
   const size = parts.reduce((sum, part) => sum + 1 + (contentsOf(part) ?? Object.keys(part)).length, 0);
-  return !isCollection && size <= 4 * SMALL && !(variable !== undefined && mustStayCopy);
+  return !isCollection && size <= 4 * SMALL && !(variable !== undefined && source.mustStayCopy);
 }
 
 /** Gives `own` in place of the copy, also to the later parts of the message that refer back to it. */

@@ -10,7 +10,6 @@ import { noteCode } from '../common/constants.js';
 import { isPackageFile } from '../program/engine/packages.js';
 import { checkExpectations } from '../program/modules/expectations.js';
 import { loadAhead } from '../program/modules/load.js';
-import { readCaptured } from './counterparts.js';
 import { readHooks } from './custom.js';
 import { CodeFlag } from './forms.js';
 import { readWatched } from './sloppy.js';
@@ -30,8 +29,10 @@ function readVariables(source: Source, code: Compiled, closure: Closure | undefi
     const isSuspect = code.suspects.includes(name);
     // A write that the text shows is made in strict mode, and fails at once.
     const placeOf = isSuspect ? undefined : (): string => `${code.path}:${code.line + 1}`;
-    const mayChange = code.changed?.includes(name) === true;
-    const value = readWatched(source, name, placeOf, () => readCaptured(source, name, { mayChange }));
+    const { mustStayCopy } = source;
+    source.mustStayCopy = code.changed?.includes(name) === true;
+    const value = readWatched(source, name, placeOf);
+    source.mustStayCopy = mustStayCopy;
     if (!isSuspect) noteCapture(name, value);
     else noteCapture(name, value, isPackageFile(code.path) ? Suspect.Package : Suspect.Program);
     closure?.[Step.Bind](i, value);
@@ -113,7 +114,7 @@ export function readBound(source: Source): Function {
   source.announce();
   const target = source.value() as Function;
   const placeOf = (): string => `function ${target.name}`;
-  const readPart = (name: string): unknown => readWatched(source, name, placeOf, () => source.capturedValue(name));
+  const readPart = (name: string): unknown => readWatched(source, name, placeOf);
   const self = readPart('this');
   const args = readPart('bound arguments') as unknown[];
   noteCapture('this', self);

@@ -77,17 +77,16 @@ export function readWatched(
   source: Source,
   name: string,
   placeOf: (() => string) | undefined,
-  read: () => unknown,
 ): unknown {
   const { references, tryWatch: outer } = source;
-  if (references.length === 0 || source.isStored || !currentRun()) return read();
+  if (references.length === 0 || source.isStored || !currentRun()) return source.capturedValue(name);
   let watch: FieldsWatch | undefined;
   source.tryWatch = (object) => {
     if (watch === undefined && placeOf && references.some(isSloppy)) watch = new FieldsWatch(name, placeOf());
     watch?.add(object);
     return watch !== undefined;
   };
-  const value = read();
+  const value = source.capturedValue(name);
   source.tryWatch = outer;
   if (watch) received().watch(watch);
   return value;

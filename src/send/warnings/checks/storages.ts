@@ -1,7 +1,7 @@
 /** Finds the `AsyncLocalStorage`s that a call reads, and so would find empty in a thread. */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
-import { isCompiledModule, isLibraryCode, isNative, lookInside, sourceOf } from '../toolkit.js';
+import { isCompiledModule, isLibraryCode, isNative, isOwn, lookInside, sourceOf } from '../toolkit.js';
 import type { ReadStorage } from '../load.js';
 import { Callee, fieldOf } from './callee.js';
 
@@ -33,7 +33,7 @@ function functionsFrom(root: Function): Map<Function, unknown> {
       let holder: unknown;
       let value = name === 'this' ? self : memberOf(scopes.find(({ object }) => name in object)?.object, name);
       for (const key of keys) [holder, value] = [value, memberOf(value, key)];
-      if (typeof value !== 'function' || types.isProxy(value) || isNative(value)) continue;
+      if (typeof value !== 'function' || types.isProxy(value) || isNative(value) || isOwn(value)) continue;
       if (!found.has(value) && found.size < MOST_FUNCTIONS) found.set(value, holder);
     }
   }

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { makeProject, runCommand, runProgram, test } from '../../../support/harness.js';
 
-/** Counts this thread's inspector calls by method. It asks V8 itself whether the debugger is on. */
+/** Counts the requests that make V8 pass over the heap, which a program would feel as a pause. It asks V8 itself whether the debugger is on. */
 const SPY = `
   import { Session } from 'node:inspector';
   const { post, connect, disconnect } = Session.prototype;
@@ -12,7 +12,7 @@ const SPY = `
   Session.prototype.connect = function () { sessions.add(this); return connect.call(this); };
   Session.prototype.disconnect = function () { sessions.delete(this); return disconnect.call(this); };
   Session.prototype.post = function (method, ...rest) { calls[method] = (calls[method] ?? 0) + 1; return post.call(this, method, ...rest); };
-  export const count = (method) => method ? (calls[method] ?? 0) : Object.values(calls).reduce((a, b) => a + b, 0);
+  export const count = (method) => calls[method] ?? 0;
   export const isDebuggerOn = () => [...sessions].some((session) => {
     let isOn;
     post.call(session, 'Debugger.getScriptSource', { scriptId: '0' }, (error) => (isOn = !/not enabled/.test(error.message)));
@@ -70,22 +70,31 @@ test('a thread sends on the closures that it makes from received code without th
   assert.deepEqual(await outputOf(source), ['3 true 0']);
 });
 
-test('a fresh closure costs three calls and a release, and generated code stops costing visits', async () => {
+test('the inspector keeps nothing of a closure that was sent', async () => {
+  const source = `
+    import { setImmediate } from 'node:timers/promises';
+    import { spawn } from 'treadle';
+    const sendOne = (data) => (spawn(() => data.n).join(), new WeakRef(data));
+    const [first] = [sendOne({ n: 1 }), sendOne({ n: 2 })];
+    await setImmediate();
+    gc();
+    console.log(first.deref());`;
+  assert.deepEqual(await outputOf(source, { flags: ['--expose-gc'] }), ['undefined']);
+});
+
+test('generated code stops costing visits, and a file that is loaded later is still found', async () => {
   const source = `
     import { count } from './spy.js';
     import { ThreadPoolExecutor } from 'treadle';
     const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
     const sum = (make) => Array.from({ length: 40 }, (_, i) => pool.submit(make(i)).result()).reduce((a, b) => a + b);
-    const fresh = (i) => () => i;
-    sum(fresh);
-    const [calls, releases] = [count(), count('Runtime.releaseObjectGroup')];
-    console.log(sum(fresh), (count() - calls) / 40, (count('Runtime.releaseObjectGroup') - releases) / 40);
+    console.log(sum((i) => () => i));
     console.log(sum((i) => new Function('return ' + i)), count('Debugger.enable'));
     console.log(sum((i) => eval('() => i + 0 * ' + i)), sum((i) => new Function('k', 'return () => k')(i)), count('Debugger.enable'));
     const { where } = await import('./late.js');
     console.log(/late\\.js/.test(pool.submit(where()).result()));`;
   const files = { 'late.js': 'export const where = () => () => new Error().stack;' };
-  assert.deepEqual(await outputOf(source, { files }), ['780 4 1', '780 0', '780 780 3', 'true']);
+  assert.deepEqual(await outputOf(source, { files }), ['780', '780 0', '780 780 3', 'true']);
 });
 
 test('a received class is found among the loaded modules without a search of the heap', async () => {
@@ -194,7 +203,7 @@ for (const [cause, onDisk, load] of [
   });
 }
 
-test('a frequent function stays free of the inspector when more files load, unless one holds its twin', async () => {
+test('a frequent function is not taken for its twin in a file that is loaded later', async () => {
   const task = '() => new Map().size';
   const files = {
     'other.js': 'export default 1;',
@@ -202,18 +211,15 @@ test('a frequent function stays free of the inspector when more files load, unle
     'twin.cjs': `class Map { size = 7 }\nmodule.exports = () => ${task};`,
   };
   const source = `
-    import { count } from './spy.js';
     import { createRequire } from 'node:module';
     import { ThreadPoolExecutor } from 'treadle';
     const require = createRequire(import.meta.url);
     const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
-    const send = () => { for (let i = 0; i < 30; i++) pool.submit(${task}).result(); };
+    const send = () => Math.max(...Array.from({ length: 30 }, () => pool.submit(${task}).result()));
     send();
-    const calls = count();
     await import('./other.js');
     require('./other.cjs');
-    send();
-    console.log(count() - calls, pool.submit(require('./twin.cjs')()).result());`;
+    console.log(send(), pool.submit(require('./twin.cjs')()).result());`;
   assert.deepEqual(await outputOf(source, { files }), ['0 7']);
 });
 

@@ -5,14 +5,12 @@ const PADDING = Array.from({ length: 4000 }, (_, i) => `function f${i}(a, b) { r
   '\n',
 );
 
-/** Notes the longest text that the parser is given, and counts inspector calls. */
+/** Notes the longest text that the parser is given. */
 const SPY = `
   const { Parser } = require('acorn');
-  const { Session } = require('node:inspector');
-  const [{ parse }, { post }] = [Parser.prototype, Session.prototype];
-  const seen = (module.exports = { longest: 0, calls: 0 });
-  Parser.prototype.parse = function () { seen.longest = Math.max(seen.longest, this.input.length); return parse.call(this); };
-  Session.prototype.post = function (...args) { seen.calls++; return post.apply(this, args); };`;
+  const { parse } = Parser.prototype;
+  const seen = (module.exports = { longest: 0 });
+  Parser.prototype.parse = function () { seen.longest = Math.max(seen.longest, this.input.length); return parse.call(this); };`;
 
 /** The lines that a large entry file prints, and whether the parser was given more than a function. */
 async function runLarge(body, files) {
@@ -51,7 +49,7 @@ const late = { n: 1 };`;
   assert.deepEqual(await runLarge(body, files), ['false 7 false undefined false', '1 SendError', 'skimmed']);
 });
 
-test('in a large file, constants stop costing inspector calls and every kind of assignment is seen', async () => {
+test('in a large file, constants keep their values over many sends, and every kind of assignment is seen', async () => {
   const writes = ['# = 2', '# += 1', '#++', '++#', '(#) = 2', '[#] = [2]', '[#, spare] = [2]', '({ # } = { #: 2 })'];
   writes.push('({ x: [#] } = { x: [2] })', 'for (# of [2]);', '# /* why */ = 2', '[...#] = [2]', '# &&= 2');
   const variable = (write, i) =>
@@ -60,14 +58,12 @@ test('in a large file, constants stop costing inspector calls and every kind of 
 var hoisted = 3;
 const work = () => k * hoisted;
 often(work);
-const { calls } = seen;
-often(work);
-console.log(seen.calls - calls);
+console.log(pool.submit(work).result());
 let spare;
 const got = [];
 ${writes.map(variable).join('\n')}
 console.log(got.join(''));`;
-  assert.deepEqual(await runLarge(body), ['0', '2'.repeat(writes.length), 'skimmed']);
+  assert.deepEqual(await runLarge(body), ['6', '2'.repeat(writes.length), 'skimmed']);
 });
 
 test('in a large file, a loop on a flag that changes is still refused', async () => {

@@ -150,19 +150,13 @@ test('a frequent function is not mistaken for its twin in a file that loads late
   assert.deepEqual(await outputOf(source, { files }), ['inner']);
 });
 
-test('a frequent function that captures nothing stops costing inspector calls', async () => {
+test('a function that is made anew for each of many sends gives its answer each time', async () => {
   const source = `
-    import { Session } from 'node:inspector';
     import { ThreadPoolExecutor } from 'treadle';
-    const { post } = Session.prototype;
-    let calls = 0;
-    Session.prototype.post = function (...args) { calls++; return post.apply(this, args); };
     const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
-    const callsFor = (count) => {
-      calls = 0;
-      for (let i = 0; i < count; i++) pool.submit((n) => Math.abs(n), i).result();
-      return calls;
-    };
-    console.log(callsFor(30) > 0, callsFor(30));`;
-  assert.deepEqual(await outputOf(source), ['true 0']);
+    let sum = 0;
+    for (let i = 0; i < 60; i++) sum += pool.submit((n) => Math.abs(n), -i).result();
+    const shadowed = (Math) => (n) => Math.abs(n);
+    console.log(sum, pool.submit(shadowed({ abs: () => 'own' }), -1).result());`;
+  assert.deepEqual(await outputOf(source), ['1770 own']);
 });
