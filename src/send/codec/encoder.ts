@@ -94,6 +94,7 @@ export class Encoder extends Sink {
 
   #symbol(symbol: symbol): void {
     if (!existsEverywhere(symbol)) {
+      if (this.#extension.tryWriteSymbol(this, symbol)) return;
       throw new Refusal(`${String(symbol)} exists only in this thread`, 'Use Symbol.for(), or a string');
     }
     const key = Symbol.keyFor(symbol);

@@ -12,6 +12,8 @@ export interface Extension {
   beforeObjects(): void;
   /** Writes the names of an object that a module exports. Returns true if it needs no copy after them. */
   tryWriteExport(sink: Sink, object: object): boolean;
+  /** Writes a symbol that `Symbol()` has made by its name, if a module exports it. */
+  tryWriteSymbol(sink: Sink, symbol: symbol): boolean;
   /** Writes an object such as `Math` by its name. The object has its number already. */
   tryWriteBuiltin(sink: Sink, object: object): boolean;
   /** Says as what kind of data the codec is to write an instance. For one that is no data, it writes that itself. */

@@ -3,12 +3,14 @@ import { Members, Named } from '../closure/captures.js';
 import type { Sink } from '../codec/sink.js';
 import type { Source } from '../codec/source.js';
 import { noteCode } from '../common/constants.js';
-import { findBuiltin } from '../program/modules/export-index.js';
+import { findBuiltin, findSymbol } from '../program/modules/export-index.js';
 import { checkNotLoading, load } from '../program/modules/load.js';
 import { addressOf, bind, knownAddress, referenceAt } from '../program/modules/references.js';
 import { SiteValue } from '../program/modules/site.js';
 import { noteSent } from '../warnings/hook.js';
 import { Form, writeForm } from './forms.js';
+
+const symbols = new WeakMap<WeakKey, number>();
 
 export function writeReference(sink: Sink, address: number, fn?: Function): void {
   noteSent(address, fn);
@@ -48,6 +50,17 @@ export function tryWriteBuiltin(sink: Sink, object: object): boolean {
   if (address === undefined) return false;
   writeForm(sink, Form.Builtin);
   sink.word(address);
+  return true;
+}
+
+/** Writes a symbol that a module of the program exports. */
+export function tryWriteSymbol(sink: Sink, symbol: symbol): boolean {
+  if (!symbols.has(symbol)) {
+    const reference = findSymbol(symbol);
+    if (!reference) return false;
+    symbols.set(symbol, bind(symbol, addressOf(reference)));
+  }
+  writeReference(sink, symbols.get(symbol)!);
   return true;
 }
 

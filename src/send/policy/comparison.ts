@@ -23,6 +23,19 @@ export const enum Part {
   SomeMembers,
 }
 
+interface Subject {
+  readonly copy: unknown;
+  readonly own: unknown;
+  readonly variable: string;
+  readonly part: Part;
+}
+
+interface Bounds {
+  readonly mostParts?: number;
+  /** Whether to compare the data in a variable that a function captures. */
+  readonly isWanted?: (variable: string, own: unknown) => boolean;
+}
+
 interface Pair {
   readonly copy: unknown;
   readonly own: unknown;
@@ -40,6 +53,12 @@ export function contentsOf(object: object): unknown[] | undefined {
   if (types.isSet(object)) return [...Set.prototype.values.call(object)];
   if (types.isDate(object)) return [Date.prototype.getTime.call(object)];
   return types.isRegExp(object) ? [object.source, object.flags] : undefined;
+}
+
+function sizeOf(object: object): number {
+  if (Array.isArray(object)) return object.length;
+  if (types.isMap(object)) return Reflect.get(Map.prototype, 'size', object);
+  return types.isSet(object) ? Reflect.get(Set.prototype, 'size', object) : Object.keys(object).length;
 }
 
 /** Whether it may have state that neither its fields nor `contentsOf` show. */
@@ -62,19 +81,22 @@ export class Comparison {
   readonly #pending: Pair[] = [];
   readonly #reported = new Set<Difference>();
   readonly #isWanted: (variable: string, own: unknown) => boolean;
+  /** How many more parts it may look at. */
+  #room: number;
 
-  /** @param isWanted Whether to compare the data in a variable that a function captures. */
-  constructor(
-    { copy, own, variable, part }: { copy: unknown; own: unknown; variable: string; part: Part },
-    isWanted: (variable: string, own: unknown) => boolean = () => true,
-  ) {
+  constructor({ copy, own, variable, part }: Subject, { mostParts = Infinity, isWanted = () => true }: Bounds) {
     this.#isWanted = isWanted;
+    this.#room = mostParts;
     this.#pending.push({ copy, own, part, where: { variable, own, key: undefined } });
-    for (let pair = this.#pending.pop(); pair; pair = this.#pending.pop()) this.#compare(pair);
+    while (this.#pending.length > 0 && !this.isTooLarge) this.#compare(this.#pending.pop()!);
+  }
+
+  get isTooLarge(): boolean {
+    return this.#room < 0;
   }
 
   get isSame(): boolean {
-    return !this.isPartial && this.differences.length === 0;
+    return !this.isPartial && !this.isTooLarge && this.differences.length === 0;
   }
 
   #report(where: Difference): void {
@@ -120,6 +142,8 @@ export class Comparison {
 
   #compareObjects(copy: object, own: object, pair: Pair): void {
     const { part, where } = pair;
+    this.#room -= 1 + sizeOf(copy);
+    if (this.isTooLarge) return;
     const [ofCopy, ofOwn] = [copy, own].map((object) => Object.getPrototypeOf(object) as object | null);
     const mayLackMembers = part === Part.SomeMembers && ofCopy === Object.prototype;
     if (!mayLackMembers) {
@@ -143,6 +167,8 @@ export class Comparison {
   }
 
   #compareField(copy: object, own: object, key: PropertyKey, pair: Pair): void {
+    // Each thread has come to the making of an error by other calls.
+    if (key === 'stack' && own instanceof Error) return;
     const copied = Object.getOwnPropertyDescriptor(copy, key)!;
     const held = Object.getOwnPropertyDescriptor(own, key);
     const isData = 'value' in copied;

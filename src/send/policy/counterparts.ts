@@ -31,6 +31,9 @@ export const enum Naming {
   SharingFunction,
 }
 
+/** A larger export is data, and stays a copy. */
+const TO_LEND = { mostParts: 8 * SMALL };
+
 /** How many named values are being read, one inside the other. An inner one may lead back to one that is not whole yet. */
 let depth = 0;
 
@@ -62,6 +65,10 @@ export function tryWriteExport(sink: Sink, object: object): boolean {
   return false;
 }
 
+function isCollection(object: object): boolean {
+  return Array.isArray(object) || types.isMap(object) || types.isSet(object) || types.isDate(object);
+}
+
 function canChange(object: object): boolean {
   return typeof object === 'object' && (!Object.isFrozen(object) || contentsOf(object) !== undefined);
 }
@@ -76,9 +83,7 @@ function mayLend(source: Source, naming: Naming, names: Names, own: object, part
     return parts.length === 0 && (names.list[0].path.length > 1 || Object.keys(own).length === 0);
   }
   if (parts.length === 0) return true;
-  const isCollection = Array.isArray(own) || contentsOf(own) !== undefined;
-  const size = parts.reduce((sum, part) => sum + 1 + (contentsOf(part) ?? Object.keys(part)).length, 0);
-  return !isCollection && size <= 4 * SMALL && !(variable !== undefined && source.mustStayCopy);
+  return !isCollection(own) && !(variable !== undefined && source.mustStayCopy);
 }
 
 /** Gives `own` in place of the copy, also to the later parts of the message that refer back to it. */
@@ -105,10 +110,11 @@ function withoutCounterpart(source: Source, first: number, naming: Naming, names
   const standIns = Loans.ofRun()?.standIns;
   const key = `${names.list[0].module} ${names.label}`;
   const own = standIns?.get(key);
-  const comparison = own && new Comparison({ copy, own, variable: names.label, part: Part.Whole });
+  const comparison = own && new Comparison({ copy, own, variable: names.label, part: Part.Whole }, TO_LEND);
   const lent = comparison?.isSame ? tryLend(source, first, naming, names, comparison) : undefined;
   if (lent) return lent;
-  if (naming === Naming.Copy) standIns?.set(key, copy);
+  const isSmall = source.objects.length - first <= SMALL;
+  if (naming === Naming.Copy && isSmall && !isCollection(copy)) standIns?.set(key, copy);
   return copy;
 }
 
@@ -118,7 +124,7 @@ function compareSharing(copy: unknown, own: unknown, names: Names, shared: strin
   const uses = ownUses(others).filter(({ mayChange }) => mayChange);
   const isWanted = (variable: string, held: unknown): boolean => uses.some((use) => isUseOf(use, variable, held));
   if (uses.length === 0) return;
-  const { differences } = new Comparison({ copy, own, variable: names.label, part: Part.Whole }, isWanted);
+  const { differences } = new Comparison({ copy, own, variable: names.label, part: Part.Whole }, { isWanted });
   const cause = ` \`${names.label}\` travels with such copies, because it uses the shared \`${shared}\`.`;
   warnOfTwoStates(differences, uses, cause);
 }
@@ -157,9 +163,13 @@ export function readNamed(source: Source, naming: Naming): unknown {
     compareSharing(copy, own, names, shared);
     return copy;
   }
-  const comparison = new Comparison({ copy, own, variable: names.label, part: isCopy ? Part.Whole : Part.SomeMembers });
-  const { isSame, differences } = comparison;
-  if (isOutermost && differences.length > 0) warnOfTwoStates(differences, ownUses(source.references));
+  const subject = { copy, own, variable: names.label, part: isCopy ? Part.Whole : Part.SomeMembers };
+  const comparison = new Comparison(subject, TO_LEND);
+  const { isSame, isTooLarge } = comparison;
+  if (isOutermost && !isSame) {
+    const uses = ownUses(source.references).filter((use) => isUseOf(use, names.list[0].path[0], own));
+    if (uses.length > 0) warnOfTwoStates((isTooLarge ? new Comparison(subject, {}) : comparison).differences, uses);
+  }
   if (!isSame || !isNew) return copy;
   giveNames(copy, names);
   if (!namesOf(own as object)) giveNames(own as object, names);

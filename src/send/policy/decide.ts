@@ -5,6 +5,7 @@
 import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { reachesShared } from '../closure/module-state.js';
+import { ownValue } from '../common/frozen.js';
 import { codecFor } from '../common/registry.js';
 import { hooksFor } from '../common/sendables.js';
 import { lookInside } from '../program/engine/inspector.js';
@@ -72,10 +73,17 @@ function mayImport(value: object, prototype: object | null, exported: Export, is
   if (prototype === EventEmitter.prototype && hasOutsideListener(value as EventEmitter, exported)) return false;
   // Passed data that holds a socket or a WeakMap is refused. The worker's own would be other data.
   const isTool = typeof value === 'function' || exported.isOfPackage || isOfPackage(prototype);
-  if (!isCaptured && !isTool) return false;
+  if (!isCaptured && !isTool && !isEnumMember(value, exported)) return false;
   const reach = typeof value === 'function' && exported.holder ? [value, exported.holder] : [value];
   if (!sharing.has(exported)) sharing.set(exported, reachesShared(reach));
   return !sharing.get(exported);
+}
+
+/** Whether it is a constant of its own class, as in `static GOLD = new Tier()`. */
+function isEnumMember(value: object, { holder }: Export): boolean {
+  if (typeof holder !== 'function' || types.isProxy(value) || Object.getPrototypeOf(value) !== holder.prototype)
+    return false;
+  return Object.keys(holder).some((key) => /^[A-Z]/.test(key) && ownValue(holder, key) === value);
 }
 
 /** Whether another file listens to it, which would never hear what the worker emits on its own. */

@@ -21,6 +21,7 @@ import {
   tryWriteBuiltin,
   tryWriteKnown,
   tryWriteStandIn,
+  tryWriteSymbol,
   writeReference,
 } from './by-name.js';
 import { isError, kindOf } from './classes.js';
@@ -172,6 +173,7 @@ function read(source: Source, small: number): unknown {
 export const policy: Extension = {
   beforeObjects: refreshNames,
   tryWriteExport,
+  tryWriteSymbol,
   writeFunction,
   tryWriteKnown,
   tryWriteBuiltin,

@@ -73,11 +73,7 @@ function isSloppy(address: number): boolean {
  * Reads a captured variable.
  * @param placeOf Gives the file and line of its function. Undefined if the variable is to be frozen in any case.
  */
-export function readWatched(
-  source: Source,
-  name: string,
-  placeOf: (() => string) | undefined,
-): unknown {
+export function readWatched(source: Source, name: string, placeOf: (() => string) | undefined): unknown {
   const { references, tryWatch: outer } = source;
   if (references.length === 0 || source.isStored || !currentRun()) return source.capturedValue(name);
   let watch: FieldsWatch | undefined;

@@ -52,6 +52,22 @@ for (const [file, tail] of [
     ));
 }
 
+test('a symbol, an error and a member with #private fields are themselves too', () =>
+  passes(
+    `import { DONE, fail, GONE, kindOf, Planet, Suit } from './marks.js';
+    const marks = [DONE, Suit.Club, GONE, Planet.MARS];
+    assert.deepEqual(marks.map((mark) => run(kindOf, mark)), [0, 1, 2, 3]);
+    for (const mark of marks) assert.equal(run((own) => [own], mark)[0], mark);
+    assert.equal(pool.submit(fail).exception(), GONE);
+    assert.throws(() => run(kindOf, Symbol('other')), T.SendError);`,
+    {
+      'marks.js': `export const DONE = Symbol('done'), Suit = { Club: Symbol() }, GONE = new Error('gone');
+        export class Planet { #mass = 1; static MARS = new Planet(); }
+        export const kindOf = (mark) => [DONE, Suit.Club, GONE, Planet.MARS].indexOf(mark);
+        export const fail = () => { throw GONE; };`,
+    },
+  ));
+
 const SHOP = {
   'shop.js': `
     export const config = { rate: 1, name: 'shop', limits: { most: 5 } };

@@ -22,6 +22,7 @@ import { knownScripts, loadedScripts } from '../engine/scripts.js';
 import { importedScript, importOf } from '../text/files.js';
 import { isSwappable } from '../text/variables.js';
 import { wrappedModule } from '../toolchains.js';
+import { namesOf, refreshNames } from './exported-objects.js';
 import { type Listing, Listings, Verdict } from './listings.js';
 import { canLoadInThread } from './loadable.js';
 import { addressOf, knownAddress, NAMESPACE, type Reference, referenceTo, sortOf } from './references.js';
@@ -205,6 +206,16 @@ export function findDataInProgram(value: object): Reference | undefined {
   const { cache } = ownRequire;
   const json = Object.keys(cache).find((file) => file.endsWith('.json') && cache[file]?.exports === value);
   return json === undefined ? undefined : { kind: 'require', module: json, path: [] };
+}
+
+/** The same for a symbol, of which there can be no copy. */
+export function findSymbol(symbol: symbol): Reference | undefined {
+  refreshNames();
+  for (const { module, path } of namesOf(symbol)?.list ?? []) {
+    const script = loadedScripts().find((each) => (each.isModule ? each.url : each.path) === module);
+    if (script && canLoadInThread(script)) return { ...referenceTo(script, path), sort: 'symbol' };
+  }
+  return undefined;
 }
 
 /** Brings the index up to date for `exportOf`. Call it once for each send. */

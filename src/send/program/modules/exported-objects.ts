@@ -1,5 +1,5 @@
 /**
- * The objects that the program's modules export, and the members of the small ones. A copy of one travels with its
+ * The objects and symbols that the program's modules export, and the members of the small ones. A copy of one travels with its
  * names, by which a thread that has loaded the same module finds its own: the copy's counterpart. Nothing is loaded
  * for the sake of a name.
  */
@@ -44,7 +44,7 @@ export class Names {
   }
 }
 
-let byValue: WeakMap<object, Names> | undefined;
+let byValue: WeakMap<WeakKey, Names> | undefined;
 const byAddress = new Map<number, Names>();
 /** The names of exports that are no objects. Such a value is known by its variable's name alone. */
 const primitives = new Map<string, Name[]>();
@@ -78,13 +78,19 @@ function hasRun(module: string): boolean {
 }
 
 /** Says that the object goes by these names. It may be a copy that has no counterpart here. */
-export function giveNames(object: object, names: Names): void {
+export function giveNames(object: WeakKey, names: Names): void {
   byValue ??= new WeakMap();
   byValue.set(object, names);
 }
 
+/** Whether it is an object or a symbol of which each thread makes its own. */
+function hasIdentity(value: unknown): value is WeakKey {
+  if (typeof value === 'symbol') return Symbol.keyFor(value) === undefined;
+  return typeof value === 'object' && value !== null && !types.isModuleNamespaceObject(value);
+}
+
 function addName(value: unknown, name: Name): void {
-  if (typeof value !== 'object' || value === null || types.isModuleNamespaceObject(value)) return;
+  if (!hasIdentity(value)) return;
   const list = byValue?.get(value)?.list ?? [];
   if (!list.some(({ module }) => module === name.module)) giveNames(value, new Names([...list, name]));
 }
@@ -106,7 +112,7 @@ function listModule(module: string): void {
   const entries = keys.map((key) => [key, memberOf(exports, key)] as const);
   for (const [key, value] of entries) {
     const name = { module, path: [key] };
-    if (isObject(value)) addName(value, name);
+    if (isObject(value) || typeof value === 'symbol') addName(value, name);
     else if (module.startsWith('file:')) primitives.set(key, [...(primitives.get(key) ?? []), name]);
   }
   addName(exports, { module, path: [] });
@@ -116,9 +122,7 @@ function listModule(module: string): void {
 
 function isOfProgram(module: string): boolean {
   const path = pathOfUrl(module);
-  return (
-    path !== undefined && path !== program().entry && !isPackageFile(path) && !/treadle[\w-]*\.[cm]?js$/.test(path)
-  );
+  return path !== undefined && path !== program().entry && !isPackageFile(path);
 }
 
 /** Catches up with the modules that have been loaded. It is quick if there are none. */
@@ -141,7 +145,7 @@ export function refreshNames(): void {
   pending = pending.filter((module) => !hasRun(module));
 }
 
-export function namesOf(object: object): Names | undefined {
+export function namesOf(object: WeakKey): Names | undefined {
   return byValue?.get(object);
 }
 

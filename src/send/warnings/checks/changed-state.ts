@@ -43,7 +43,8 @@ function mayChange(touch: Touch, values: LiveValues): boolean {
 /** The parts of a statement that run as its file loads, and may call whatever they name. */
 function runOnLoad(statement: Node): Node[] {
   if ('declaration' in statement) return statement.declaration ? runOnLoad(statement.declaration as Node) : [];
-  if (statement.type === 'VariableDeclaration') return statement.declarations.flatMap(({ init }) => (init ? runOnLoad(init) : []));
+  if (statement.type === 'VariableDeclaration')
+    return statement.declarations.flatMap(({ init }) => (init ? runOnLoad(init) : []));
   return isFunction(statement) || statement.type === 'ImportDeclaration' ? [] : [statement];
 }
 
@@ -52,7 +53,10 @@ function touchesOnLoad(graph: ProgramGraph, scripts: readonly Script[]): Touch[]
   const reach = new ThreadReach(graph);
   for (const script of scripts) {
     const isUnknown = (specifier: string): boolean =>
-      !/^(node:|treadle)|\.json$/.test(specifier) && /^\W/.test(specifier) && !packageOf(specifier) && !graph.scriptFor(specifier, script.path!);
+      !/^(node:|treadle)|\.json$/.test(specifier) &&
+      /^\W/.test(specifier) &&
+      !packageOf(specifier) &&
+      !graph.scriptFor(specifier, script.path!);
     if (specifiersOf(script).some(isUnknown)) return undefined;
     const file = graph.fileOf(script);
     for (const code of file.root.body.flatMap(runOnLoad)) reach.visit(file, code);
@@ -73,13 +77,15 @@ export function checkChangedState(
   scripts: readonly Script[],
 ): void {
   const changed = touches.filter(
-    ({ owner, path }) => typeof owner !== 'string' && !explained.has(keyOf(owner)) && values.hasLeftFirstValue(owner, path),
+    ({ owner, path }) =>
+      typeof owner !== 'string' && !explained.has(keyOf(owner)) && values.hasLeftFirstValue(owner, path),
   );
   const onLoad = changed.length > 0 ? touchesOnLoad(graph, scripts) : undefined;
   if (!onLoad) return;
   for (const touch of changed) {
     const owner = touch.owner as Binding;
-    if (explained.has(keyOf(owner)) || onLoad.some((other) => overlap(other, touch) && mayChange(other, values))) continue;
+    if (explained.has(keyOf(owner)) || onLoad.some((other) => overlap(other, touch) && mayChange(other, values)))
+      continue;
     const { file, access } = touch;
     warn(
       'TREADLE_SETUP',

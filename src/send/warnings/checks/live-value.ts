@@ -1,7 +1,16 @@
 /** Whether a module's variable still has the value that its declaration gave it, as the running program shows. */
 import type { Node } from 'estree';
 import { types } from 'node:util';
-import { ANY_KEY, type Binding, isNative, lookInside, partsOf, type ProgramFile, type Scope, sourceOf } from '../toolkit.js';
+import {
+  ANY_KEY,
+  type Binding,
+  isNative,
+  lookInside,
+  partsOf,
+  type ProgramFile,
+  type Scope,
+  sourceOf,
+} from '../toolkit.js';
 import { isCopied, valueAt } from './callee.js';
 
 const MOST_FUNCTIONS = 32;
@@ -31,11 +40,15 @@ function differs(first: Node, value: unknown, file: ProgramFile): boolean {
   if (first.type === 'ArrayExpression') {
     const items = first.elements;
     if (items.some((item) => item?.type === 'SpreadElement')) return false;
-    return value.length !== items.length || items.some((item, i) => item && differs(item, valueAt(value, [`${i}`]), file));
+    return (
+      value.length !== items.length || items.some((item, i) => item && differs(item, valueAt(value, [`${i}`]), file))
+    );
   }
   const parts = plainParts(first);
   if (!parts) return false;
-  return Object.keys(value).length > parts.length || parts.some(([key, part]) => differs(part, valueAt(value, [key]), file));
+  return (
+    Object.keys(value).length > parts.length || parts.some(([key, part]) => differs(part, valueAt(value, [key]), file))
+  );
 }
 
 /** The members of an object literal that shows them all. */
