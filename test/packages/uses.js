@@ -98,6 +98,23 @@ export const USES = {
     shares: ['input'],
     use: `return [parse(input, { columns: true, skip_empty_lines: true }), await stream(input).toArray()];`,
   },
+  immutable: {
+    imports: `import { fromJS, is, List, Map, OrderedSet } from 'immutable';`,
+    made: `const state = fromJS({ user: { name: 'Ada', tags: ['a', 'b'] } });
+      const squares = Map(Array.from({ length: 100 }, (_, n) => ['n' + n, n * n]));`,
+    shares: ['state', 'squares'],
+    use: `return [state.setIn(['user', 'name'], 'Bo').toJS(), squares.get('n77'), squares.delete('n1').size,
+      is(state.getIn(['user', 'tags']), List(['a', 'b'])), OrderedSet(squares.keys()).has('n5')];`,
+  },
+  d3: {
+    imports: `import * as d3 from 'd3';`,
+    made: `const rows = d3.csvParse('kind,n\\na,1\\nb,2\\na,4', d3.autoType);
+      const byKind = d3.group(rows, (row) => row.kind);
+      const tree = d3.hierarchy({ children: [{ n: 1 }, { n: 2 }] }).sum((node) => node.n);`,
+    shares: ['rows', 'byKind', 'tree'],
+    use: `return [rows.columns, d3.sum(byKind.get('a'), (row) => row.n), [...byKind.keys()], tree.leaves().length,
+      d3.scaleLinear([0, 4], [0, 100])(rows[0].n), d3.line()([[0, 0], [1, 2]])];`,
+  },
   'hash-wasm': {
     imports: `import { createSHA256, md5 } from 'hash-wasm';`,
     made: `const hasher = await createSHA256();`,

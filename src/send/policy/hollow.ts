@@ -11,7 +11,7 @@ import { stepTo, unlessRefused } from '../common/refusal.js';
 import { isNative, sourceOf } from '../common/source.js';
 import { hasInspector, lookInside } from '../program/engine/inspector.js';
 import { treeOf } from '../program/text/function-tree.js';
-import { choose, type Way } from './ways.js';
+import { choose, isLenient, type Way } from './ways.js';
 
 /** How many of the functions that a class names are searched for the table that holds its state. */
 const MOST_HELPERS = 32;
@@ -112,10 +112,11 @@ export function examineClass(sink: Sink, type: Function, instance: object): numb
 
 /** What a plain object hides is a note on it, and may be lost. What an instance hides is its state, whose loss is warned of. */
 export function writeHiddenField(sink: Sink, object: object, key: PropertyKey, field: PropertyDescriptor): void {
-  if (sink.detour === undefined) return sink.field(field);
+  const type = classOf((Object.getPrototypeOf(object) as object | null) ?? Object.prototype);
+  const isInstance = type !== undefined && !isNative(type);
+  // A copy of an instance that lacks state is not exact, and an import may do better.
+  if (isInstance ? !isLenient(sink) : sink.detour === undefined) return sink.field(field);
   const leave: Way = (out, refusal) => {
-    const type = classOf((Object.getPrototypeOf(object) as object | null) ?? Object.prototype);
-    const isInstance = type !== undefined && !isNative(type);
     out.word(FieldFlag.IsLeftOut);
     out.string(isInstance ? type.name : '');
     out.string(isInstance ? `An instance came without a hidden field. ${refusal!.explain(`this${stepTo(key)}`)}` : '');

@@ -5,7 +5,7 @@ import { runProgram, test } from '../../support/harness.js';
 /** Runs each line under `TREADLE_STRICT`, and gives its value or the code of its error. */
 async function outcomes(lines, files) {
   const { stdout, stderr } = await runProgram(
-    `import { constant, local, range, SharedMap, ThreadPoolExecutor } from 'treadle';
+    `import { constant, local, range, SharedMap, ThreadPool, ThreadPoolExecutor } from 'treadle';
     import * as lib from './lib.js';
     const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
     const run = (fn, ...args) => pool.submit(fn, ...args).result();
@@ -63,7 +63,7 @@ test('a function that reads an index from map is warned of, and no other', async
     '[...pool.map((x, unused) => x, [5])]',
     '[...pool.map((x, scale = 2) => x * scale, [5])]',
     '[...pool.map(function parse(x, options) { return options ?? x; }, [5])]',
-    '[...pool.starMap((x, i) => x * i, [[5, 2]])]',
+    'new ThreadPool(1).starmap((x, i) => x * i, [[5, 2]])',
     'pool.fold([5, 2], { create: () => 0, add: (sum, i) => sum + i, combine: (a, b) => a + b }).result()',
   ];
   assert.deepEqual(await outcomes(lines), ['TREADLE_INDEX', 'TREADLE_INDEX', [5, 6], [5], [10], [5], [10], 7]);
