@@ -12,7 +12,7 @@ import { checkExpectations } from '../program/modules/expectations.js';
 import { loadAhead } from '../program/modules/load.js';
 import { readHooks } from './custom.js';
 import { CodeFlag } from './forms.js';
-import { readWatched } from './sloppy.js';
+import { beginWatch } from './sloppy.js';
 
 /** Among so few objects of a message, a search for a function is quick. */
 const FEW = 32;
@@ -31,7 +31,9 @@ function readVariables(source: Source, code: Compiled, closure: Closure | undefi
     const placeOf = isSuspect ? undefined : (): string => `${code.path}:${code.line + 1}`;
     const { mustStayCopy } = source;
     source.mustStayCopy = code.changed?.includes(name) === true;
-    const value = readWatched(source, name, placeOf);
+    const endWatch = beginWatch(source, name, placeOf);
+    const value = source.capturedValue(name);
+    endWatch?.();
     source.mustStayCopy = mustStayCopy;
     if (!isSuspect) noteCapture(name, value);
     else noteCapture(name, value, isPackageFile(code.path) ? Suspect.Package : Suspect.Program);
@@ -114,7 +116,12 @@ export function readBound(source: Source): Function {
   source.announce();
   const target = source.value() as Function;
   const placeOf = (): string => `function ${target.name}`;
-  const readPart = (name: string): unknown => readWatched(source, name, placeOf);
+  const readPart = (name: string): unknown => {
+    const endWatch = beginWatch(source, name, placeOf);
+    const value = source.capturedValue(name);
+    endWatch?.();
+    return value;
+  };
   const self = readPart('this');
   const args = readPart('bound arguments') as unknown[];
   noteCapture('this', self);

@@ -70,20 +70,25 @@ function isSloppy(address: number): boolean {
 }
 
 /**
- * Reads a captured variable.
+ * Call it before a captured variable is read, and what it returns afterwards. It does not read the variable itself,
+ * since closures may be nested as deep as the stack allows.
  * @param placeOf Gives the file and line of its function. Undefined if the variable is to be frozen in any case.
  */
-export function readWatched(source: Source, name: string, placeOf: (() => string) | undefined): unknown {
+export function beginWatch(
+  source: Source,
+  name: string,
+  placeOf: (() => string) | undefined,
+): (() => void) | undefined {
   const { references, tryWatch: outer } = source;
-  if (references.length === 0 || source.isStored || !currentRun()) return source.capturedValue(name);
+  if (references.length === 0 || source.isStored || !currentRun()) return undefined;
   let watch: FieldsWatch | undefined;
   source.tryWatch = (object) => {
     if (watch === undefined && placeOf && references.some(isSloppy)) watch = new FieldsWatch(name, placeOf());
     watch?.add(object);
     return watch !== undefined;
   };
-  const value = source.capturedValue(name);
-  source.tryWatch = outer;
-  if (watch) received().watch(watch);
-  return value;
+  return () => {
+    source.tryWatch = outer;
+    if (watch) received().watch(watch);
+  };
 }
