@@ -84,6 +84,7 @@ export type { PoolStats } from './pool/state/stats.js';
 export { type ApplyOptions, type ChunkOptions, ThreadPool } from './pool/thread-pool.js';
 export { workerIndex } from './pool/worker/worker-state.js';
 
+export { type Callback, callback } from './callback/callback.js';
 export { type Scope, scope, scopeAsync, type ScopeOptions } from './group/scope.js';
 export { select, type Selectable, selectAsync, type Selected, type SelectOptions } from './group/select.js';
 export {

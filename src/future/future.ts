@@ -6,7 +6,7 @@ import { asyncTimeoutOf, type AsyncWaitOptions, timeoutOf, type WaitOptions } fr
 import { TimeoutError } from '../core/base/errors.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { turnForOne, turnIfDue } from '../core/wait/loop.js';
-import { expectCallback, runCallback, runCallbacks, waitFor, waitForAsync } from './inbox.js';
+import { expectCallback, finishWait, runCallback, runCallbacks, waitFor, waitForAsync } from './inbox.js';
 import { spinForResult } from './spin-for-result.js';
 import { Outcome, FutureState } from './outcome.js';
 
@@ -19,7 +19,7 @@ export let futureFor: <T>(state: FutureState) => Future<T>;
 export function settled(state: FutureState, timeout: number): boolean {
   if (!state.isDone && timeout !== 0) state.prepareToWait(timeout, BLOCKING);
   if (!state.isDone) return waitFor(state, timeout);
-  runCallbacks();
+  finishWait();
   return true;
 }
 
@@ -36,13 +36,14 @@ export function settledAsync(
     if (!state.isDone) {
       const done = waitForAsync(state, (listener) => state.subscribe(listener), timeout, signal);
       return done.then((isDone) => {
-        runCallbacks();
+        finishWait();
         return isDone;
       });
     }
   }
   const { isDone } = state;
-  runCallbacks();
+  if (isDone) finishWait();
+  else runCallbacks();
   return turnIfDue()?.then(() => isDone) ?? isDone;
 }
 
@@ -169,7 +170,7 @@ export class Future<T = unknown> implements Promise<T> {
     // In a burst, thousands of these are alive at once, and the garbage collector's time follows their size.
     if (!state.isDone || !state.isPlainValue)
       return (this.#waitAsync(undefined, resultOf, spins) as Promise<T>).then(onResult, onError);
-    runCallbacks();
+    finishWait();
     const value = state.peek() as T;
     return (turnForOne()?.then(() => value) ?? Promise.resolve(value)).then(onResult, onError);
   }

@@ -11,7 +11,8 @@ import { addBreakable, type Breakable, removeBreakable } from '../core/wait/requ
 import { stoppableRun } from '../core/wait/stop.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
-import type { Demand } from '../core/wait/waiter.js';
+import { serveCalls } from '../core/wait/serving.js';
+import { type Demand, isHeldUpBy, type IsStuck } from '../core/wait/waiter.js';
 import { inboxGate } from './inbox-gate.js';
 import { reportFailure } from './unread-failures.js';
 
@@ -31,6 +32,8 @@ export interface Awaited {
   /** Whether it has happened. If not, its happening must wake this thread's inbox. */
   look(): boolean;
   holder?(): number;
+  /** As on a `Demand`. */
+  isHeldUpBy?(isStuck: IsStuck): boolean;
   readonly deadlockCheck?: DeadlockCheck | undefined;
 }
 
@@ -66,6 +69,7 @@ export function waitFor(awaited: Awaited, timeout: number): boolean {
     isLong: awaited.isLong,
     ready: () => awaited.ready(),
     holder: () => awaited.holder?.() ?? 0,
+    isHeldUpBy: (isStuck) => isHeldUpBy(awaited, isStuck),
     attempt() {
       if (awaited.look()) return true;
       collect();
@@ -74,8 +78,15 @@ export function waitFor(awaited: Awaited, timeout: number): boolean {
   };
   const check = timeout === Infinity ? awaited.deadlockCheck : undefined;
   const hasHappened = check ? check.block(block.bind(undefined, demand)) : block(demand, timeout);
-  runCallbacks();
+  if (hasHappened) finishWait();
+  else runCallbacks();
   return hasHappened;
+}
+
+/** Runs what must come before a wait returns an outcome: the calls that its thread or task has made, and done callbacks. */
+export function finishWait(): void {
+  serveCalls();
+  runCallbacks();
 }
 
 /**

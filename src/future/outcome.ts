@@ -54,6 +54,11 @@ export abstract class FutureState implements Awaited {
     return 'Future';
   }
 
+  /** The ident of the thread that must give the outcome, or 0 if that is not known. */
+  holder(): number {
+    return 0;
+  }
+
   get isLong(): boolean {
     return false;
   }

@@ -5,7 +5,8 @@ import { hold, releaseHolding } from '../core/memory/holdings.js';
 import { ownSlot } from '../core/memory/thread-table.js';
 import { deliverRequests } from '../core/wait/requests.js';
 import { InnerRun, runInside, runInsideAsync, ThreadExit } from '../core/wait/stop.js';
-import { type Awaited, collect, expectCallback, waitFor, waitForAsync } from '../future/inbox.js';
+import { isHeldUpBy, type IsStuck } from '../core/wait/waiter.js';
+import { type Awaited, collect, expectCallback, finishWait, waitFor, waitForAsync } from '../future/inbox.js';
 import { type FutureState, Outcome } from '../future/outcome.js';
 import { placeOfCaller } from '../send/program/engine/place.js';
 import { markScopeOwner } from '../thread/record.js';
@@ -162,7 +163,11 @@ export class OpenScope implements Awaited {
 
   holder(): number {
     const [first] = this.#running;
-    return (first?.state as Awaited | undefined)?.holder?.() ?? 0;
+    return first?.state.holder() ?? 0;
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return [...this.#running].some(({ state }) => isHeldUpBy(state, isStuck));
   }
 
   #prepare(child: Child): void {
@@ -221,6 +226,7 @@ export class OpenScope implements Awaited {
     const failures = this.#failures(cause);
     scopeService.post('closeScope', [this.state.at]);
     this.#release();
+    finishWait();
     if (failures.length > 0) {
       throw new AggregateError(failures, this.#describe(failures, cause, isOverdue), { cause: failures[0] });
     }

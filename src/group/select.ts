@@ -6,7 +6,7 @@ import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { block } from '../core/wait/block.js';
 import { turnIfDue } from '../core/wait/loop.js';
-import { runCallbacks } from '../future/inbox.js';
+import { finishWait } from '../future/inbox.js';
 import { importsFor } from '../send/message.js';
 import { itemIn, Taken } from '../shared/channel.js';
 import { Queue } from '../shared/queue.js';
@@ -61,7 +61,7 @@ function firstIndex(count: number, options: SelectOptions | undefined): number {
 function valueOf(source: Source, taken: Taken): unknown {
   if (source instanceof Queue) return itemIn(taken);
   if (source instanceof Event) return true;
-  runCallbacks();
+  finishWait();
   return source;
 }
 

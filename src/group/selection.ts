@@ -9,7 +9,7 @@ import { ShutDownError } from '../core/base/errors.js';
 import { ASYNC, type WaitKind } from '../core/base/wait-kinds.js';
 import { mySlot } from '../core/memory/thread-table.js';
 import type { Gate } from '../core/wait/gate.js';
-import { type Demand, Waiter } from '../core/wait/waiter.js';
+import { type Demand, isHeldUpBy, type IsStuck, Waiter } from '../core/wait/waiter.js';
 import { describeSelectsWith } from '../diagnostics/selects.js';
 import { Future } from '../future/future.js';
 import { inboxGate } from '../future/inbox-gate.js';
@@ -159,6 +159,10 @@ export class Selection implements Demand {
 
   ready(): boolean {
     return this.#arms.some((arm) => arm.ready());
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return this.#futures.some((state) => isHeldUpBy(state, isStuck));
   }
 
   attempt(): boolean {

@@ -11,8 +11,9 @@ import {
 import { TimeoutError } from '../core/base/errors.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { turnIfDue } from '../core/wait/loop.js';
+import { isHeldUpBy, type IsStuck } from '../core/wait/waiter.js';
 import { Future, stateOfFuture } from '../future/future.js';
-import { type Awaited, collect, runCallbacks, waitFor, waitForAsync } from '../future/inbox.js';
+import { type Awaited, collect, finishWait, waitFor, waitForAsync } from '../future/inbox.js';
 import { type FutureState, Outcome } from '../future/outcome.js';
 import { Thread } from '../thread/thread.js';
 
@@ -76,6 +77,10 @@ class Arrivals<F extends Waitable> implements Awaited {
     return this.look();
   }
 
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return [...this.notDone].some((future) => isHeldUpBy(stateOfWaitable(future), isStuck));
+  }
+
   /** Does what this thread can towards the outcomes, until there are enough. */
   #prepare(timeout: number, isAsync: boolean): void {
     if (this.look()) return;
@@ -90,7 +95,7 @@ class Arrivals<F extends Waitable> implements Awaited {
   wait(timeout: number): boolean {
     this.#prepare(timeout, BLOCKING);
     if (!this.look()) return waitFor(this, timeout);
-    runCallbacks();
+    finishWait();
     return true;
   }
 
@@ -104,7 +109,7 @@ class Arrivals<F extends Waitable> implements Awaited {
     this.#prepare(timeout, ASYNC);
     if (this.look() || timeout === 0) await turnIfDue();
     else await waitForAsync(this, subscribe, timeout, signal);
-    runCallbacks();
+    finishWait();
     return this.look();
   }
 

@@ -5,6 +5,7 @@ import { setImmediate } from '../core/base/deadline.js';
 import { CancelledError } from '../core/base/errors.js';
 import { release } from '../core/memory/heap.js';
 import { noteFailedLoad } from '../core/process/shortage.js';
+import { serveCalls, serving } from '../core/wait/serving.js';
 import { Run, switchRun, ThreadExit } from '../core/wait/stop.js';
 import { threadEnding, threadStarted } from '../diagnostics/events.js';
 import { encodeResult } from '../send/message.js';
@@ -84,6 +85,7 @@ export class Life {
   #state = State.Finished;
   #hasBegunFlush = false;
   #hasRunLastHooks = false;
+  #hasServedLastCalls = false;
 
   constructor(record: number, workLoop: WorkLoop | undefined, onOver: (state: State, loop: Loop) => void) {
     this.record = record;
@@ -188,14 +190,22 @@ export class Life {
   /** Call it at each `beforeExit`. */
   loopIsEmpty(): void {
     if (this.#phase === Phase.Running) {
-      handleStall();
+      if (!serveCalls()) handleStall();
     } else if (this.#phase === Phase.Draining) {
+      if (this.#tryServeLastCalls()) return;
       // Node.js goes on to call the listeners that are taken here, and they may give the loop more to do.
       const listeners = takeListeners('beforeExit');
       if (listeners.length === 0) this.#end(State.Finished, Loop.Empty);
     } else {
       this.#windUp(Loop.MayBeBusy);
     }
+  }
+
+  /** Runs the calls of its callbacks that have come. It does so once, since callers must not keep the thread alive. */
+  #tryServeLastCalls(): boolean {
+    if (this.#hasServedLastCalls) return false;
+    this.#hasServedLastCalls = true;
+    return serveCalls();
   }
 
   /** Runs what must run even when the thread has called `process.exit()`. */
@@ -313,6 +323,7 @@ export class Life {
     else releaseTaskHolds();
     alertListeners.delete(this.#endIfAsked);
     if (this.#fields) setFields(this.record, saveFields(this.#thread, this.#fields));
+    serving.server?.close();
     insideOf(this.#thread).view.leave();
     switchRun(undefined);
     setCurrentThread(undefined);

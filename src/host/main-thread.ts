@@ -6,6 +6,7 @@ import { isBun } from '../core/process/runtime.js';
 import { awaitDemand } from '../core/wait/await.js';
 import { sleepListeners } from '../core/wait/block.js';
 import { holdLoop, releaseLoop } from '../core/wait/loop.js';
+import { serveCalls } from '../core/wait/serving.js';
 import { threadEnding } from '../diagnostics/events.js';
 import { printUnread } from '../future/unread-failures.js';
 import { allDone } from '../thread/keep-alive.js';
@@ -31,7 +32,10 @@ function waitForThreads(): void {
 
 function holdUntilAllDone(): void {
   if (isWaiting) return;
-  if (allDone.ready()) return expectExit();
+  const isDone = allDone.ready();
+  // The threads' last calls of callbacks may start more work.
+  serveCalls();
+  if (isDone && allDone.ready()) return expectExit();
   isWaiting = true;
   holdLoop();
   void awaitDemand(allDone, { hidden: true }).then(() => {

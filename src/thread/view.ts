@@ -194,7 +194,7 @@ export class ThreadView extends FutureState {
     return 'join';
   }
 
-  holder(): number {
+  override holder(): number {
     return this.ident;
   }
 

@@ -119,7 +119,7 @@ test('the exports are these, and no others', () => {
     DaemonThread DeadlockError EmptyError Event EventLoopThread ExpiringTaskThread FullError FunctionThread Future
     InterruptedError LifoQueue Lock OwnerDiedError PriorityQueue Queue RLock RWLock Semaphore SendError Shared SharedMap SharedTable
     ShutDownError TaskThread Thread ThreadDiedError ThreadError ThreadPool ThreadPoolExecutor TimeoutError Timer
-    activeCount asCompleted cancelSignal checkCancelled constant criticalSection currentThread defaultExceptHook dumpThreads
+    activeCount asCompleted callback cancelSignal checkCancelled constant criticalSection currentThread defaultExceptHook dumpThreads
     enumerate everywhere exitThread fileLines findDeadlocks getIdent getNativeId getProfile getTrace imported interruptMain local mainThread
     propagate range recordTimeline scope scopeAsync select selectAsync sendable setExceptHook setProfile setTrace sharedArray sleep sleepAsync spawn stackSize transfer wait waitAsync workerIndex`;
   assert.deepEqual(Object.keys(treadle), names.split(/\s+/));

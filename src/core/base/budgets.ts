@@ -14,6 +14,9 @@ export const IDLE_SPIN_US = 50;
 /** For an awaited outcome. It holds up the caller's event loop. */
 export const RESULT_SPIN_US = 20;
 
+/** For a callback's next call, which a caller in a loop makes at once. It holds up the owner's event loop. */
+export const SERVE_SPIN_US = 20;
+
 /** For the other side of a task whose buffers are moved. */
 export const HANDOVER_SPIN_US = 15;
 
@@ -66,6 +69,9 @@ export const LEAST_PING_MS = 100;
 
 /** Async waits that succeed at once let timers and I/O run so often. */
 export const AWAIT_TURN_EVERY_MS = 1;
+
+/** A blocking wait that serves a stream of calls looks at what it waits for so often. */
+export const SERVE_SLICE_MS = 0.2;
 
 /** Callers whose order does not matter go on so long while another waits for that turn. */
 export const OVERTAKE_TURN_MS = 10;

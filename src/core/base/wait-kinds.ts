@@ -16,6 +16,7 @@ export const WAIT_KINDS = [
   'idle',
   'select',
   'Actor',
+  'callback',
 ] as const;
 
 /** What a thread waits for. `'idle'` is a pool worker with no task. */

@@ -78,6 +78,16 @@ export class Run {
     this.#answered = this.request;
   }
 
+  /** Calls `fn`. A request that breaks one of its waits is still pending afterwards. */
+  keepingRequest<T>(fn: () => T): T {
+    const answered = this.#answered;
+    try {
+      return fn();
+    } finally {
+      this.#answered = answered;
+    }
+  }
+
   abortSignalIfAsked(): void {
     if (this.controller?.signal.aborted === false && this.isRequested) this.error();
   }

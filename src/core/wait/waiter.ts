@@ -32,8 +32,17 @@ export interface Demand {
   isStarverHeldUp?(): boolean;
   /** The ident of the thread in the way. */
   holder?(): number;
+  /** Whether it may never be met while the threads that are stuck stay so. Default: whether its holder is one. */
+  isHeldUpBy?(isStuck: IsStuck): boolean;
   /** Set by a failed `attempt` that wants another look after this many milliseconds. */
   readonly retryIn?: number;
+}
+
+/** Tells threads apart by their idents. */
+export type IsStuck = (ident: number) => boolean;
+
+export function isHeldUpBy(wait: Pick<Demand, 'holder' | 'isHeldUpBy'>, isStuck: IsStuck): boolean {
+  return wait.isHeldUpBy?.(isStuck) ?? isStuck(wait.holder?.() ?? 0);
 }
 
 // A precedence is `arrival << 13 | flags | slot`.

@@ -184,6 +184,11 @@ export function putOnChecklist(task: number, checklist: number, index: number): 
   mem[task + Word.Watchers] |= Watcher.Checklist | (index << WATCHER_BITS);
 }
 
+/** Whether its owner has asked to hear of its end. */
+export function isWatched(task: number): boolean {
+  return (Atomics.load(mem, task + Word.Watchers) & Watcher.Owner) !== 0;
+}
+
 export function stopAddressOf(task: number): number {
   return task + Word.Stop;
 }

@@ -2,6 +2,7 @@
 import { promisify, types } from 'node:util';
 import { hasSharedData, sharedObjectCount } from '../../core/memory/shareable.js';
 import { EXPORT_IT, Refusal, unlessRefused } from '../common/refusal.js';
+import type { HandleCodec } from '../common/registry.js';
 import { isNative, sourceOf } from '../common/source.js';
 import { hasInspector, type Insides, lookInside, whyNoInspector } from '../program/engine/inspector.js';
 import {
@@ -39,6 +40,7 @@ type Route =
   | { readonly how: 'reference'; readonly address: number; isStale?(): boolean }
   | { readonly how: 'bound'; readonly parts: NonNullable<Insides['bound']> }
   | { readonly how: 'promisified'; readonly original: unknown }
+  | { readonly how: 'handle'; readonly codec: HandleCodec }
   | { readonly how: 'site'; readonly value: SiteValue };
 
 export type Plan = Route & {

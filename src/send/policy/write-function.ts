@@ -163,6 +163,7 @@ export function writeFunction(sink: Sink, fn: Function): void {
   const plan = planFor(fn);
   if (plan.isInner && !isLenient(sink)) throw new Refusal('its package does not export it', EXPORT_IT);
   if (plan.how === 'reference') return writeReference(sink, plan.address, fn);
+  if (plan.how === 'handle') return sink.handle(fn, plan.codec);
   if (plan.how === 'site') return writeSite(sink, plan.value);
   if (plan.how === 'promisified') {
     writeForm(sink, Form.Promisified);

@@ -1,0 +1,210 @@
+/** The caller's side: one thread's calls of one callback, until their outcomes are collected. */
+import type { WaitKind } from '../core/base/wait-kinds.js';
+import { CancelledError, ThreadDiedError, ThreadError } from '../core/base/errors.js';
+import { refCount, release, retain } from '../core/memory/heap.js';
+import { hold, releaseHolding } from '../core/memory/holdings.js';
+import { boot } from '../core/memory/memory.js';
+import { me } from '../core/memory/thread-table.js';
+import { Tie } from '../core/memory/ties.js';
+import { expectCallback, type Source, sources } from '../future/inbox.js';
+import { FutureState, Outcome } from '../future/outcome.js';
+import { describeError, fileFailure } from '../future/unread-failures.js';
+import * as tasks from '../pool/state/task.js';
+import { Status } from '../pool/state/work.js';
+import { encodeNow, Readers } from '../send/message.js';
+import { isDisposed, Mailbox } from './mailbox.js';
+import { isInsideCall, unreadTitle } from './incoming.js';
+
+/** A thread that only calls still moves outcomes out of the heap, after so many calls. */
+const COLLECT_EVERY = 64;
+/** A guess at what a callback's closure keeps in its owner, which only the collection of every handle frees. */
+const CLOSURE_BYTES = 2 ** 14;
+
+/** One call, as its caller knows it. */
+class Call extends FutureState {
+  /** A worker's line can outlive the thread that made the call. */
+  readonly caller = me.ident;
+  readonly #line: Line | undefined;
+  readonly #task: number;
+  readonly #holding: number;
+  #isWatched = false;
+
+  /** Takes over a reference to the task. A call that is refused at once has neither. */
+  constructor(line: Line | undefined, task: number) {
+    super();
+    this.#line = line;
+    this.#task = task;
+    this.#holding = hold(task);
+  }
+
+  override get kind(): WaitKind {
+    return 'callback';
+  }
+
+  override get mayNeedHelp(): boolean {
+    return false;
+  }
+
+  override holder(): number {
+    return this.#line?.mailbox.ownerIdent ?? 0;
+  }
+
+  ready(): boolean {
+    return isOutcome(tasks.statusOf(this.#task));
+  }
+
+  get isRunning(): boolean {
+    return tasks.statusOf(this.#task) >= Status.Running;
+  }
+
+  prepareToWait(): void {}
+
+  protected watch(): void {
+    if (this.#isWatched) return;
+    this.#isWatched = true;
+    tasks.watch(this.#task);
+    // That the call is waited for may be news to an owner that is blocked.
+    this.#line!.mailbox.unparkOwner();
+  }
+
+  cancel(): void {
+    tasks.tryMove(this.#task, Status.Pending, Status.Cancelled);
+    this.poll();
+  }
+
+  /** Settles it if its outcome has come, and returns the status that it saw. */
+  poll(): Status {
+    const line = this.#line!;
+    const task = this.#task;
+    const status = tasks.statusOf(task);
+    if (!isOutcome(status)) {
+      if (!line.mailbox.hasOwnerDied) return status;
+      line.mailbox.close();
+      tasks.tryMove(task, status, Status.Died);
+      return this.poll();
+    }
+    line.calls.delete(this);
+    this.#takeOutcome(line, status);
+    releaseHolding(this.#holding);
+    return status;
+  }
+
+  #takeOutcome(line: Line, status: Status): void {
+    const task = this.#task;
+    if (status === Status.Cancelled) return this.settle(Outcome.Cancelled, new CancelledError('The call was cancelled'));
+    if (status === Status.Dropped) return this.refuse(line.name, disposedError(line.name));
+    if (status === Status.Died) return this.refuse(line.name, line.endedError());
+    if (!tasks.hasOutcomeMessage(task)) return this.settle(Outcome.Value, tasks.numberOf(task));
+    const failure = tasks.failureOf(task, status);
+    if (failure !== 0) this.failure = retain(failure);
+    const outcome = status === Status.Value ? Outcome.Value : Outcome.Error;
+    this.settleWith(outcome, tasks.takeOutcomeMessage(task), Readers.One);
+  }
+
+  /** Fails it with an error that this thread has made. */
+  refuse(name: string, error: Error): void {
+    this.failure = fileFailure(unreadTitle(name), describeError(error));
+    this.settle(Outcome.Error, error);
+  }
+
+  abandon(): void {
+    releaseHolding(this.#holding);
+  }
+}
+
+function isOutcome(status: Status): boolean {
+  return status !== Status.Pending && status < Status.Running;
+}
+
+function disposedError(name: string): ThreadError {
+  return new ThreadError(`The ${name} has been disposed of. Dispose of it only when its callers have finished`);
+}
+
+export function callOfDisposed(name: string): FutureState {
+  const call = new Call(undefined, 0);
+  call.refuse(name, disposedError(name));
+  return call;
+}
+
+/** By their targets. */
+const lines = new Map<number, WeakRef<Line>>();
+let isWatchingExit = false;
+
+/** Lets go of a target whose line was collected, and tells the owner if no other thread has it. */
+function dropLine(target: number, holding: number, line: WeakRef<Line>): void {
+  if (lines.get(target) === line) lines.delete(target);
+  const mailbox = Mailbox.of(target);
+  const isLast = refCount(target) === 2;
+  retain(mailbox.at);
+  releaseHolding(holding);
+  if (isLast) mailbox.noteDrop();
+  release(mailbox.at);
+}
+
+/** The first thread's unfinished calls keep the process alive, as a done callback does. */
+function waitForCalls(): void {
+  for (const source of sources) {
+    if (!(source instanceof Line)) continue;
+    for (const call of source.calls) {
+      if (!call.look()) call.subscribe(expectCallback(() => {}));
+    }
+  }
+}
+
+/** This thread's way to one callback. It keeps the target for as long as a handle or an unfinished call needs it. */
+export class Line implements Source {
+  readonly target: number;
+  readonly mailbox: Mailbox;
+  /** The callback, as messages name it. */
+  readonly name: string;
+  /** Those that are unsettled, oldest first. */
+  readonly calls = new Set<Call>();
+  #count = 0;
+
+  private constructor(target: number, name: string) {
+    this.target = target;
+    this.mailbox = Mailbox.of(target);
+    this.name = name;
+    const line = new WeakRef(this);
+    new Tie(this, dropLine.bind(undefined, target, hold(retain(target)), line), CLOSURE_BYTES);
+    lines.set(target, line);
+  }
+
+  /** The line to a target that the caller keeps alive. */
+  static to(target: number, name: string): Line {
+    return lines.get(target)?.deref() ?? new Line(target, name);
+  }
+
+  call(args: unknown[]): FutureState {
+    if (isDisposed(this.target)) return callOfDisposed(this.name);
+    this.#count++;
+    if (this.#count % COLLECT_EVERY === 0) this.collect();
+    const task = tasks.create(encodeNow(args, 'args'), 0);
+    this.mailbox.post(this.target, task, isInsideCall());
+    const call = new Call(this, task);
+    this.calls.add(call);
+    sources.add(this);
+    if (!boot && !isWatchingExit) process.on('beforeExit', waitForCalls);
+    isWatchingExit = true;
+    return call;
+  }
+
+  endedError(): ThreadError {
+    const { ownerName, hasOwnerDied } = this.mailbox;
+    const lead = `The ${this.name} cannot run, since the thread that made it, "${ownerName}", has`;
+    if (hasOwnerDied) return new ThreadDiedError(`${lead} died`);
+    return new ThreadError(`${lead} ended. A callback keeps no thread alive, so have that thread wait for its callers`);
+  }
+
+  /** Takes the outcomes that have come. A thread's calls start in order, so none behind a pending one has news. */
+  collect(): void {
+    for (const call of this.calls) {
+      if (call.poll() === Status.Pending && call.caller === me.ident) break;
+    }
+    if (this.calls.size === 0) sources.delete(this);
+  }
+
+  abandon(): void {
+    for (const call of this.calls) call.abandon();
+  }
+}
