@@ -29,7 +29,7 @@ class Call extends Submission implements AwaitedCall {
     return 'Actor';
   }
 
-  holder(): number {
+  override holder(): number {
     noteAwaitedCall(this.name);
     return this.pool.seats[0].occupant;
   }

@@ -84,7 +84,7 @@ class EarlyCall extends FutureState {
     return !this.#readiness.isDone;
   }
 
-  holder(): number {
+  override holder(): number {
     return this.#stream.holder();
   }
 

@@ -27,7 +27,7 @@ export class Readiness extends FutureState implements Source {
     return true;
   }
 
-  holder(): number {
+  override holder(): number {
     noteAwaitedCall(undefined);
     return this.#pool.seats[0].occupant;
   }

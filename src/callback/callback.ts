@@ -3,6 +3,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import { checkFunction } from '../core/base/checks.js';
 import { retain } from '../core/memory/heap.js';
+import { boot } from '../core/memory/memory.js';
 import { countSharedObject } from '../core/memory/shareable.js';
 import { connect } from '../core/process/link.js';
 import { type Future, futureFor } from '../future/future.js';
@@ -143,7 +144,7 @@ registerHandle(codec);
 export function callback<A extends unknown[], R>(fn: (...args: A) => R): Callback<A, R> {
   checkFunction('fn', fn);
   // The first thread reports unread failures at its exit only once it is connected.
-  connect();
+  if (!boot) connect();
   countSharedObject();
   return new OwnEnd(fn).handle as Callback<A, R>;
 }

@@ -1,7 +1,7 @@
 /** The caller's side: one thread's calls of one callback, until their outcomes are collected. */
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { CancelledError, ThreadDiedError, ThreadError } from '../core/base/errors.js';
-import { refCount, release, retain } from '../core/memory/heap.js';
+import { retain } from '../core/memory/heap.js';
 import { hold, releaseHolding } from '../core/memory/holdings.js';
 import { boot } from '../core/memory/memory.js';
 import { me } from '../core/memory/thread-table.js';
@@ -91,7 +91,8 @@ class Call extends FutureState {
 
   #takeOutcome(line: Line, status: Status): void {
     const task = this.#task;
-    if (status === Status.Cancelled) return this.settle(Outcome.Cancelled, new CancelledError('The call was cancelled'));
+    if (status === Status.Cancelled)
+      return this.settle(Outcome.Cancelled, new CancelledError('The call was cancelled'));
     if (status === Status.Dropped) return this.refuse(line.name, disposedError(line.name));
     if (status === Status.Died) return this.refuse(line.name, line.endedError());
     if (!tasks.hasOutcomeMessage(task)) return this.settle(Outcome.Value, tasks.numberOf(task));
@@ -130,15 +131,10 @@ export function callOfDisposed(name: string): FutureState {
 const lines = new Map<number, WeakRef<Line>>();
 let isWatchingExit = false;
 
-/** Lets go of a target whose line was collected, and tells the owner if no other thread has it. */
+/** Lets go of a target whose line was collected. */
 function dropLine(target: number, holding: number, line: WeakRef<Line>): void {
   if (lines.get(target) === line) lines.delete(target);
-  const mailbox = Mailbox.of(target);
-  const isLast = refCount(target) === 2;
-  retain(mailbox.at);
   releaseHolding(holding);
-  if (isLast) mailbox.noteDrop();
-  release(mailbox.at);
 }
 
 /** The first thread's unfinished calls keep the process alive, as a done callback does. */

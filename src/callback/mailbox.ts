@@ -23,8 +23,6 @@ const enum Box {
   OwnerIdent,
   /** The latest letter, 0 or `CLOSED`. */
   Newest,
-  /** Counts the targets whose last handle outside the owner has gone. Only a hint. */
-  Drops,
   Gate,
 }
 
@@ -136,19 +134,6 @@ export class Mailbox {
   close(): void {
     const newest = Atomics.exchange(mem, this.at + Box.Newest, CLOSED);
     if (newest !== CLOSED) blocksFrom(newest, Letter.Previous).forEach(turnAway);
-  }
-
-  get drops(): number {
-    return Atomics.load(mem, this.at + Box.Drops);
-  }
-
-  noteDrop(): void {
-    Atomics.add(mem, this.at + Box.Drops, 1);
-    this.gate.wakeAll();
-  }
-
-  forgetDrops(): void {
-    Atomics.store(mem, this.at + Box.Drops, 0);
   }
 }
 

@@ -16,8 +16,6 @@ import { isDisposed, Mailbox } from './mailbox.js';
 import { runPeeks } from './peek.js';
 
 const LEAST_SWEEP = 64;
-/** A sweep is worth its time once one callback in so many has been dropped. */
-const DROPPED_SHARE = 4;
 
 /** A callback of this thread. Its own handle does not hold its target, since its closure may well hold that handle. */
 export interface Hosted extends Callee {
@@ -28,6 +26,19 @@ export interface Hosted extends Callee {
 
 const spinner = new Spinner(SERVE_SPIN_US);
 let server: Server | undefined;
+
+/** Nobody tells the owner that the last handle has gone, so it looks at each of its own garbage collections. */
+const collections = new FinalizationRegistry<undefined>(() => {
+  awaitsCollection = false;
+  server?.sweep();
+  if (server) sweepAfterCollection();
+});
+let awaitsCollection = false;
+
+function sweepAfterCollection(): void {
+  if (!awaitsCollection) collections.register({}, undefined);
+  awaitsCollection = true;
+}
 
 keepers.push({ loosen: () => server?.sweep() });
 
@@ -50,6 +61,7 @@ class Server implements CallServer {
 
   constructor() {
     this.#listen();
+    sweepAfterCollection();
   }
 
   add(callback: Hosted): void {
@@ -66,7 +78,6 @@ class Server implements CallServer {
   }
 
   #dropUnreachable(): void {
-    this.#mailbox.forgetDrops();
     for (const callback of this.hosted.values()) {
       if (refCount(callback.target) === 1) this.#drop(callback);
     }
@@ -78,11 +89,6 @@ class Server implements CallServer {
     if (isDisposed(callback.target)) callback.body = undefined;
     callback.target = 0;
     releaseHolding(callback.holding);
-  }
-
-  get #isSweepDue(): boolean {
-    const { drops } = this.#mailbox;
-    return drops > 0 && drops * DROPPED_SHARE >= this.hosted.size;
   }
 
   close(): void {
@@ -152,7 +158,7 @@ class Server implements CallServer {
 
   /** Waits for calls on the event loop, which that does not keep alive. */
   #listen(): void {
-    const ready = (): boolean => this.ready() || this.#lanes.next() !== undefined || this.#isSweepDue;
+    const ready = (): boolean => this.ready() || this.#lanes.next() !== undefined;
     const demand: Demand = { kind: 'idle', gate: this.#mailbox.gate, ready, attempt: ready };
     const serve = (): void => queueMicrotask(() => void this.#serveOnLoop());
     this.#stopListening = watch(demand, { hidden: true }, { resolve: serve, reject: serve });
@@ -171,7 +177,6 @@ class Server implements CallServer {
       const pause = imports ?? turnAfterSlowStep() ?? (isAsync ? afterMicrotasks() : undefined);
       if (pause) await pause;
     }
-    if (!this.#isClosed && this.#isSweepDue) this.sweep();
     if (!this.#isClosed) this.#listen();
   }
 }

@@ -1,7 +1,7 @@
 /** A scope's threads and tasks, as the supervisor sees and stops them. */
 import { release, retain } from '../core/memory/heap.js';
-import { slotAt } from '../core/memory/thread-table.js';
 import { evict } from '../pool/eviction.js';
+import { workerOf } from '../pool/state/held-up.js';
 import { PoolState, Total } from '../pool/state/pool-state.js';
 import * as tasks from '../pool/state/task.js';
 import { runnerOf, Status } from '../pool/state/work.js';
@@ -95,8 +95,7 @@ export class WardedTask implements Ward {
   }
 
   get ident(): number {
-    const runner = this.#runner;
-    return runner === undefined ? 0 : slotAt(runner).ident;
+    return workerOf(this.block);
   }
 
   get hasEnded(): boolean {

@@ -1,5 +1,6 @@
 /** `broadcast`: one task for each worker that a pool has now, behind one future. */
 import { retain } from '../core/memory/heap.js';
+import type { IsStuck } from '../core/wait/waiter.js';
 import { FutureState, Outcome } from '../future/outcome.js';
 import { NO_KEY } from './state/pin.js';
 import { refusalOf } from './state/pool-errors.js';
@@ -43,6 +44,10 @@ export class Broadcast extends FutureState {
     for (const task of others) if (task.failure !== first.failure) task.markFailureRead();
     if (first?.failure) this.failure = retain(first.failure);
     this.settle(first?.outcome ?? Outcome.Value, undefined);
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return this.#all.some((task) => task.isHeldUpBy(isStuck));
   }
 
   protected watch(): void {

@@ -6,8 +6,8 @@ import { setImmediate } from '../core/base/deadline.js';
 import { CancelledError, DeadlockError, ThreadError } from '../core/base/errors.js';
 import { countPool } from '../core/memory/shareable.js';
 import { keepFor } from '../core/memory/ties.js';
-import type { Demand } from '../core/wait/waiter.js';
-import { collect, runCallbacks } from '../future/inbox.js';
+import type { Demand, IsStuck } from '../core/wait/waiter.js';
+import { collect, finishWait, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
 import { giveHeadStart } from './head-start.js';
 import { watchWorkers } from './state/events.js';
@@ -172,12 +172,14 @@ export class PoolClient {
   #end(): Demand {
     const ready = (): boolean => this.pool.isOver;
     const holder = (): number => (this.pool.isActor ? this.pool.seats[0].occupant : 0);
-    return { kind: 'join', gate: this.pool.exitGate, isLong: true, ready, attempt: ready, holder };
+    const isHeldUpBy = (isStuck: IsStuck): boolean => this.pool.seats.some(({ occupant }) => isStuck(occupant));
+    return { kind: 'join', gate: this.pool.exitGate, isLong: true, ready, attempt: ready, holder, isHeldUpBy };
   }
 
   #settle(): void {
     collect();
-    runCallbacks();
+    if (this.pool.isOver) finishWait();
+    else runCallbacks();
     // A fold reports from its future, which takes an error of `onProgress`.
     for (const map of this.#maps) if (!map.plan.fold) map.reportProgress();
   }

@@ -8,6 +8,7 @@ import { asyncTimeoutOf, now, timeoutOf, type WaitOptions } from '../core/base/d
 import { CancelledError, TimeoutError } from '../core/base/errors.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { currentRun, Run, stoppableRun, switchRun } from '../core/wait/stop.js';
+import type { IsStuck } from '../core/wait/waiter.js';
 import { type Source, sources } from '../future/inbox.js';
 import { explainFrozenWrite } from '../send/codec/frozen-write.js';
 import type { PoolClient } from './client.js';
@@ -179,6 +180,10 @@ class RangeLoop implements Source, News {
 
   ready(): boolean {
     return this.#pages.hasNews;
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return this.#pages.isHeldUpBy(isStuck);
   }
 
   look(): boolean {

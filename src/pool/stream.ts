@@ -5,6 +5,7 @@ import { CancelledError } from '../core/base/errors.js';
 import { Backoff, Spinner } from '../core/base/spin.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { Tie } from '../core/memory/ties.js';
+import type { IsStuck } from '../core/wait/waiter.js';
 import { consume, importsFor } from '../send/message.js';
 import { Taken } from '../shared/channel.js';
 import { type Awaited, type DeadlockCheck, type Source, sources } from '../future/inbox.js';
@@ -101,6 +102,10 @@ export class OpenStream implements Source, News, Cursor {
 
   ready(): boolean {
     return this.isClosed || this.#hasItem || this.#task.outcome !== Outcome.None || this.#task.ready();
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return this.#task.isHeldUpBy(isStuck);
   }
 
   look(): boolean {

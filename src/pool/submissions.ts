@@ -2,6 +2,7 @@
 import { onAbort } from '../core/base/abort.js';
 import { release, retain } from '../core/memory/heap.js';
 import { hold, releaseHolding } from '../core/memory/holdings.js';
+import type { IsStuck } from '../core/wait/waiter.js';
 import { type Source, sources } from '../future/inbox.js';
 import { FutureState, Outcome } from '../future/outcome.js';
 import { begin, discard, hasMoves, putCall, Readers, seal } from '../send/message.js';
@@ -11,6 +12,7 @@ import { giveHeadStart } from './head-start.js';
 import { taskEvents, TaskWatch, watchWorkers } from './state/events.js';
 import { clockService } from './state/guard.js';
 import { handOver, tryBeginHandover } from './state/handover.js';
+import { isTaskHeldUp, workerOf } from './state/held-up.js';
 import { NO_KEY, type PinRoute, type Route } from './state/pin.js';
 import { errorFor, refusalOf } from './state/pool-errors.js';
 import { Health, type PoolState, Total } from './state/pool-state.js';
@@ -72,6 +74,14 @@ export class Submission extends FutureState {
 
   override get mayNeedHelp(): boolean {
     return isWorkerOf(this.#submissions.pool);
+  }
+
+  override holder(): number {
+    return this.outcome === Outcome.None ? workerOf(this.#task) : 0;
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return this.outcome === Outcome.None && isTaskHeldUp(this.#submissions.pool, this.#task, isStuck);
   }
 
   protected watch(): void {

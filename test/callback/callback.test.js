@@ -137,7 +137,8 @@ test('once it is disposed of, through any handle, pending and later calls fail',
     while (!posted.isSet);
     if (disposer === 'owner') greet[Symbol.dispose]();
     const [pending, later, shown] = caller.result(SOON);
-    for (const message of [pending, later, greet().exception().message]) assert.match(message, /"greet" has been disposed/);
+    for (const message of [pending, later, greet().exception().message])
+      assert.match(message, /"greet" has been disposed/);
     assert.deepEqual([shown, inspect(greet)], Array(2).fill('[callback "greet": disposed of]'));
   }
 });

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import {
+  Actor,
   asCompleted,
   Barrier,
   callback,
@@ -55,7 +56,10 @@ const EXCLUSIVE_WAITS = {
   RLock: (lock = new RLock()) => (lock.acquire(), [() => lock.with(() => {}), () => lock.release()]),
   RWLock: ({ read, write } = new RWLock()) => (write.acquire(), [() => read.with(() => {}), () => write.release()]),
   Semaphore: (semaphore = new Semaphore(0)) => [() => semaphore.acquire(), () => semaphore.release()],
-  Condition: (ready = new Condition()) => [() => ready.with(() => ready.wait()), () => ready.with(() => ready.notify())],
+  Condition: (ready = new Condition()) => [
+    () => ready.with(() => ready.wait()),
+    () => ready.with(() => ready.notify()),
+  ],
 };
 
 for (const [kind, make] of Object.entries(EXCLUSIVE_WAITS)) {
@@ -192,17 +196,19 @@ const BLOCKS_ON = {
   'a scope': (work) => scope((s) => s.spawn(work), SOON).result(),
   'a task': (work, pool) => pool.submit(work).result(SOON),
   'a task that waits for a worker': (work, pool) => {
-    const [first] = [pool.submit(work), pool.submit(work), pool.submit(() => {}).result(SOON)];
-    return wait([first], { timeout: 0 }).done.size > 0 ? first.result() : 'DeadlockError';
+    const both = [pool.submit(work), pool.submit(work)];
+    pool.submit(() => {}).result(SOON);
+    return both.find((future) => future.done).result();
   },
   'a map': (work, pool) => pool.map(work, [1]).toArray(SOON)[0],
-  'a mapReduce': (work, pool) => pool.mapReduce(work, [1], (a) => a).result(SOON),
+  'a mapReduce': (work, pool) => pool.mapReduce(work, (a) => a, [1]).result(SOON),
   'a stream': (work, pool) => {
     const generate = async function* () {
       yield await work();
     };
     return [...pool.stream(generate)][0];
   },
+  "an actor's call": (work) => new Actor(() => ({ work })).call.work().result(SOON),
   "a pool's end": (work, pool) => {
     const future = pool.submit(work);
     pool.shutdown();

@@ -15,6 +15,7 @@ const MODULES = {
     'wait/await',
     'wait/block',
     'wait/gate',
+    'wait/serving',
     'wait/stop',
     'wait/waiter',
   ],
@@ -22,6 +23,7 @@ const MODULES = {
   shared: ['container', 'map-store', 'queue', 'shared', 'shared-map'],
   future: ['inbox-gate'],
   group: ['select'],
+  callback: ['callback'],
   'pool/state': ['map-state', 'page', 'pool-state', 'recovery', 'room', 'work'],
   'pool/worker': ['dispatcher', 'retirement', 'worker-state'],
 };
@@ -48,7 +50,7 @@ export async function bundle(patch) {
     stdin: { contents: ENTRY, resolveDir: SOURCE, loader: 'ts' },
     plugins: [{ name: 'patch', setup: (plugin) => plugin.onLoad({ filter: /\.ts$/ }, load) }],
     // A seed must give the same run, so a map's hash is not random here.
-    define: { 'process.getBuiltinModule': 'require' },
+    define: { 'process.getBuiltinModule': 'require', __filename: '"library"' },
     bundle: true,
     write: false,
     format: 'cjs',

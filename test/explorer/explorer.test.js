@@ -4,6 +4,7 @@ import { after } from 'node:test';
 import { runCommand, test } from '../support/harness.js';
 import { Explorer, scenarioNames, ScheduleFailure } from './explorer.js';
 import { plantedBugs } from './planted.js';
+import { plantedCallbackBugs } from './planted-callbacks.js';
 import { plantedPoolBugs } from './planted-pools.js';
 import { plantedSelectBugs } from './planted-selects.js';
 
@@ -21,7 +22,7 @@ for (const name of scenarioNames) {
   });
 }
 
-const planted = { ...plantedBugs, ...plantedPoolBugs, ...plantedSelectBugs };
+const planted = { ...plantedBugs, ...plantedPoolBugs, ...plantedSelectBugs, ...plantedCallbackBugs };
 for (const [name, { scenario, symptom, ...patch }] of Object.entries(planted)) {
   test(`planted: ${name}`, async () => {
     const failure = await explorer.explore(scenario, { seeds: MAX_SEEDS, patch }).then(

@@ -7,6 +7,8 @@ export function makeToolkit(scheduler, machine, nextBuffer) {
     step: () => machine.step(),
     /** A choice made by the seed. Use it inside a thread, never while the scenario is being built. */
     pick: (...choices) => scheduler.pick(choices),
+    /** The virtual time. */
+    now: () => scheduler.run.clock,
     /** A delay that tends to end while the other threads are in the middle of something. */
     soon: () => scheduler.run.stepTime * (1 + 300 * scheduler.random() ** 2),
     /** Blocks the thread, so that its event loop does not turn. */

@@ -3,6 +3,7 @@ import { callSync } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { CancelledError, TimeoutError } from '../../core/base/errors.js';
 import { mySlot, unpark } from '../../core/memory/thread-table.js';
+import type { IsStuck } from '../../core/wait/waiter.js';
 import { expectCallback } from '../../future/inbox.js';
 import { FutureState, Outcome } from '../../future/outcome.js';
 import { describeError, fileFailure, reportFailure } from '../../future/unread-failures.js';
@@ -54,6 +55,10 @@ abstract class MapFuture extends FutureState {
 
   override get isLong(): boolean {
     return true;
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return this.map.pages.isHeldUpBy(isStuck);
   }
 
   get isRunning(): boolean {

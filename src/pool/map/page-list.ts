@@ -1,9 +1,11 @@
 /** A map's work on its pool: the state that its workers share, and the pages whose results have not all come out. */
 import { hold, releaseHolding } from '../../core/memory/holdings.js';
 import { nearest } from '../../core/memory/wide-count.js';
+import type { IsStuck } from '../../core/wait/waiter.js';
 import { checkMapped } from '../../send/warnings/hook.js';
 import { ChunkWatch, taskEvents, watchWorkers } from '../state/events.js';
 import { cancelFold, endFoldClock, startFoldClock } from '../state/fold.js';
+import { isMapHeldUp } from '../state/held-up.js';
 import { encodeMapCall, type MapCall } from '../state/map-call.js';
 import { MapState } from '../state/map-state.js';
 import { Page } from '../state/page.js';
@@ -56,6 +58,10 @@ export class PageList {
 
   get isEmpty(): boolean {
     return this.#pages.length === 0;
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return isMapHeldUp(this.#pool, this.state, isStuck);
   }
 
   /** Whether it has items, of which none has been given to a worker. */

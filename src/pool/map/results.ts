@@ -11,6 +11,7 @@ import {
 } from '../../core/base/deadline.js';
 import { TimeoutError } from '../../core/base/errors.js';
 import { turnAfterSlowStep } from '../../core/wait/loop.js';
+import { serveCalls } from '../../core/wait/serving.js';
 import { READING, Reading } from '../input/items.js';
 import { type Cursor, NONE, Reader } from '../results/reader.js';
 import { type News, runAsync, runBlocking, type Steps, Wait } from '../results/steps.js';
@@ -29,7 +30,14 @@ function nextNewsOf(map: OpenMap): News {
   const { pages, results } = map;
   const { completed } = pages;
   const look = (): boolean => !results.isEmpty || pages.hasNews || pages.completed !== completed;
-  return { kind: 'Future', isLong: true, ready: look, look, subscribe: (listener) => map.subscribe(listener) };
+  return {
+    kind: 'Future',
+    isLong: true,
+    ready: look,
+    look,
+    isHeldUpBy: (isStuck) => pages.isHeldUpBy(isStuck),
+    subscribe: (listener) => map.subscribe(listener),
+  };
 }
 
 class MapCursor implements Cursor {
@@ -165,6 +173,7 @@ export class MapReader<R> extends Reader<R> implements MapResults<R> {
       throw new TimeoutError(`The results of the map did not come in ${timeout} ms. It goes on, and can still be read`);
     }
     map.reportProgress();
+    serveCalls();
     return results;
   }
 

@@ -1,5 +1,6 @@
 /** The `for` and the `for await` loop over results, which a `Cursor` describes once. */
 import { turnIfDue } from '../../core/wait/loop.js';
+import { serveCalls } from '../../core/wait/serving.js';
 import { interruptible, leavable } from './leaving.js';
 import { runAsync, runBlocking, type Steps } from './steps.js';
 
@@ -39,7 +40,7 @@ export class Reader<T> implements Iterable<T>, AsyncIterable<T> {
       for (;;) {
         let result = cursor.take(false);
         if (result === NONE) result = runBlocking(cursor.waitAndTake(false));
-        if (result === NONE) return;
+        if (result === NONE) return void serveCalls();
         yield result as T;
       }
     } finally {
@@ -64,7 +65,7 @@ export class Reader<T> implements Iterable<T>, AsyncIterable<T> {
       for (;;) {
         let result = cursor.take(true);
         if (result === NONE) result = await runAsync(cursor.waitAndTake(true));
-        if (result === NONE) return;
+        if (result === NONE) return void serveCalls();
         yield result as T;
         const turn = turnIfDue();
         if (turn) await turn;
