@@ -1,4 +1,5 @@
 // Measures one row in this process, and prints it as JSON: node bench/row.js <id>
+import { actorRows } from './actor-rows.js';
 import { clusterRows } from './cluster-rows.js';
 import { dataRows } from './data-rows.js';
 import { groupRows } from './group-rows.js';
@@ -20,6 +21,7 @@ export const rows = {
   ...largeRows,
   ...poolRows,
   ...threadRows,
+  ...actorRows,
   ...groupRows,
   ...dataRows,
   ...guestRows,

@@ -1,7 +1,7 @@
 /** Makes an actor's pool, and starts its one worker. */
 import { release, retain } from '../core/memory/heap.js';
 import { connect } from '../core/process/link.js';
-import { begin, discard, putArguments, putCallee, Readers, seal } from '../send/message.js';
+import { begin, discard, putActor, Readers, seal } from '../send/message.js';
 import { finishCall } from '../send/propagate.js';
 import { threadFor } from '../thread/current.js';
 import { inheritHooks } from '../thread/hooks.js';
@@ -24,8 +24,7 @@ interface Settings {
 
 function encodeStart({ target, args = [] }: Settings): number {
   const encoder = begin(Readers.One);
-  putCallee(encoder, target);
-  putArguments(encoder, args);
+  putActor(encoder, target, args);
   const message = finishCall(encoder);
   try {
     return seal(message);

@@ -123,6 +123,14 @@ export function putCallee(encoder: Encoder, fn: Function, root: Root = fn): void
   check(encoder, fn, []);
 }
 
+/** Adds an actor's class or factory, and its arguments. The object may keep and change those, so no check looks at them. */
+export function putActor(encoder: Encoder, target: Function, args: readonly unknown[]): void {
+  beginCall(Purpose.Actor);
+  put(encoder, target, target);
+  putArguments(encoder, args);
+  check(encoder, target, []);
+}
+
 /** Lets the warnings look at a call, and has workers repeat the set-up that it may need. Returns whether it held new code. */
 function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolean {
   try {
@@ -136,7 +144,7 @@ function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolea
   }
 }
 
-export function putArguments(encoder: Encoder, args: readonly unknown[]): void {
+function putArguments(encoder: Encoder, args: readonly unknown[]): void {
   encoder.word(args.length);
   for (let i = 0; i < args.length; i++) put(encoder, args[i], i);
 }

@@ -1,5 +1,6 @@
 // Compiled and never run, once as an ES module and once as CommonJS. A line that expects an error must have one.
 import {
+  Actor,
   AtomicInt,
   constant,
   DaemonThread,
@@ -345,4 +346,52 @@ export async function scopes(pool: ThreadPoolExecutor): Promise<void> {
   scope((s) => s.spawn(repeat, 'a', 'b'));
   // @ts-expect-error: no pool
   scope((s) => s.submit(repeat, 'a', 2));
+}
+
+declare class Index {
+  #secret: number;
+  size: number;
+  constructor(path: string, limit?: number);
+  get isEmpty(): boolean;
+  search(text: string): string[];
+  load(path: string): Promise<number>;
+  rows(count: number): Generator<{ id: number }, string, undefined>;
+  changes(): AsyncGenerator<string>;
+  parse(text: string): ReturnType<typeof JSON.parse>;
+  clear: () => void;
+  [Symbol.dispose](): void;
+}
+
+export async function actors(): Promise<Actor<Index>> {
+  const index = new Actor(Index, 'path');
+  typeOf(index.call.search('a')).is<Future<string[]>>();
+  typeOf(await index.call.load('a')).is<number>();
+  typeOf(index.call.clear()).is<Future<void>>();
+  typeOf(index.call.parse('1')).is<Future<ReturnType<typeof JSON.parse>>>();
+  for (const row of index.call.rows(1)) typeOf(row).is<{ id: number }>();
+  for await (const change of index.call.changes()) typeOf(change).is<string>();
+  typeOf(index.submit((own, n) => own.size + n, 1)).is<Future<number>>();
+  typeOf(index.submit({ target: (own, text) => own.load(text), args: ['a'], priority: -1 })).is<Future<number>>();
+  typeOf(index.ready).is<Future<void>>();
+  const built = new Actor(async (text: string) => ({ repeat: (times: number) => repeat(text, times) }), 'a');
+  typeOf(built.call.repeat(2).result()).is<string>();
+  typeOf(new Actor({ target: Index, args: ['path', 1], concurrency: 2 }).call.search('a')).is<Future<string[]>>();
+  typeOf(new Actor({ target: () => new Index('path') }).call.search('a')).is<Future<string[]>>();
+  // @ts-expect-error: a field
+  void index.call.size;
+  // @ts-expect-error: a getter
+  void index.call.isEmpty;
+  // @ts-expect-error: wrong argument
+  index.call.search(1);
+  // @ts-expect-error: a stream has no result
+  index.call.rows(1).result();
+  // @ts-expect-error: the class needs an argument
+  new Actor(Index);
+  // @ts-expect-error: wrong argument
+  new Actor(Index, 1);
+  // @ts-expect-error: args are required
+  new Actor({ target: Index });
+  // @ts-expect-error: wrong argument
+  index.submit((own, text: string) => own.search(text), 1);
+  return index;
 }

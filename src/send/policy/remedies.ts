@@ -58,11 +58,12 @@ export function refuseInstance(prototype: object, link: object): Refusal {
 
 /** The refusal of an instance of `type`, or of a subclass of it. */
 export function refusePrivateMembers(prototype: object, type: Function): Refusal {
-  const hooks = `sendable(${classOf(prototype)?.name || 'Class'}, { encode, decode })`;
+  const className = classOf(prototype)?.name || 'Class';
+  const hooks = `sendable(${className}, { encode, decode })`;
   const remedy =
     Symbol.iterator in prototype
       ? `${SEND_ITEMS}. If the class is yours, you can say how it crosses with ${hooks}`
-      : `Say how it crosses with ${hooks}, or use ordinary fields`;
+      : `Say how it crosses with ${hooks}, or use ordinary fields. For a service that keeps state, build it in its own thread with new Actor(${className})`;
   const name = type.name || 'with no name';
   return new Refusal(`its class ${name} has #private members, which cannot be read from outside`, remedy);
 }

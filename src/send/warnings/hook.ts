@@ -26,6 +26,8 @@ export const enum Purpose {
   SetUp,
   /** Its arguments travel apart. */
   Callee,
+  /** An actor's class or factory. Any method of what it makes may be called. */
+  Actor,
 }
 
 const checked = new Set<number>();
@@ -47,7 +49,7 @@ let purpose = Purpose.Call;
 
 /** The function that is called has keys of its own, since only that one meets the arguments. */
 function keyOfCalled(address: number): number {
-  return -3 * address - purpose;
+  return -4 * address - purpose;
 }
 
 /** The address of the code of the function in the last call. */
@@ -178,7 +180,7 @@ function checkNewCall(fn: Function, args: readonly unknown[]): void {
   const sent = new Map(Array.from(addresses.subarray(0, count), (address, i) => [address, functions[i]]));
   const root = keyOfCalled(addresses[0]);
   dropCall();
-  const call = { fn, args, isSetUp: purpose === Purpose.SetUp };
+  const call = { fn, args, isSetUp: purpose === Purpose.SetUp, isActor: purpose === Purpose.Actor };
   try {
     if (hasInspector() && !call.isSetUp && !early.has(root)) findStorages(root, fn);
     if (hasInspector() && checkAgainLater(root, () => checks().checkSent(call, sent, checked))) return;

@@ -8,6 +8,8 @@ export interface SentCall {
   readonly args: readonly unknown[];
   /** It is for `everywhere` or an initializer. */
   readonly isSetUp: boolean;
+  /** It is an actor's class or factory. */
+  readonly isActor?: boolean;
 }
 
 /** A storage whose `getStore` a call reaches, with its name and its place there. */

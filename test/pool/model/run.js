@@ -3,6 +3,7 @@ import { writeSync } from 'node:fs';
 import { Semaphore, Thread } from 'treadle';
 import { randomFrom } from '../../stress/common.js';
 import { collectGarbage, heapInUse, heapReturnsTo } from '../../support/heap.js';
+import { ACTOR_KILLS, ACTOR_STEPS } from './actors.js';
 import { History } from './history.js';
 import { SCOPE_KILLS, SCOPE_STEPS } from './scopes.js';
 import { end, KILLS, shutDown, STEPS } from './steps.js';
@@ -35,7 +36,12 @@ function optionsFrom(choose) {
 async function play(seed, mayKill, namesFrom) {
   const choose = chooser(seed);
   const history = new History(optionsFrom(choose));
-  const steps = { ...STEPS, ...SCOPE_STEPS, ...(mayKill && { ...KILLS, ...SCOPE_KILLS }) };
+  const steps = {
+    ...STEPS,
+    ...SCOPE_STEPS,
+    ...ACTOR_STEPS,
+    ...(mayKill && { ...KILLS, ...SCOPE_KILLS, ...ACTOR_KILLS }),
+  };
   const names = namesFrom(Object.keys(steps), choose);
   names.splice(names.length - choose.below(4), 0, 'end');
   if (MODEL_VERBOSE) console.log(history.options);

@@ -37,6 +37,8 @@ export interface SentCode {
   readonly imported: readonly Function[];
   /** It is for `everywhere` or an initializer. */
   readonly isSetUp: boolean;
+  /** The class or factory, if it starts an actor. */
+  readonly actor?: Function | undefined;
 }
 
 /** The settings that some code changes in workers too, and the files that all workers are known to load. */
@@ -84,7 +86,8 @@ class ModuleCheck {
   readonly #threadFiles = new Set<Script>();
   readonly #values: LiveValues;
 
-  constructor({ references, byValue, imported, isSetUp }: SentCode) {
+  constructor({ references, byValue, imported, isSetUp, actor }: SentCode) {
+    this.#thread.callsAllThatItMakes = actor !== undefined;
     this.#values = new LiveValues(imported);
     const graph = this.#graph;
     for (const fn of byValue) this.#thread.noteNames(sourceOf(fn));
@@ -94,7 +97,9 @@ class ModuleCheck {
       if (script) this.#threadFiles.add(script);
       else if (isSetUp && !target) throw new OutOfSight();
       const name = reference.path.at(-1);
-      const isMade = byValue.some((fn) => sourceOf(fn).includes(`new ${name}`));
+      const isMade =
+        (actor !== undefined && reference === references[0] && imported[0] === actor) ||
+        byValue.some((fn) => sourceOf(fn).includes(`new ${name}`));
       if (target) this.#thread.add(target, { isMade });
       if (isSetUp && typeof target?.owner === 'string') noteChangeInWorkers(`${target.owner} ${name}`, ANY_KEY);
     }
@@ -254,7 +259,8 @@ class ModuleCheck {
         'TREADLE_MODULE_STATE',
         placeOf(change),
         `This changes ${nameOf(owner)}, which the sending thread uses too. Each worker imports its own copy, so ` +
-          'they will all differ. Keep it in an AtomicInt, a Shared, a SharedMap or a Queue, or return the value.',
+          'they will all differ. Keep it in an AtomicInt, a Shared, a SharedMap or a Queue, give it to one Actor that all ' +
+          'threads call, or return the value.',
       );
     }
   }

@@ -101,6 +101,8 @@ export class ThreadReach extends Reach {
   readonly owners = new Set<Binding | string>();
   /** Each of those uses, also the ones that the message itself makes. */
   readonly targets: Target[] = [];
+  /** For an actor, whose methods are named only by later calls. */
+  callsAllThatItMakes = false;
   readonly #named = new Set<string>(['run']);
 
   protected enters(): boolean {
@@ -139,7 +141,8 @@ export class ThreadReach extends Reach {
 
   #visitParts(owner: Binding, { isMade = false } = {}): void {
     for (const [name, code] of partsOfBinding(owner) ?? [])
-      if (name === 'constructor' ? isMade : this.#named.has(name)) this.visitPart(owner, code);
+      if (name === 'constructor' ? isMade : this.#named.has(name) || (isMade && this.callsAllThatItMakes))
+        this.visitPart(owner, code);
   }
 
   /** A value that was made at load time, such as `new Marked()`, goes on using the class or package that made it. */

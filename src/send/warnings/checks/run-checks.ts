@@ -58,5 +58,7 @@ export function checkSent(
   if (!boot && usesModules) repeatPlugIns(references, loaders);
   // Only the first thread has run the entry file.
   const needsModules = !boot && usesModules && (isWanted('TREADLE_SETUP') || isWanted('TREADLE_MODULE_STATE'));
-  return needsModules && checkModules({ references, byValue, imported, isSetUp });
+  return (
+    needsModules && checkModules({ references, byValue, imported, isSetUp, actor: call.isActor ? root : undefined })
+  );
 }

@@ -1,0 +1,5 @@
+import { runAsWorker } from 'synckit';
+import { Counter } from '../actor-work.js';
+
+const counter = new Counter();
+runAsWorker((n) => counter.addLater(n));
