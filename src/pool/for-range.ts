@@ -2,7 +2,9 @@
  * `forRange`. It is a fold with one item for each worker that may join in. Each of those, and a caller that blocks,
  * takes parts of the range from one shared counter until none is left.
  */
+import { availableParallelism } from 'node:os';
 import { onAbort } from '../core/base/abort.js';
+import { SHORT_LOOP_MS } from '../core/base/budgets.js';
 import { checkFunction, checkInteger, isAsyncFunction } from '../core/base/checks.js';
 import { asyncTimeoutOf, now, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { CancelledError, TimeoutError } from '../core/base/errors.js';
@@ -11,6 +13,8 @@ import { currentRun, Run, stoppableRun, switchRun } from '../core/wait/stop.js';
 import type { IsStuck } from '../core/wait/waiter.js';
 import { type Source, sources } from '../future/inbox.js';
 import { explainFrozenWrite } from '../send/codec/frozen-write.js';
+import { BoundedMap, weightOf } from '../send/common/bounded-map.js';
+import { sourceOf } from '../send/common/source.js';
 import type { PoolClient } from './client.js';
 import { giveHeadStart } from './head-start.js';
 import { PageList } from './map/page-list.js';
@@ -41,6 +45,18 @@ const PARTS_EACH = 8;
 const MOST_PARTS = 2 ** 30;
 /** Behind so much other work, no worker would come in time, and each loop would only leave its page on the list. */
 const LONGEST_LIST_TO_JOIN = 1024;
+
+/** The last loop of each function, by its text, since a step is often a new closure. */
+const lastLoops = new BoundedMap<string, { n: number; ms: number }>(2 ** 18);
+let cores: number | undefined;
+
+/** A short loop would only lose by more threads than cores: each must be woken, and then waits for a core. */
+function threadsFor(pool: PoolState, text: string, n: number): number {
+  cores ??= availableParallelism();
+  const last = lastLoops.get(text);
+  const isShort = last !== undefined && (last.ms * n) / last.n < SHORT_LOOP_MS;
+  return isShort ? Math.min(pool.maxWorkers, cores) : pool.maxWorkers;
+}
 
 /** The caller's own share. It has captures of its own, and stops with the loop or with the run around it. */
 class OwnShare extends Run {
@@ -87,6 +103,11 @@ class RangeLoop implements Source, News {
   readonly #pool: PoolState;
   readonly #pages: PageList;
   readonly #parts: number;
+  readonly #threads: number;
+  readonly #n: number;
+  /** Its function's. */
+  readonly #text: string;
+  readonly #began = now();
   readonly #timeout: number;
   readonly #deadline: number;
   readonly #results = new ResultBuffer();
@@ -94,12 +115,16 @@ class RangeLoop implements Source, News {
   #failure: { error: unknown } | undefined;
 
   constructor(pool: PoolState, n: number, fn: Function, chunkSize: number | undefined, timeout: number) {
-    const span = Math.max(chunkSize ?? Math.ceil(n / (PARTS_EACH * pool.maxWorkers)), Math.ceil(n / MOST_PARTS));
+    this.#text = sourceOf(fn);
+    const threads = threadsFor(pool, this.#text, n);
+    const span = Math.max(chunkSize ?? Math.ceil(n / (PARTS_EACH * threads)), Math.ceil(n / MOST_PARTS));
     this.#pool = pool;
     this.#parts = Math.ceil(n / span);
+    this.#threads = Math.min(this.#parts, threads);
+    this.#n = n;
     this.#timeout = timeout;
-    this.#deadline = timeout === Infinity ? Infinity : now() + timeout;
-    giveHeadStart(pool, Math.min(this.#parts, pool.maxWorkers) - 1);
+    this.#deadline = timeout === Infinity ? Infinity : this.#began + timeout;
+    giveHeadStart(pool, this.#threads - 1);
     const plan = { chunkSize: 1, bufferSize: 0, isOrdered: false, timeout, fold: {} };
     this.#pages = new PageList(pool, { fn: fn as Callee, loopSize: n, span }, plan);
   }
@@ -122,11 +147,11 @@ class RangeLoop implements Source, News {
       pages.end();
     }
     if (this.#failure) throw this.#failure.error;
+    if (this.#pool.maxWorkers > cores!) lastLoops.set(this.#text, { n: this.#n, ms: now() - this.#began }, weightOf(this.#text));
   }
 
   #invite(isAsync: boolean): void {
-    const threads = Math.min(this.#parts, this.#pool.maxWorkers);
-    const count = isAsync ? threads : threads - 1;
+    const count = isAsync ? this.#threads : this.#threads - 1;
     if (count === 0 || (!isAsync && this.#pool.list.size >= LONGEST_LIST_TO_JOIN)) return;
     const noMessages = new Array<number>(count).fill(0);
     const sides = noMessages.map((_, turn) => (isAsync && turn === 0 ? LoopSide.Start : LoopSide.End));

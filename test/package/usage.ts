@@ -23,6 +23,9 @@ import {
   Shared,
   sharedArray,
   SharedMap,
+  SharedTable,
+  fileLines,
+  range,
   spawn,
   TaskThread,
   Thread,
@@ -169,6 +172,21 @@ export async function dataJobs(pool: ThreadPoolExecutor, other: ThreadPool, line
   pool.mapReduce(measure, (a, b) => a + b, lines, { initial: '' });
   // @ts-expect-error: combine cannot be async
   pool.mapReduce(measure, async (a: number, b: number) => a + b, lines);
+
+  const table = SharedTable.from([{ id: 1, name: 'a' }]);
+  typeOf(table.select('id').at(0)).is<Pick<{ id: number; name: string }, 'id'> | undefined>();
+  typeOf(pool.map((name) => name.trim(), table.column('name')).toArray()).is<string[]>();
+  typeOf(SharedTable.fromColumns({ x: new Float64Array(1) }).column('x').at(0)).is<number | undefined>();
+  // @ts-expect-error: there is no such column
+  table.select('size');
+  typeOf(
+    pool.fold(table, { create: () => 0, add: (sum, row) => sum + row.id, combine: (a, b) => a + b }),
+  ).is<Future<number>>();
+  typeOf(pool.mapReduce((line) => line.length, Math.max, fileLines('a.txt'))).is<Future<number>>();
+  typeOf([...range(3)]).is<number[]>();
+  typeOf(pool.forRangeAsync(3, (from, to) => to - from, { signal: AbortSignal.abort() })).is<Promise<void>>();
+  // @ts-expect-error: only the async form takes a signal
+  pool.forRange(3, () => {}, { signal: AbortSignal.abort() });
 
   function* letters(text: string) {
     yield* text;

@@ -107,6 +107,9 @@ export const CHUNK_MS = 8;
 /** A finished item may go unnoticed so long while the rest of its chunk runs, which saves a wake-up for each. */
 export const MAP_RESULT_DELAY_MS = 20;
 
+/** A `forRange` that takes less is within a few of the kernel's time slices, and so uses no more threads than cores. */
+export const SHORT_LOOP_MS = 20;
+
 /** A worker that folds reports its progress so often, and not for each item. */
 export const FOLD_REPORT_EVERY_MS = 20;
 

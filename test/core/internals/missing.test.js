@@ -199,3 +199,13 @@ test("without postMessage's result, a slow thread is not taken for the superviso
     console.log(spawn(() => never.wait({ timeout: 200 })).result());`;
   assert.deepEqual(await runWithout(removal, source), printed('false\n', 'the result of port.postMessage()'));
 });
+
+test("without zlib's writeSync, fileLines still unpacks a gzip file", async () => {
+  const source = `import { writeFileSync } from 'node:fs'; import { gzipSync } from 'node:zlib'; import { fileLines } from 'treadle';
+    writeFileSync('log.gz', gzipSync('line\\n'.repeat(50_000)));
+    console.log([...fileLines('log.gz')].filter((line) => line === 'line').length);`;
+  const removal = `const zlib = require('node:zlib');
+    Object.defineProperty(zlib, 'createGunzip', { value: () => Object.assign(new zlib.Gunzip(), { _writeState: undefined }) });`;
+  assert.deepEqual(await runWithout('', source), printed('50000\n'));
+  assert.deepEqual(await runWithout(removal, source), printed('50000\n', "zlib's _handle.writeSync"));
+});
