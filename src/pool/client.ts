@@ -54,10 +54,11 @@ export class PoolClient {
       if (map.isComplete) this.#maps.delete(map);
       else map.countReadAhead();
     }
-    const { items, plan } = cutInput(input, wanted, this.pool);
+    const cut = cutInput(input, wanted, this.pool);
+    const { items, plan } = cut;
     const count = plan.cut?.parts ?? (Array.isArray(items) ? items.length : 1);
     giveHeadStart(this.pool, Math.min(count, plan.bufferSize || Infinity));
-    const map = new OpenMap(this.pool, fn, items, plan, this);
+    const map = new OpenMap(this.pool, fn, cut, this);
     this.#maps.add(map);
     return map;
   }

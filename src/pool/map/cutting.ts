@@ -6,9 +6,13 @@ import { PAGE_CAPACITY } from '../state/page.js';
 import type { PoolState } from '../state/pool-state.js';
 import type { Cut, MapPlan } from './plan.js';
 
-/** So many parts fit in one page, and even out uneven items. Larger inputs have more, so that no part is long. */
+/** So many parts fit in one page, and even out uneven items. */
 const USUAL_PARTS = 1000;
-const MOST_ITEMS_IN_PART = 1024;
+/** So many items even each other out, and may be quick ones, beside which the caller's work for each part would show. */
+const MANY_ITEMS = 2 ** 17;
+const PARTS_OF_MANY_EACH = 128;
+/** Larger inputs have more parts, since progress is counted by them. */
+const MOST_ITEMS_IN_PART = 4096;
 /** For a file, whose part is in memory at once. */
 const LONGEST_SPAN = 2 ** 18;
 /** The guess of an item's size may be far off, so each worker gets at least so many parts. */
@@ -21,8 +25,9 @@ const FOLDED_PAGES_EACH = 2;
 function itemsInPart(count: number, { chunkSize, bufferSize }: MapPlan, pool: PoolState): number {
   // A worker is replaced only between parts.
   if (pool.maxTasksPerWorker !== Infinity) return 1;
+  const parts = count < MANY_ITEMS ? USUAL_PARTS : Math.min(USUAL_PARTS, PARTS_OF_MANY_EACH * pool.capacity);
   // With a power of two, no part of a table lies in two groups of rows, which is slower to read.
-  const usual = chunkSize || Math.min(2 ** Math.ceil(Math.log2(count / USUAL_PARTS)), MOST_ITEMS_IN_PART);
+  const usual = chunkSize || Math.min(2 ** Math.ceil(Math.log2(count / parts)), MOST_ITEMS_IN_PART);
   const fitting = chunkSize ? bufferSize : bufferSize / (BUFFERED_PARTS_EACH * pool.capacity);
   return Math.max(1, Math.min(usual, bufferSize ? Math.floor(fitting) : Infinity));
 }
@@ -32,12 +37,11 @@ function cutOf(positions: Positions, plan: MapPlan, pool: PoolState): Cut {
   if (itemSize === undefined) {
     // A map's results go back one by one anyway, so its parts are single items, and it behaves as any other.
     const span = plan.fold ? itemsInPart(size, plan, pool) : 1;
-    return { positions, span, parts: Math.ceil(size / span), itemsInPart: span, total: size };
+    return { span, parts: Math.ceil(size / span), itemsInPart: span, total: size };
   }
   const longest = plan.chunkSize ? LONGEST_SPAN : Math.min(LONGEST_SPAN, size / (FEWEST_PARTS_EACH * pool.capacity));
   const span = Math.ceil(Math.max(1, Math.min(longest, itemsInPart(size / itemSize, plan, pool) * itemSize)));
   return {
-    positions,
     span,
     parts: Math.ceil(size / span),
     itemsInPart: Math.max(1, span / itemSize),
@@ -45,8 +49,16 @@ function cutOf(positions: Positions, plan: MapPlan, pool: PoolState): Cut {
   };
 }
 
-/** The input and the plan that the map is to run with. They change only for an input that splits. */
-export function cutInput(items: Items, plan: MapPlan, pool: PoolState): { items: Items; plan: MapPlan } {
+/** What a map is to run with. */
+export interface CutInput {
+  readonly items: Items;
+  readonly plan: MapPlan;
+  /** They are for the workers only. A map that kept them would keep a table's memory after its end. */
+  readonly positions?: Positions;
+}
+
+/** The items and the plan change only for an input that splits. */
+export function cutInput(items: Items, plan: MapPlan, pool: PoolState): CutInput {
   if (!isSplittable(items) || plan.isSpread) return { items, plan };
   const { positions, mayBlock, locate } = items[SPLIT]();
   if (positions === undefined) return { items, plan: { ...plan, mayBlock, locate } };
@@ -57,5 +69,5 @@ export function cutInput(items: Items, plan: MapPlan, pool: PoolState): { items:
   const bufferSize = plan.fold
     ? FOLDED_PAGES_EACH * PAGE_CAPACITY * pool.maxWorkers
     : plan.bufferSize && Math.max(1, Math.floor(plan.bufferSize / cut.itemsInPart));
-  return { items: range(cut.parts), plan: { ...plan, cut, listsResults, chunkSize, bufferSize } };
+  return { items: range(cut.parts), positions, plan: { ...plan, cut, listsResults, chunkSize, bufferSize } };
 }

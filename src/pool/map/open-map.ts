@@ -9,6 +9,7 @@ import { type Items, Reading, readingOf, totalOf } from '../input/items.js';
 import type { Callee } from '../state/map-call.js';
 import { refusalOf } from '../state/pool-errors.js';
 import type { PoolState } from '../state/pool-state.js';
+import type { CutInput } from './cutting.js';
 import { Intake, type IntakeOwner } from './intake.js';
 import { PageList } from './page-list.js';
 import type { MapPlan } from './plan.js';
@@ -45,7 +46,7 @@ export class OpenMap implements Source, IntakeOwner {
   #isOrphaned = false;
   #reported = 0;
 
-  constructor(pool: PoolState, fn: Function, items: Items, plan: MapPlan, client: object) {
+  constructor(pool: PoolState, fn: Function, { items, plan, positions }: CutInput, client: object) {
     const reading = plan.mayBlock ? Reading.Either : readingOf(items);
     const { cut, fold } = plan;
     if (!pool.isOpen) throw refusalOf(pool);
@@ -53,7 +54,7 @@ export class OpenMap implements Source, IntakeOwner {
     this.plan = plan;
     this.total = cut ? cut.total : totalOf(items);
     this.inputLength = cut ? cut.parts : this.total;
-    this.pages = new PageList(pool, { fn: fn as Callee, ...fold, positions: cut?.positions, span: cut?.span }, plan);
+    this.pages = new PageList(pool, { fn: fn as Callee, ...fold, positions, span: cut?.span }, plan);
     this.readAhead = new ReadAhead(pool, plan, totalOf(items), this.pages, this.results);
     this.#pool = pool;
     this.#intake = new Intake(this, fn, reading);

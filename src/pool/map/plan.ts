@@ -1,5 +1,4 @@
 /** The settings of one map. */
-import type { Positions } from '../../data/splitting.js';
 import type { Combine } from '../state/fold.js';
 
 /** How far a map has come. */
@@ -12,7 +11,6 @@ export interface MapProgress {
 
 /** @internal How an input that splits was cut into parts. */
 export interface Cut {
-  readonly positions: Positions;
   /** How many positions make a part. */
   readonly span: number;
   readonly parts: number;
