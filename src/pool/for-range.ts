@@ -4,10 +4,11 @@
  */
 import { availableParallelism } from 'node:os';
 import { onAbort } from '../core/base/abort.js';
-import { SHORT_LOOP_MS } from '../core/base/budgets.js';
+import { SHORT_LOOP_MS, WAIT_SPIN_US } from '../core/base/budgets.js';
 import { checkFunction, checkInteger, isAsyncFunction } from '../core/base/checks.js';
 import { asyncTimeoutOf, now, timeoutOf, type WaitOptions } from '../core/base/deadline.js';
 import { CancelledError, TimeoutError } from '../core/base/errors.js';
+import { Spinner } from '../core/base/spin.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { currentRun, Run, stoppableRun, switchRun } from '../core/wait/stop.js';
 import type { IsStuck } from '../core/wait/waiter.js';
@@ -24,7 +25,7 @@ import { type Callee, readMapCall } from './state/map-call.js';
 import type { MapState } from './state/map-state.js';
 import { refusalOf } from './state/pool-errors.js';
 import type { PoolState } from './state/pool-state.js';
-import { LOOP_IS_ASYNC, LoopSide, runLoopParts } from './worker/parts.js';
+import { LOOP_IS_ASYNC, LoopSide, runLoopParts, takeLoopTail } from './worker/parts.js';
 import { checkCaptures } from './worker/pool-run.js';
 
 /** The options of `forRange`. */
@@ -45,6 +46,9 @@ const PARTS_EACH = 8;
 const MOST_PARTS = 2 ** 30;
 /** Behind so much other work, no worker would come in time, and each loop would only leave its page on the list. */
 const LONGEST_LIST_TO_JOIN = 1024;
+
+/** For the workers' last parts. A caller that slept might be woken on a worker's core, and share it for many steps. */
+const spinner = new Spinner(WAIT_SPIN_US);
 
 /** The last loop of each function, by its text, since a step is often a new closure. */
 const lastLoops = new BoundedMap<string, { n: number; ms: number }>(2 ** 18);
@@ -138,7 +142,8 @@ class RangeLoop implements Source, News {
       this.#invite(isAsync);
       if (!isAsync) this.#runOwnShare();
       while (!this.#takeOutcomes()) {
-        if (!isAsync || !pages.tryHelp(this.#timeout, isAsync)) yield new Wait(this, Infinity);
+        const hasProgress = isAsync ? pages.tryHelp(this.#timeout, isAsync) : spinner.until(this, takeLoopTail);
+        if (!hasProgress) yield new Wait(this, Infinity);
       }
     } finally {
       sources.delete(this);
@@ -147,7 +152,8 @@ class RangeLoop implements Source, News {
       pages.end();
     }
     if (this.#failure) throw this.#failure.error;
-    if (this.#pool.maxWorkers > cores!) lastLoops.set(this.#text, { n: this.#n, ms: now() - this.#began }, weightOf(this.#text));
+    if (this.#pool.maxWorkers > cores!)
+      lastLoops.set(this.#text, { n: this.#n, ms: now() - this.#began }, weightOf(this.#text));
   }
 
   #invite(isAsync: boolean): void {

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { Lock, Queue, SendError, SharedTable, spawn } from 'treadle';
 import { poolFor, SOON } from '../support/handshakes.js';
 import { runProgram, test } from '../support/harness.js';
+import { collectGarbage } from '../support/heap.js';
 
 const HOSTILE_KEYS = [
   '__proto__',
@@ -142,6 +143,18 @@ test('it crosses as an argument, a capture, a result and an item, and a nested i
       .toArray(SOON),
     [1.5, 2],
   );
+});
+
+test('a pool that has folded a table does not keep it', async (t) => {
+  const pool = poolFor(t, 1);
+  const fold = () => {
+    const table = SharedTable.from(Array.from({ length: 64 }, (_, id) => ({ text: `${id}`.padEnd(2 ** 19) })));
+    return pool.mapReduce((row) => row.text.length, Math.max, table);
+  };
+  await collectGarbage();
+  const before = process.memoryUsage().arrayBuffers;
+  assert.equal(await fold(), 2 ** 19);
+  while (process.memoryUsage().arrayBuffers > before + 2 ** 24) await collectGarbage();
 });
 
 test('a row that cannot be stored, and wrong arguments, get a clear error', async () => {

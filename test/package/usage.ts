@@ -176,12 +176,16 @@ export async function dataJobs(pool: ThreadPoolExecutor, other: ThreadPool, line
   const table = SharedTable.from([{ id: 1, name: 'a' }]);
   typeOf(table.select('id').at(0)).is<Pick<{ id: number; name: string }, 'id'> | undefined>();
   typeOf(pool.map((name) => name.trim(), table.column('name')).toArray()).is<string[]>();
-  typeOf(SharedTable.fromColumns({ x: new Float64Array(1) }).column('x').at(0)).is<number | undefined>();
+  typeOf(
+    SharedTable.fromColumns({ x: new Float64Array(1) })
+      .column('x')
+      .at(0),
+  ).is<number | undefined>();
   // @ts-expect-error: there is no such column
   table.select('size');
-  typeOf(
-    pool.fold(table, { create: () => 0, add: (sum, row) => sum + row.id, combine: (a, b) => a + b }),
-  ).is<Future<number>>();
+  typeOf(pool.fold(table, { create: () => 0, add: (sum, row) => sum + row.id, combine: (a, b) => a + b })).is<
+    Future<number>
+  >();
   typeOf(pool.mapReduce((line) => line.length, Math.max, fileLines('a.txt'))).is<Future<number>>();
   typeOf([...range(3)]).is<number[]>();
   typeOf(pool.forRangeAsync(3, (from, to) => to - from, { signal: AbortSignal.abort() })).is<Promise<void>>();

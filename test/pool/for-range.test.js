@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { availableParallelism } from 'node:os';
 import fc from 'fast-check';
 import {
   AtomicInt,
@@ -125,6 +126,21 @@ test('a caller that blocks does not wait for workers that are busy', (t) => {
   pool.forRange(50, (from, to) => cells.fill(1, from, to));
   assert.deepEqual([[...cells], pool.stats.pending], [Array(50).fill(1), 0]);
   for (const { release } of busy) release();
+});
+
+test('a loop that was short cuts its range for the cores, and not for more workers than those', (t) => {
+  const cores = availableParallelism();
+  const [pool, calls] = [poolFor(t, cores + 1), new AtomicInt()];
+  const step = () => void calls.add(1);
+  const callsInLoop = () => {
+    calls.store(0);
+    pool.forRange(1000 * cores * (cores + 1), step);
+    return calls.load();
+  };
+  const first = callsInLoop();
+  // On a busy machine, some loops are not short.
+  while (callsInLoop() === first);
+  assert.equal(calls.load(), (first / (cores + 1)) * cores);
 });
 
 test('an abort ends forRangeAsync, started or not, and replaces a worker that will not stop', async (t) => {

@@ -59,12 +59,13 @@ export class Spinner {
 
   /**
    * Returns whether the subject became ready.
-   * @param isComing Asked once, when the time is up.
+   * @param overtime Asked once, when the time is up: how many milliseconds more are worth it.
    */
-  until(subject: { ready(): boolean }, isComing?: () => boolean): boolean {
+  until(subject: { ready(): boolean }, overtime?: () => number): boolean {
     if (!canSpin || !this.#backoff.allows()) return false;
     let isReady = watchFor(subject, this.#limit);
-    if (!isReady && isComing?.()) isReady = watchFor(subject, OVERTIME * this.#limit);
+    const more = isReady ? 0 : (overtime?.() ?? 0);
+    if (more > 0) isReady = watchFor(subject, Math.min(more, OVERTIME * this.#limit));
     if (isReady) this.#backoff.noteHit();
     else this.#backoff.noteMiss();
     return isReady;

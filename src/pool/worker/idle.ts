@@ -26,6 +26,7 @@ import { keepAlive, stopKeepingAlive } from '../../thread/keep-alive.js';
 import { Health, type PoolState } from '../state/pool-state.js';
 import { Taken } from '../state/work-list.js';
 import { type Agenda, Reach } from './agenda.js';
+import { takeLoopTail } from './parts.js';
 import type { Retirement } from './retirement.js';
 import type { WorkerState } from './worker-state.js';
 
@@ -35,6 +36,11 @@ const MOST_MISSES = 3;
 const CLOCK_EVERY = 8;
 
 const spinner = new Spinner(IDLE_SPIN_US);
+
+/** Reading a closure takes longer than a spin, and so may the rest of a `forRange`. Both end in a submit. */
+function overtime(): number {
+  return isClosureBeingRead() ? Infinity : takeLoopTail();
+}
 
 export class IdlePolicy implements Demand {
   readonly kind = 'idle';
@@ -87,8 +93,7 @@ export class IdlePolicy implements Demand {
 
   #trySpin(): boolean {
     this.offerToSpin();
-    // Reading a closure takes longer than a spin, and ends in a submit.
-    const isFound = this.#isSpinner && spinner.until(this, isClosureBeingRead) && this.attempt();
+    const isFound = this.#isSpinner && spinner.until(this, overtime) && this.attempt();
     this.stopSpinning();
     return isFound;
   }

@@ -1,5 +1,6 @@
 /** Running one part of an input that splits, or the parts of a `forRange`. */
 import { isThenable } from '../../core/base/checks.js';
+import { now } from '../../core/base/deadline.js';
 import { type Run, ThreadExit } from '../../core/wait/stop.js';
 import type { Part } from '../../data/splitting.js';
 import type { MapCall } from '../state/map-call.js';
@@ -99,9 +100,23 @@ export const enum LoopSide {
   End,
 }
 
+/** The other threads' last parts take about this share of the time that one thread has worked. */
+const TAIL_SHARE = 1 / 4;
+/** When this thread began its parts of a `forRange`, or 0. */
+let loopBegan = 0;
+
+/** How many milliseconds are worth a spin for the rest of the `forRange` that this thread has just run. It answers once. */
+export function takeLoopTail(): number {
+  if (loopBegan === 0) return 0;
+  const worked = now() - loopBegan;
+  loopBegan = 0;
+  return worked * TAIL_SHARE;
+}
+
 /** Takes parts of a `forRange` and runs them, until none is left or one has failed, here or in another thread. */
 export function runLoopParts({ fn, loopSize, span }: MapCall, map: MapState, run: Run, side: LoopSide): void {
   const parts = Math.ceil(loopSize! / span!);
+  loopBegan = now();
   for (let taken = 0; !map.hasFailure && map.tryTakeLoopPart(parts); taken++) {
     const part = side === LoopSide.Start ? taken : parts - 1 - map.takeLoopPartFromEnd();
     const from = part * span!;
