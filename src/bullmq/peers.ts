@@ -29,7 +29,17 @@ export function checkBackend(): void {
   );
 }
 
-/** Throws if ioredis is missing. A program that lends a client of another library does without it. */
-export function checkIoredis(): void {
+/** Older ones drop unanswered commands if a socket closes before Redis has greeted it. */
+export const OLDEST_IOREDIS = '5.3.1';
+
+/** Whether ioredis is older than that. It throws if ioredis is missing. */
+export function isIoredisOutdated(): boolean {
   load(() => require('ioredis') as unknown);
+  try {
+    const { version } = require('ioredis/package.json') as { version: string };
+    return version.localeCompare(OLDEST_IOREDIS, 'en', { numeric: true }) < 0;
+  } catch {
+    // Only a newer release could hide its manifest.
+    return false;
+  }
 }

@@ -2,7 +2,7 @@
 import type { ConnectionOptions } from 'bullmq';
 import { RECONNECT_AFTER_MS } from '../core/base/budgets.js';
 import { checkOptional, wrongType } from '../core/base/checks.js';
-import { checkBackend, checkIoredis } from './peers.js';
+import { checkBackend, isIoredisOutdated, OLDEST_IOREDIS } from './peers.js';
 
 /** How to reach a queue. A submitter and its machines must name the same one. */
 export interface QueueOptions {
@@ -90,7 +90,9 @@ export function checkPlace({ queue, connection, prefix = 'bull' }: QueueOptions)
   if (isCluster) checkHashTag(prefix, queue);
   // An ioredis client of one server has all that it takes to connect in its options, so only those are used.
   const isBorrowed = isClient && (isCluster === true || !('maxRetriesPerRequest' in options));
-  if (!isBorrowed) checkIoredis();
+  // A program that lends a client of another library does without ioredis.
+  if (!isBorrowed && isIoredisOutdated())
+    say(queue, `ioredis before ${OLDEST_IOREDIS} can hang after an outage. Run \`npm install ioredis@latest\``);
   return { queue, prefix, isBorrowed, connection: isBorrowed ? connection : persistent(settings) };
 }
 

@@ -1,7 +1,7 @@
 // Sets a test up with a Redis of its own, machines as separate processes, and a place where tasks meet the test.
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
-import { on, once } from 'node:events';
+import { on } from 'node:events';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -40,14 +40,37 @@ export async function assertWorks(cluster, { nextMeeting, at }) {
   await Promise.all([assert.rejects(aborted, { name: 'AbortError' }), hasLeft]);
 }
 
+/**
+ * A server that emits `meeting` for each task that runs `meet`. A starved machine can lose its lock, so a task that
+ * was told to go on may come again. It is then told the same, and counted in the first meeting's `repeats`.
+ */
+function listenForTasks(path) {
+  const finished = new Map();
+  const server = createServer((socket) => {
+    const hasLeft = new Promise((resolve) => socket.on('error', () => {}).on('close', resolve));
+    socket.once('data', (text) => {
+      const meeting = { ...JSON.parse(text), hasLeft, repeats: 0 };
+      meeting.answer = (word = 'go') => {
+        if (word === 'go') finished.set(meeting.n, meeting);
+        socket.write(word);
+      };
+      const first = finished.get(meeting.n);
+      if (first === undefined) return void server.emit('meeting', meeting);
+      first.repeats++;
+      socket.write('go');
+    });
+  });
+  return server.listen(path);
+}
+
 export async function setUp(t, options) {
   const redis = makeRedis(options);
   await redis.start();
   const place = { queue: 'work', connection: { path: redis.path } };
   const queue = new Queue(place.queue, { connection: place.connection }).on('error', () => {});
   const path = join(redis.folder, 'meet.sock');
-  const meetings = createServer().listen(path);
-  const arrivals = on(meetings, 'connection');
+  const meetings = listenForTasks(path);
+  const arrivals = on(meetings, 'meeting');
   const [machines, executors, gates] = [[], [], []];
   t.after(async () => {
     for (const machine of machines) machine.kill('SIGKILL');
@@ -93,10 +116,7 @@ export async function setUp(t, options) {
     },
     /** The next task that runs `meet`. */
     async nextMeeting() {
-      const [socket] = (await arrivals.next()).value;
-      const hasLeft = new Promise((resolve) => socket.on('error', () => {}).on('close', resolve));
-      const facts = JSON.parse((await once(socket, 'data'))[0]);
-      return { ...facts, hasLeft, answer: (word = 'go') => socket.write(word) };
+      return (await arrivals.next()).value[0];
     },
   };
 }

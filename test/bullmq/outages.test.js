@@ -27,7 +27,7 @@ describe('outages', { concurrency: 10 }, () => {
     await until(async () => (await queue.getJob(id)).attemptsStarted === 2);
     assert.equal(await cluster.submit(tasks.add, 1, 2), 3);
     meeting.answer();
-    assert.equal(await Promise.race([result, nextMeeting().then(() => 'it ran again')]), 1);
+    assert.deepEqual([await result, meeting.repeats], [1, 0]);
   });
 
   test("the end of a stale run does not stop the renewal of a newer run's lock", async (t) => {
@@ -154,7 +154,6 @@ describe('outages', { concurrency: 10 }, () => {
       await gate.open();
       assert.equal(await cluster.submit(tasks.add, 1, 2), 3);
       meeting.answer();
-      void nextMeeting().then((again) => again.answer());
       assert.equal(await held, 1);
     });
   }

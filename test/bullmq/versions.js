@@ -7,7 +7,7 @@ import { ROOT, runCommand } from '../support/harness.js';
 import { INSTALL_FLAGS } from '../toolchains/support/install.js';
 
 const PEERS = {
-  oldest: { bullmq: '6.0.0', ioredis: '5.0.0' },
+  oldest: { bullmq: '6.0.0', ioredis: '5.3.1' },
   newest: { bullmq: 'latest', ioredis: 'latest', redis: 'latest' },
 };
 const TIMEOUT_MS = 600_000;
@@ -27,7 +27,7 @@ async function run(folder, command, ...args) {
 async function testWith(age) {
   const folder = mkdtempSync(join(tmpdir(), 'treadle-versions-'));
   try {
-    for (const path of ['dist', 'docs/cluster.md', 'scripts/test.js', 'test/bullmq', 'test/support'])
+    for (const path of ['dist', 'docs/cluster.md', 'scripts', 'test/bullmq', 'test/support'])
       cpSync(join(ROOT, path), join(folder, path), { recursive: true });
     const { name, type, exports, dependencies, devDependencies } = manifestOf(ROOT);
     const needed = { ...dependencies, 'fast-check': devDependencies['fast-check'], ...PEERS[age] };
