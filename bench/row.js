@@ -1,5 +1,6 @@
 // Measures one row in this process, and prints it as JSON: node bench/row.js <id>
 import { actorRows } from './actor-rows.js';
+import { callbackRows } from './callback-rows.js';
 import { clusterRows } from './cluster-rows.js';
 import { dataRows } from './data-rows.js';
 import { groupRows } from './group-rows.js';
@@ -22,6 +23,7 @@ export const rows = {
   ...poolRows,
   ...threadRows,
   ...actorRows,
+  ...callbackRows,
   ...groupRows,
   ...dataRows,
   ...guestRows,

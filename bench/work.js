@@ -19,3 +19,10 @@ export function churn(seed, steps) {
 
 /** Visits all `size` keys, in an order that no cache can guess. */
 export const keyAt = (i, size) => `key ${(i * 611_953) % size}`;
+
+/** Awaits `count` calls of `add`, one after another. */
+export async function callBack(add, count) {
+  let total = 0;
+  for (let i = 0; i < count; i++) total = await add(total, 1);
+  return total;
+}

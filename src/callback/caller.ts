@@ -41,6 +41,15 @@ class Call extends FutureState {
     return 'callback';
   }
 
+  /** A call of this thread's own callback cannot end while it spins. */
+  override get isLong(): boolean {
+    return this.holder() === me.ident;
+  }
+
+  override get isLoneTask(): boolean {
+    return this.#line?.calls.size === 1;
+  }
+
   override get mayNeedHelp(): boolean {
     return false;
   }

@@ -2,6 +2,8 @@
 import {
   Actor,
   AtomicInt,
+  type Callback,
+  callback,
   constant,
   DaemonThread,
   type DeepReadonly,
@@ -416,4 +418,16 @@ export async function actors(): Promise<Actor<Index>> {
   // @ts-expect-error: wrong argument
   index.submit((own, text: string) => own.search(text), 1);
   return index;
+}
+
+export async function callbacks(pool: ThreadPoolExecutor): Promise<void> {
+  using twice = callback(repeat);
+  typeOf(twice).is<Callback<[text: string, times: number], string>>();
+  typeOf(twice('a', 2)).is<Future<string>>();
+  typeOf(await callback(measure)('a')).is<number>();
+  typeOf(pool.submit((given) => given('a', 2).result(), twice).result()).is<string>();
+  // @ts-expect-error: wrong argument
+  twice('a', 'b');
+  // @ts-expect-error: no function
+  callback('a');
 }

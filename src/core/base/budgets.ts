@@ -14,8 +14,8 @@ export const IDLE_SPIN_US = 50;
 /** For an awaited outcome. It holds up the caller's event loop. */
 export const RESULT_SPIN_US = 20;
 
-/** For a callback's next call, which a caller in a loop makes at once. It holds up the owner's event loop. */
-export const SERVE_SPIN_US = 20;
+/** For a callback's next call, which a caller in a loop makes as soon as it has woken. It holds up the event loop. */
+export const SERVE_SPIN_US = 50;
 
 /** For the other side of a task whose buffers are moved. */
 export const HANDOVER_SPIN_US = 15;

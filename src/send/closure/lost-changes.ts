@@ -64,7 +64,7 @@ export function checkUse(name: string, use: Use, value: unknown, place: Place): 
   if (use.isAssigned) {
     throw new Refusal(
       `it assigns to the captured variable \`${name}\`, and only the thread's copy would change`,
-      SHARE_IT,
+      `${SHARE_IT}. To have it run in this thread, wrap the function that assigns in callback()`,
     );
   }
   if (!use.steersLoop) return;

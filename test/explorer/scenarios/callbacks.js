@@ -31,7 +31,7 @@ export const callbacks = {
     return { threads: [owner, caller(10), caller(20), caller(30)] };
   }),
 
-  'callback: a getter that serves passes its wake-up on': scenario(({ library, t, handles, share, call }) => {
+  'callback: a getter that serves passes its wake-up on': scenario(({ library, t, handles, share }) => {
     const [items, taken] = [new library.Queue(), new library.Event()];
     const owner = () => {
       share(1, (n) => (taken.wait(), n));
@@ -42,14 +42,15 @@ export const callbacks = {
       taken.set();
     };
     const caller = async () => {
-      await call(handles.get(), 1);
+      const handle = handles.get();
+      t.dawdle();
+      const future = handle(1);
+      t.pick(t.step, () => t.pause(t.soon() / 8))();
+      items.put('first');
+      await t.either(future, 'result');
       items.put('last');
     };
-    const producer = t.when(
-      () => handles.empty,
-      t.later(() => items.put('first')),
-    );
-    return { threads: [owner, other, caller, producer] };
+    return { threads: [owner, other, caller] };
   }),
 
   'callback: a timeout strikes on time among calls that wait': scenario(({ library, t, handles, share, runs }) => {

@@ -4,6 +4,7 @@ import { Semaphore, Thread } from 'treadle';
 import { randomFrom } from '../../stress/common.js';
 import { collectGarbage, heapInUse, heapReturnsTo } from '../../support/heap.js';
 import { ACTOR_KILLS, ACTOR_STEPS } from './actors.js';
+import { CALLBACK_KILLS, CALLBACK_STEPS } from './callbacks.js';
 import { History } from './history.js';
 import { SCOPE_KILLS, SCOPE_STEPS } from './scopes.js';
 import { end, KILLS, shutDown, STEPS } from './steps.js';
@@ -40,7 +41,8 @@ async function play(seed, mayKill, namesFrom) {
     ...STEPS,
     ...SCOPE_STEPS,
     ...ACTOR_STEPS,
-    ...(mayKill && { ...KILLS, ...SCOPE_KILLS, ...ACTOR_KILLS }),
+    ...CALLBACK_STEPS,
+    ...(mayKill && { ...KILLS, ...SCOPE_KILLS, ...ACTOR_KILLS, ...CALLBACK_KILLS }),
   };
   const names = namesFrom(Object.keys(steps), choose);
   names.splice(names.length - choose.below(4), 0, 'end');
