@@ -10,7 +10,7 @@ import { type Future, futureFor } from '../future/future.js';
 import type { FutureState } from '../future/outcome.js';
 import { setPlan } from '../send/closure/plan.js';
 import { type HandleCodec, registerHandle } from '../send/common/registry.js';
-import { callOfDisposed, Line } from './caller.js';
+import { callOfDisposed, Remote } from './caller.js';
 import { isDisposed, markDisposed } from './mailbox.js';
 import { type Hosted, hostedAt, targetFor } from './server.js';
 
@@ -29,7 +29,7 @@ interface End {
 }
 
 const ends = new WeakMap<object, End>();
-const farEnds = new WeakMap<Line, FarEnd>();
+const farEnds = new WeakMap<Remote, FarEnd>();
 
 const HANDLE_PROTOTYPE: object = Object.setPrototypeOf(
   {
@@ -70,7 +70,7 @@ class OwnEnd implements End, Hosted {
   }
 
   call(args: unknown[]): FutureState {
-    return this.body ? Line.to(targetFor(this), this.name).call(args) : callOfDisposed(this.name);
+    return this.body ? Remote.to(targetFor(this), this.name).call(args) : callOfDisposed(this.name);
   }
 
   share(): number {
@@ -88,33 +88,33 @@ class OwnEnd implements End, Hosted {
 /** In any other thread. */
 class FarEnd implements End {
   readonly handle: Callback = handleFor(this);
-  readonly #line: Line;
+  readonly #remote: Remote;
 
-  constructor(line: Line) {
-    this.#line = line;
-    farEnds.set(line, this);
+  constructor(remote: Remote) {
+    this.#remote = remote;
+    farEnds.set(remote, this);
   }
 
   get name(): string {
-    return this.#line.name;
+    return this.#remote.name;
   }
 
   get state(): End['state'] {
-    const { target, mailbox } = this.#line;
+    const { target, mailbox } = this.#remote;
     if (isDisposed(target)) return 'disposed of';
     return mailbox.isClosed || mailbox.hasOwnerDied ? 'its thread has ended' : 'open';
   }
 
   call(args: unknown[]): FutureState {
-    return this.#line.call(args);
+    return this.#remote.call(args);
   }
 
   share(): number {
-    return retain(this.#line.target);
+    return retain(this.#remote.target);
   }
 
   dispose(): void {
-    markDisposed(this.#line.target);
+    markDisposed(this.#remote.target);
   }
 }
 
@@ -128,8 +128,8 @@ const codec: HandleCodec<Callback> = {
   unpack(name, target) {
     const own = hostedAt(target) as OwnEnd | undefined;
     if (own) return own.handle;
-    const line = Line.to(target, name as string);
-    return (farEnds.get(line) ?? new FarEnd(line)).handle;
+    const remote = Remote.to(target, name as string);
+    return (farEnds.get(remote) ?? new FarEnd(remote)).handle;
   },
 };
 const PLAN = { how: 'handle', codec } as const;

@@ -12,8 +12,8 @@ import { describeError, fileFailure } from '../future/unread-failures.js';
 import * as tasks from '../pool/state/task.js';
 import { Status } from '../pool/state/work.js';
 import { encodeNow, Readers } from '../send/message.js';
-import { isDisposed, Mailbox } from './mailbox.js';
 import { isInsideCall, unreadTitle } from './incoming.js';
+import { isDisposed, Mailbox } from './mailbox.js';
 
 /** A thread that only calls still moves outcomes out of the heap, after so many calls. */
 const COLLECT_EVERY = 64;
@@ -22,17 +22,17 @@ const CLOSURE_BYTES = 2 ** 14;
 
 /** One call, as its caller knows it. */
 class Call extends FutureState {
-  /** A worker's line can outlive the thread that made the call. */
+  /** A worker's remote can outlive the thread that made the call. */
   readonly caller = me.ident;
-  readonly #line: Line | undefined;
+  readonly #remote: Remote | undefined;
   readonly #task: number;
   readonly #holding: number;
   #isWatched = false;
 
   /** Takes over a reference to the task. A call that is refused at once has neither. */
-  constructor(line: Line | undefined, task: number) {
+  constructor(remote: Remote | undefined, task: number) {
     super();
-    this.#line = line;
+    this.#remote = remote;
     this.#task = task;
     this.#holding = hold(task);
   }
@@ -47,7 +47,7 @@ class Call extends FutureState {
   }
 
   override get isLoneTask(): boolean {
-    return this.#line?.calls.size === 1;
+    return this.#remote?.calls.size === 1;
   }
 
   override get mayNeedHelp(): boolean {
@@ -55,7 +55,7 @@ class Call extends FutureState {
   }
 
   override holder(): number {
-    return this.#line?.mailbox.ownerIdent ?? 0;
+    return this.#remote?.mailbox.ownerIdent ?? 0;
   }
 
   ready(): boolean {
@@ -73,7 +73,7 @@ class Call extends FutureState {
     this.#isWatched = true;
     tasks.watch(this.#task);
     // That the call is waited for may be news to an owner that is blocked.
-    this.#line!.mailbox.unparkOwner();
+    this.#remote!.mailbox.unparkOwner();
   }
 
   cancel(): void {
@@ -83,27 +83,27 @@ class Call extends FutureState {
 
   /** Settles it if its outcome has come, and returns the status that it saw. */
   poll(): Status {
-    const line = this.#line!;
+    const remote = this.#remote!;
     const task = this.#task;
     const status = tasks.statusOf(task);
     if (!isOutcome(status)) {
-      if (!line.mailbox.hasOwnerDied) return status;
-      line.mailbox.close();
+      if (!remote.mailbox.hasOwnerDied) return status;
+      remote.mailbox.close();
       tasks.tryMove(task, status, Status.Died);
       return this.poll();
     }
-    line.calls.delete(this);
-    this.#takeOutcome(line, status);
+    remote.calls.delete(this);
+    this.#takeOutcome(remote, status);
     releaseHolding(this.#holding);
     return status;
   }
 
-  #takeOutcome(line: Line, status: Status): void {
+  #takeOutcome(remote: Remote, status: Status): void {
     const task = this.#task;
     if (status === Status.Cancelled)
       return this.settle(Outcome.Cancelled, new CancelledError('The call was cancelled'));
-    if (status === Status.Dropped) return this.refuse(line.name, disposedError(line.name));
-    if (status === Status.Died) return this.refuse(line.name, line.endedError());
+    if (status === Status.Dropped) return this.refuse(remote.name, disposedError(remote.name));
+    if (status === Status.Died) return this.refuse(remote.name, remote.endedError());
     if (!tasks.hasOutcomeMessage(task)) return this.settle(Outcome.Value, tasks.numberOf(task));
     const failure = tasks.failureOf(task, status);
     if (failure !== 0) this.failure = retain(failure);
@@ -137,19 +137,19 @@ export function callOfDisposed(name: string): FutureState {
 }
 
 /** By their targets. */
-const lines = new Map<number, WeakRef<Line>>();
+const remotes = new Map<number, WeakRef<Remote>>();
 let isWatchingExit = false;
 
-/** Lets go of a target whose line was collected. */
-function dropLine(target: number, holding: number, line: WeakRef<Line>): void {
-  if (lines.get(target) === line) lines.delete(target);
+/** Lets go of a target whose remote was collected. */
+function dropRemote(target: number, holding: number, remote: WeakRef<Remote>): void {
+  if (remotes.get(target) === remote) remotes.delete(target);
   releaseHolding(holding);
 }
 
 /** The first thread's unfinished calls keep the process alive, as a done callback does. */
 function waitForCalls(): void {
   for (const source of sources) {
-    if (!(source instanceof Line)) continue;
+    if (!(source instanceof Remote)) continue;
     for (const call of source.calls) {
       if (!call.look()) call.subscribe(expectCallback(() => {}));
     }
@@ -157,7 +157,7 @@ function waitForCalls(): void {
 }
 
 /** This thread's way to one callback. It keeps the target for as long as a handle or an unfinished call needs it. */
-export class Line implements Source {
+export class Remote implements Source {
   readonly target: number;
   readonly mailbox: Mailbox;
   /** The callback, as messages name it. */
@@ -170,14 +170,14 @@ export class Line implements Source {
     this.target = target;
     this.mailbox = Mailbox.of(target);
     this.name = name;
-    const line = new WeakRef(this);
-    new Tie(this, dropLine.bind(undefined, target, hold(retain(target)), line), CLOSURE_BYTES);
-    lines.set(target, line);
+    const remote = new WeakRef(this);
+    new Tie(this, dropRemote.bind(undefined, target, hold(retain(target)), remote), CLOSURE_BYTES);
+    remotes.set(target, remote);
   }
 
-  /** The line to a target that the caller keeps alive. */
-  static to(target: number, name: string): Line {
-    return lines.get(target)?.deref() ?? new Line(target, name);
+  /** The remote to a target that the caller keeps alive. */
+  static to(target: number, name: string): Remote {
+    return remotes.get(target)?.deref() ?? new Remote(target, name);
   }
 
   call(args: unknown[]): FutureState {

@@ -10,8 +10,8 @@ import { turnAfterSlowStep } from '../core/wait/loop.js';
 import { type CallServer, serving } from '../core/wait/serving.js';
 import { type Demand, isHeldUpBy } from '../core/wait/waiter.js';
 import { currentThread } from '../thread/current.js';
+import { CallQueues } from './call-queues.js';
 import { type Callee, Incoming } from './incoming.js';
-import { Lanes } from './lanes.js';
 import { isDisposed, Mailbox } from './mailbox.js';
 import { runPeeks } from './peek.js';
 
@@ -51,7 +51,7 @@ class Server implements CallServer {
   readonly hosted = new Map<number, Hosted>();
   readonly #mailbox = Mailbox.create(currentThread().name);
   readonly #holding = hold(this.#mailbox.at);
-  readonly #lanes = new Lanes();
+  readonly #queues = new CallQueues();
   /** The calls that have returned a promise, and have no outcome yet. */
   readonly #unfinished = new Set<Incoming>();
   #arrivals = 0;
@@ -97,7 +97,7 @@ class Server implements CallServer {
     serving.server = undefined;
     this.#stopListening?.();
     // Oldest first, since a caller looks no further than its first pending call.
-    this.#lanes.abandon();
+    this.#queues.abandon();
     this.#mailbox.close();
     for (const call of this.#unfinished) call.abandon();
     for (const callback of this.hosted.values()) this.#drop(callback);
@@ -114,17 +114,17 @@ class Server implements CallServer {
     if (this.ready()) {
       for (const letter of this.#mailbox.takeLetters()) {
         this.#arrivals++;
-        this.#lanes.add(new Incoming(letter, this.#arrivals, this.hosted, this.#unfinished));
+        this.#queues.add(new Incoming(letter, this.#arrivals, this.hosted, this.#unfinished));
       }
     }
-    return this.#lanes.next(wait);
+    return this.#queues.next(wait);
   }
 
   catchUp(): boolean {
     let call = this.#next();
     if (!call) return false;
     const last = this.#arrivals;
-    for (; call && call.number <= last; call = this.#next()) this.#lanes.run(call);
+    for (; call && call.number <= last; call = this.#next()) this.#queues.run(call);
     return true;
   }
 
@@ -138,7 +138,7 @@ class Server implements CallServer {
     const until = Math.min(deadline, now() + SERVE_SLICE_MS);
     do {
       const call = this.#next(wait);
-      if (call) this.#lanes.run(call);
+      if (call) this.#queues.run(call);
       else if (this.#unfinished.size > 0 || !spinner.until(this)) break;
     } while (now() < until);
     if (this.#unfinished.size === 0) return;
@@ -158,7 +158,7 @@ class Server implements CallServer {
 
   /** Waits for calls on the event loop, which that does not keep alive. */
   #listen(): void {
-    const ready = (): boolean => this.ready() || this.#lanes.next() !== undefined;
+    const ready = (): boolean => this.ready() || this.#queues.next() !== undefined;
     const demand: Demand = { kind: 'idle', gate: this.#mailbox.gate, ready, attempt: ready };
     const serve = (): void => queueMicrotask(() => void this.#serveOnLoop());
     this.#stopListening = watch(demand, { hidden: true }, { resolve: serve, reject: serve });
@@ -170,7 +170,7 @@ class Server implements CallServer {
       const call = this.#next();
       if (!call && !(hasServed && this.#unfinished.size === 0 && spinner.until(this))) break;
       const imports = call?.import();
-      if (call && !imports) this.#lanes.run(call);
+      if (call && !imports) this.#queues.run(call);
       hasServed = true;
       // An async function that awaits nothing slow ends in these microtasks, and its caller's next call follows.
       const isAsync = this.#unfinished.size > 0 && !this.#next();

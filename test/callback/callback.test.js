@@ -99,6 +99,14 @@ test('arguments and results cross as any others, and what cannot is a SendError'
   assert.throws(() => callback('f'), TypeError);
 });
 
+test('the refusal of a function that assigns to a captured variable names it as a remedy', () => {
+  let total = 0;
+  const add = (n) => (total += n);
+  assert.throws(() => spawn(() => add(1)), { constructor: SendError, message: /callback\(\)/ });
+  const wrapped = callback(add);
+  assert.deepEqual([spawn(() => wrapped(1).result()).result(SOON), total], [1, 1]);
+});
+
 test('its own thread can call it', async () => {
   const add = callback((a, b) => a + b);
   const future = add(1, 2);

@@ -25,7 +25,7 @@ export const plantedCallbackBugs = {
   },
   'a caller never asks whether the owner has died': {
     file: 'callback/caller.ts',
-    from: 'if (!line.mailbox.hasOwnerDied) return status;',
+    from: 'if (!remote.mailbox.hasOwnerDied) return status;',
     to: 'return status;',
     scenario: 'callback: the owner ends or dies among calls',
     symptom: LOST,

@@ -56,9 +56,15 @@ async function play(history, choose, ending) {
   // The error of a call whose caller or owner is killed may find no reader, and is then rightly printed.
   const behaviours = ['returns', 'returns', 'sleeps', 'spawns', ending.startsWith('kill') ? 'returns' : 'throws'];
   if (way === 'awaits') behaviours.push('awaits');
-  const callFrom = () => ({ behaviour: choose.of(behaviours), reading: choose.of(['blocks', 'awaits', 'cancels', 'later']) });
+  const callFrom = () => ({
+    behaviour: choose.of(behaviours),
+    reading: choose.of(['blocks', 'awaits', 'cancels', 'later']),
+  });
   const plans = Array.from({ length: choose.of([1, 2]) }, () => Array.from({ length: MOST_CALLS }, callFrom));
-  const log = { runs: sharedArray(Int32Array, plans.length * MOST_CALLS), latest: sharedArray(Int32Array, plans.length) };
+  const log = {
+    runs: sharedArray(Int32Array, plans.length * MOST_CALLS),
+    latest: sharedArray(Int32Array, plans.length),
+  };
   const [handles, stop] = [new Queue(), new Event()];
   const owner = spawn(own, log, handles, stop, way);
   const handle = await handles.getAsync();

@@ -9,47 +9,47 @@ import { type Demand, isHeldUpBy } from '../core/wait/waiter.js';
 import type { Incoming } from './incoming.js';
 
 /** One caller's calls. */
-interface Lane {
+interface CallQueue {
   first: Incoming | undefined;
   last: Incoming | undefined;
   /** How many of them are on the stack. */
   running: number;
 }
 
-function isAnyWaitedFor({ first }: Lane): boolean {
+function isAnyWaitedFor({ first }: CallQueue): boolean {
   let call = first;
   while (call && !call.isWaitedFor) call = call.next;
   return call !== undefined;
 }
 
-function mayStart(lane: Lane, wait: Demand | undefined): boolean {
-  if (lane.running === 0) return true;
+function mayStart(queue: CallQueue, wait: Demand | undefined): boolean {
+  if (queue.running === 0) return true;
   if (!wait) return false;
-  const { caller, isNested } = lane.last!.letter;
-  return (isNested || isHeldUpBy(wait, (ident) => ident === caller)) && isAnyWaitedFor(lane);
+  const { caller, isNested } = queue.last!.letter;
+  return (isNested || isHeldUpBy(wait, (ident) => ident === caller)) && isAnyWaitedFor(queue);
 }
 
-export class Lanes {
+export class CallQueues {
   /** By the caller's ident. */
-  readonly #lanes = new Map<number, Lane>();
+  readonly #queues = new Map<number, CallQueue>();
 
   add(call: Incoming): void {
-    const lane = this.#lanes.get(call.letter.caller);
-    if (!lane) {
-      this.#lanes.set(call.letter.caller, { first: call, last: call, running: 0 });
+    const queue = this.#queues.get(call.letter.caller);
+    if (!queue) {
+      this.#queues.set(call.letter.caller, { first: call, last: call, running: 0 });
       return;
     }
-    if (lane.last) lane.last.next = call;
-    else lane.first = call;
-    lane.last = call;
+    if (queue.last) queue.last.next = call;
+    else queue.first = call;
+    queue.last = call;
   }
 
   /** The oldest call that may start, inside this blocking wait if there is one. */
   next(wait?: Demand): Incoming | undefined {
     let oldest: Incoming | undefined;
-    for (const lane of this.#lanes.values()) {
-      const { first } = lane;
-      if (first && (!oldest || first.number < oldest.number) && mayStart(lane, wait)) oldest = first;
+    for (const queue of this.#queues.values()) {
+      const { first } = queue;
+      if (first && (!oldest || first.number < oldest.number) && mayStart(queue, wait)) oldest = first;
     }
     return oldest;
   }
@@ -57,23 +57,23 @@ export class Lanes {
   /** Runs the call that `next` gave. */
   run(call: Incoming): void {
     const { caller } = call.letter;
-    const lane = this.#lanes.get(caller)!;
-    lane.first = call.next;
-    if (!lane.first) lane.last = undefined;
+    const queue = this.#queues.get(caller)!;
+    queue.first = call.next;
+    if (!queue.first) queue.last = undefined;
     call.next = undefined;
-    lane.running++;
+    queue.running++;
     try {
       call.run();
     } finally {
-      lane.running--;
-      if (lane.running === 0 && !lane.first) this.#lanes.delete(caller);
+      queue.running--;
+      if (queue.running === 0 && !queue.first) this.#queues.delete(caller);
     }
   }
 
   abandon(): void {
-    for (const { first } of this.#lanes.values()) {
+    for (const { first } of this.#queues.values()) {
       for (let call = first; call; call = call.next) call.abandon();
     }
-    this.#lanes.clear();
+    this.#queues.clear();
   }
 }
