@@ -45,3 +45,19 @@ test("the manual's recipe for OpenTelemetry exports the task's span as a child",
   const [, id] = /name: 'request',\s+id: '(\w+)'/.exec(request);
   assert.match(render, new RegExp(`parentSpanContext: \\{[^}]*spanId: '${id}'[^]*name: 'render'`));
 });
+
+test("a preload's batching processor exports a task's span when its worker ends", async () => {
+  const preload = `import { BatchSpanProcessor, NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
+    const exporter = {
+      export: (spans, done) => setTimeout(() => (spans.forEach(({ name }) => console.log(name)), done({ code: 0 })), 20),
+      shutdown: async () => {},
+    };
+    const provider = new NodeTracerProvider({ spanProcessors: [new BatchSpanProcessor(exporter)] });
+    provider.register();
+    process.once('beforeExit', () => provider.shutdown());`;
+  const main = `import { trace } from '@opentelemetry/api';
+    import { ThreadPoolExecutor } from 'treadle';
+    const pool = new ThreadPoolExecutor({ execArgv: ['--import', './preload.js'] });
+    await pool.submit(() => trace.getTracer('test').startSpan('in a task').end());`;
+  assert.equal(await outputOf({ 'main.js': main, 'preload.js': preload }), 'in a task\n');
+});

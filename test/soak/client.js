@@ -9,6 +9,8 @@ import { routes } from './routes.js';
 
 const CLIENTS = 4;
 const DECK = Object.entries(routes).flatMap(([name, { share }]) => Array(share).fill(name));
+const STRIDE = 37;
+assert.notEqual(DECK.length % STRIDE, 0);
 
 /** Rejects if the promise takes so long that only a hang explains it. */
 export async function unlessHung(what, promise) {
@@ -37,7 +39,7 @@ export class Load {
       while (performance.now() < end || this.sent === first || this.sent % DECK.length !== 0) {
         const n = this.sent++;
         // A stride that shares no factor with the deck's length meets every card, in an order that shifts each time.
-        const name = DECK[(n * 37 + Math.floor(n / DECK.length)) % DECK.length];
+        const name = DECK[(n * STRIDE + Math.floor(n / DECK.length)) % DECK.length];
         await Promise.all([
           unlessHung(`Request ${n} (${name})`, this.#ask(agent, name, n)),
           sleep((CLIENTS * 1000) / this.#rate),

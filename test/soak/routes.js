@@ -1,6 +1,7 @@
 // What the server does for each kind of request, and the answer that a client must get. `n` numbers the request.
 import assert from 'node:assert/strict';
 import * as T from 'treadle';
+import { serviceRoutes } from './service-routes.js';
 
 export const UNREAD = 'A failure that the soak test leaves unread';
 
@@ -17,8 +18,9 @@ async function* fromAsync(n, count = Infinity) {
 
 const firstOf = async (items) => (await items[Symbol.asyncIterator]().next()).value;
 
-/** `share` is how many of each hundred requests are of this kind. */
+/** `share` is how many requests of each deck are of this kind. `serve` gets the plain pool, `n` and `{ response, service }`. */
 export const routes = {
+  ...serviceRoutes,
   closure: {
     share: 10,
     answer: (n) => ({ n, words: 300 }),
@@ -158,7 +160,7 @@ export const routes = {
   abort: {
     share: 4,
     hangsUp: true,
-    async serve(pool, n, response) {
+    async serve(pool, n, { response }) {
       const [controller, started] = [new AbortController(), new T.Event()];
       response.on('close', () => controller.abort());
       const future = pool.submit({ target: () => (started.set(), T.sleep(Infinity)), signal: controller.signal });

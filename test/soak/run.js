@@ -78,7 +78,14 @@ while (rounds.length < roundCount) {
 const growth = findGrowth(rounds).length === 0 ? [] : findGrowth(rounds, await measure(LONG_REST));
 server.disconnect();
 const [[code]] = await unlessHung("The server's exit", ended);
-console.log(load.counts);
+const { events } = rounds.at(-1);
+console.log(load.counts, events);
+const kinds = ['value', 'error', 'timeout', 'cancelled', 'start', 'die', 'maxTasksPerWorker', 'maxHeapMbPerWorker'];
+assert.deepEqual(
+  kinds.filter((kind) => !events[kind]),
+  [],
+  'Each of these events must have been published',
+);
 for (const sentence of growth) console.error(sentence);
 assert.deepEqual(
   { growth: growth.length, surprises, unread, code },

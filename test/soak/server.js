@@ -1,10 +1,12 @@
 // The server under test. It listens on loopback, and measures itself when its parent asks.
+import { subscribe } from 'node:diagnostics_channel';
 import { openSync, readdirSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import * as T from 'treadle';
 import { collectGarbage, heapInUse } from '../support/heap.js';
 import { routes } from './routes.js';
+import { openService } from './service-routes.js';
 
 const MIB = 2 ** 20;
 const kept = [];
@@ -18,6 +20,13 @@ const PLANTED = {
 };
 const planted = process.argv.slice(2).map((name) => PLANTED[name]);
 
+/** How many events of each kind the pools have published. */
+const events = {};
+const count = (kind) => (events[kind] = (events[kind] ?? 0) + 1);
+subscribe('treadle:task', ({ outcome }) => count(outcome));
+subscribe('treadle:worker', ({ event, reason }) => count(event === 'retire' ? reason : event));
+
+const service = openService();
 const pool = new T.ThreadPoolExecutor({ minWorkers: 2, maxWorkers: 2, stopGrace: 100 });
 const loopDelay = monitorEventLoopDelay();
 let peak = 0;
@@ -25,7 +34,7 @@ let peak = 0;
 const server = createServer(async (request, response) => {
   const [, name, n] = request.url.split('/');
   for (const leak of planted) leak(Number(n));
-  const answer = await routes[name].serve(pool, Number(n), response);
+  const answer = await routes[name].serve(pool, Number(n), { response, service });
   peak = Math.max(peak, process.memoryUsage.rss());
   response.end(JSON.stringify(answer));
 });
@@ -52,6 +61,7 @@ const commands = {
     for (const end = performance.now() + rest; performance.now() < end; await T.sleepAsync(300)) await collectGarbage();
     const { user, system } = process.cpuUsage();
     return {
+      events,
       peak: peak / MIB,
       resident: process.memoryUsage.rss() / MIB,
       objects: process.memoryUsage().heapUsed / MIB,
