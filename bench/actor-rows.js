@@ -26,7 +26,7 @@ const awaitedCall = {
 };
 
 /** @param measure Makes a side of a function that makes all the calls. */
-function blockingRow(title, measure) {
+function blockingRow(title, measure, { withIo = false } = {}) {
   return {
     title,
     beside: 'synckit',
@@ -35,9 +35,12 @@ function blockingRow(title, measure) {
       const { call } = new Actor(Counter);
       const side = (addLater) =>
         measure(() => {
-          for (let i = 0; i < this.count; i++) assert.equal(addLater(i), i + 1);
+          for (let i = 0; i < this.count; i++) assert.equal(addLater(i, withIo), i + 1);
         });
-      return { treadle: side((n) => call.addLater(n).result()), synckit: side(createSyncFn(file('synckit'))) };
+      return {
+        treadle: side((...args) => call.addLater(...args).result()),
+        synckit: side(createSyncFn(file('synckit'))),
+      };
     },
   };
 }
@@ -54,4 +57,5 @@ export const actorRows = {
   'actor-call': awaitedCall,
   'actor-sync': blockingRow('Blocking call of an async method', (run) => run),
   'actor-sync-cpu': blockingRow('Blocking call of an async method: CPU of all threads', inCpuTime),
+  'actor-sync-io-cpu': blockingRow('The same, where the method awaits a `stat`', inCpuTime, { withIo: true }),
 };

@@ -1,4 +1,6 @@
 // The object that the rows of actors call, on every side.
+import { stat } from 'node:fs/promises';
+
 export class Counter {
   #total = 0;
 
@@ -7,8 +9,8 @@ export class Counter {
     return n + 1;
   }
 
-  async addLater(n) {
-    await new Promise(setImmediate);
+  async addLater(n, withIo) {
+    await (withIo ? stat(import.meta.filename) : new Promise(setImmediate));
     return this.add(n);
   }
 }

@@ -2,4 +2,4 @@ import { runAsWorker } from 'synckit';
 import { Counter } from '../actor-work.js';
 
 const counter = new Counter();
-runAsWorker((n) => counter.addLater(n));
+runAsWorker((n, withIo) => counter.addLater(n, withIo));

@@ -10,9 +10,12 @@ import {
   type WaitOptions,
 } from '../core/base/deadline.js';
 import { TimeoutError } from '../core/base/errors.js';
+import { retain } from '../core/memory/heap.js';
+import { keepFor } from '../core/memory/ties.js';
 import { type Future, futureFor } from '../future/future.js';
 import { markRead } from '../future/unread-failures.js';
 import { consume } from '../send/message.js';
+import { threadFor } from '../thread/current.js';
 import type { ResourceLimits } from '../thread/limits.js';
 import type { RequiredArgs, Thread } from '../thread/thread.js';
 import { PoolClient } from '../pool/client.js';
@@ -88,12 +91,13 @@ interface ActorTaskSettings<T, A extends readonly unknown[], R> {
 /** What stands for an actor in one thread. */
 class Handle {
   readonly client: PoolClient;
-  readonly thread: Thread;
+  readonly record: number;
 
-  /** Takes over a reference to the pool's block. */
-  constructor(at: number, thread: Thread) {
+  /** Takes over the references to the pool's block and to the thread's record. */
+  constructor(at: number, record: number) {
     this.client = new PoolClient(at, Calls);
-    this.thread = thread;
+    this.record = record;
+    keepFor(this.client, record);
   }
 }
 
@@ -118,9 +122,10 @@ export let callMethod: (this: Actor<unknown>, name: string, ...args: unknown[]) 
  */
 export class Actor<T, A extends readonly unknown[] = readonly never[]> implements Disposable, AsyncDisposable {
   readonly #client: PoolClient;
-  readonly #thread: Thread;
+  readonly #record: number;
   readonly #state: ActorState;
   readonly #readiness: Readiness;
+  #thread: Thread | undefined;
   #ready: Future<void> | undefined;
   #call: object | undefined;
 
@@ -131,7 +136,7 @@ export class Actor<T, A extends readonly unknown[] = readonly never[]> implement
   constructor(target: unknown, ...rest: unknown[]) {
     const handle = target instanceof Handle ? target : new Handle(...startActor(settingsOf(target, rest)));
     this.#client = handle.client;
-    this.#thread = handle.thread;
+    this.#record = handle.record;
     this.#state = new ActorState(this.#client.pool);
     this.#readiness = new Readiness(this.#client.pool, this.#state);
   }
@@ -144,8 +149,8 @@ export class Actor<T, A extends readonly unknown[] = readonly never[]> implement
       name: 'Actor',
       matches: (value): value is Actor<unknown> => #client in value,
       clientOf: (actor) => actor.#client,
-      dataOf: (actor) => actor.#thread,
-      adopt: (at, thread) => new Actor(new Handle(at, thread as Thread) as never),
+      recordOf: (actor) => actor.#record,
+      adopt: (at, record) => new Actor(new Handle(at, retain(record)) as never),
     });
   }
 
@@ -218,6 +223,7 @@ export class Actor<T, A extends readonly unknown[] = readonly never[]> implement
 
   /** The thread in which the object lives. */
   get thread(): Thread {
+    this.#thread ??= threadFor(this.#record);
     return this.#thread;
   }
 

@@ -1,10 +1,12 @@
 /** The run of one call in an actor's thread. */
+import { WAIT_SPIN_US } from '../core/base/budgets.js';
 import { isThenable } from '../core/base/checks.js';
+import { now } from '../core/base/deadline.js';
 import type { Decoder } from '../send/codec/decoder.js';
 import { currentThread } from '../thread/current.js';
 import { StreamBuffer } from '../pool/state/stream-buffer.js';
 import * as tasks from '../pool/state/task.js';
-import { WorkKind } from '../pool/state/work.js';
+import { type Status, WorkKind } from '../pool/state/work.js';
 import { TaskRun } from '../pool/worker/task-run.js';
 import type { WorkerState } from '../pool/worker/worker-state.js';
 import { awaitedByCall } from './cycles.js';
@@ -23,10 +25,13 @@ type Callee = (...args: unknown[]) => unknown;
 export class CallRun extends TaskRun {
   /** The name of the method, or of the function given to `submit`, once it has been read. */
   name = '';
+  readonly #worker: WorkerState;
   readonly #built: Built;
+  #awaitsSince = 0;
 
   constructor(worker: WorkerState, task: number, built: Built) {
     super(worker, task, undefined);
+    this.#worker = worker;
     this.#built = built;
   }
 
@@ -40,9 +45,18 @@ export class CallRun extends TaskRun {
     this.name = fn === callByName ? String(args[0]) : fn.name;
     if (!isMethodCall(fn)) args[0] = residentObject();
     const result = this.#startsStream(fn) ? super.start(fn, args) : fn(...args);
-    if (isThenable(result)) return awaitedByCall(result);
-    refuseGenerator(result, this.name || 'The function');
-    return result;
+    if (!isThenable(result)) {
+      refuseGenerator(result, this.name || 'The function');
+      return result;
+    }
+    this.#awaitsSince = now();
+    return awaitedByCall(result);
+  }
+
+  /** The caller of a call that has waited for long is asleep. To spin while it wakes would cost more CPU than to sleep too. */
+  protected override finish(status: Status, value: unknown): void {
+    this.#worker.expectsWork = this.#awaitsSince === 0 || now() - this.#awaitsSince < WAIT_SPIN_US / 1000;
+    super.finish(status, value);
   }
 
   /** A call that was made before the object was built has a buffer, in case its method is a generator. */

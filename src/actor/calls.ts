@@ -1,5 +1,6 @@
 /** The calls that this thread has made of one actor. Each is a task of the actor's pool. */
 import type { WaitKind } from '../core/base/wait-kinds.js';
+import type { IsStuck } from '../core/wait/waiter.js';
 import { noteAwaitedCall } from '../diagnostics/calls.js';
 import type { DeadlockCheck } from '../future/inbox.js';
 import { Outcome } from '../future/outcome.js';
@@ -32,6 +33,12 @@ class Call extends Submission implements AwaitedCall {
   override holder(): number {
     noteAwaitedCall(this.name);
     return this.pool.seats[0].occupant;
+  }
+
+  /** Nothing starts until the object is built, whatever the concurrency. */
+  override isHeldUpBy(isStuck: IsStuck): boolean {
+    const [seat] = this.pool.seats;
+    return seat.isSetUp ? super.isHeldUpBy(isStuck) : isStuck(seat.occupant);
   }
 
   get deadlockCheck(): DeadlockCheck | undefined {

@@ -4,6 +4,7 @@
  * the stream, so awaiting it does what awaiting a stream does.
  */
 import type { WaitKind } from '../core/base/wait-kinds.js';
+import type { IsStuck } from '../core/wait/waiter.js';
 import { type Future, futureFor } from '../future/future.js';
 import type { DeadlockCheck } from '../future/inbox.js';
 import { FutureState, Outcome } from '../future/outcome.js';
@@ -86,6 +87,10 @@ class EarlyCall extends FutureState {
 
   override holder(): number {
     return this.#stream.holder();
+  }
+
+  isHeldUpBy(isStuck: IsStuck): boolean {
+    return this.#call.isHeldUpBy(isStuck);
   }
 
   get deadlockCheck(): DeadlockCheck | undefined {

@@ -3,11 +3,10 @@ import { release, retain } from '../core/memory/heap.js';
 import { connect } from '../core/process/link.js';
 import { begin, discard, putActor, Readers, seal } from '../send/message.js';
 import { finishCall } from '../send/propagate.js';
-import { threadFor } from '../thread/current.js';
 import { inheritHooks } from '../thread/hooks.js';
 import { checkLimits, type ResourceLimits, storeLimits } from '../thread/limits.js';
 import { markShared } from '../thread/record.js';
-import { defaultName, type Thread } from '../thread/thread.js';
+import { defaultName } from '../thread/thread.js';
 import { rulesOf } from '../pool/settings.js';
 import { watchWorkers } from '../pool/state/events.js';
 import { PoolState } from '../pool/state/pool-state.js';
@@ -34,7 +33,8 @@ function encodeStart({ target, args = [] }: Settings): number {
   }
 }
 
-function startThread(pool: PoolState): Thread {
+/** Returns a reference to its record. */
+function startThread(pool: PoolState): number {
   let record = 0;
   const prepare = (made: number): void => {
     record = retain(made);
@@ -43,14 +43,15 @@ function startThread(pool: PoolState): Thread {
   };
   try {
     pool.addWorker(pool.seats, { prepare });
-    return threadFor(record);
-  } finally {
+    return record;
+  } catch (error) {
     release(record);
+    throw error;
   }
 }
 
-/** Returns a reference to the pool's block, and the thread. */
-export function startActor(settings: Settings): [pool: number, thread: Thread] {
+/** Returns references to the pool's block and to the thread's record. */
+export function startActor(settings: Settings): [pool: number, record: number] {
   const { concurrency, maxPending } = settings;
   const rules = rulesOf({ minWorkers: 1, maxWorkers: 1, concurrency, maxPending });
   const limits = storeLimits(checkLimits(settings.resourceLimits));

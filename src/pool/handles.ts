@@ -2,16 +2,16 @@
 import { retain } from '../core/memory/heap.js';
 import { registerHandle } from '../send/common/registry.js';
 import type { PoolClient } from './client.js';
-import { newHandle, poolOfHandle } from './state/lifetime.js';
+import { newHandle, poolOfHandle, recordOfHandle } from './state/lifetime.js';
 
 interface PoolHandleType<T extends object> {
   readonly name: string;
   matches(value: object): value is T;
   clientOf(owner: T): PoolClient;
-  /** What `adopt` needs beside the pool. */
-  dataOf?(owner: T): unknown;
-  /** Makes a thread's object, which takes over a reference to the pool's block. */
-  adopt(at: number, data: unknown): T;
+  /** The record of a thread that goes with the pool. */
+  recordOf?(owner: T): number;
+  /** Makes a thread's object, which takes over a reference to the pool's block, but not to the record. */
+  adopt(at: number, record: number): T;
 }
 
 export function registerPoolHandle<T extends object>(type: PoolHandleType<T>): void {
@@ -30,10 +30,13 @@ export function registerPoolHandle<T extends object>(type: PoolHandleType<T>): v
   registerHandle<T>({
     name: type.name,
     matches: type.matches,
-    pack: (owner) => ({ data: type.dataOf?.(owner), block: newHandle(type.clientOf(remember(owner)).pool) }),
-    unpack(data, handle) {
+    pack: (owner) => ({
+      data: undefined,
+      block: newHandle(type.clientOf(remember(owner)).pool, type.recordOf?.(owner)),
+    }),
+    unpack(_, handle) {
       const at = poolOfHandle(handle);
-      return owners.get(at)?.deref() ?? remember(type.adopt(retain(at), data));
+      return owners.get(at)?.deref() ?? remember(type.adopt(retain(at), recordOfHandle(handle)));
     },
   });
 }

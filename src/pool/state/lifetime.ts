@@ -8,9 +8,13 @@ import { Page } from './page.js';
 import { PoolState } from './pool-state.js';
 import { releaseStreamItems } from './stream-buffer.js';
 
-/** Counts a new handle, and returns its block. */
-export function newHandle(pool: PoolState): number {
-  const handle = allocate(Block.Holds + 1, 1);
+/**
+ * Counts a new handle, and returns its block.
+ * @param record For an actor, its thread's. The pool cannot hold that, since the record holds the pool.
+ */
+export function newHandle(pool: PoolState, record: number = 0): number {
+  const handle = allocate(Block.Holds + 2, 2);
+  mem[handle + Block.Holds + 1] = record && retain(record);
   mem[handle + Block.Holds] = retain(setFinalizer(pool.at, Finalizer.Pool));
   pool.addHandles(1);
   return setFinalizer(handle, Finalizer.PoolHandle);
@@ -18,6 +22,10 @@ export function newHandle(pool: PoolState): number {
 
 export function poolOfHandle(handle: number): number {
   return mem[handle + Block.Holds];
+}
+
+export function recordOfHandle(handle: number): number {
+  return mem[handle + Block.Holds + 1];
 }
 
 defineFinalizer(Finalizer.PoolHandle, (handle) => {

@@ -47,6 +47,7 @@ export class IdlePolicy implements Demand {
   readonly gate: Gate;
   /** What `tryFindWork` has found: a task, a chunk, or `Nothing` if there will be no more. */
   found: number | Taken = Taken.Nothing;
+  readonly #worker: WorkerState;
   readonly #pool: PoolState;
   readonly #agenda: Agenda;
   readonly #retirement: Retirement;
@@ -58,7 +59,9 @@ export class IdlePolicy implements Demand {
   #rounds = 0;
   #turnAt = 0;
 
-  constructor({ pool }: WorkerState, retirement: Retirement, agenda: Agenda) {
+  constructor(worker: WorkerState, retirement: Retirement, agenda: Agenda) {
+    const { pool } = worker;
+    this.#worker = worker;
     this.gate = pool.workGate;
     this.#pool = pool;
     this.#agenda = agenda;
@@ -85,7 +88,7 @@ export class IdlePolicy implements Demand {
   /** Looks for work, through stages 1 and 2. If it fails, the caller awaits `turn` and then calls `sleep`. */
   tryFindWork(): boolean {
     if (!this.#isSpinner && this.attempt()) return true;
-    if (this.#trySpin()) return true;
+    if (this.#worker.expectsWork && this.#trySpin()) return true;
     if (block(this, IDLE_BLOCK_MS, WaitMode.Hidden)) return true;
     // The only wake-up may have come just as the block ended, and this thread's event loop may now keep it long.
     return this.attempt();

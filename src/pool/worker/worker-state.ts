@@ -18,6 +18,8 @@ export class WorkerState {
   isCondemned = false;
   /** Its event loop is to turn before it takes more work. */
   owesTurn = false;
+  /** Whether more work may follow the last at once, so that it pays to spin for it. */
+  expectsWork = true;
   /** Told when async work ends that it has begun for a task that waited for it. */
   onRunEnd: (() => void) | undefined;
   readonly #helps = new Set<Promise<void>>();
