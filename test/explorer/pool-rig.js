@@ -58,7 +58,7 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
     pool.tryEndTask(task, RUNNING_HERE, Status.Value);
   }
 
-  function beginChunk(worker, { page, from, to }, mustGiveWay) {
+  function beginChunk(worker, { page, from, to }, urgent) {
     let index = from;
     const claim = () => {
       while (index < to && !page.tryClaim(index)) index++;
@@ -70,7 +70,7 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
         run(index);
         page.tryMove(index, RUNNING_HERE, Status.Value);
         page.map.announce();
-        if (mustGiveWay()) return;
+        if (urgent.mustGiveWay()) return;
       }
     };
     claim();

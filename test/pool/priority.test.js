@@ -1,6 +1,6 @@
 // The order in which a pool starts its work.
 import assert from 'node:assert/strict';
-import { AtomicInt, Event, Queue, spawn, ThreadPool, wait, workerIndex } from 'treadle';
+import { AtomicInt, Event, Queue, range, sleep, spawn, ThreadPool, wait, workerIndex } from 'treadle';
 import { randomFrom } from '../stress/common.js';
 import { occupy, poolFor, SOON } from '../support/handshakes.js';
 import { test } from '../support/harness.js';
@@ -69,6 +69,10 @@ const BULK = {
       [0, 1, 2, 3],
       { priority: 1 },
     ),
+  'a part of a range': (pool, item) => {
+    const add = (list, n) => [...list, item(n)];
+    return pool.fold(range(4), { create: () => [], add, combine: (a, b) => [...a, ...b], chunkSize: 4, priority: 1 });
+  },
 };
 const URGENT = {
   task: (pool, note) => pool.submit(note),
@@ -96,6 +100,20 @@ for (const [bulkName, startBulk] of Object.entries(BULK)) {
     });
   }
 }
+
+test('to stop a fold whose part has paused kills no worker in the urgent task', async (t) => {
+  const pool = poolFor(t, 1, { stopGrace: 0 });
+  const [isInside, go, isUrgentOn, finish] = [new Event(), new Event(), new Event(), new Event()];
+  const item = () => (isInside.set(), go.wait(), 1);
+  const fold = pool.mapReduce(item, Math.max, range(4), { chunkSize: 4 });
+  await isInside.waitAsync();
+  const urgent = pool.submit({ target: () => (isUrgentOn.set(), finish.wait(), sleep(50), 'done'), priority: -1 });
+  go.set();
+  await isUrgentOn.waitAsync();
+  assert.ok(fold.cancel());
+  finish.set();
+  assert.equal(await urgent, 'done');
+});
 
 for (const [name, ending] of Object.entries({ dies: () => process.exit(1), retires: () => {} })) {
   test(`a chunk that has given way is finished when its worker ${name}`, async (t) => {

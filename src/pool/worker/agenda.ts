@@ -4,7 +4,7 @@ import { mySlot } from '../../core/memory/thread-table.js';
 import { tracksFor } from '../state/seat.js';
 import type { Track } from '../state/track.js';
 import { Taken, type WorkList } from '../state/work-list.js';
-import { type Entry, isBroadcast } from './pinned-work.js';
+import { type Entry, goesBefore, isBroadcast } from './pinned-work.js';
 import type { Retirement } from './retirement.js';
 import type { WorkerState } from './worker-state.js';
 
@@ -90,7 +90,7 @@ export class Agenda {
     const mayShare = reach === Reach.All;
     if (this.#parked.length > 0) {
       const priority = priorityOf(this.#parked[0]);
-      const isOutranked = (entry && entry.priority < priority) || (mayShare && line.goesBefore(priority));
+      const isOutranked = goesBefore(entry, priority) || (mayShare && line.goesBefore(priority));
       if (!isOutranked || this.#spare === 0) return this.#resume();
     }
     if (entry && !(mayShare && line.goesBefore(entry.priority, entry.turn))) return this.#takePinned(entry);
@@ -122,9 +122,31 @@ export class Agenda {
 
   /** Whether a chunk of this priority is to stop before its next item. */
   mustGiveWay(priority: number): boolean {
-    if (this.#retirement.isOutOfTasks) return true;
+    return this.#retirement.isOutOfTasks || this.outranks(priority);
+  }
+
+  /** Whether work seems to wait that is more urgent than this priority, and that the worker has a track for. */
+  outranks(priority: number): boolean {
     const { line } = this.#list;
-    return line.isMixed && this.#spare > 0 && (line.outranks(priority) || this.#worker.pinned.outranks(priority));
+    if (!line.isMixed || this.#spare === 0) return false;
+    return line.outranks(priority) || this.#worker.pinned.outranks(priority) || this.#hasParkedAbove(priority);
+  }
+
+  #hasParkedAbove(priority: number): boolean {
+    return this.#parked.length > 0 && priorityOf(this.#parked[0]) < priority;
+  }
+
+  /** As `take`, but only work that is more urgent than this priority. */
+  takeAbove(priority: number): number | Taken {
+    this.entry = undefined;
+    return this.#list.whileNothingStarts(() => {
+      for (;;) {
+        const entry = this.#worker.pinned.first();
+        const isAny = goesBefore(entry, priority) || this.#list.line.goesBefore(priority) || this.#hasParkedAbove(priority);
+        const taken = isAny && this.#spare > 0 ? this.#tryMostUrgent(Reach.All) : Taken.Nothing;
+        if (taken !== Taken.Stale) return taken;
+      }
+    });
   }
 
   leaveTask(track: Track, task: number, entry: Entry | undefined): void {

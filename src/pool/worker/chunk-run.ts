@@ -8,6 +8,7 @@ import { leaveContexts } from '../../host/contexts.js';
 import { consume, importsFor } from '../../send/message.js';
 import { type Context, contextOf } from '../../send/propagate.js';
 import { checkSetUp, prepareFor } from '../../thread/everywhere.js';
+import type { Line } from '../state/line.js';
 import { type MapCall, readMapCall } from '../state/map-call.js';
 import type { MapState } from '../state/map-state.js';
 import type { Page } from '../state/page.js';
@@ -15,7 +16,8 @@ import { Total } from '../state/pool-state.js';
 import type { RunReport } from '../state/reports.js';
 import type { Track } from '../state/track.js';
 import { RUNNING_HERE, Status } from '../state/work.js';
-import { markStart } from './origins.js';
+import type { UrgentWork } from './dispatcher.js';
+import { markStart, runNested } from './origins.js';
 import { PoolRun } from './pool-run.js';
 import type { WorkerState } from './worker-state.js';
 
@@ -25,8 +27,8 @@ export interface Chunk {
   readonly from: number;
   readonly to: number;
   readonly track: Track;
-  /** Asked after each item. If it says yes, the run ends there, and leaves the rest of the items pending. */
-  readonly mustGiveWay?: () => boolean;
+  /** A nested chunk gives way to nothing. */
+  readonly urgent?: UrgentWork;
   /** It runs inside a task that waits for it. That stays the current run, unless this one has a strand of its own. */
   readonly isNested: boolean;
 }
@@ -59,6 +61,7 @@ export class ChunkRun extends PoolRun {
   protected claimed = 0;
   /** The item whose outcome is being stored. */
   protected finishing = 0;
+  readonly #line: Line;
   readonly #began = now();
   #importedFor = -1;
   #finished = 0;
@@ -71,6 +74,7 @@ export class ChunkRun extends PoolRun {
     this.worker = worker;
     this.chunk = chunk;
     this.map = map;
+    this.#line = worker.pool.list.line;
     this.isStoppable = false;
   }
 
@@ -193,6 +197,16 @@ export class ChunkRun extends PoolRun {
     return fn(...(input as unknown[]));
   }
 
+  /** Whether a part is to pause before its next item. */
+  get mustPause(): boolean {
+    return this.#line.isMixed && this.chunk.urgent?.isWaiting() === true;
+  }
+
+  /** Lets urgent work run, in the middle of a part. */
+  pause(): Promise<void> {
+    return runNested(() => this.chunk.urgent!.run(), false);
+  }
+
   /** How many of the user's items the last call has done. A part has many. */
   protected get itemsInCall(): number {
     return 1;
@@ -209,7 +223,7 @@ export class ChunkRun extends PoolRun {
     const index = this.claimed;
     this.finishing = index;
     if (status === Status.Error) this.map.noteFailure(this.placeOf(index));
-    if (this.chunk.mustGiveWay?.()) this.claimed = this.chunk.to;
+    if (this.chunk.urgent?.mustGiveWay()) this.claimed = this.chunk.to;
     else this.#claimFrom(index + 1);
     const { isOver } = this;
     const stored = this.store(status, value);

@@ -9,15 +9,22 @@ import { IdlePolicy } from './idle.js';
 import type { Retirement } from './retirement.js';
 import type { WorkerState } from './worker-state.js';
 
+/** What a chunk knows of work that is more urgent than it. */
+export interface UrgentWork {
+  /** To be asked after each item. If it says yes, the run must end there, and leave the other items pending. */
+  mustGiveWay(): boolean;
+  /** For an item that is a part with many items of the user's, and so cannot end early: whether some seems to wait. */
+  isWaiting(): boolean;
+  /** Runs all such work, while the part pauses. */
+  run(): Promise<void>;
+}
+
 /** What runs the work. The dispatcher itself knows nothing of the user's code. A run returns a promise if it is async. */
 export interface Runner {
   /** @param beforeOutcome To be called just before the outcome shows, if the run has not had to wait. */
   runTask(task: number, beforeOutcome: (() => void) | undefined): Promise<void> | undefined;
-  /**
-   * Claims the first item of the track's chunk that it can.
-   * @param mustGiveWay To be asked after each item. If it says yes, the run ends there.
-   */
-  beginChunk(track: Track, mustGiveWay: () => boolean): { run(): Promise<void> | undefined };
+  /** Claims the first item of the track's chunk that it can. */
+  beginChunk(track: Track, urgent: UrgentWork): { run(): Promise<void> | undefined };
   /** Calls `work` apart from the runs that are under way. */
   runApart(work: () => Promise<void> | undefined): Promise<void> | undefined;
   /** The worker has found no work, and should keep nothing of the last. */
@@ -25,6 +32,8 @@ export interface Runner {
   /** Whether something on the event loop must go on running. */
   needsLoop(): boolean;
 }
+
+const ALONE = { isLast: true };
 
 export class Dispatcher {
   readonly #worker: WorkerState;
@@ -120,18 +129,19 @@ export class Dispatcher {
     return this.#idle.sleep(() => this.#runner.needsLoop());
   }
 
-  #start(found: number | Taken): Promise<void> | undefined {
+  /** @param isLast The worker has nothing else under way, and looks for work when this has ended. */
+  #start(found: number | Taken, { isLast }: { isLast: boolean } = ALONE): Promise<void> | undefined {
     const { pool } = this.#worker;
     pool.tookWork();
     if (!pool.list.isEmpty) pool.wakeWorker();
-    return found === Taken.Chunk ? this.#runChunk() : this.#runTask(found);
+    return found === Taken.Chunk ? this.#runChunk() : this.#runTask(found, isLast);
   }
 
   /** Starts work that others may run beside. If it goes on, the next waits for a turn of the event loop. */
   #startApart(found: number | Taken, busy: BusyPolicy): Promise<void> | undefined {
     const worker = this.#worker;
     worker.addLoad(1);
-    const rest = this.#runner.runApart(() => this.#start(found));
+    const rest = this.#runner.runApart(() => this.#start(found, { isLast: worker.load === 1 }));
     if (!rest) return worker.addLoad(-1);
     void rest.then(() => {
       worker.addLoad(-1);
@@ -140,9 +150,17 @@ export class Dispatcher {
     return busy.untilTurn();
   }
 
-  #runTask(task: number): Promise<void> | undefined {
+  async #runAbove(priority: number): Promise<void> {
+    while (this.#worker.pool.health === Health.Good && !this.#retirement.isDue) {
+      const found = this.#agenda.takeAbove(priority);
+      if (found === Taken.Nothing) return;
+      await this.#runner.runApart(() => this.#start(found, { isLast: false }));
+    }
+  }
+
+  #runTask(task: number, isLast: boolean): Promise<void> | undefined {
     const { track, entry } = this.#agenda;
-    const wait = this.#runner.runTask(task, this.#worker.load > 1 || entry ? undefined : this.#idle.offerToSpin);
+    const wait = this.#runner.runTask(task, isLast && !entry ? this.#idle.offerToSpin : undefined);
     if (wait) return wait.then(() => this.#leaveTask(track, task, entry));
     this.#leaveTask(track, task, entry);
     return undefined;
@@ -159,9 +177,13 @@ export class Dispatcher {
     const { track } = agenda;
     const { priority } = track.page!.map;
     let hasGivenWay = false;
-    const chunk = this.#runner.beginChunk(track, () => {
-      hasGivenWay = agenda.mustGiveWay(priority);
-      return hasGivenWay;
+    const chunk = this.#runner.beginChunk(track, {
+      mustGiveWay() {
+        hasGivenWay = agenda.mustGiveWay(priority);
+        return hasGivenWay;
+      },
+      isWaiting: () => agenda.outranks(priority),
+      run: () => this.#runAbove(priority),
     });
     const leave = (): undefined => {
       switchRun(undefined);

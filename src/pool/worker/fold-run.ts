@@ -45,8 +45,15 @@ class FoldRun extends ChunkRun {
     const place = this.placeOf(this.claimed);
     this.#folder ??= folderFor(call, place === 0);
     if (call.positions === undefined) return this.#folder.apply(input);
-    this.#part = new PartRun(call, input as number, this.#folder, this.map, place);
+    this.#part = new PartRun(call, input as number, this.#folder, this.map, place, this);
     return this.#part.run();
+  }
+
+  /** Outside its guard, so that to stop this fold kills no worker in other work. */
+  override async pause(): Promise<void> {
+    this.guard!.leave();
+    await super.pause();
+    this.guard!.enter();
   }
 
   protected override get itemsInCall(): number {

@@ -17,7 +17,7 @@ export class ListingRun extends ChunkRun implements ItemSink {
   #holding = 0;
 
   protected override callWith(call: MapCall, input: unknown): unknown {
-    this.#part = new PartRun(call, input as number, this, this.map, this.placeOf(this.claimed));
+    this.#part = new PartRun(call, input as number, this, this.map, this.placeOf(this.claimed), this);
     this.#beginList(this.#part.length);
     return this.#part.run();
   }

@@ -8,6 +8,8 @@ import type { MapState } from '../state/map-state.js';
 
 export const LOOP_IS_ASYNC = 'The function of forRange must do its work before it returns. For async work, use map';
 
+const PAUSED = Symbol('paused');
+
 /** What is done with each item of a part. */
 export interface ItemSink {
   /** Calls the user's function, which may be async. */
@@ -16,23 +18,33 @@ export interface ItemSink {
   keep(result: unknown): void;
 }
 
+/** The run that a part belongs to. */
+interface Pausable {
+  readonly mustPause: boolean;
+  pause(): Promise<void>;
+}
+
 /** One pass over the items of a part. It ends early, with no error, once their results can no longer be wanted. */
 export class PartRun {
   readonly #part: Part;
   readonly #sink: ItemSink;
   readonly #map: MapState;
   readonly #place: number;
+  readonly #run: Pausable;
   #index: number;
+  /** The item before which it paused last. */
+  #pausedAt = -1;
 
   /**
    * @param number The part's number, which is what its page holds.
    * @param place Its place among the items of the map's pages.
    */
-  constructor({ positions, span }: MapCall, number: number, sink: ItemSink, map: MapState, place: number) {
+  constructor({ positions, span }: MapCall, number: number, sink: ItemSink, map: MapState, place: number, run: Pausable) {
     this.#part = positions!.partOf(number * span!, Math.min((number + 1) * span!, positions!.size));
     this.#sink = sink;
     this.#map = map;
     this.#place = place;
+    this.#run = run;
     this.#index = this.#part.first;
   }
 
@@ -55,6 +67,7 @@ export class PartRun {
     const { at, end } = this.#part;
     const sink = this.#sink;
     while (this.#index < end && this.#map.wants(this.#place)) {
+      if (this.#run.mustPause && this.#pausedAt !== this.#index) return this.#pause();
       try {
         const result = sink.apply(at(this.#index));
         if (typeof result === 'object' && typeof (result as PromiseLike<unknown> | null)?.then === 'function')
@@ -68,10 +81,18 @@ export class PartRun {
     return undefined;
   }
 
+  async #pause(): Promise<typeof PAUSED> {
+    this.#pausedAt = this.#index;
+    await this.#run.pause();
+    return PAUSED;
+  }
+
   async #runAfter(first: PromiseLike<unknown>): Promise<void> {
     for (let pending: PromiseLike<unknown> | undefined = first; pending; pending = this.#runUntilWait()) {
       try {
-        this.#sink.keep(await pending);
+        const result = await pending;
+        if (result === PAUSED) continue;
+        this.#sink.keep(result);
       } catch (error) {
         this.#caught(error);
       }

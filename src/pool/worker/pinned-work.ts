@@ -36,6 +36,11 @@ export function isBroadcast(pin: Pin): boolean {
   return pin.key === NO_KEY;
 }
 
+/** Whether there is a pin, and it is more urgent than other work of this priority. */
+export function goesBefore(pin: Pin | undefined, priority: number): boolean {
+  return pin !== undefined && (isBroadcast(pin) || pin.priority < priority);
+}
+
 function precedes(a: Entry, b: Entry): boolean {
   if (isBroadcast(a) !== isBroadcast(b)) return isBroadcast(a);
   return a.priority === b.priority ? ((a.number - b.number) | 0) < 0 : a.priority < b.priority;
@@ -65,7 +70,7 @@ export class PinnedWork {
   /** Whether a task seems to wait that would go before work of this priority. */
   outranks(priority: number): boolean {
     const first = this.hasUnread ? this.#pool.whileNothingStarts(() => this.first()) : this.#ready.first;
-    return first !== undefined && (isBroadcast(first) || first.priority < priority);
+    return goesBefore(first, priority);
   }
 
   /** Call it when the task of a taken entry has ended. The next of its key may then start. */

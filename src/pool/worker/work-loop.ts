@@ -5,7 +5,7 @@ import { me } from '../../core/memory/thread-table.js';
 import { beginExitWork, noteExitWork } from '../../core/process/exit-work.js';
 import { noteFailedLoad } from '../../core/process/shortage.js';
 import { hasAsyncWaits } from '../../core/wait/await.js';
-import { switchRun } from '../../core/wait/stop.js';
+import { currentStrand, firstStrand, switchRun } from '../../core/wait/stop.js';
 import { encodeError } from '../../future/encode-error.js';
 import { describeError, fileFailure, markRead, reportFailure } from '../../future/unread-failures.js';
 import { noteUnfinishedWrites } from '../../host/flushing.js';
@@ -21,7 +21,7 @@ import { WorkerChange } from '../state/reports.js';
 import type { Track } from '../state/track.js';
 import { Status } from '../state/work.js';
 import { type ChunkRun, forgetLastWork } from './chunk-run.js';
-import { Dispatcher, type Runner } from './dispatcher.js';
+import { Dispatcher, type Runner, type UrgentWork } from './dispatcher.js';
 import { beginChunk } from './fold-run.js';
 import { traceTimers } from './origins.js';
 import { checkCaptures, follow, handleUncaught, reportStray } from './pool-run.js';
@@ -149,19 +149,19 @@ export class PoolWorkLoop implements WorkLoop, Runner {
     return new TaskRun(this.worker, task, beforeOutcome).run();
   }
 
-  beginChunk(track: Track, mustGiveWay: () => boolean): ChunkRun {
+  beginChunk(track: Track, urgent: UrgentWork): ChunkRun {
     const { page, from, to } = track;
     this.#leaveStrands();
-    return beginChunk(this.worker, { page: page!, from, to, track, mustGiveWay, isNested: false });
+    return beginChunk(this.worker, { page: page!, from, to, track, urgent, isNested: false });
   }
 
   runApart(work: () => Promise<void> | undefined): Promise<void> | undefined {
     return runApart(this.worker, work);
   }
 
-  /** With no `concurrency`, only a task that helps another needs the async context, which slows every promise. */
+  /** With no `concurrency`, only a run that has another inside it needs the async context, which slows every promise. */
   #leaveStrands(): void {
-    if (this.worker.pool.concurrency === 1) this.worker.releaseContext();
+    if (this.worker.pool.concurrency === 1 && currentStrand() === firstStrand) this.worker.releaseContext();
   }
 
   rest(): void {

@@ -11,6 +11,8 @@ const OUTCOMES = {
   exits: ['ThreadDiedError'],
   sleeps: [],
   spins: [],
+  ignores: [],
+  nests: ['value'],
 };
 
 export class History {
@@ -26,6 +28,9 @@ export class History {
   /** The same, of threads that have nothing to do with the pool. */
   otherKills = 0;
   mapCount = 0;
+  broadcasts = 0;
+  hasNested = false;
+  sharesDeaths = false;
   /** The outcomes that any job may have by now. */
   alsoAllowed = new Set();
   isOpen = true;
@@ -42,7 +47,21 @@ export class History {
     const id = this.jobs.length;
     const job = { id, behaviour, sent: { id, behaviour, text: textFor(id) }, allowed: new Set(OUTCOMES[behaviour]) };
     this.jobs.push(job);
+    this.#allowForNeighbours();
     return job;
+  }
+
+  noteNesting() {
+    this.hasNested = true;
+    this.isComplete = false;
+    this.#allowForNeighbours();
+  }
+
+  /** Only where a worker has several runs can one that exits, or that stops its loop, take others with it. */
+  #allowForNeighbours() {
+    const canKill = ({ behaviour }) => ['exits', 'spins', 'sleeps', 'ignores'].includes(behaviour);
+    this.sharesDeaths ||= (this.options.concurrency > 1 || this.hasNested) && this.jobs.some(canKill);
+    if (this.sharesDeaths) this.alsoAllowed.add('ThreadDiedError');
   }
 
   watch(job, future) {
@@ -67,7 +86,7 @@ export class History {
     const { workers, pending } = this.pool.stats;
     assert.ok(workers <= maxWorkers, `${workers} workers`);
     // A map may keep one item going in a full pool, and may be overtaken while it reads its input.
-    assert.ok(pending <= maxPending * (1 + this.mapCount), `${pending} tasks wait`);
+    assert.ok(pending <= maxPending * (1 + this.mapCount) + this.broadcasts * maxWorkers, `${pending} tasks wait`);
   }
 
   checkEnd() {
@@ -76,6 +95,7 @@ export class History {
       assert.equal(job.callbacks, 1, `callbacks of job ${job.id}`);
     }
     for (const job of this.jobs) this.#checkJob(job);
+    this.#checkKeys();
     this.#checkWorkers();
     const { workers, pending, running, completed, failed, cancelled } = this.pool.stats;
     assert.deepEqual({ workers, pending, running }, { workers: 0, pending: 0, running: 0 });
@@ -101,8 +121,23 @@ export class History {
     if (outcome.name === 'CancelledError') assert.equal(runs, 0, story);
   }
 
+  /** The tasks of a key ran at one index, never two at once, and those of this thread in order. */
+  #checkKeys() {
+    const { runs, indexes, began, ended } = this.log;
+    const ran = this.jobs.filter(({ id }) => runs[id] > 0 && began[id] > 0);
+    for (const { id } of ran) assert.ok(indexes[id] < this.options.maxWorkers, `job ${id} ran at ${indexes[id]}`);
+    for (const key of new Set(ran.map((job) => job.key).filter((key) => key !== undefined))) {
+      const jobs = ran.filter((job) => job.key === key).sort((a, b) => began[a.id] - began[b.id]);
+      const story = `key ${key} had ${jobs.map(({ id }) => `job ${id} at ${indexes[id]}, ${began[id]}-${ended[id]}`)}`;
+      assert.equal(new Set(jobs.map(({ id }) => indexes[id])).size, 1, story);
+      const own = jobs.filter((job) => !job.isNested).map(({ id }) => id);
+      assert.deepEqual(own, own.toSorted((a, b) => a - b), story);
+      jobs.slice(1).forEach(({ id }, before) => assert.ok(ended[jobs[before].id] < began[id], story));
+    }
+  }
+
   #checkWorkers() {
-    const { workers, tasks, finalized, ranAfterFinalizer, ranOn } = this.log;
+    const { workers, tasks, finalized, ranAfterFinalizer, ranOn, mostAtOnce } = this.log;
     const ranBy = (isIt) => new Set(this.jobs.filter(isIt).map(({ id }) => ranOn[id]));
     const dead = ranBy(({ behaviour }) => behaviour === 'exits' || behaviour === 'spins');
     const stopped = this.jobs.filter(({ outcome }) => /^(Timeout|Abort)Error$/.test(outcome?.name));
@@ -111,7 +146,9 @@ export class History {
     let unexplained = this.blindKills + stopped.filter(({ id }) => ranOn[id] === 0).length;
     for (let worker = 1; worker <= workers[0]; worker++) {
       const story = `worker ${worker} ran ${tasks[worker]} tasks and ${finalized[worker]} finalizers`;
-      assert.ok(tasks[worker] <= this.options.maxTasksPerWorker, story);
+      // A task that waits for another runs it whatever the limits.
+      assert.ok(this.hasNested || tasks[worker] <= this.options.maxTasksPerWorker, story);
+      assert.ok(this.hasNested || mostAtOnce[worker] <= this.options.concurrency, `${story}, ${mostAtOnce[worker]} at once`);
       assert.equal(ranAfterFinalizer[worker], 0, story);
       assert.ok(finalized[worker] <= (dead.has(worker) ? 0 : 1), story);
       if (finalized[worker] === 0 && !dead.has(worker) && !mayBeDead.has(worker)) assert.ok(unexplained-- > 0, story);

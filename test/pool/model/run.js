@@ -30,6 +30,7 @@ function optionsFrom(choose) {
     maxTasksPerWorker: choose.of([Infinity, 7, 20]),
     maxPending: choose.of([Infinity, 1, 6]),
     stopGrace: choose.of([0, 20]),
+    concurrency: choose.of([1, 1, 2, 8]),
   };
 }
 

@@ -1,14 +1,19 @@
 // What a program may do to a pool and to threads. Each step tells the history which outcomes it has made possible.
 import assert from 'node:assert/strict';
 import { enumerate, FullError, FunctionThread, sleep, sleepAsync, spawn, wait, waitAsync } from 'treadle';
-import { feed, runTask, runThread } from './tasks.js';
+import { feed, hear, runTask, runThread } from './tasks.js';
 
 const ORDINARY = ['returns', 'returns', 'returns', 'awaits', 'awaits', 'throws', 'throwsInTimer'];
 
-function submit(history, behaviour, options) {
+const PRIORITIES = [undefined, undefined, undefined, -1, 0.5, 2];
+const KEYS = [undefined, undefined, undefined, 'a', 'b', 7];
+
+function submit(history, choose, behaviour, options, nest) {
   const job = history.newJob(behaviour);
+  const route = { priority: choose.of(PRIORITIES), key: choose.of(KEYS), ...options };
+  job.key = route.key;
   try {
-    history.watch(job, history.pool.submit({ target: runTask, args: [job.sent], ...options }));
+    history.watch(job, history.pool.submit({ target: runTask, args: [{ ...job.sent, nest }], ...route }));
     assert.ok(history.isOpen, 'a pool that was shut down took a task');
   } catch (error) {
     const isFull = error instanceof FullError && history.options.maxPending !== Infinity;
@@ -40,20 +45,44 @@ async function readMap(history, results, jobs, limit, isAsync) {
 
 export const STEPS = {
   submit(history, choose) {
-    for (let left = choose.of([1, 1, 3, 8]); left > 0; left--) submit(history, choose.of(ORDINARY));
+    for (let left = choose.of([1, 1, 3, 8]); left > 0; left--) submit(history, choose, choose.of(ORDINARY));
   },
 
-  exit: (history) => submit(history, 'exits'),
+  exit: (history, choose) => submit(history, choose, 'exits'),
+
+  /** A task that waits for another of its pool. A parent has no key, since two keys can wait for each other as locks do. */
+  nest(history, choose) {
+    const blocks = choose.below(4) === 0;
+    const child = history.newJob(choose.of(blocks ? ['returns', 'throws'] : ORDINARY));
+    // A worker that is blocked cannot finish the async task that may have the key.
+    const key = blocks ? undefined : choose.of(KEYS);
+    const options = { priority: choose.of(PRIORITIES), key };
+    Object.assign(child, { key, isNested: true });
+    history.noteNesting();
+    submit(history, choose, 'nests', { key: undefined }, { pool: history.pool, child: child.sent, options, blocks });
+  },
+
+  broadcast(history) {
+    const { pool, options } = history;
+    if (!history.isOpen) return assert.throws(() => pool.broadcast(hear, 0), /is shut down/);
+    const future = pool.broadcast(hear, history.broadcasts++);
+    history.isComplete = false;
+    history.reads.push(async () => {
+      const results = await future.catch((error) => (assert.ok(history.alsoAllowed.has(error.name), error), []));
+      assert.ok(results.length <= options.maxWorkers);
+      results.forEach((result, index) => assert.deepEqual(result, { index, times: 1 }));
+    });
+  },
 
   timeout(history, choose) {
-    const behaviour = choose.of(['spins', 'sleeps', 'sleeps', 'awaits', 'returns']);
-    submit(history, behaviour, { timeout: choose.of([0, 1, 2, 20]) }).allowed.add('TimeoutError');
+    const behaviour = choose.of(['spins', 'sleeps', 'sleeps', 'ignores', 'awaits', 'returns']);
+    submit(history, choose, behaviour, { timeout: choose.of([0, 1, 2, 20]) }).allowed.add('TimeoutError');
   },
 
   async abort(history, choose) {
     const controller = new AbortController();
     for (let left = choose.of([1, 3]); left > 0; left--)
-      submit(history, choose.of([...ORDINARY, 'spins', 'sleeps']), { signal: controller.signal }).allowed.add(
+      submit(history, choose, choose.of([...ORDINARY, 'spins', 'sleeps', 'ignores']), { signal: controller.signal }).allowed.add(
         'AbortError',
       );
     await pause(choose);
@@ -86,7 +115,7 @@ export const STEPS = {
     if (odd) jobs.splice(choose.below(jobs.length), 0, history.newJob(odd));
     const sent = jobs.map((job) => job.sent);
     const items = choose.of([sent, sent.values()]);
-    const options = { chunkSize: choose.of([undefined, 1, 4]), bufferSize: choose.of([undefined, undefined, 3]) };
+    const options = { chunkSize: choose.of([undefined, 1, 4]), bufferSize: choose.of([undefined, undefined, 3]), priority: choose.of(PRIORITIES) };
     const [limit, isAsync, isReadNow] = [choose.of([2, Infinity, Infinity]), choose.flip(), choose.flip()];
     if (!history.isOpen) return assert.throws(() => history.pool.map(runTask, items, options), /is shut down/);
     const results = history.pool.map(runTask, items, options);
