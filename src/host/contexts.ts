@@ -4,6 +4,7 @@
  */
 import { type AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { enterUnwatched, watchEnteredStorages } from '../core/internals/subscriptions.js';
+import { currentStrand, firstStrand } from '../core/wait/stop.js';
 import { asThread } from './preloads.js';
 
 /** A long thread may make a storage for each request. */
@@ -35,9 +36,9 @@ export function inOwnContext<T>(action: () => T): T {
   return threadContext.runInAsyncScope(() => new AsyncResource('treadle').runInAsyncScope(action));
 }
 
-/** Takes the caller back to the context that its thread began with. */
+/** Takes the caller back to the context that its thread began with. A later strand has begun in a context of its own. */
 export function leaveContexts(): void {
-  if (entered.size === 0) return;
+  if (entered.size === 0 || currentStrand() !== firstStrand) return;
   for (const storage of entered) {
     const first = threadContext.runInAsyncScope(() => storage.getStore());
     if (storage.getStore() !== first) enterUnwatched(storage, first);

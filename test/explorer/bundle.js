@@ -24,7 +24,7 @@ const MODULES = {
   future: ['inbox-gate'],
   group: ['select'],
   callback: ['callback'],
-  'pool/state': ['map-state', 'page', 'pool-state', 'recovery', 'room', 'work'],
+  'pool/state': ['checklist', 'map-state', 'page', 'pin', 'pool-state', 'recovery', 'room', 'work'],
   'pool/worker': ['dispatcher', 'retirement', 'worker-state'],
 };
 const ENTRY = Object.entries(MODULES)

@@ -49,13 +49,15 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
   function run(id) {
     assert.ok(!runs.read().includes(id), 'Work ran twice');
     runs.push(id);
-    work(id);
+    return work(id);
   }
 
   function runTask(task, beforeOutcome) {
-    run(task);
+    const end = () => void pool.tryEndTask(task, RUNNING_HERE, Status.Value);
+    const rest = run(task);
+    if (rest instanceof Promise) return rest.then(end);
     beforeOutcome?.();
-    pool.tryEndTask(task, RUNNING_HERE, Status.Value);
+    return end();
   }
 
   function beginChunk(worker, { page, from, to }, urgent) {
@@ -140,6 +142,35 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
       submitted.push(task);
       pool.wakeWorker();
       return task;
+    },
+
+    /**
+     * Submits a task that may start out of turn, and returns it with a wait for its end that goes by its checklist alone.
+     * @param before Is given the task before any worker can see it.
+     */
+    submitOutOfTurn({ priority = 0, key, seat = key === undefined ? undefined : pool.seatOfKey(key) }, before) {
+      const [task, checklist] = [tasks.create(0, 0, true), library.createChecklist()];
+      tasks.putOnChecklist(task, checklist, 33);
+      tasks.watch(task);
+      before?.(task);
+      assert.ok(pool.list.tryPush(task, { priority, pin: seat && { seat, key, isNested: false } }));
+      submitted.push(task);
+      if (seat) pool.wakeSeat(seat);
+      else pool.wakeWorker();
+      let isTicked = false;
+      const hasNews = () => (isTicked ||= library.takeTicks(checklist).includes(33));
+      const hasDied = () => t.isDeathKnown() && hasEnded(tasks.statusOf(task));
+      const status = async () => {
+        await waitAt(library.inboxGate(mySlot), () => hasNews() || hasDied());
+        return tasks.statusOf(task);
+      };
+      return { task, status };
+    },
+
+    /** What an async task awaits. */
+    nap() {
+      const never = () => false;
+      return library.awaitDemand({ kind: 'Future', gate: startGate, ready: never, attempt: never }, { timeout: t.soon() });
     },
 
     /** Submits one page, whose items are so cheap that they make one chunk. */

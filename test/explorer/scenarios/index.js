@@ -8,6 +8,7 @@ import { locks } from './locks.js';
 import { maps } from './maps.js';
 import { pools } from './pools.js';
 import { queues } from './queues.js';
+import { scheduling } from './scheduling.js';
 import { selects } from './selects.js';
 
 export const scenarios = {
@@ -19,4 +20,5 @@ export const scenarios = {
   ...callbacks,
   ...maps,
   ...pools,
+  ...scheduling,
 };

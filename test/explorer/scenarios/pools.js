@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { poolRig } from '../pool-rig.js';
 
 /** Leaves the workers idle for long enough to reach any stage of their idle policy, or the very end of one. */
-function idle(t) {
+export function idle(t) {
   t.pick(
     t.step,
     t.pause,

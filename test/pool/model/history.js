@@ -30,7 +30,6 @@ export class History {
   mapCount = 0;
   broadcasts = 0;
   hasNested = false;
-  sharesDeaths = false;
   /** The outcomes that any job may have by now. */
   alsoAllowed = new Set();
   isOpen = true;
@@ -60,8 +59,8 @@ export class History {
   /** Only where a worker has several runs can one that exits, or that stops its loop, take others with it. */
   #allowForNeighbours() {
     const canKill = ({ behaviour }) => ['exits', 'spins', 'sleeps', 'ignores'].includes(behaviour);
-    this.sharesDeaths ||= (this.options.concurrency > 1 || this.hasNested) && this.jobs.some(canKill);
-    if (this.sharesDeaths) this.alsoAllowed.add('ThreadDiedError');
+    const hasNeighbours = this.options.concurrency > 1 || this.hasNested;
+    if (hasNeighbours && this.jobs.some(canKill)) this.alsoAllowed.add('ThreadDiedError');
   }
 
   watch(job, future) {

@@ -45,7 +45,10 @@ async function play(seed, mayKill, namesFrom) {
     ...CALLBACK_STEPS,
     ...(mayKill && { ...KILLS, ...SCOPE_KILLS, ...ACTOR_KILLS, ...CALLBACK_KILLS }),
   };
-  const names = namesFrom(Object.keys(steps), choose);
+  // Half of the programs do without the steps whose tasks the model cannot count.
+  const isCounted = seed > 0 && choose.flip();
+  const known = Object.keys(steps).filter((name) => !isCounted || (name !== 'nest' && name !== 'broadcast'));
+  const names = namesFrom(known, choose);
   names.splice(names.length - choose.below(4), 0, 'end');
   if (MODEL_VERBOSE) console.log(history.options);
   for (const name of names) {

@@ -1,0 +1,3 @@
+import * as work from '../server-work.js';
+
+export default ([name, ...args]) => work[name](...args);
