@@ -8,7 +8,7 @@ import workerpool from 'workerpool';
 const file = (name) => join(import.meta.dirname, 'workers', `${name}.js`);
 const PIPELINED = 64;
 
-function piscina(workers, concurrentTasksPerWorker, worker) {
+export function piscina(workers, concurrentTasksPerWorker, worker) {
   const sizes = { minThreads: workers, maxThreads: workers, concurrentTasksPerWorker };
   const pool = new Piscina({ filename: file(worker), ...sizes, recordTiming: false, taskQueue: new FixedQueue() });
   return (name, args, transferList) => pool.run([name, ...args], transferList && { transferList });

@@ -9,6 +9,7 @@ import { largeRows } from './large-rows.js';
 import { summarizeLoads } from './load.js';
 import { poolRows } from './pool-rows.js';
 import { realRows } from './real-rows.js';
+import { schedulingRows } from './scheduling-rows.js';
 import { threadRows } from './thread-rows.js';
 
 /** V8 takes thousands of calls to optimize a path, so short rounds are repeated. */
@@ -21,6 +22,7 @@ export const rows = {
   ...realRows,
   ...largeRows,
   ...poolRows,
+  ...schedulingRows,
   ...threadRows,
   ...actorRows,
   ...callbackRows,

@@ -64,7 +64,8 @@ class Eviction {
   }
 
   get #hasNeighbours(): boolean {
-    return this.#pool.concurrency > 1 || this.#seat?.hasHelps === true;
+    const isSubtask = tasks.isTask(this.#block) && tasks.nameOf(this.#block) !== 0;
+    return isSubtask || this.#pool.concurrency > 1 || this.#seat?.hasHelps === true;
   }
 
   begin(): void {

@@ -36,6 +36,7 @@ import {
   ThreadPoolExecutor,
   Timer,
   wait,
+  workerIndex,
 } from 'treadle';
 
 /** Unlike assignability, this tells `any` and `never` from every other type. */
@@ -151,6 +152,22 @@ export async function productionPools(signal: AbortSignal): Promise<void> {
   new ThreadPoolExecutor({ env: { PORT: 80 } });
   // @ts-expect-error: there is no 'auto'
   new ThreadPool(2, { maxPending: 'auto' });
+}
+
+export function scheduling(): void {
+  const [executor, pool] = [new ThreadPoolExecutor({ concurrency: 8 }), new ThreadPool(2, { concurrency: 8 })];
+  typeOf(executor.submit({ target: measure, args: ['a'], priority: -1, key: 'k' })).is<Future<number>>();
+  typeOf(pool.applyAsync(repeat, ['a', 2], { priority: 1, key: 7 })).is<Future<string>>();
+  typeOf(pool.map(measure, ['a'], { priority: 1 })).is<number[]>();
+  typeOf(executor.mapReduce(measure, (a, b) => a + b, ['a'], { priority: 1 })).is<Future<number>>();
+  typeOf(executor.broadcast(measure, 'a')).is<Future<number[]>>();
+  typeOf(pool.broadcast(workerIndex)).is<Future<(number | undefined)[]>>();
+  // @ts-expect-error: wrong argument
+  executor.broadcast(repeat, 2, 'a');
+  // @ts-expect-error: not a key
+  executor.submit({ target: workerIndex, key: {} });
+  // @ts-expect-error: only a task has a key
+  executor.map(measure, ['a'], { key: 1 });
 }
 
 export async function dataJobs(pool: ThreadPoolExecutor, other: ThreadPool, lines: AsyncIterable<string>) {

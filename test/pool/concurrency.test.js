@@ -251,6 +251,19 @@ for (const [when, wait] of Object.entries({ 'at once': 0, 'after it was given up
   });
 }
 
+test('a parent that dies with the subtask that it runs hears whose fault it was', (t) => {
+  const pool = poolFor(t, 1);
+  const parent = () => {
+    // The first call loads its modules, which the second must not spend its time on.
+    const spin = (forever) => {
+      while (forever);
+    };
+    pool.submit(spin, false).result();
+    return pool.submit({ target: spin, args: [true], timeout: 1000 }).result();
+  };
+  assert.match(pool.submit(parent).exception(SOON).message, /the task "spin" was asked to stop/);
+});
+
 test('a death fails every task and item that was under way, and no other', async (t) => {
   const pool = poolFor(t, 1, { concurrency: 4 });
   const wait = () => sleepAsync(Infinity);

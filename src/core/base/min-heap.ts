@@ -1,4 +1,5 @@
 /** A binary heap of one thread's own objects. */
+
 export class MinHeap<T> {
   readonly #items: T[] = [];
   readonly #precedes: (a: T, b: T) => boolean;

@@ -97,7 +97,10 @@ export function timeoutOf(task: number): number {
   return mem64[(task + Word.Number) >> 1];
 }
 
-/** Leaves the name of its function for the supervisor, in place of the timeout, whose clock has started. */
+/**
+ * For a task that shares its worker: leaves the name of its function for the supervisor, in place of the timeout, whose
+ * clock has started.
+ */
 export function setName(task: number, text: number): void {
   mem64[(task + Word.Number) >> 1] = -text;
 }

@@ -53,6 +53,11 @@ export class Agenda {
     return this.#parked.length > 0 || (this.#list.line.isMixed && !this.#worker.seat.pins.isEmpty);
   }
 
+  /** Whether every track has a run under way, as it can when paused parts lie inside each other. Nothing may be taken then. */
+  get isFull(): boolean {
+    return this.#spare === 0 && this.#parked.length === 0;
+  }
+
   /** Puts the next work on `track`: a task, which is claimed and returned, or a chunk. */
   take(reach: Reach): number | Taken {
     this.entry = undefined;

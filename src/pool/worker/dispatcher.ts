@@ -106,7 +106,7 @@ export class Dispatcher {
     const { pool } = worker;
     const isLeaving = this.#retirement.isDue || pool.health !== Health.Good;
     if (isLeaving) worker.showFull();
-    if (worker.load >= pool.concurrency) return busy.untilRunEnds();
+    if (worker.load >= pool.concurrency || this.#agenda.isFull) return busy.untilRunEnds();
     const patience = isLeaving ? Infinity : busy.patience();
     worker.keepAliveForWork();
     const found = this.#take(isLeaving ? Reach.Broadcasts : patience === 0 ? Reach.All : Reach.Own);

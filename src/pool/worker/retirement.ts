@@ -45,7 +45,8 @@ export class Retirement {
   /** Why the worker leaves: the option behind that, if there is one. */
   get reason(): string {
     if (this.#hasIdledOut) return 'idleTimeout';
-    if (this.#worker.started >= this.#maxTasks) return 'maxTasksPerWorker';
+    if (this.#worker.isCondemned) return 'stopGrace';
+    if (this.isOutOfTasks) return 'maxTasksPerWorker';
     if (this.#isWornOut) return 'maxHeapMbPerWorker';
     if (hasLostModule()) return 'failedImport';
     return this.#worker.pool.health === Health.Broken ? 'initializer' : 'shutdown';

@@ -117,7 +117,7 @@ export class TaskRun extends PoolRun {
     release(tasks.takeCall(task));
     // A task that is overdue was given up long ago.
     if (this.guard && !this.guard.tryMove(GuardState.Loading, GuardState.Inside)) return undefined;
-    if (this.guard && this.strand !== firstStrand) tasks.setName(task, intern(fn.name));
+    if (this.guard && (this.waiter || this.strand !== firstStrand)) tasks.setName(task, intern(fn.name));
     this.isStoppable = true;
     this.mark = markStart();
     if (isRecording()) this.#endSpan = beginSpan('task', fn.name || 'task');

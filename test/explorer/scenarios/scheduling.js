@@ -100,7 +100,7 @@ export const scheduling = {
           idle(t);
         }
       });
-    return { threads: [submitter(1), submitter(2), rig.worker(), rig.worker(), rig.worker()], after: rig.after };
+    return { threads: [submitter(1), submitter(2), rig.worker(), rig.worker()], after: rig.after };
   },
 
   'Pool: a key outlives its worker'(library, t) {
