@@ -101,28 +101,88 @@ export const plantedPoolBugs = {
     scenario: 'Pool: a submitter dies while it starts the only worker',
     symptom: /^Deadlock/,
   },
-  "work with a priority is added without the latch of those who take": {
- file: 'pool/state/line.ts', from: "latched(mem, this.fifo.getLatch, () => {", to: "((section) => section())(() => {", scenario: 'Pool: priorities race with takes, cancels and idling', symptom: HANG },
-  "a worker that goes to sleep does not see work with a priority": {
- file: 'pool/state/line.ts', from: "return this.fifo.isEmpty && (!this.isMixed || this.#ranked.isEmpty);", to: "return this.fifo.isEmpty;", scenario: 'Pool: priorities race with takes, cancels and idling', symptom: HANG },
-  "a task with a key wins every tie": {
- file: 'pool/state/line.ts', from: "return ((ownTurn - turn) | 0) < 0;", to: "return false;", scenario: 'Pool: priorities start in order, beside tasks with keys', symptom: /out of order/ },
-  "a checklist shows a row before the row has its tick": {
- file: 'pool/state/checklist.ts', from: "export function tick(checklist: number, index: number): void {", to: "export function tick(checklist: number, index: number): void {\n  return void Atomics.or(mem, checklist + Word.Summary, 1 << (index >> 5)), void Atomics.or(mem, checklist + Word.Rows + (index >> 5), 1 << (index & 31));", scenario: 'Pool: priorities race with takes, cancels and idling', symptom: HANG },
-  "a chunk does not give way": {
- file: 'pool/worker/agenda.ts', from: "return this.#retirement.isOutOfTasks || this.outranks(priority);", to: "return false;", scenario: 'Pool: a chunk gives way to an urgent task, and is finished', symptom: /out of order/ },
-  "a worker retires and leaves the tasks of its keys": {
- file: 'pool/worker/retirement.ts', from: " || seat.hasOwnWork", to: "", scenario: 'Pool: keys keep their order while workers idle and retire', symptom: HANG },
-  "a task with a key does not wake a worker that waits on its loop": {
- file: 'pool/state/pool-state.ts', from: "    this.workGate.wakeThread(slot, ASYNC);\n", to: "", scenario: 'Pool: keys keep their order while workers idle and retire', symptom: HANG },
-  "the next task of a key is ready at once": {
- file: 'pool/worker/pinned-work.ts', from: "if (chain.last) chain.last.next = entry;", to: "if (chain.last) this.#ready.add(entry);", scenario: 'Pool: with concurrency, each key has one task under way', symptom: /lost its order/ },
-  "a task with a key is claimed before it is noted on a track": {
- file: 'pool/worker/agenda.ts', from: "    track.task = retain(task);\n    if (!this.#worker.pinned.tryClaim(entry)) {", to: "    retain(task);\n    const isClaimed = this.#worker.pinned.tryClaim(entry);\n    track.task = task;\n    if (!isClaimed) {", scenario: 'Pool: a key outlives its worker', symptom: /lost its order|^Deadlock/ },
-  "a submit wakes no worker that has tasks under way": {
- file: 'pool/state/pool-state.ts', from: "if (this.concurrency > 1) this.busyGate.wakeAll();", to: "", scenario: 'Pool: with concurrency, tasks that wait for each other all start, evenly spread', symptom: HANG },
-  "a worker takes tasks whatever the load of the others": {
- file: 'pool/worker/busy.ts', from: "load >= this.#worker.load", to: "true", scenario: 'Pool: with concurrency, tasks that wait for each other all start, evenly spread', symptom: /took every task/ },
-  "a broadcast runs on a later worker": {
- file: 'pool/worker/pinned-work.ts', from: "generation !== this.#seat.generation", to: "false", scenario: 'Pool: a broadcast races with a retirement', symptom: /later worker/ },
+  'work with a priority is added without the latch of those who take': {
+    file: 'pool/state/line.ts',
+    from: 'latched(mem, this.fifo.getLatch, () => {',
+    to: '((section) => section())(() => {',
+    scenario: 'Pool: priorities race with takes, cancels and idling',
+    symptom: HANG,
+  },
+  'a worker that goes to sleep does not see work with a priority': {
+    file: 'pool/state/line.ts',
+    from: 'return this.fifo.isEmpty && (!this.isMixed || this.#ranked.isEmpty);',
+    to: 'return this.fifo.isEmpty;',
+    scenario: 'Pool: priorities race with takes, cancels and idling',
+    symptom: HANG,
+  },
+  'a task with a key wins every tie': {
+    file: 'pool/state/line.ts',
+    from: 'return ((ownTurn - turn) | 0) < 0;',
+    to: 'return false;',
+    scenario: 'Pool: priorities start in order, beside tasks with keys',
+    symptom: /out of order/,
+  },
+  'a checklist shows a row before the row has its tick': {
+    file: 'pool/state/checklist.ts',
+    from: 'export function tick(checklist: number, index: number): void {',
+    to: 'export function tick(checklist: number, index: number): void {\n  return void Atomics.or(mem, checklist + Word.Summary, 1 << (index >> 5)), void Atomics.or(mem, checklist + Word.Rows + (index >> 5), 1 << (index & 31));',
+    scenario: 'Pool: priorities race with takes, cancels and idling',
+    symptom: HANG,
+  },
+  'a chunk does not give way': {
+    file: 'pool/worker/agenda.ts',
+    from: 'return this.#retirement.isOutOfTasks || this.outranks(priority);',
+    to: 'return false;',
+    scenario: 'Pool: a chunk gives way to an urgent task, and is finished',
+    symptom: /out of order/,
+  },
+  'a worker retires and leaves the tasks of its keys': {
+    file: 'pool/worker/retirement.ts',
+    from: ' || seat.hasOwnWork',
+    to: '',
+    scenario: 'Pool: keys keep their order while workers idle and retire',
+    symptom: HANG,
+  },
+  'a task with a key does not wake a worker that waits on its loop': {
+    file: 'pool/state/pool-state.ts',
+    from: '    this.workGate.wakeThread(slot, ASYNC);\n',
+    to: '',
+    scenario: 'Pool: keys keep their order while workers idle and retire',
+    symptom: HANG,
+  },
+  'the next task of a key is ready at once': {
+    file: 'pool/worker/pinned-work.ts',
+    from: 'if (chain.last) chain.last.next = entry;',
+    to: 'if (chain.last) this.#ready.add(entry);',
+    scenario: 'Pool: with concurrency, each key has one task under way',
+    symptom: /lost its order/,
+  },
+  'a task with a key is claimed before it is noted on a track': {
+    file: 'pool/worker/agenda.ts',
+    from: '    track.task = retain(task);\n    if (!this.#worker.pinned.tryClaim(entry)) {',
+    to: '    retain(task);\n    const isClaimed = this.#worker.pinned.tryClaim(entry);\n    track.task = task;\n    if (!isClaimed) {',
+    scenario: 'Pool: a key outlives its worker',
+    symptom: /lost its order|^Deadlock/,
+  },
+  'a submit wakes no worker that has tasks under way': {
+    file: 'pool/state/pool-state.ts',
+    from: 'if (this.concurrency > 1) this.busyGate.wakeAll();',
+    to: '',
+    scenario: 'Pool: with concurrency, tasks that wait for each other all start, evenly spread',
+    symptom: HANG,
+  },
+  'a worker takes tasks whatever the load of the others': {
+    file: 'pool/worker/busy.ts',
+    from: 'load >= this.#worker.load',
+    to: 'true',
+    scenario: 'Pool: with concurrency, tasks that wait for each other all start, evenly spread',
+    symptom: /took every task/,
+  },
+  'a broadcast runs on a later worker': {
+    file: 'pool/worker/pinned-work.ts',
+    from: 'generation !== this.#seat.generation',
+    to: 'false',
+    scenario: 'Pool: a broadcast races with a retirement',
+    symptom: /later worker/,
+  },
 };

@@ -170,7 +170,10 @@ export function poolRig(library, t, { work = t.dawdle, submitters = 1, ...rules 
     /** What an async task awaits. */
     nap() {
       const never = () => false;
-      return library.awaitDemand({ kind: 'Future', gate: startGate, ready: never, attempt: never }, { timeout: t.soon() });
+      return library.awaitDemand(
+        { kind: 'Future', gate: startGate, ready: never, attempt: never },
+        { timeout: t.soon() },
+      );
     },
 
     /** Submits one page, whose items are so cheap that they make one chunk. */

@@ -251,17 +251,13 @@ for (const [when, wait] of Object.entries({ 'at once': 0, 'after it was given up
   });
 }
 
-test('a parent that dies with the subtask that it runs hears whose fault it was', (t) => {
-  const pool = poolFor(t, 1);
-  const parent = () => {
-    // The first call loads its modules, which the second must not spend its time on.
-    const spin = (forever) => {
-      while (forever);
-    };
-    pool.submit(spin, false).result();
-    return pool.submit({ target: spin, args: [true], timeout: 1000 }).result();
-  };
-  assert.match(pool.submit(parent).exception(SOON).message, /the task "spin" was asked to stop/);
+test('a parent that dies with the subtask that it runs hears whose fault it was', async () => {
+  const { stdout } = await runProgram(`
+    import { ThreadPoolExecutor } from 'treadle';
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+    function spin() { for (;;); }
+    console.log(pool.submit(() => pool.submit({ target: spin, timeout: 1000 }).result()).exception().message);`);
+  assert.match(stdout, /the task "spin" was asked to stop/);
 });
 
 test('a death fails every task and item that was under way, and no other', async (t) => {

@@ -13,11 +13,12 @@ test('lower numbers start first, and ties in order, also among tasks with keys',
   const random = randomFrom(22);
   const priorities = [-Infinity, -2.5, -1, 0, 0, undefined, 1, 7, Infinity];
   const turns = new AtomicInt();
+  const target = () => turns.add(1);
   const { release } = occupy(pool);
   const tasks = Array.from({ length: 3000 }, (_, id) => {
     const priority = priorities[Math.floor(random() * priorities.length)];
     const key = random() < 0.2 ? id : undefined;
-    return { id, rank: priority ?? 0, future: pool.submit({ target: () => turns.add(1), priority, key }) };
+    return { id, rank: priority ?? 0, future: pool.submit({ target, priority, key }) };
   });
   release();
   const started = tasks.toSorted((a, b) => a.future.result(SOON) - b.future.result(SOON));

@@ -147,7 +147,8 @@ export class Agenda {
     return this.#list.whileNothingStarts(() => {
       for (;;) {
         const entry = this.#worker.pinned.first();
-        const isAny = goesBefore(entry, priority) || this.#list.line.goesBefore(priority) || this.#hasParkedAbove(priority);
+        const isAny =
+          goesBefore(entry, priority) || this.#list.line.goesBefore(priority) || this.#hasParkedAbove(priority);
         const taken = isAny && this.#spare > 0 ? this.#tryMostUrgent(Reach.All) : Taken.Nothing;
         if (taken !== Taken.Stale) return taken;
       }

@@ -39,7 +39,14 @@ export class PartRun {
    * @param number The part's number, which is what its page holds.
    * @param place Its place among the items of the map's pages.
    */
-  constructor({ positions, span }: MapCall, number: number, sink: ItemSink, map: MapState, place: number, run: Pausable) {
+  constructor(
+    { positions, span }: MapCall,
+    number: number,
+    sink: ItemSink,
+    map: MapState,
+    place: number,
+    run: Pausable,
+  ) {
     this.#part = positions!.partOf(number * span!, Math.min((number + 1) * span!, positions!.size));
     this.#sink = sink;
     this.#map = map;

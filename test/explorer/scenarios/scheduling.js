@@ -54,7 +54,11 @@ export const scheduling = {
     const after = () => {
       const started = rig.runs.read().slice(1);
       const order = started.map((task) => priorities.read()[ids.read().indexOf(task)]);
-      assert.deepEqual(order, order.toSorted((a, b) => a - b), 'Work started out of order');
+      assert.deepEqual(
+        order,
+        order.toSorted((a, b) => a - b),
+        'Work started out of order',
+      );
       rig.after();
     };
     return { threads: [submitter([1, 2, 3]), submitter([4, 5, 6]), rig.worker()], after };
@@ -116,7 +120,12 @@ export const scheduling = {
   'Pool: with concurrency, each key has one task under way'(library, t) {
     const rig = keyedRig(library, t, { isAsync: true, submitters: 2, maxWorkers: 1, concurrency: 3 });
     const submitter = (key) =>
-      rig.submitter(() => allSucceed(library, [key, key, key].map((same) => (t.dawdle(), rig.submitWithKey(same)))));
+      rig.submitter(() =>
+        allSucceed(
+          library,
+          [key, key, key].map((same) => (t.dawdle(), rig.submitWithKey(same))),
+        ),
+      );
     return { threads: [submitter(1), submitter(2), rig.worker()], after: rig.after };
   },
 

@@ -130,7 +130,11 @@ export class History {
       const story = `key ${key} had ${jobs.map(({ id }) => `job ${id} at ${indexes[id]}, ${began[id]}-${ended[id]}`)}`;
       assert.equal(new Set(jobs.map(({ id }) => indexes[id])).size, 1, story);
       const own = jobs.filter((job) => !job.isNested).map(({ id }) => id);
-      assert.deepEqual(own, own.toSorted((a, b) => a - b), story);
+      assert.deepEqual(
+        own,
+        own.toSorted((a, b) => a - b),
+        story,
+      );
       jobs.slice(1).forEach(({ id }, before) => assert.ok(ended[jobs[before].id] < began[id], story));
     }
   }
@@ -147,7 +151,10 @@ export class History {
       const story = `worker ${worker} ran ${tasks[worker]} tasks and ${finalized[worker]} finalizers`;
       // A task that waits for another runs it whatever the limits.
       assert.ok(this.hasNested || tasks[worker] <= this.options.maxTasksPerWorker, story);
-      assert.ok(this.hasNested || mostAtOnce[worker] <= this.options.concurrency, `${story}, ${mostAtOnce[worker]} at once`);
+      assert.ok(
+        this.hasNested || mostAtOnce[worker] <= this.options.concurrency,
+        `${story}, ${mostAtOnce[worker]} at once`,
+      );
       assert.equal(ranAfterFinalizer[worker], 0, story);
       assert.ok(finalized[worker] <= (dead.has(worker) ? 0 : 1), story);
       if (finalized[worker] === 0 && !dead.has(worker) && !mayBeDead.has(worker)) assert.ok(unexplained-- > 0, story);

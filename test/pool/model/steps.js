@@ -82,9 +82,9 @@ export const STEPS = {
   async abort(history, choose) {
     const controller = new AbortController();
     for (let left = choose.of([1, 3]); left > 0; left--)
-      submit(history, choose, choose.of([...ORDINARY, 'spins', 'sleeps', 'ignores']), { signal: controller.signal }).allowed.add(
-        'AbortError',
-      );
+      submit(history, choose, choose.of([...ORDINARY, 'spins', 'sleeps', 'ignores']), {
+        signal: controller.signal,
+      }).allowed.add('AbortError');
     await pause(choose);
     controller.abort();
   },
@@ -115,7 +115,11 @@ export const STEPS = {
     if (odd) jobs.splice(choose.below(jobs.length), 0, history.newJob(odd));
     const sent = jobs.map((job) => job.sent);
     const items = choose.of([sent, sent.values()]);
-    const options = { chunkSize: choose.of([undefined, 1, 4]), bufferSize: choose.of([undefined, undefined, 3]), priority: choose.of(PRIORITIES) };
+    const options = {
+      chunkSize: choose.of([undefined, 1, 4]),
+      bufferSize: choose.of([undefined, undefined, 3]),
+      priority: choose.of(PRIORITIES),
+    };
     const [limit, isAsync, isReadNow] = [choose.of([2, Infinity, Infinity]), choose.flip(), choose.flip()];
     if (!history.isOpen) return assert.throws(() => history.pool.map(runTask, items, options), /is shut down/);
     const results = history.pool.map(runTask, items, options);
