@@ -42,7 +42,8 @@ function unitsIn(bytes: Buffer, encoding: string): Uint8Array | Uint16Array {
 function countLines(read: ReadAt, encoding: string, from: number, to: number, most: number) {
   const unit = unitOf(encoding)!;
   let count = 0;
-  for (let at = from, size = FIRST_BLOCK; at < to; at += size, size = Math.min(2 * size, LARGEST_BLOCK)) {
+  let at = from;
+  for (let size = FIRST_BLOCK; at < to; size = Math.min(2 * size, LARGEST_BLOCK)) {
     if (size === LARGEST_BLOCK) checkCancelled();
     const bytes = read(at - unit, Math.min(size, to - at) + unit);
     const units = unitsIn(bytes, encoding);
@@ -54,6 +55,7 @@ function countLines(read: ReadAt, encoding: string, from: number, to: number, mo
       count++;
       if (count === most) return { count, position: at + (i - 1) * unit };
     }
+    at += size;
   }
   return { count, position: to };
 }
