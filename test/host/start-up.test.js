@@ -15,6 +15,16 @@ test('the parser and the inspector load only in a thread that sends a function',
   assert.deepEqual(JSON.parse((await runProgram(source)).stdout), [[], [], ['acorn', 'eslint-scope', 'inspector']]);
 });
 
+test('a worker needs no inspector for the result of an export, where no module exports an object', async () => {
+  const source = `
+    import { ThreadPoolExecutor } from 'treadle';
+    import { row } from './rows.js';
+    const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+    console.log(JSON.stringify([await pool.submit(row, 0), await pool.submit(${HEAVY})]));`;
+  const files = { 'rows.js': 'const rows = [{ id: 1 }]; export const row = (i) => rows[i];' };
+  assert.deepEqual(JSON.parse((await runProgram(source, { files })).stdout), [{ id: 1 }, []]);
+});
+
 for (const send of ['pool.submit(work, 1).result()', 'spawn(work, 1).result()']) {
   test(`the first worker boots while its function is encoded, and runs it: ${send}`, async () => {
     // The sender stands still inside its first look at the function, until the worker's preload has run.

@@ -64,6 +64,9 @@ const BUDGET_FOR_GENERATED = 2 ** 18;
 /** More padding than this takes longer to compile than the function. */
 const MAX_PADDING = 2 ** 12;
 
+/** The text of a function that may load a module by itself. */
+export const MAY_LOAD = /\b(import\s*\(|require\b)/;
+
 const compiled = new Map<number, Compiled>();
 const compiledLately = new BoundedMap<string, Compiled>(2 ** 20);
 
@@ -119,7 +122,7 @@ function unwrap(holder: object, { shape, name }: Code): Function {
 
 function revive(stored: Stored): Compiled {
   const code = JSON.parse(typeof stored === 'string' ? stored : loadText(stored)) as Code;
-  if (/\b(import\s*\(|require\b)/.test(code.source)) noteModules();
+  if (MAY_LOAD.test(code.source)) noteModules({ mayUseExports: true });
   return { ...code, stored, newClosure: compile(code) };
 }
 

@@ -12,8 +12,8 @@ import {
   findInProgram,
   throughProgram,
 } from '../program/modules/export-index.js';
-import { expectedFile, type Expectations } from '../program/modules/expectations.js';
-import { Names, noteNewCode } from '../program/modules/exported-objects.js';
+import { expectedFile, type Expectations, GLOBAL_OBJECT } from '../program/modules/expectations.js';
+import { exportsObjects, Names, noteNewCode } from '../program/modules/exported-objects.js';
 import { checkNotLoading } from '../program/modules/load.js';
 import { canLoadInThread } from '../program/modules/loadable.js';
 import { findCapturer, findExport } from '../program/modules/own-file.js';
@@ -32,6 +32,7 @@ import { isMadeUp, META, readFunctionText } from '../program/text/function-text.
 import { isSwappable } from '../program/text/variables.js';
 import { byValue, type ByValue } from './by-value.js';
 import { globalsOf, isLibraryCode } from './captures.js';
+import { MAY_LOAD } from './code.js';
 import { Extent, Reach, reachesShared, reachOf } from './module-state.js';
 import { Repeats } from './repeats.js';
 
@@ -136,10 +137,14 @@ function watchForShared(fn: Function): () => boolean {
   };
 }
 
-function expectationsOf({ functions }: Reach): Expectations {
+function expectationsOf({ functions, isFinal }: Reach): Expectations {
   const scripts = new Set(functions.map(({ insides }) => insides.place!.script));
-  const globals = functions.flatMap(({ text, insides }) => globalsOf(text, insides));
-  return { globals, files: [...scripts].flatMap(expectedFile) };
+  // A global that one of the functions sets, each thread makes for itself.
+  const holders = functions.flatMap(({ text }) => GLOBAL_OBJECT.flatMap((name) => text.uses.get(name) ?? []));
+  const named = functions.flatMap(({ text, insides }) => globalsOf(text, insides));
+  const globals = named.filter(([[name]]) => !holders.some(({ assignedMembers }) => assignedMembers.has(name)));
+  const mayUseExports = functions.some(({ text }) => MAY_LOAD.test(text.source)) || (!isFinal && exportsObjects());
+  return { globals, files: [...scripts].flatMap(expectedFile), mayUseExports };
 }
 
 /** The plan to import an export of the program's that reaches no shared object. */

@@ -41,20 +41,23 @@ test('a plug-in that a bare import has installed follows its package, and no oth
   await inProject(source, WORDS, { entry: 'main.cjs' });
 });
 
+const CACHED = 'const fill = () => { globalThis.memo ??= 1; }; export const cached = () => (fill(), globalThis.memo);';
+
 test('a global that is missing or replaced is warned of, unless the thread has it too', () =>
   inProject(
-    `import { roll, stamp } from './dice.js';
+    `import { cached, roll, stamp } from './dice.js';
     globalThis.region = 'north';
     Math.random = () => 0.5;
     const bare = () => region; // SETUP
     assert.throws(() => call(bare), /region is not defined.*everywhere/);
     call(() => globalThis.region); // SETUP
     call(roll);
+    assert.equal(cached(), call(cached));
     T.everywhere(() => { globalThis.shift = 1; Date.now = () => 7; });
     const count = () => (globalThis.calls = (globalThis.calls ?? 0) + 1);
     count();
     assert.deepEqual(call(() => [stamp() + shift, count(), typeof setTimeout, new URL('a:b').href]), [8, 1, 'function', 'a:b']);`,
-    { 'dice.js': 'export const roll = () => Math.random(); // SETUP\nexport const stamp = () => Date.now();' },
+    { 'dice.js': 'export const roll = () => Math.random(); // SETUP\nexport const stamp = () => Date.now();' + CACHED },
   ));
 
 test('a module that needs a polyfill or a loader hook says so, and the remedy works', () =>

@@ -20,7 +20,11 @@ type File = readonly [path: string, hash: number];
 export interface Expectations {
   readonly globals?: readonly ExpectedGlobal[];
   readonly files?: readonly File[];
+  /** False if it cannot come by an object that a module exports. */
+  readonly mayUseExports?: boolean;
 }
+
+export const GLOBAL_OBJECT: readonly string[] = ['globalThis', 'global'];
 
 /** Each thread has its own of these, on purpose. */
 const OWN_TO_THREAD = /^(console|process|require|module|exports)$/;
@@ -47,7 +51,7 @@ function mayBeAdded(holder: object, key: string): boolean {
 }
 
 function globalsNamed(name: string, { reads, assignedMembers }: Use, place: Place): ExpectedGlobal[] {
-  const holder = name === 'globalThis' || name === 'global' ? globalThis : ownValue(globalThis, name);
+  const holder = GLOBAL_OBJECT.includes(name) ? globalThis : ownValue(globalThis, name);
   const isWhole = holder !== globalThis && mayBeAdded(globalThis, name);
   const expect = (path: string[], value: unknown): ExpectedGlobal[] => {
     if (OWN_TO_THREAD.test(path[0]) || value === globalThis) return [];

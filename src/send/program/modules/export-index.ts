@@ -22,7 +22,7 @@ import { knownScripts, loadedScripts } from '../engine/scripts.js';
 import { importedScript, importOf } from '../text/files.js';
 import { isSwappable } from '../text/variables.js';
 import { wrappedModule } from '../toolchains.js';
-import { namesOf, refreshNames } from './exported-objects.js';
+import { namesOf, noteModules, refreshNames } from './exported-objects.js';
 import { type Listing, Listings, Verdict } from './listings.js';
 import { canLoadInThread } from './loadable.js';
 import { addressOf, knownAddress, NAMESPACE, type Reference, referenceTo, sortOf } from './references.js';
@@ -210,6 +210,7 @@ export function findDataInProgram(value: object): Reference | undefined {
 
 /** The same for a symbol, of which there can be no copy. */
 export function findSymbol(symbol: symbol): Reference | undefined {
+  noteModules({ mayUseExports: true });
   refreshNames();
   for (const { module, path } of namesOf(symbol)?.list ?? []) {
     const script = loadedScripts().find((each) => (each.isModule ? each.url : each.path) === module);

@@ -54,12 +54,22 @@ let pending: string[] = [];
 let moduleCount = 0;
 /** The first thread may have loaded anything, and a worker only what a message has led it to. */
 let mayHaveModules = !boot;
-let hasNews = mayHaveModules;
+/** A worker lists them only if its code may come by an export, since that takes the inspector. */
+let isListing = !boot;
+let hasNews = true;
+let hasExportedObjects = false;
 
 /** Says that this thread has loaded a file of the program, or has got code that may. */
-export function noteModules(): void {
+export function noteModules({ mayUseExports }: { mayUseExports: boolean }): void {
   mayHaveModules = true;
+  isListing ||= mayUseExports;
   hasNews = true;
+}
+
+/** Whether any loaded file of the program exports an object, or a class with one. */
+export function exportsObjects(): boolean {
+  refreshNames();
+  return hasExportedObjects;
 }
 
 export function noteNewCode(): void {
@@ -91,6 +101,7 @@ function hasIdentity(value: unknown): value is WeakKey {
 
 function addName(value: unknown, name: Name): void {
   if (!hasIdentity(value)) return;
+  hasExportedObjects ||= name.path.length > 0;
   const list = byValue?.get(value)?.list ?? [];
   if (!list.some(({ module }) => module === name.module)) giveNames(value, new Names([...list, name]));
 }
@@ -127,7 +138,7 @@ function isOfProgram(module: string): boolean {
 
 /** Catches up with the modules that have been loaded. It is quick if there are none. */
 export function refreshNames(): void {
-  if (!mayHaveModules) return;
+  if (!isListing) return;
   const loader = moduleLoader();
   if (!loader || (!hasNews && loader.count === moduleCount && !pending.some(hasRun))) return;
   hasNews = false;
