@@ -77,7 +77,8 @@ function follow(root: unknown, reference: Reference): unknown {
 
 function enter(exports: unknown, reference: Reference): unknown {
   const path = pathOfUrl(reference.module!);
-  if (path !== undefined && !isPackageFile(path)) noteModules({ mayUseExports: reference.expects?.mayUseExports ?? true });
+  if (path !== undefined && !isPackageFile(path))
+    noteModules({ mayUseExports: reference.expects?.mayUseExports ?? true });
   if (reference.expects) {
     checkExpectations(reference.expects);
     importedFunctions.add(addressOf(reference));

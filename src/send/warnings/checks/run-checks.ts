@@ -48,7 +48,8 @@ export function checkSent(
     if (reference) references.push(reference);
     else byValue.push(fn!);
     if (!fn || (reference && packageOf(reference.module!))) continue;
-    if (reference) imported.push(fn);
+    // The stub that `imported()` makes shows nothing of its module.
+    if (reference?.expects) imported.push(fn);
     if (fn === called) checkCalled(call);
     else if (!isSetUp && !checked.has(address)) checkFunction(fn, { isImported });
   }
