@@ -11,6 +11,7 @@ import { CancelledError, TimeoutError } from '../core/base/errors.js';
 import { Spinner } from '../core/base/spin.js';
 import { ASYNC, BLOCKING } from '../core/base/wait-kinds.js';
 import { currentRun, Run, stoppableRun, switchRun } from '../core/wait/stop.js';
+import { serveCalls } from '../core/wait/serving.js';
 import type { IsStuck } from '../core/wait/waiter.js';
 import { type Source, sources } from '../future/inbox.js';
 import { explainFrozenWrite } from '../send/codec/frozen-write.js';
@@ -151,6 +152,7 @@ class RangeLoop implements Source, News {
       if (!pages.isEmpty) pages.cancel();
       pages.end();
     }
+    serveCalls();
     if (this.#failure) throw this.#failure.error;
     if (this.#pool.maxWorkers > cores!)
       lastLoops.set(this.#text, { n: this.#n, ms: now() - this.#began }, weightOf(this.#text));

@@ -236,6 +236,23 @@ test('the last calls of a thread are served before the process exits, and a call
   assert.deepEqual(result, { stdout: 'from a thread\nin a daemon\n', stderr: '', code: 0, signal: null });
 });
 
+test('what a callback does in its own thread is never warned of', async () => {
+  const source = `
+    import { AsyncLocalStorage } from 'node:async_hooks';
+    import { callback, scopeAsync, spawn, ThreadPoolExecutor } from 'treadle';
+    const storage = new AsyncLocalStorage();
+    let count = 0;
+    const isBusy = callback(() => (storage.getStore(), ++count < 3));
+    const fill = callback((list) => list.push(count));
+    await storage.run(1, () => scopeAsync(async (s) => {
+      await s.spawn(() => { while (isBusy().result()); }).future;
+      console.log(count, await new ThreadPoolExecutor().submit(fill, []), await spawn(isBusy).future);
+    }));
+  `;
+  const result = await runProgram(source, { env: { TREADLE_STRICT: '1' } });
+  assert.deepEqual(result, { stdout: '3 1 false\n', stderr: '', code: 0, signal: null });
+});
+
 test('a failed call that nobody read is printed', async () => {
   const { stderr, code } = await runProgram(`
     import { callback, spawn } from 'treadle';

@@ -1,7 +1,7 @@
 /** Finds the `AsyncLocalStorage`s that a call reads, and so would find empty in a thread. */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
-import { isCompiledModule, isLibraryCode, isNative, isOwn, lookInside, sourceOf } from '../toolkit.js';
+import { isCompiledModule, isLibraryCode, isNative, isOwn, isShared, lookInside, sourceOf } from '../toolkit.js';
 import type { ReadStorage } from '../load.js';
 import { Callee, fieldOf } from './callee.js';
 
@@ -24,6 +24,8 @@ function memberOf(holder: unknown, key: string): unknown {
 function functionsFrom(root: Function): Map<Function, unknown> {
   const found = new Map<Function, unknown>([[root, undefined]]);
   for (const [fn, self] of found) {
+    // A callback runs in the thread that made it.
+    if (isShared(fn)) continue;
     const insides = lookInside(fn);
     if (insides.bound) found.set(insides.bound[0], insides.bound[1]);
     if (isLibraryCode(insides)) continue;
