@@ -5,6 +5,9 @@ import { FIRST_WORKER } from '../core/memory/memory.js';
 import { park, slotAt, slotCount, unparkCount } from '../core/memory/thread-table.js';
 import { beginDismissal, endDismissal, hasBegunExitWork, hasExitWork } from '../core/process/exit-work.js';
 import { printError } from '../core/process/output.js';
+import { hasCallsToServe, serving } from '../core/wait/serving.js';
+import type { Demand } from '../core/wait/waiter.js';
+import { allDone } from '../thread/keep-alive.js';
 import { SlotState } from '../thread/slots.js';
 
 export interface Exit {
@@ -30,6 +33,9 @@ function longestGrace(exit: Exit): number {
   return longest;
 }
 
+/** A finalizer or a disposal may call back. The event loop turns no more, so an async callback fails. */
+const EXIT_WAIT: Demand = { ...allDone, isHeldUpBy: () => true };
+
 /** Blocks until no worker has any grace left. Returns the longest grace that ran out, or 0. */
 function waitForWorkers(exit: Exit): number {
   const began = now();
@@ -38,7 +44,8 @@ function waitForWorkers(exit: Exit): number {
     const grace = longestGrace(exit);
     const left = began + grace - now();
     if (left <= 0) return grace;
-    park(unparks, left);
+    if (hasCallsToServe(EXIT_WAIT)) serving.server!.serveIn(EXIT_WAIT, began + grace);
+    else park(unparks, left);
   }
 }
 
