@@ -43,7 +43,7 @@ test("execArgv replaces the process's flags, and env is there before a preload",
     const own = new ThreadPoolExecutor({ env: { NAME: 'own' }, execArgv: ['-r', './pool.cjs', '--conditions=pool'] });
     console.log(await own.submit(look));
     console.log(await own.submit(() => spawn(look).result()));
-    console.log(await new ThreadPoolExecutor({ execArgv: [] }).submit(look));
+    console.log(await new ThreadPoolExecutor({ execArgv: ['--disable-warning=TREADLE_SETUP'] }).submit(look));
     console.log(await new ThreadPoolExecutor({ execArgv: [...process.execArgv, '-C', 'pool'] }).submit(look));
     console.log(await new ThreadPoolExecutor().submit(look));`.replace(
       "'treadle'",
