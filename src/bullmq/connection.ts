@@ -224,6 +224,8 @@ export class Connection<Owner extends QueueBase = QueueBase> {
     backend.close(isForced).catch(ignore);
     backend.blockingClient?.then(disconnectForGood, ignore);
     if (!this.#plan.isBorrowed) backend.client.then(disconnectForGood, ignore);
+    // BullMQ's adapter of node-redis goes on repeating the errors of the program's client, and throws if none listens.
+    else if (!this.#client?.isCluster) this.#client?.on('error', ignore);
   }
 
   /** Closes at once, whatever commands are pending. BullMQ's own ways wait for a Redis that is away or silent. */

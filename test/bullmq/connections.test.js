@@ -56,6 +56,9 @@ test(
     const cluster = site.addExecutor({ connection });
     await assertWorks(cluster, site);
     assert.equal(machine.errors, '');
+    const other = site.addExecutor({ connection });
+    await other.submit(tasks.add, 1, 1);
+    await other.shutdownAsync();
     await site.redis.kill();
     const meanwhile = cluster.submit(tasks.add, 3, 4);
     await site.redis.start();

@@ -119,7 +119,9 @@ describe('outages', { concurrency: 10 }, () => {
     await until(async () => (await queue.getWaitingCount()) === count);
     submitter.kill('SIGSTOP');
     addMachine();
-    await until(async () => (await queue.getJobCountByTypes('waiting', 'active')) === 0);
+    // Only a machine that stops making progress fails this, however busy the computer is.
+    const countLeft = () => queue.getJobCountByTypes('waiting', 'active');
+    for (let left = count; left > 0; left = await countLeft()) await until(async () => (await countLeft()) < left);
     submitter.kill('SIGCONT');
     assert.deepEqual(await run, { stdout: `${count}\n`, stderr: '', code: 0, signal: null });
     assert.equal(readFileSync(log, 'utf8').trim().split('\n').length, count);
