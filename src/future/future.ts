@@ -63,6 +63,9 @@ function exceptionOf(state: FutureState): unknown {
   return state.outcome === Outcome.Error ? value : undefined;
 }
 
+/** What a `Promise` gives its error handlers, so that one may name the type that it expects. */
+type Thrown = PromiseRejectedResult['reason'];
+
 /**
  * The outcome of a thread or a task. Block for it with `result()`, or `await` it. It stays in the thread that got it.
  */
@@ -162,7 +165,7 @@ export class Future<T = unknown> implements Promise<T> {
   /** As `Promise#then`. */
   then<A = T, B = never>(
     onResult?: ((value: T) => A | PromiseLike<A>) | null,
-    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+    onError?: ((error: Thrown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
     const state = this.#state;
     const spins = !state.isDone && !state.mayNeedHelp;
@@ -176,7 +179,7 @@ export class Future<T = unknown> implements Promise<T> {
   }
 
   /** As `Promise#catch`. */
-  catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {
+  catch<B = never>(onError?: ((error: Thrown) => B | PromiseLike<B>) | null): Promise<T | B> {
     return this.resultAsync().catch(onError);
   }
 

@@ -160,6 +160,7 @@ export function scheduling(): void {
   typeOf(pool.applyAsync(repeat, ['a', 2], { priority: 1, key: 7 })).is<Future<string>>();
   typeOf(pool.map(measure, ['a'], { priority: 1 })).is<number[]>();
   typeOf(executor.mapReduce(measure, (a, b) => a + b, ['a'], { priority: 1 })).is<Future<number>>();
+  typeOf(executor.submit(measure, 'a').catch((error: Error) => error.message)).is<Promise<number | string>>();
   typeOf(executor.broadcast(measure, 'a')).is<Future<number[]>>();
   typeOf(pool.broadcast(workerIndex)).is<Future<(number | undefined)[]>>();
   // @ts-expect-error: wrong argument
