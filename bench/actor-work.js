@@ -2,10 +2,10 @@
 import { stat } from 'node:fs/promises';
 
 export class Counter {
-  #total = 0;
+  total = 0;
 
   add(n) {
-    this.#total += n;
+    this.total += n;
     return n + 1;
   }
 

@@ -391,7 +391,6 @@ export async function scopes(pool: ThreadPoolExecutor): Promise<void> {
 }
 
 declare class Index {
-  #secret: number;
   size: number;
   constructor(path: string, limit?: number);
   get isEmpty(): boolean;

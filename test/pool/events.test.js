@@ -174,3 +174,30 @@ test('a subscriber that throws harms no task and no other subscriber, and is not
     pool.submit(() => 1).result();`);
   assert.deepEqual(handled, { stdout: 'bad subscriber\n', stderr: '', code: 0, signal: null });
 });
+
+test('reports and propagated contexts give their memory back', async () => {
+  const support = new URL('../support/heap.js', import.meta.url);
+  const outcome = await runProgram(`import { AsyncLocalStorage } from 'node:async_hooks';
+    import { subscribe } from 'node:diagnostics_channel';
+    import { propagate, ThreadPoolExecutor } from 'treadle';
+    import { collectGarbage, heapInUse, heapReturnsTo } from '${support}';
+    const storage = new AsyncLocalStorage();
+    for (const name of ['treadle:task', 'treadle:worker']) subscribe(name, () => {});
+    const read = () => storage.getStore();
+    const load = (count) => storage.run({ id: 'request' }, async () => {
+      const propagation = propagate(storage);
+      const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
+      await Promise.all(Array.from({ length: count }, () => pool.submit(read)));
+      for (let i = 0; i < count; i++) pool.submit(read).cancel();
+      await pool.map(read, new Array(count).fill(0), { chunkSize: 1 }).toArrayAsync();
+      await pool.shutdownAsync();
+      propagation[Symbol.dispose]();
+    });
+    await load(2);
+    await collectGarbage();
+    const before = heapInUse();
+    await load(1000);
+    // A pool or two may wait for a sweep. One block for each task would be over 30,000 bytes.
+    await heapReturnsTo(before + 16_000);`);
+  assert.deepEqual(outcome, { stdout: '', stderr: '', code: 0, signal: null });
+});
