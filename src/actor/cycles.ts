@@ -1,5 +1,5 @@
 /**
- * Finds cycles of calls that wait for each other. A wait in an actor for another call, once it has lasted a while and
+ * Finds cycles of calls that wait for each other. A wait for another call, in an actor or a callback, once it has lasted a while and
  * nothing else can end it, becomes an edge on a list that all threads share. Whoever adds the edge that closes a cycle
  * gets a `DeadlockError` instead. Edges are added and removed under one latch, so a cycle has one such victim.
  */
@@ -23,6 +23,7 @@ import { Status } from '../pool/state/work.js';
 const enum Word {
   // Blocks that it holds.
   Text = 2,
+  /** Either pool is 0 where the call is a callback's. */
   WaiterPool,
   /** 0 if the wait holds up the whole actor. */
   WaiterTask,
@@ -41,17 +42,20 @@ const MOST_FRAMES = 256;
 
 /** A call that is waited for. */
 export interface AwaitedCall {
-  readonly pool: PoolState;
+  /** A callback's has none. */
+  readonly pool?: PoolState;
   readonly task: number;
-  readonly buffer: number;
+  readonly buffer?: number;
   readonly name: string;
   readonly isDone: boolean;
   /** Fails the call with the error of a wait for it, if it has not started. */
-  failIfPending(error: Error): void;
+  failIfPending?(error: Error): void;
 }
 
-/** A call of this thread's actor. The task 0 stands for the building of the object. */
+/** A call that this thread runs. The task 0 stands for the whole actor. */
 interface Waiter {
+  /** A callback's has none. */
+  readonly pool?: PoolState | undefined;
   readonly task: number;
   readonly name: string;
 }
@@ -67,19 +71,58 @@ export function leaveActor(): void {
   actor = undefined;
 }
 
+/** The calls of this thread's callbacks that are on the stack. */
+export const callbacksOnStack: Waiter[] = [];
+/** Those whose promises are pending, by the name of the frame that awaits each. */
+const awaitingCallbacks = new Map<string, Waiter>();
+
+/** Awaits the promise of a callback's call, in a frame whose name tells which call that is. */
+export function followCallback(
+  call: Waiter,
+  promise: PromiseLike<unknown>,
+  onValue: (value: unknown) => void,
+  onError: (error: unknown) => void,
+): void {
+  const frame = `treadle callback ${call.task}`;
+  const { [frame]: follow } = {
+    async [frame](): Promise<void> {
+      try {
+        onValue(await promise);
+      } catch (error) {
+        onError(error);
+      }
+    },
+  };
+  awaitingCallbacks.set(frame, call);
+  void follow();
+}
+
+/** The callback's call has its outcome, whatever becomes of its promise. */
+export function forgetCallback(task: number): void {
+  if (awaitingCallbacks.size > 0) awaitingCallbacks.delete(`treadle callback ${task}`);
+}
+
+/** The running call of this thread's actor, unless a timeout or an abort could end it. */
+function actorsCall(): Waiter | undefined {
+  const call = actor?.waiter();
+  return call && { pool: actor!.pool, task: call.task, name: call.name };
+}
+
 /** Awaits a call's promise. This frame is then at the end of the async stack of all that the call is waiting for. */
 export async function awaitedByCall(result: PromiseLike<unknown>): Promise<unknown> {
   return await result;
 }
 
-/** After an `await`: whether a call depends on the running function, which is then no mere background work. */
-function isAwaitedByCall(): boolean {
+/** After an `await`: the call that depends on the running function. Background work has none. */
+function awaitingCall(): Waiter | undefined {
   for (const site of callSites(MOST_FRAMES) ?? []) {
     // Only `Promise.all` needs every one of its promises.
-    if (site.getFunctionName() === 'any' && site.getPromiseIndex() !== null) return false;
-    if (site.getFunctionName() === awaitedByCall.name) return true;
+    if (site.getFunctionName() === 'any' && site.getPromiseIndex() !== null) return undefined;
+    if (site.getFunctionName() === awaitedByCall.name) return actorsCall();
+    const callback = awaitingCallbacks.get(site.getFunctionName() ?? '');
+    if (callback) return callback;
   }
-  return false;
+  return undefined;
 }
 
 function isUnfinished(task: number): boolean {
@@ -106,6 +149,8 @@ function isStanding(edge: number): boolean {
 /** An edge among these by which the call that `edge` waits for is held up, if there is one. */
 function blockerOf(edge: number, edges: readonly number[]): number | undefined {
   const pool = mem[edge + Word.AwaitedPool];
+  // Callbacks run inside each other's waits, so only its own wait holds one up.
+  if (pool === 0) return edges.find((other) => mem[other + Word.WaiterTask] === mem[edge + Word.AwaitedTask]);
   const own = edges.filter((other) => mem[other + Word.WaiterPool] === pool);
   const direct = own.find((other) => [0, mem[edge + Word.AwaitedTask]].includes(mem[other + Word.WaiterTask]));
   const waitingCalls = new Set(own.map((other) => mem[other + Word.WaiterTask]));
@@ -139,10 +184,10 @@ function removeEdges(done: number): void {
 }
 
 function createEdge(waiter: Waiter, awaited: AwaitedCall): number {
-  const { pool } = actor!;
-  const nameOf = (of: PoolState, { name }: Waiter): string => `${name || 'a function'} in "${of.prefix}"`;
-  const text = storeText(`${nameOf(pool, waiter)} waits for ${nameOf(awaited.pool, awaited)}`);
-  const blocks = [pool.at, waiter.task, awaited.pool.at, awaited.task, awaited.buffer];
+  const nameOf = ({ pool, name }: Waiter): string =>
+    pool ? `${name || 'a function'} in "${pool.prefix}"` : `the ${name}`;
+  const text = storeText(`${nameOf(waiter)} waits for ${nameOf(awaited)}`);
+  const blocks = [waiter.pool?.at ?? 0, waiter.task, awaited.pool?.at ?? 0, awaited.task, awaited.buffer ?? 0];
   const edge = allocate(Word.Size, Word.Ident - Block.Holds);
   mem.set([text, ...blocks.map((block) => block && retain(block)), me.ident], edge + Word.Text);
   return edge;
@@ -160,11 +205,20 @@ function addEdge(waiter: Waiter, awaited: AwaitedCall): () => void {
   });
   if (cycle.length === 0) return () => latched(mem, Global.CallWaitsLatch, () => removeEdges(edge));
   const error = new DeadlockError(
-    `A cycle of actors' calls can never end: ${cycle.join(', and ')}. ` +
+    `A cycle of calls can never end: ${cycle.join(', and ')}. ` +
       "Do not wait for one of them, await it and raise the actor's concurrency, or call the object's own method directly",
   );
-  awaited.failIfPending(error);
+  awaited.failIfPending?.(error);
   throw error;
+}
+
+/** All that a blocking wait of this thread holds up. */
+function blockedCalls(): Waiter[] {
+  const call = actorsCall();
+  // Outside any call, a timer of the object's is blocking the thread.
+  const mayBeStopped = call === undefined && stoppableRun() !== undefined;
+  if (!actor || mayBeStopped) return [...callbacksOnStack];
+  return [...callbacksOnStack, { pool: actor.pool, task: 0, name: call?.name ?? 'background work' }];
 }
 
 class CycleCheck implements DeadlockCheck {
@@ -177,14 +231,12 @@ class CycleCheck implements DeadlockCheck {
   block(wait: (timeout: number) => boolean): boolean {
     if (wait(BLOCK_CYCLE_CHECK_MS)) return true;
     if (this.#awaited.isDone) return wait(Infinity);
-    const waiter = actor!.waiter();
-    // Outside any call, a timer of the object's is blocking the thread.
-    const mayBeStopped = waiter === undefined && stoppableRun() !== undefined;
-    const remove = mayBeStopped ? undefined : addEdge({ task: 0, name: waiter?.name ?? 'a callback' }, this.#awaited);
+    const removals: (() => void)[] = [];
     try {
+      for (const waiter of blockedCalls()) removals.push(addEdge(waiter, this.#awaited));
       return wait(Infinity);
     } finally {
-      remove?.();
+      for (const remove of removals) remove();
     }
   }
 
@@ -197,7 +249,7 @@ class CycleCheck implements DeadlockCheck {
       };
       wait.then(end, end);
     });
-    const waiter = isLong && !this.#awaited.isDone && isAwaitedByCall() ? actor?.waiter() : undefined;
+    const waiter = isLong && !this.#awaited.isDone ? awaitingCall() : undefined;
     const remove = waiter && addEdge(waiter, this.#awaited);
     try {
       return await wait;
@@ -207,7 +259,8 @@ class CycleCheck implements DeadlockCheck {
   }
 }
 
-/** Only a wait in an actor can be part of a cycle. */
+/** Only a wait in an actor or a callback can be part of a cycle. */
 export function cycleCheckFor(awaited: AwaitedCall): DeadlockCheck | undefined {
-  return actor && new CycleCheck(awaited);
+  const mayBeInCall = actor !== undefined || callbacksOnStack.length > 0 || awaitingCallbacks.size > 0;
+  return mayBeInCall ? new CycleCheck(awaited) : undefined;
 }

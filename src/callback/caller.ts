@@ -1,4 +1,5 @@
 /** The caller's side: one thread's calls of one callback, until their outcomes are collected. */
+import { type AwaitedCall, cycleCheckFor } from '../actor/cycles.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { CancelledError, ThreadDiedError, ThreadError } from '../core/base/errors.js';
 import { retain } from '../core/memory/heap.js';
@@ -6,7 +7,7 @@ import { hold, releaseHolding } from '../core/memory/holdings.js';
 import { boot } from '../core/memory/memory.js';
 import { me } from '../core/memory/thread-table.js';
 import { Tie } from '../core/memory/ties.js';
-import { expectCallback, type Source, sources } from '../future/inbox.js';
+import { type DeadlockCheck, expectCallback, type Source, sources } from '../future/inbox.js';
 import { FutureState, Outcome } from '../future/outcome.js';
 import { describeError, fileFailure } from '../future/unread-failures.js';
 import * as tasks from '../pool/state/task.js';
@@ -21,7 +22,7 @@ const COLLECT_EVERY = 64;
 const CLOSURE_BYTES = 2 ** 14;
 
 /** One call, as its caller knows it. */
-class Call extends FutureState {
+class Call extends FutureState implements AwaitedCall {
   /** A worker's remote can outlive the thread that made the call. */
   readonly caller = me.ident;
   readonly #remote: Remote | undefined;
@@ -56,6 +57,18 @@ class Call extends FutureState {
 
   override holder(): number {
     return this.#remote?.mailbox.ownerIdent ?? 0;
+  }
+
+  get deadlockCheck(): DeadlockCheck | undefined {
+    return cycleCheckFor(this);
+  }
+
+  get task(): number {
+    return this.#task;
+  }
+
+  get name(): string {
+    return this.#remote?.name ?? '';
   }
 
   ready(): boolean {

@@ -1,4 +1,5 @@
 /** One call on the thread that owns its callback: running it, and storing its outcome. */
+import { callbacksOnStack, followCallback, forgetCallback } from '../actor/cycles.js';
 import type { AsyncResource } from 'node:async_hooks';
 import { isThenable } from '../core/base/checks.js';
 import { DeadlockError, InterruptedError } from '../core/base/errors.js';
@@ -25,10 +26,8 @@ export interface Callee {
   body: { readonly fn: Function; readonly context: AsyncResource } | undefined;
 }
 
-let depth = 0;
-
 export function isInsideCall(): boolean {
-  return depth > 0;
+  return callbacksOnStack.length > 0;
 }
 
 export function unreadTitle(name: string): string {
@@ -89,24 +88,28 @@ export class Incoming {
     if (!body || isDisposed(target)) return this.#end(Status.Pending, Status.Dropped);
     if (!tasks.tryClaim(task)) return this.#leave();
     if (isRecording()) this.#endSpan = beginSpan('task', name);
-    depth++;
+    const call = { task, name };
+    callbacksOnStack.push(call);
     try {
-      if (depth > MOST_NESTED) throw new RangeError(`Over ${MOST_NESTED} calls of callbacks wait inside each other`);
+      if (callbacksOnStack.length > MOST_NESTED)
+        throw new RangeError(`Over ${MOST_NESTED} calls of callbacks wait inside each other`);
       const args = consume(tasks.takeCall(task)) as unknown[];
       const result = body.context.runInAsyncScope(callAsGuest, undefined, body.fn, args);
-      if (isThenable(result)) this.#follow(result);
+      if (isThenable(result)) this.#follow(call, result);
       else this.#succeed(result);
     } catch (error) {
       this.#fail(error);
     } finally {
-      depth--;
+      callbacksOnStack.pop();
     }
   }
 
-  #follow(promise: PromiseLike<unknown>): void {
+  #follow(call: { task: number; name: string }, promise: PromiseLike<unknown>): void {
     this.#promise = promise;
     this.#unfinished.add(this);
-    Promise.resolve(promise).then(
+    followCallback(
+      call,
+      promise,
       (value) => this.#succeed(value),
       (error) => this.#fail(error),
     );
@@ -169,7 +172,7 @@ export class Incoming {
 
   #leave(): void {
     this.#isOver = true;
-    this.#unfinished.delete(this);
+    if (this.#unfinished.delete(this)) forgetCallback(this.letter.task);
     releaseHolding(this.#holding);
   }
 }

@@ -65,3 +65,38 @@ test("a disposal at the program's end may call back home, where an async callbac
     }));`,
     ['answer DeadlockError'],
   ));
+
+const relay = () => ({
+  blocks: (ask) => ask().result(),
+  awaits: async (ask) => await ask(),
+  ping: () => 1,
+});
+
+actorTest('an actor that waits for a callback that waits for that actor is a DeadlockError', async (start) => {
+  const forms = {
+    blocks: (actor) => actor.call.ping().result(),
+    awaits: async (actor) => await actor.call.ping(),
+    returns: (actor) => actor.call.ping(),
+  };
+  const tryOut = async (method, form) => {
+    const actor = start({ target: relay, name: 'a' });
+    const ask = callback(() => forms[form](actor));
+    const message = new RegExp(`(?=.*${method} in "a" waits for the callback)(?=.*callback.* waits for ping in "a")`);
+    await assert.rejects(actor.call[method](ask), { name: 'DeadlockError', message });
+    assert.equal(await actor.call.ping(), 1);
+  };
+  for (const method of ['blocks', 'awaits']) await tryOut(method, 'blocks');
+  await Promise.all(['blocks', 'awaits'].flatMap((method) => [tryOut(method, 'awaits'), tryOut(method, 'returns')]));
+});
+
+actorTest('a callback may call its actor, if it does not wait or the actor has room', async (start) => {
+  const [busy, roomy] = [start(relay), start({ target: relay, concurrency: 2 })];
+  let later;
+  const inBackground = callback(async () => {
+    later = (async () => await busy.call.ping())();
+    // For longer than an awaited call takes to be checked.
+    await sleepAsync(1500);
+  });
+  await busy.call.awaits(inBackground);
+  assert.deepEqual([await later, await roomy.call.awaits(callback(() => roomy.call.ping()))], [1, 1]);
+});
