@@ -1,7 +1,16 @@
 /** Finds the `AsyncLocalStorage`s that a call reads, and so would find empty in a thread. */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
-import { isCompiledModule, isLibraryCode, isNative, isOwn, isShared, lookInside, sourceOf } from '../toolkit.js';
+import {
+  isCompiledModule,
+  isLibraryCode,
+  isNative,
+  knownAddress,
+  isOwn,
+  isShared,
+  lookInside,
+  sourceOf,
+} from '../toolkit.js';
 import type { ReadStorage } from '../load.js';
 import { Callee, fieldOf } from './callee.js';
 
@@ -22,12 +31,13 @@ function memberOf(holder: unknown, key: string): unknown {
 
 /** The program's functions that `root` names, directly or not, each with the object that it is a method of. */
 function functionsFrom(root: Function): Map<Function, unknown> {
-  const found = new Map<Function, unknown>([[root, undefined]]);
+  // What has an address is not followed: the stubs of `imported` would lead into the library, and load the parser.
+  const found = new Map<Function, unknown>(knownAddress(root) === undefined ? [[root, undefined]] : []);
   for (const [fn, self] of found) {
     // A callback runs in the thread that made it.
     if (isShared(fn)) continue;
     const insides = lookInside(fn);
-    if (insides.bound) found.set(insides.bound[0], insides.bound[1]);
+    if (insides.bound && knownAddress(insides.bound[0]) === undefined) found.set(insides.bound[0], insides.bound[1]);
     if (isLibraryCode(insides)) continue;
     const scopes = insides.scopes.filter(({ description }) => description !== 'Global');
     for (const chain of new Set(sourceOf(fn).match(/[\w$]+(\??\.[\w$]+)*/g))) {
@@ -36,7 +46,8 @@ function functionsFrom(root: Function): Map<Function, unknown> {
       let value = name === 'this' ? self : memberOf(scopes.find(({ object }) => name in object)?.object, name);
       for (const key of keys) [holder, value] = [value, memberOf(value, key)];
       if (typeof value !== 'function' || types.isProxy(value) || isNative(value) || isOwn(value)) continue;
-      if (!found.has(value) && found.size < MOST_FUNCTIONS) found.set(value, holder);
+      if (knownAddress(value) === undefined && found.size < MOST_FUNCTIONS && !found.has(value))
+        found.set(value, holder);
     }
   }
   return found;
