@@ -1,6 +1,6 @@
 // Format 1 in both directions, with the first release that had it. That is built from the history of this repository.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -10,21 +10,28 @@ import * as tasks from './tasks.js';
 
 const COMMIT = 'ac7d104';
 
-const release = makeProject({});
-process.once('exit', () => rmSync(release, { recursive: true }));
-const archive = join(release, 'release.tar');
-execFileSync('git', ['archive', '-o', archive, COMMIT, 'src', 'scripts', 'package.json', 'tsconfig.json'], {
-  cwd: ROOT,
-});
-execFileSync('tar', ['-xf', archive], { cwd: release });
-execFileSync(process.execPath, ['scripts/build.js'], { cwd: release });
-// There, the name `treadle` means the release.
-for (const file of ['machine.js', 'tasks.js'])
-  cpSync(join(import.meta.dirname, file), join(release, 'test/bullmq', file));
-const { ClusterExecutor } = await import(pathToFileURL(join(release, 'dist/bullmq.js')));
+const hasHistory = spawnSync('git', ['cat-file', '-e', COMMIT], { cwd: ROOT }).status === 0;
+
+/** Gives a folder in which the name `treadle` means the release. */
+function buildRelease() {
+  const folder = makeProject({});
+  process.once('exit', () => rmSync(folder, { recursive: true }));
+  const archive = join(folder, 'release.tar');
+  const paths = ['src', 'scripts', 'package.json', 'tsconfig.json'];
+  execFileSync('git', ['archive', '-o', archive, COMMIT, ...paths], { cwd: ROOT });
+  execFileSync('tar', ['-xf', archive], { cwd: folder });
+  execFileSync(process.execPath, ['scripts/build.js'], { cwd: folder });
+  for (const file of ['machine.js', 'tasks.js'])
+    cpSync(join(import.meta.dirname, file), join(folder, 'test/bullmq', file));
+  return folder;
+}
+
+const release = hasHistory && buildRelease();
 
 for (const older of ['machine', 'submitter']) {
   test(`a ${older} of release ${COMMIT} works with today's other side`, async (t) => {
+    if (!hasHistory) return t.skip('This clone lacks that commit. Fetch it with git fetch --unshallow');
+    const { ClusterExecutor } = await import(pathToFileURL(join(release, 'dist/bullmq.js')));
     const site = await setUp(t);
     const machine = site.addMachine({}, older === 'machine' ? join(release, 'test/bullmq') : undefined);
     const cluster = older === 'machine' ? site.cluster : site.addExecutor({}, ClusterExecutor);
