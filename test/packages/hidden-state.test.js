@@ -34,6 +34,14 @@ test('a Record of Immutable names sendable, which then makes it work', () =>
     { 'point.js': `import { Record } from 'immutable'; export const Point = Record({ x: 0, y: 0 });` },
   ));
 
+test('so does a class that extends a Record', () =>
+  passes(
+    `${STRICT}
+    import { Cart } from './cart.js';
+    await assert.rejects(async () => pool.submit((cart) => cart.set('tax', 2).tax, new Cart()), /sendable\\(Cart/);`,
+    { 'cart.js': `import { Record } from 'immutable'; export class Cart extends Record({ tax: 0 }) {}` },
+  ));
+
 test('Temporal works in a thread, and its objects name sendable, which then makes them cross', () =>
   passes(`${STRICT}
     import { Temporal } from '@js-temporal/polyfill';

@@ -24,14 +24,20 @@ interface Verdict {
   readonly isImported: boolean;
 }
 
-const memberLists = new WeakMap<object, { count: number; address: number }>();
+const memberLists = new WeakMap<object, { links: object[]; count: number; address: number }>();
 const verdicts = new WeakMap<Function, Verdict>();
 
-/** The address of the list of a prototype's names. A package may add some as it is used, which the receiver then lacks. */
+/** The prototype, and those above it that are not the language's. */
+function linksOf(prototype: object): object[] {
+  return chainOf(prototype).filter((link) => link === prototype || isScripted(classOf(link)));
+}
+
+/** The address of the list of a prototype's names, inherited ones too. A package may add some as it is used, which the receiver then lacks. */
 export function memberNamesOf(prototype: object): number {
-  const names = Object.getOwnPropertyNames(prototype);
+  const links = memberLists.get(prototype)?.links ?? linksOf(prototype);
+  const names = links.flatMap((link) => Object.getOwnPropertyNames(link));
   if (memberLists.get(prototype)?.count !== names.length)
-    memberLists.set(prototype, { count: names.length, address: intern(JSON.stringify(names)) });
+    memberLists.set(prototype, { links, count: names.length, address: intern(JSON.stringify(names)) });
   return memberLists.get(prototype)!.address;
 }
 
