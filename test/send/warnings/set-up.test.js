@@ -168,3 +168,51 @@ test('a change is seen in the value, however it was written, unless a thread mak
         export const square = (n) => squares.get(n) ?? squares.set(n, n * n).get(n);`,
     },
   ));
+
+test('a setter that a module calls too is warned of only if the sender gives it something else', () =>
+  inProject(
+    `import box from 'box';
+    import { price } from './price.js';
+    box.register('unit', { value: 'kg' });
+    box.register('rate', { value: 3 }); // SETUP
+    send(price);`,
+    {
+      'node_modules/box/package.json': '{}',
+      'node_modules/box/index.js': 'exports.register = (key, { value }) => { exports[key] = value; };',
+      'price.js': `import box from 'box';
+        box.register("unit", {value: "kg"});
+        box.register('rate', { value: 1 });
+        export const price = () => box.rate + box.unit;`,
+    },
+  ));
+
+test('a listener is warned of if a thread emits on its own copy of the emitter, and lacks it', () =>
+  inProject(
+    `import { bus, idle as unused, mended, save } from './bus.js';
+    bus.on('save', () => {}); // SETUP
+    unused.on('error', () => {});
+    T.everywhere(() => { mended.on('save', () => {}); });
+    send(save);`,
+    {
+      'bus.js': `import { EventEmitter } from 'node:events';
+        export const bus = new EventEmitter(), idle = new EventEmitter(), mended = new EventEmitter();
+        export const save = () => [bus.emit('save'), mended.emit('save'), idle.getMaxListeners()];`,
+    },
+  ));
+
+test('a change to the content of a JSON file is warned of if a thread reads that part', () =>
+  inProject(
+    `const config = require('./config.json'), { read } = require('./read.cjs');
+    config.unread = 2;
+    config.rate = 2; // SETUP
+    Object.assign(require('./words.json'), { bye: 'Bye' }); // SETUP
+    T.everywhere(() => { require('./config.json').fee = 2; });
+    assert.deepEqual(call(read, 'bye'), [1, 2, undefined]);`,
+    {
+      'config.json': '{ "rate": 1, "fee": 1 }',
+      'words.json': '{}',
+      'read.cjs': `const config = require('./config.json');
+        exports.read = (key) => [config.rate, config.fee, require('./words.json')[key]];`,
+    },
+    { entry: 'main.cjs' },
+  ));

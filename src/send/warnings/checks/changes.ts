@@ -11,8 +11,9 @@ import {
   partsOf,
   partsOfBinding,
   SETTER,
+  walk,
 } from '../toolkit.js';
-import type { Target } from './program-graph.js';
+import { isJsonFile, type Target } from './program-graph.js';
 import type { Touch } from './reach.js';
 
 /** A package's `setOutput` or `addDoc` does work. Only one that names a setting configures the package. */
@@ -22,6 +23,7 @@ const SETTING =
 
 /** The one field of an object that is used, or `ANY_KEY` if that may be any. */
 export function fieldUsed({ owner, path, access }: Target & Partial<Touch>): string {
+  if (isJsonFile(owner)) return path[0] ?? ANY_KEY;
   const members = typeof owner === 'string' ? undefined : partsOfBinding(owner);
   const isMethod = path.length === 1 && (access?.action ?? 'call') === 'call';
   const isKnown = members && (!isMethod || members.some(([name, code]) => name === path[0] && isFunction(code)));
@@ -63,6 +65,32 @@ export function configuresPackage({ access: { action, whole, chain }, path, file
   if (second && /^(set|extend|defaults)$/.test(name) && /^(Object|Array|Call)Expression$/.test(first.type))
     return false;
   return !second || !/^(Identifier|MemberExpression|ThisExpression)$/.test(first.type) || !!file.uses.get(first)?.link;
+}
+
+/** Whether it adds a listener to an emitter of the program's. */
+export function listens({ owner, path, access }: Touch): boolean {
+  return typeof owner !== 'string' && access.action === 'call' && /^(on|once|addListener)$/.test(path.at(-1) ?? '');
+}
+
+/** The literals and imports that a call is given, or the literals that are assigned. Undefined if a variable has a part. */
+function settingOf({ access: { whole }, file }: Touch): string | undefined {
+  const given = whole.type === 'CallExpression' ? whole.arguments : 'right' in whole ? [whole.right] : [];
+  const parts: unknown[] = [];
+  for (const value of given) {
+    walk(value, (node) => {
+      const parent = file.parents.get(node)!;
+      if (node.type === 'Literal') parts.push(String(node.value));
+      else if (node.type === 'Identifier' && !('key' in parent && parent.key === node && parent.key !== parent.value))
+        parts.push(file.uses.get(node)?.link?.specifier.replace(/^\..*|\.[cm]?js$/, '') || undefined);
+    });
+  }
+  return parts.includes(undefined) ? undefined : parts.sort().join();
+}
+
+/** False only if two uses of one setter surely set different things. */
+export function maySetSame(one: Touch, other: Touch): boolean {
+  const settings = [one, other].map(settingOf);
+  return settings[0] === settings[1] || settings.includes(undefined);
 }
 
 /** Whether the object whose method is called starts out as an array, a `Set` or a `Map`. */

@@ -24,9 +24,9 @@ import {
   warn,
 } from '../toolkit.js';
 import { checkChangedState, noteChanges, noteExplained } from './changed-state.js';
-import { accumulates, configuresPackage, fieldUsed, fills, isChange, isGuarded, overlap } from './changes.js';
+import { accumulates, configuresPackage, fieldUsed, fills, isChange, isGuarded, listens, maySetSame, overlap } from './changes.js';
 import { LiveValues } from './live-value.js';
-import { OutOfSight, packageOf, ProgramGraph, specifiersOf } from './program-graph.js';
+import { isJsonFile, OutOfSight, ownerOf, ProgramGraph, specifiersOf } from './program-graph.js';
 import { SenderReach, ThreadReach, type Touch } from './reach.js';
 
 /** What a message holds of the program's code. */
@@ -61,7 +61,8 @@ function isChangedInWorkers(touch: Touch): boolean {
 }
 
 function configures(touch: Touch): boolean {
-  return typeof touch.owner === 'string' ? configuresPackage(touch) : isChange(touch);
+  const isPackage = typeof touch.owner === 'string' && !isJsonFile(touch.owner);
+  return isPackage ? configuresPackage(touch) : isChange(touch) || listens(touch);
 }
 
 function placeOf({ file, access: { chain, whole } }: Touch): string {
@@ -71,9 +72,8 @@ function placeOf({ file, access: { chain, whole } }: Touch): string {
 }
 
 function nameOf(owner: Binding | string): string {
-  return typeof owner === 'string'
-    ? `the package ${owner}`
-    : `\`${owner.name}\` of ${basename(owner.file.script.path!)}`;
+  if (typeof owner === 'string') return isJsonFile(owner) ? basename(owner) : `the package ${owner}`;
+  return `\`${owner.name}\` of ${basename(owner.file.script.path!)}`;
 }
 
 class ModuleCheck {
@@ -155,7 +155,7 @@ class ModuleCheck {
 
   /** Whether the file can name anything that the thread uses. Most cannot, and are never parsed. */
   #matters(script: Script): boolean {
-    const usesPackage = specifiersOf(script).some((name) => this.#thread.owners.has(packageOf(name) ?? ''));
+    const usesPackage = specifiersOf(script).some((name) => this.#thread.owners.has(ownerOf(name, script.path!) ?? ''));
     return usesPackage || this.#graph.importsOf(script).some((other) => this.#threadFiles.has(other));
   }
 
@@ -177,12 +177,13 @@ class ModuleCheck {
       relevant.has(script) || this.#graph.importsOf(script).some((other) => relevant.has(other));
     const sender = this.#topLevelsOf(scripts.filter((script) => !this.#runsInThread(script) && leadsThere(script)));
     this.#checkCounters(sender);
-    const isUsed = (touch: Touch): boolean => this.#thread.targets.some((target) => overlap(target, touch));
+    const isUsed = (touch: Touch): boolean => this.#thread.targets.some((target) => overlap(target, touch) && (!listens(touch) || target.path.at(-1) === 'emit'));
     const missed = sender.filter((touch) => configures(touch) && isUsed(touch) && !isChangedInWorkers(touch));
     if (missed.length === 0 || hasUnseenSetUp) return;
     const onLoad = this.#topLevelsOf(scripts.filter((script) => this.#runsInThread(script) && relevant.has(script)));
-    const repeated = new Set(onLoad.filter((touch) => typeof touch.owner === 'string' && configures(touch)).map(keyOf));
-    for (const touch of missed.filter((each) => !repeated.has(keyOf(each)))) {
+    const repeated = onLoad.filter((touch) => typeof touch.owner === 'string' && configures(touch));
+    for (const touch of missed) {
+      if (repeated.some((other) => keyOf(other) === keyOf(touch) && maySetSame(other, touch))) continue;
       const isOnlyCause = missed.every((other) => other === touch || !overlap(other, touch));
       this.#reportSetUp(touch, sender, isOnlyCause);
     }

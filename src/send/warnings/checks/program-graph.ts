@@ -1,5 +1,6 @@
 /** One check's view of the loaded files of the program, and what their imports lead to. */
 import { isBuiltin } from 'node:module';
+import { dirname, isAbsolute, resolve } from 'node:path';
 import {
   type Binding,
   borrowFile,
@@ -23,7 +24,7 @@ const BUDGET = 2 ** 18;
 /** Thrown when a check cannot see all that it needs, and so must stay silent. */
 export class OutOfSight {}
 
-/** What a name stands for: a variable of the program, or a package by its name. */
+/** What a name stands for: a variable of the program, a package by its name, or a JSON file by its path. */
 export interface Target {
   readonly owner: Binding | string;
   /** The members that follow. */
@@ -40,6 +41,15 @@ export function packageOf(module: string): string | undefined {
   if (isBuiltin(module) || (inside.length === 1 && /^([./#~]|@\/|\w+:)/.test(module))) return undefined;
   const [name] = /^(@[^/]+\/)?[^/]*/.exec(inside.at(-1)!)!;
   return name === 'treadle' ? undefined : name;
+}
+
+/** The owner of what a module holds whose code the checks do not read. */
+export function ownerOf(module: string, from: string): string | undefined {
+  return packageOf(module) ?? (/^\.\.?\/.*\.json$/.test(module) ? resolve(dirname(from), module) : undefined);
+}
+
+export function isJsonFile(owner: Target['owner']): boolean {
+  return typeof owner === 'string' && isAbsolute(owner);
 }
 
 /** It asks the debugger for nothing: the send before it has learnt what there is to learn. */
@@ -81,7 +91,10 @@ export class ProgramGraph implements Reader<Binding> {
 
   follow(link: Link, from: string): Target | undefined {
     const end = resolveLink(link, from, this);
-    const owner = end && (end.declaration ?? packageOf(end.specifier));
-    return owner === undefined ? undefined : { owner, path: end!.path };
+    if (!end) return undefined;
+    // A relative name that another file has passed on does not resolve from here.
+    const owner = end.declaration ?? (end === link ? ownerOf(link.specifier, from) : packageOf(end.specifier));
+    if (owner === undefined) return undefined;
+    return { owner, path: isJsonFile(owner) && end.path[0] === 'default' ? end.path.slice(1) : end.path };
   }
 }

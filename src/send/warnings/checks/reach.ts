@@ -7,6 +7,8 @@ import {
   type Binding,
   calleeName,
   isFunction,
+  type Link,
+  linkOf,
   partsOf,
   partsOfBinding,
   type ProgramFile,
@@ -60,9 +62,10 @@ abstract class Reach {
       if (node !== code && (isFunction(node) || node.type === 'ClassBody') && !this.enters(node, file)) return false;
       if (/^(Import|Export)\w*Specifier$/.test(node.type)) return false;
       const binding = node.type === 'ThisExpression' ? self : file.uses.get(node);
-      if (!binding) return;
+      const link = node.type === 'CallExpression' ? linkOf(node) : undefined;
+      if (!binding && !link) return;
       const access = accessOf(node, file);
-      const target = this.graph.targetOf(binding, access.path);
+      const target = binding ? this.graph.targetOf(binding, access.path) : this.#usedInPlace(link!, access, file);
       if (!target) return;
       touches.push({ ...target, file, access, code, caller });
       const change = changeThroughGetter(target, access, file, this.graph);
@@ -70,6 +73,13 @@ abstract class Reach {
     });
     for (const touch of touches) this.touches.push(touch);
     for (const touch of touches) this.follow(touch);
+  }
+
+  /** A package or a JSON file that is used where it is required, with no variable between. */
+  #usedInPlace({ specifier }: Link, { path, action }: Access, file: ProgramFile): Target | undefined {
+    if (path.length === 0 && action !== 'merge') return undefined;
+    const target = this.graph.follow({ specifier, path }, file.script.path!);
+    return typeof target?.owner === 'string' ? target : undefined;
   }
 
   protected visitPart(owner: Binding, code: Node, caller?: Touch): void {
