@@ -216,3 +216,20 @@ test('a change to the content of a JSON file is warned of if a thread reads that
     },
     { entry: 'main.cjs' },
   ));
+
+test('a file with no function of its own still names what it exports, once V8 has collected its script', () =>
+  inProject(
+    `const User = require('./user.cjs');
+    setImmediate(() => {
+      gc();
+      // Only a visit to the debugger can place this function.
+      assert.equal(call((0, eval)('() => 1')), 1);
+      assert.equal(call(() => User()), 'User');
+    });`,
+    {
+      'node_modules/orm/package.json': '{}',
+      'node_modules/orm/index.js': 'exports.models = {}; exports.model = (name) => (exports.models[name] = () => name);',
+      'user.cjs': "module.exports = require('orm').model('User');",
+    },
+    { entry: 'main.cjs', flags: ['--expose-gc'] },
+  ));

@@ -54,6 +54,18 @@ function fetchSource(script: Script): string {
   return source;
 }
 
+/** The program's CommonJS files that V8 has collected, since none of their functions is alive. Their exports live on. */
+function collectedFiles(alive: Iterable<Script>, known: ReadonlyMap<string, Script>): Script[] {
+  const alivePaths = new Set(Array.from(alive, ({ path }) => path));
+  const isAsOnDisk = moduleLoader()?.hasHooks === false && !types.isProxy(ownRequire.cache);
+  return Object.keys(ownRequire.cache).flatMap((path) => {
+    if (alivePaths.has(path) || isPackageFile(path) || pathOfUrl(path) === undefined) return [];
+    const url = pathToFileURL(path).href;
+    const isReadable = isAsOnDisk && /\.c?js$/.test(path) && !hasOwnText(url);
+    return known.get(keyOf(url, false)) ?? (isReadable ? new Script({ url }, fetchSource) : []);
+  });
+}
+
 /** Learns all scripts in one visit to the debugger. Returns the text of `wanted`, unless V8 has collected it. */
 function learnScripts(wanted?: Script): string {
   const listedFiles = new Map(inOrder.map((script) => [keyOf(script.url, script.isModule), script]));
@@ -73,7 +85,7 @@ function learnScripts(wanted?: Script): string {
       alive.set(scriptId, script);
     }
     named = alive;
-    inOrder = [...alive.values()];
+    inOrder = [...alive.values(), ...collectedFiles(alive.values(), listedFiles)];
     if (scripts.some(({ scriptId }) => scriptId === wanted?.id)) source = readSource(wanted!.id!);
   });
   noteListing([...moduleUrls(), ...Object.keys(ownRequire.cache)]);
