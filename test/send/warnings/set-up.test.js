@@ -233,3 +233,15 @@ test('a file with no function of its own still names what it exports, once V8 ha
     },
     { entry: 'main.cjs', flags: ['--expose-gc'] },
   ));
+
+test('a file that everywhere is the first to import counts as set-up', () =>
+  inProject(
+    `import { run } from './registry.js';
+    await T.everywhere(() => import('./plug-ins.js'));
+    assert.equal(call(run, 'a'), 'A');`,
+    {
+      'registry.js': `export const all = new Map(), run = (text) => all.get('upper')(text);`,
+      'plug-ins.js': `import './upper.js';`,
+      'upper.js': `import { all } from './registry.js'; all.set('upper', (text) => text.toUpperCase());`,
+    },
+  ));

@@ -44,6 +44,8 @@ export interface SentCode {
 /** The settings that some code changes in workers too, and the files that all workers are known to load. */
 const changedInWorkers = new Map<string, Set<string>>();
 const setUpFiles = new Set<Script>();
+/** By the file that names them, what set-up functions load. The sender may come to know it only after their send. */
+const setUpLoads = new Map<string, Set<string>>();
 let hasUnseenSetUp = false;
 
 function keyOf({ owner, path, isThroughGetter }: Touch): string {
@@ -103,7 +105,8 @@ class ModuleCheck {
       if (target) this.#thread.add(target, { isMade });
       if (isSetUp && typeof target?.owner === 'string') noteChangeInWorkers(`${target.owner} ${name}`, ANY_KEY);
     }
-    for (const fn of byValue) this.#addClosure(fn);
+    for (const fn of byValue) this.#addClosure(fn, isSetUp);
+    this.#noteSetUpLoads();
     for (const script of this.#threadFiles) {
       if (script.isLarge) throw new OutOfSight();
       for (const other of graph.importsOf(script)) this.#threadFiles.add(other);
@@ -122,7 +125,22 @@ class ModuleCheck {
     checkChangedState(this.#thread.touches, this.#values, this.#graph, loaded);
   }
 
-  #addClosure(fn: Function): void {
+  #noteSetUpLoads(): void {
+    const graph = this.#graph;
+    const loaded = new Set<Script>();
+    for (const [from, specifiers] of setUpLoads) {
+      for (const specifier of specifiers) {
+        const script = graph.scriptFor(specifier, from);
+        if (script) loaded.add(script);
+      }
+    }
+    for (const script of loaded) {
+      setUpFiles.add(script);
+      for (const other of graph.importsOf(script)) loaded.add(other);
+    }
+  }
+
+  #addClosure(fn: Function, isSetUp: boolean): void {
     const { script, line, column } = lookInside(fn).place ?? {};
     if (!script || !this.#graph.scripts.includes(script)) return;
     const file = this.#graph.fileOf(script);
@@ -137,7 +155,9 @@ class ModuleCheck {
     this.#closures.visit(file, code);
     walk(code, (node) => {
       const link = linkOf(node);
-      if (link) this.#addLoaded(link.specifier, script, source);
+      if (!link) return;
+      if (isSetUp) setUpLoads.set(script.path!, (setUpLoads.get(script.path!) ?? new Set<string>()).add(link.specifier));
+      this.#addLoaded(link.specifier, script, source);
     });
   }
 
