@@ -228,7 +228,8 @@ test('a file with no function of its own still names what it exports, once V8 ha
     });`,
     {
       'node_modules/orm/package.json': '{}',
-      'node_modules/orm/index.js': 'exports.models = {}; exports.model = (name) => (exports.models[name] = () => name);',
+      'node_modules/orm/index.js':
+        'exports.models = {}; exports.model = (name) => (exports.models[name] = () => name);',
       'user.cjs': "module.exports = require('orm').model('User');",
     },
     { entry: 'main.cjs', flags: ['--expose-gc'] },

@@ -24,7 +24,17 @@ import {
   warn,
 } from '../toolkit.js';
 import { checkChangedState, noteChanges, noteExplained } from './changed-state.js';
-import { accumulates, configuresPackage, fieldUsed, fills, isChange, isGuarded, listens, maySetSame, overlap } from './changes.js';
+import {
+  accumulates,
+  configuresPackage,
+  fieldUsed,
+  fills,
+  isChange,
+  isGuarded,
+  listens,
+  maySetSame,
+  overlap,
+} from './changes.js';
 import { LiveValues } from './live-value.js';
 import { isJsonFile, OutOfSight, ownerOf, ProgramGraph, specifiersOf } from './program-graph.js';
 import { SenderReach, ThreadReach, type Touch } from './reach.js';
@@ -156,7 +166,8 @@ class ModuleCheck {
     walk(code, (node) => {
       const link = linkOf(node);
       if (!link) return;
-      if (isSetUp) setUpLoads.set(script.path!, (setUpLoads.get(script.path!) ?? new Set<string>()).add(link.specifier));
+      if (isSetUp)
+        setUpLoads.set(script.path!, (setUpLoads.get(script.path!) ?? new Set<string>()).add(link.specifier));
       this.#addLoaded(link.specifier, script, source);
     });
   }
@@ -197,7 +208,10 @@ class ModuleCheck {
       relevant.has(script) || this.#graph.importsOf(script).some((other) => relevant.has(other));
     const sender = this.#topLevelsOf(scripts.filter((script) => !this.#runsInThread(script) && leadsThere(script)));
     this.#checkCounters(sender);
-    const isUsed = (touch: Touch): boolean => this.#thread.targets.some((target) => overlap(target, touch) && (!listens(touch) || target.path.at(-1) === 'emit'));
+    const isUsed = (touch: Touch): boolean =>
+      this.#thread.targets.some(
+        (target) => overlap(target, touch) && (!listens(touch) || target.path.at(-1) === 'emit'),
+      );
     const missed = sender.filter((touch) => configures(touch) && isUsed(touch) && !isChangedInWorkers(touch));
     if (missed.length === 0 || hasUnseenSetUp) return;
     const onLoad = this.#topLevelsOf(scripts.filter((script) => this.#runsInThread(script) && relevant.has(script)));
