@@ -192,7 +192,7 @@ export class Actor<T, A extends readonly unknown[] = readonly never[]> implement
     if (isGenerator === false) return futureFor(client.submissions.submit(methodCall(name), args));
     if (!isGenerator && state.methods) return futureFor(client.submissions.submit(callByName, [name, ...args]));
     const defaults = { bufferSize: 0, timeout: Infinity, signal: undefined, priority: 0 };
-    const stream = client.stream({ target: methodCall(name), args, ...defaults });
+    const stream = client.stream({ target: methodCall(name), args, ...defaults, isTentative: !isGenerator });
     return isGenerator ? new StreamReader(stream) : earlyCall(name, stream, this.#readiness, state);
   }
 

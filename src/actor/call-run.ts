@@ -63,9 +63,7 @@ export class CallRun extends TaskRun {
   #startsStream(fn: Callee): boolean {
     if (tasks.kindOf(this.task) !== WorkKind.Stream) return false;
     if (this.#built.methods.get(fn.name)) return true;
-    const buffer = new StreamBuffer(tasks.takeBuffer(this.task));
-    buffer.dropNotice();
-    buffer.release();
+    new StreamBuffer(tasks.takeBuffer(this.task)).release();
     this.hasLimit = false;
     return false;
   }

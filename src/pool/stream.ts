@@ -10,7 +10,6 @@ import { consume, importsFor } from '../send/message.js';
 import { Taken } from '../shared/channel.js';
 import { type Awaited, type DeadlockCheck, type Source, sources } from '../future/inbox.js';
 import { Outcome } from '../future/outcome.js';
-import { fileFailure } from '../future/unread-failures.js';
 import { READING, Reading } from './input/items.js';
 import { type Cursor, NONE, Reader } from './results/reader.js';
 import { type News, type Steps, Wait } from './results/steps.js';
@@ -25,14 +24,11 @@ export interface StreamPlan {
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
   readonly priority: number;
+  /** The target may turn out to be no generator, so its worker files the notice of an unread stream. */
+  readonly isTentative?: boolean;
 }
 
 const spinner = new Spinner(WAIT_SPIN_US);
-
-function fileUnreadNotice(target: Function): number {
-  const remedy = 'Loop over it with for or for await: awaiting the stream itself reads nothing';
-  return fileFailure('A stream did not finish:\n', `Nobody read stream(${target.name || '…'}). ${remedy}`);
-}
 
 /** One stream, until its reader has left. It does not refer to the reader's object, so that can be collected. */
 export class OpenStream implements Source, News, Cursor {
@@ -55,7 +51,8 @@ export class OpenStream implements Source, News, Cursor {
 
   constructor(submissions: Submissions, plan: StreamPlan, openStreams: Set<OpenStream>) {
     const { target, args, timeout, signal, priority } = plan;
-    const buffer = StreamBuffer.create(plan.bufferSize, fileUnreadNotice(target));
+    const buffer = StreamBuffer.create(plan.bufferSize);
+    if (!plan.isTentative) buffer.fileNotice(target.name);
     if (timeout !== Infinity || signal) buffer.raise(StreamFlag.HasLimit);
     try {
       this.#task = submissions.submitStream(target, args, buffer, { timeout, signal, priority });

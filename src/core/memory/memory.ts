@@ -132,7 +132,7 @@ export const memBytes: Buffer = Buffer.from(buffer, 0, buffer.byteLength);
 
 // A plain Worker can be terminated with no warning, so it gets memory of its own. It shares only two
 // lock-free things with the main thread: the ident counter and the interrupt flag.
-export const ENVIRONMENT_KEY = 'treadle:1';
+const ENVIRONMENT_KEY = 'treadle:1';
 // The main thread inherits nothing: what it would find is left by another copy, as jest loads one for each file.
 const inherited = isMainThread ? undefined : (getEnvironmentData(ENVIRONMENT_KEY) as SharedArrayBuffer | undefined);
 export const mainBuffer: SharedArrayBuffer = boot?.program.mainBuffer ?? inherited ?? buffer;

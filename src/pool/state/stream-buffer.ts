@@ -10,7 +10,7 @@ import { Channel, CHANNEL_WORDS } from '../../shared/channel.js';
 import { BODY } from '../../shared/container.js';
 import { Fifo } from '../../shared/fifo.js';
 import { wakeInbox } from '../../future/inbox-gate.js';
-import { markRead } from '../../future/unread-failures.js';
+import { fileFailure, markRead } from '../../future/unread-failures.js';
 
 const enum StreamWord {
   /** It holds the unread failure of a stream that nobody has begun to read. */
@@ -37,6 +37,8 @@ export const enum StreamFlag {
   IsCleaningUp = 4,
   /** The reader is a task of the same pool, and runs the generator itself. */
   IsLocal = 8,
+  /** Somebody has begun to read it, or it has ended. */
+  NeedsNoNotice = 16,
 }
 
 const DEFAULT_LIMIT = 16;
@@ -68,13 +70,9 @@ export class StreamBuffer {
     );
   }
 
-  /**
-   * Takes over the reference to `notice`.
-   * @param limit 0 for the default, which alone a batch may exceed.
-   */
-  static create(limit: number, notice: number): StreamBuffer {
+  /** @param limit 0 for the default, which alone a batch may exceed. */
+  static create(limit: number): StreamBuffer {
     const at = cleared(allocate(StreamWord.Channel + CHANNEL_WORDS, 1), StreamWord.Channel + CHANNEL_WORDS);
-    mem[at + StreamWord.Notice] = notice;
     mem[at + StreamWord.ReaderSlot] = mySlot;
     mem[at + StreamWord.ReaderIdent] = me.ident;
     mem[at + StreamWord.Limit] = limit || DEFAULT_LIMIT;
@@ -91,8 +89,18 @@ export class StreamBuffer {
     this.channel.notFull.wakeAll();
   }
 
+  /** Has the stream reported as a failure unless `dropNotice` is called, before or after. A second call does nothing. */
+  fileNotice(name: string): void {
+    if (Atomics.load(mem, this.at + StreamWord.Notice) !== 0) return;
+    const remedy = 'Loop over it with for or for await: awaiting the stream itself reads nothing';
+    const notice = fileFailure('A stream did not finish:\n', `Nobody read stream(${name || '…'}). ${remedy}`);
+    Atomics.store(mem, this.at + StreamWord.Notice, notice);
+    if (this.has(StreamFlag.NeedsNoNotice)) markRead(notice);
+  }
+
   dropNotice(): void {
-    markRead(mem[this.at + StreamWord.Notice]);
+    Atomics.or(mem, this.at + StreamWord.Flags, StreamFlag.NeedsNoNotice);
+    markRead(Atomics.load(mem, this.at + StreamWord.Notice));
   }
 
   get isReadHere(): boolean {

@@ -166,6 +166,7 @@ export async function fillStream(stream: Stream, fn: Function, args: unknown[]):
   const { buffer } = stream;
   if (buffer.isReadHere) buffer.raise(StreamFlag.IsLocal);
   try {
+    buffer.fileNotice(fn.name);
     const source = Reflect.apply(fn, undefined, args) as unknown;
     await fill(stream, (isThenable(source) ? await source : source) as Source);
   } finally {

@@ -3,18 +3,25 @@ import { setEnvironmentData } from 'node:worker_threads';
 import { SendError } from '../../core/base/errors.js';
 import { upcalls } from '../../core/base/upcalls.js';
 import { probeEnvironmentData } from '../../core/internals/environment-data.js';
-import { boot, ENVIRONMENT_KEY, mainBuffer } from '../../core/memory/memory.js';
+import { boot } from '../../core/memory/memory.js';
 import { hasInspector, slotsOf } from '../program/engine/session.js';
 
 const findTable = probeEnvironmentData(slotsOf);
-/** What workers have been told. */
-const published = new Map<unknown, unknown>([[ENVIRONMENT_KEY, mainBuffer]]);
+/** The table as it was last seen. */
+const published = new Map<unknown, unknown>();
 let table: Map<unknown, unknown> | undefined;
+let hasProgramData = false;
+
+/** The library's own entries are set once, and matter only to a worker that starts. */
+function isOwn(key: unknown): boolean {
+  return typeof key === 'string' && key.startsWith('treadle:');
+}
 
 function publish(key: unknown, value: unknown): void {
   if (value === undefined) published.delete(key);
   else published.set(key, value);
-  if (key === ENVIRONMENT_KEY) return;
+  if (isOwn(key)) return;
+  hasProgramData = true;
   try {
     upcalls.repeatInWorkers(setEnvironmentData, [key, value]);
   } catch (error) {
@@ -29,7 +36,7 @@ export function watchEnvironment(): void {
 }
 
 export function publishEnvironment(): void {
-  if (table === undefined || (table.size === 1 && published.size === 1)) return;
+  if (table === undefined || (!hasProgramData && table.size === published.size)) return;
   for (const [key, value] of table) if (!Object.is(published.get(key), value)) publish(key, value);
   for (const key of published.keys()) if (!table.has(key)) publish(key, undefined);
 }

@@ -53,6 +53,8 @@ type FindChoice = (value: object, mode: Mode, isCaptured: boolean) => Choice;
 
 /** Findings that took no more words and parts than this are cheaper to make again than to keep. */
 const LITTLE_WORK = 512;
+/** So many of those are kept all the same, since neighbouring instances often share a part. */
+const MOST_CHEAP_FINDINGS = 2048;
 
 class Rehearsal extends Guide {
   /** Counts the words and parts of all runs. */
@@ -106,6 +108,7 @@ export class Survey {
   readonly #choices: Map<object, Choice>[] = [];
   /** The choices that have been added since `tidy`, unless they took too much work to forget. */
   readonly #recent: Choice[] = [];
+  readonly #cheap: Choice[] = [];
   readonly #pending: Need[] = [];
   readonly #rehearsal: Rehearsal;
   readonly #isWritten: (value: object, isCaptured: boolean) => boolean;
@@ -132,12 +135,13 @@ export class Survey {
     return this.#choices[index];
   }
 
-  /** Forgets the latest findings if they were cheap, so that a long list of instances takes little memory. Call it between choices. */
+  /** Forgets cheap findings now and then, so that a long list of instances takes little memory. Call it between choices. */
   tidy(): void {
     const recent = this.#recent.splice(0);
-    if (this.#rehearsal.work <= LITTLE_WORK)
-      for (const { value, mode, isCaptured } of recent) this.#tableOf(mode, isCaptured).delete(value!);
+    if (this.#rehearsal.work <= LITTLE_WORK) this.#cheap.push(...recent);
     this.#rehearsal.work = 0;
+    if (this.#cheap.length <= MOST_CHEAP_FINDINGS) return;
+    for (const { value, mode, isCaptured } of this.#cheap.splice(0)) this.#tableOf(mode, isCaptured).delete(value!);
   }
 
   /** Moves the choice on to the first of its ways that works, or gives it its failure. */
