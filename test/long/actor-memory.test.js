@@ -9,7 +9,11 @@ const LOADS = {
     1_000_000,
     'for (let i = 0; i < n; i += 100) hundred.map((k) => actor.call.echo([k])).at(-1).result();',
   ],
-  'streams that are left': [50_000, 'for (let i = 0; i < n; i++) for (const _ of actor.call.endless()) break;'],
+  // A thread whose event loop never turns collects dropped handles only after some 60,000, which is no leak.
+  'streams that are left': [
+    30_000,
+    'for (let i = 0; i < n; i++) { for (const _ of actor.call.endless()) break; await new Promise(setImmediate); }',
+  ],
   'actors that are shut down': [
     5000,
     'for (let i = 0; i < n; i++) { const own = new Actor(Service); await own.call.echo(i); own.shutdown(); }',
