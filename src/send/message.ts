@@ -12,6 +12,7 @@ import type { TransferListItem } from 'node:worker_threads';
 import { SendError } from '../core/base/errors.js';
 import { allocate, Block, bytesInUse, holdCount, release } from '../core/memory/heap.js';
 import { mem, memBytes } from '../core/memory/memory.js';
+import { announceTimeZone } from '../core/process/time-zone.js';
 import { beginCall, calledCode, checkCall, dropCall, endTiming, Purpose, startTiming, timed } from './warnings/hook.js';
 import { publishEnvironment, watchEnvironment } from './closure/environment.js';
 import { type OwnImports, withOwnImports } from './closure/own-imports.js';
@@ -137,6 +138,7 @@ function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolea
     const isFirst = checkCall(fn, args);
     if (isFirst) watchEnvironment();
     publishEnvironment();
+    announceTimeZone();
     return isFirst;
   } catch (error) {
     abandon(encoder);

@@ -212,7 +212,10 @@ export const EXIT_TASK_GRACE_MS = 200;
 /** It waits so long for a worker whose event loop may be stuck, and for all after `process.exit()`. */
 export const EXIT_WAIT_MS = 5000;
 
-// The warning about slow sends.
+// Sending.
+
+/** Sends that follow each other more closely look at `process.env.TZ` only if a date shows that it has changed. */
+export const TIME_ZONE_CHECK_MS = 0.1;
 
 /** A quicker send is as quick as a send gets. */
 export const SLOW_SEND_MS = 0.05;

@@ -18,6 +18,8 @@ export const enum Process {
   WantsFirstWorker,
   /** `send/program/source-maps.ts` */
   UsesSourceMaps,
+  /** `time-zone.ts` */
+  TimeZoneChanges,
   /** `exit-work.ts`: set while the first thread, in its `exit` event, waits for workers. */
   IsExiting = Global.OutputLocks + 48,
   /** `exit-work.ts`: a bit for each slot whose worker has work to do at exit. */
