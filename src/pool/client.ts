@@ -9,7 +9,6 @@ import { keepFor } from '../core/memory/ties.js';
 import type { Demand, IsStuck } from '../core/wait/waiter.js';
 import { collect, finishWait, runCallbacks } from '../future/inbox.js';
 import { terminateRecord } from '../thread/slots.js';
-import { giveHeadStart } from './head-start.js';
 import { watchWorkers } from './state/events.js';
 import { hashOfKey } from './state/keys.js';
 import { newHandle } from './state/lifetime.js';
@@ -55,9 +54,6 @@ export class PoolClient {
       else map.countReadAhead();
     }
     const cut = cutInput(input, wanted, this.pool);
-    const { items, plan } = cut;
-    const count = plan.cut?.parts ?? (Array.isArray(items) ? items.length : 1);
-    giveHeadStart(this.pool, Math.min(count, plan.bufferSize || Infinity));
     const map = new OpenMap(this.pool, fn, cut, this);
     this.#maps.add(map);
     return map;

@@ -18,7 +18,6 @@ import { explainFrozenWrite } from '../send/codec/frozen-write.js';
 import { BoundedMap, weightOf } from '../send/common/bounded-map.js';
 import { sourceOf } from '../send/common/source.js';
 import type { PoolClient } from './client.js';
-import { giveHeadStart } from './head-start.js';
 import { PageList } from './map/page-list.js';
 import { Failed, ResultBuffer } from './map/result-buffer.js';
 import { type News, runAsync, runBlocking, type Steps, Wait } from './results/steps.js';
@@ -129,7 +128,6 @@ class RangeLoop implements Source, News {
     this.#n = n;
     this.#timeout = timeout;
     this.#deadline = timeout === Infinity ? Infinity : this.#began + timeout;
-    giveHeadStart(pool, this.#threads - 1);
     const plan = { chunkSize: 1, bufferSize: 0, isOrdered: false, timeout, fold: {} };
     this.#pages = new PageList(pool, { fn: fn as Callee, loopSize: n, span }, plan);
   }

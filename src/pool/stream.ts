@@ -1,8 +1,8 @@
 /** The reader's side of `stream`. The generator runs as a task, and puts what it yields into a buffer. */
 import { inspect } from 'node:util';
-import { STREAM_BATCH_MS, WAIT_SPIN_US } from '../core/base/budgets.js';
+import { STREAM_BATCH_MS } from '../core/base/budgets.js';
 import { CancelledError } from '../core/base/errors.js';
-import { Backoff, Spinner } from '../core/base/spin.js';
+import { Backoff } from '../core/base/spin.js';
 import type { WaitKind } from '../core/base/wait-kinds.js';
 import { Tie } from '../core/memory/ties.js';
 import type { IsStuck } from '../core/wait/waiter.js';
@@ -27,8 +27,6 @@ export interface StreamPlan {
   /** The target may turn out to be no generator, so its worker files the notice of an unread stream. */
   readonly isTentative?: boolean;
 }
-
-const spinner = new Spinner(WAIT_SPIN_US);
 
 /** One stream, until its reader has left. It does not refer to the reader's object, so that can be collected. */
 export class OpenStream implements Source, News, Cursor {
@@ -129,10 +127,7 @@ export class OpenStream implements Source, News, Cursor {
   }
 
   take(isAsync: boolean): unknown {
-    while (!this.#tryGet()) {
-      if (this.isClosed || this.#buffer.isWorthBatching) return NONE;
-      if (!spinner.until(this) || this.#task.isDone || this.isClosed) return NONE;
-    }
+    if (!this.#tryGet()) return NONE;
     const { message } = this.#taken;
     if (message === 0) return this.#taken.number;
     this.#imports = isAsync ? importsFor(message) : undefined;

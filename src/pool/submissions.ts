@@ -8,7 +8,6 @@ import { FutureState, Outcome } from '../future/outcome.js';
 import { begin, discard, hasMoves, putCall, Readers, seal } from '../send/message.js';
 import { finishCall } from '../send/propagate.js';
 import { type Detour, Detours } from './detours.js';
-import { giveHeadStart } from './head-start.js';
 import { taskEvents, TaskWatch, watchWorkers } from './state/events.js';
 import { clockService } from './state/guard.js';
 import { handOver, tryBeginHandover } from './state/handover.js';
@@ -251,7 +250,6 @@ export class Submissions implements Source {
     if (pool.health !== Health.Good) throw refusalOf(pool);
     if (pool.maxPending !== Infinity && !signal?.aborted && pin?.key !== NO_KEY) this.#checkRoom();
     watchWorkers(pool);
-    if (this.#count === 0) giveHeadStart(pool, 1);
     this.#count++;
     if (this.#count % COLLECT_EVERY === 0) this.collect();
     const encoder = begin(Readers.One);

@@ -8,7 +8,6 @@ import { alarm } from '../core/base/deadline.js';
 import { release } from '../core/memory/heap.js';
 import { clearSlot } from '../core/memory/holdings.js';
 import { clearExitWork } from '../core/process/exit-work.js';
-import { startedFirstWorker } from '../core/process/first-worker.js';
 import { tryDropRefusedFlags } from '../core/process/flags.js';
 import { workerOptions, type WorkerSettings } from '../core/process/worker-options.js';
 import { startOwnWorker } from '../core/process/own-files.js';
@@ -172,8 +171,6 @@ function expire(slot: number, ident: number, delay: number): void {
 
 export function superviseWorkers(recovery: PoolRecovery): void {
   pools = recovery;
-  const first = startedFirstWorker();
-  if (first) supervise(FIRST_WORKER, first.port, () => first.worker);
   provide<WorkerService>({ ensureWorker, terminate, expire });
   provide<ParentService>({ noteParent: (slot, buffer) => parents.set(slot, new Parenthood(buffer)), countAsGone });
 }

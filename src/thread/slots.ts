@@ -8,7 +8,6 @@
  */
 import { ThreadError } from '../core/base/errors.js';
 import { release, retain, Stable, tryRetain } from '../core/memory/heap.js';
-import { wantFirstWorker } from '../core/process/first-worker.js';
 import { client } from '../core/process/link.js';
 import type { Environment, WorkerSettings } from '../core/process/worker-options.js';
 import { FIRST_WORKER, MAX_SLOTS } from '../core/memory/memory.js';
@@ -84,7 +83,6 @@ function reserveNewSlot(limits: number, { environment, ensureWorker = askForWork
 
 function askForWorker(slot: number, own?: WorkerSettings): void {
   workerService.post('ensureWorker', [slot, own]);
-  if (slot === FIRST_WORKER && slotAt(slot).limits === 0) wantFirstWorker();
 }
 
 export function cancelReservation(slot: number): void {

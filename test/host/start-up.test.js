@@ -25,49 +25,22 @@ test('a worker needs no inspector for the result of an export, where no module e
   assert.deepEqual(JSON.parse((await runProgram(source, { files })).stdout), [{ id: 1 }, []]);
 });
 
-for (const send of ['pool.submit(work, 1).result()', 'spawn(work, 1).result()']) {
-  test(`the first worker boots while its function is encoded, and runs it: ${send}`, async () => {
-    // The sender stands still inside its first look at the function, until the worker's preload has run.
-    const source = `
-      import { existsSync, readFileSync } from 'node:fs';
-      import { Session } from 'node:inspector';
-      import { sleep, spawn, ThreadPoolExecutor } from 'treadle';
-      const { connect } = Session.prototype;
-      Session.prototype.connect = function () {
-        while (!existsSync('booted')) sleep(5);
-        return connect.call(this);
-      };
-      const pool = new ThreadPoolExecutor({ maxWorkers: 1 });
-      const work = (n) => n + 1;
-      console.log(${send}, readFileSync('booted', 'utf8'));`;
-    const files = { 'preload.cjs': NOTES_BOOT };
-    assert.equal((await runProgram(source, { files, flags: ['--require', './preload.cjs'] })).stdout, '2 x\n');
-  });
-}
-
-for (const [items, workers] of [
-  [0, 0],
-  [9, 3],
-]) {
-  test(`a first map of ${items} items boots ${workers} workers while its function is encoded, and no more`, async () => {
-    const source = `
-      import { readFileSync } from 'node:fs';
-      import { Session } from 'node:inspector';
-      import { sleep, ThreadPoolExecutor } from 'treadle';
-      const booted = () => readFileSync('booted', 'utf8').length;
-      const { connect } = Session.prototype;
-      Session.prototype.connect = function () {
-        while (booted() < ${workers}) sleep(5);
-        return connect.call(this);
-      };
-      const pool = new ThreadPoolExecutor({ maxWorkers: 3 });
-      const { length } = pool.map((n) => n + 1, Array(${items}).fill(1)).toArray();
-      pool.shutdown();
-      console.log(length, booted());`;
-    const options = { files: { 'preload.cjs': NOTES_BOOT, booted: '' }, flags: ['--require', './preload.cjs'] };
-    assert.equal((await runProgram(source, options)).stdout, `${items} ${workers}\n`);
-  });
-}
+test('a first thread boots while its function is encoded, and runs it', async () => {
+  // The sender stands still inside its first look at the function, until the worker's preload has run.
+  const source = `
+    import { existsSync, readFileSync } from 'node:fs';
+    import { Session } from 'node:inspector';
+    import { sleep, spawn } from 'treadle';
+    const { connect } = Session.prototype;
+    Session.prototype.connect = function () {
+      while (!existsSync('booted')) sleep(5);
+      return connect.call(this);
+    };
+    const work = (n) => n + 1;
+    console.log(spawn(work, 1).result(), readFileSync('booted', 'utf8'));`;
+  const files = { 'preload.cjs': NOTES_BOOT };
+  assert.equal((await runProgram(source, { files, flags: ['--require', './preload.cjs'] })).stdout, '2 x\n');
+});
 
 test('the checks load only in a thread that sends a function', async () => {
   const source = `
@@ -79,7 +52,7 @@ test('the checks load only in a thread that sends a function', async () => {
 });
 
 test('a worker takes the code of the library from the first thread, and shares the library with a preload', async () => {
-  // The supervisor's first worker could outrun the making of the code, so this looks at a later one.
+  // The first worker could outrun the making of the code, so this looks at a later one.
   const source = `
     import { Event, spawn } from 'treadle';
     const done = new Event();

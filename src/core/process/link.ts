@@ -61,7 +61,7 @@ function launchSupervisor(port2: MessagePort): Worker {
       execArgv,
       trackUnmanagedFds: false,
     };
-    const worker = startSupervisor(options, { isFirst: !hasStarted });
+    const worker = startSupervisor(options);
     worker.unref();
     passOn(worker.stdout, process.stdout);
     passOn(worker.stderr, process.stderr);

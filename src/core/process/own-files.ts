@@ -4,13 +4,10 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { Worker, type WorkerOptions } from 'node:worker_threads';
 import { ThreadError } from '../base/errors.js';
-import { addressSpaceLeft, startIfItFits } from '../memory/address-space.js';
-import { FIRST_WORKER } from '../memory/memory.js';
-import { offerFirstWorker, startFirstWorker } from './first-worker.js';
+import { startIfItFits } from '../memory/address-space.js';
 import { embeddedPath, runText, type Texts } from './from-text.js';
 import { checkCanStartThreads } from './runtime.js';
 import { shortageBehind } from './shortage.js';
-import { workerOptions } from './worker-options.js';
 
 declare const treadleTexts: Texts | undefined;
 
@@ -62,7 +59,6 @@ const STARTER = `
   const { workerData } = process.getBuiltinModule('node:worker_threads');
   const { treadleText } = workerData;
   delete workerData.treadleText;
-  (${startFirstWorker})(workerData.treadleFirst);
   (${runText})(...treadleText)`;
 
 function withText(name: string, options: WorkerOptions): WorkerOptions {
@@ -81,14 +77,9 @@ function start(source: string | URL, options: WorkerOptions): Worker {
  * Starts the supervisor, always from text. It runs no preload, so it may be unable to read what this thread can, as
  * under Yarn's Plug'n'Play. And if it failed to load, a blocked caller would never hear of it.
  */
-export function startSupervisor(options: WorkerOptions, { isFirst }: { isFirst: boolean }): Worker {
+export function startSupervisor(options: WorkerOptions): Worker {
   checkCanStartThreads();
-  const isPlain = isFirst && !isEmbedded && addressSpaceLeft() === Infinity;
-  const treadleFirst = isPlain
-    ? offerFirstWorker(ownPath(WORKER), workerOptions(FIRST_WORKER, { resourceLimits: {} }))
-    : undefined;
-  const workerData = { ...options.workerData, treadleFirst };
-  return start(STARTER, withText('treadle-supervisor.cjs', { ...options, workerData, eval: true }));
+  return start(STARTER, withText('treadle-supervisor.cjs', { ...options, eval: true }));
 }
 
 export function startOwnWorker(options: WorkerOptions): Worker {

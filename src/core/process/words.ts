@@ -14,8 +14,6 @@ export const enum Process {
   SupervisorIdent = Global.OutputLocks + 40,
   /** `lifeline.ts`: how many supervisors have been lost. */
   Era,
-  /** `first-worker.ts` */
-  WantsFirstWorker,
   /** `send/program/source-maps.ts` */
   UsesSourceMaps,
   /** `time-zone.ts` */

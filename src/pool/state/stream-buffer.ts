@@ -138,7 +138,7 @@ export class StreamBuffer {
     if (wakeAt === 0 || this.channel.store.size >= wakeAt) wakeInbox(this.#readerSlot);
   }
 
-  /** Whether items come too slowly for the reader to spin, and too quickly to wake it for each. */
+  /** Whether items come too slowly to keep the reader busy, and too quickly to wake it for each. */
   get isWorthBatching(): boolean {
     return mem[this.at + StreamWord.BatchSize] > 1;
   }

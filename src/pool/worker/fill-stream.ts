@@ -1,15 +1,8 @@
 /** A worker's side of `stream`: it runs the generator, and pauses it while the buffer is full. */
-import {
-  SLOW_STREAM_ITEM_US,
-  STREAM_BATCH_MS,
-  STREAM_PAUSE_MS,
-  STREAM_STALL_MS,
-  WAIT_SPIN_US,
-} from '../../core/base/budgets.js';
+import { SLOW_STREAM_ITEM_US, STREAM_BATCH_MS, STREAM_PAUSE_MS, STREAM_STALL_MS } from '../../core/base/budgets.js';
 import { isThenable, wrongType } from '../../core/base/checks.js';
 import { now } from '../../core/base/deadline.js';
 import { ThreadError } from '../../core/base/errors.js';
-import { Spinner } from '../../core/base/spin.js';
 import { warn } from '../../core/process/warnings.js';
 import { awaitDemand } from '../../core/wait/await.js';
 import { block } from '../../core/wait/block.js';
@@ -36,8 +29,6 @@ const NOT_READ = 'The pool was shut down before this stream was read. Read it to
 
 /** A prime, so that a generator that fetches pages is not timed at each page's start. */
 const TIMED_EVERY = 13;
-
-const spinner = new Spinner(WAIT_SPIN_US);
 
 /** It is met by room in the buffer, and also when no more will be made. */
 function roomIn(buffer: StreamBuffer): Demand {
@@ -134,7 +125,7 @@ async function fill(stream: Stream, source: Source): Promise<void> {
       let isFull = !buffer.hasRoom && !buffer.hasRoomInBatch;
       if (isFull) {
         if (mayBlock) pause(stream, room);
-        else if (isLocal || !spinner.until(room)) await (stream.pause?.(buffer, room) ?? pauseAsync(stream, room));
+        else await (stream.pause?.(buffer, room) ?? pauseAsync(stream, room));
         // If it is still full, no more room will be made. That is no harm if the generator has nothing more to give.
         isFull = !buffer.hasRoom;
       }

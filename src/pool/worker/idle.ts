@@ -5,7 +5,7 @@
  *   1. spin          one worker of the pool watches the list, so that a submit need wake nobody
  *   2. brief block   it leaves the core to the submitter
  *   3. turn          its event loop runs what the last task left there
- *   4. long block    only if nothing is left on the loop, and work has been coming at that pace
+ *   4. long block    only if nothing is left on the loop
  *   5. the loop      it waits on its event loop, with no bound
  *
  * A submit wakes one blocked worker, or else all that wait on their loops, since any of those may be busy there.
@@ -30,8 +30,6 @@ import { takeLoopTail } from './parts.js';
 import type { Retirement } from './retirement.js';
 import type { WorkerState } from './worker-state.js';
 
-/** A long block that times out has cost a wake-up for nothing. After so many in a row, it is left out. */
-const MOST_MISSES = 3;
 /** A busy worker reads the clock only after so many tasks or chunks. */
 const CLOCK_EVERY = 8;
 
@@ -54,8 +52,6 @@ export class IdlePolicy implements Demand {
   /** The demand of stages 4 and 5. It takes no work, since a sleeping worker does not keep the process alive. */
   readonly #news: Demand;
   #isSpinner = false;
-  /** How many sleeps in a row have outlasted a long block. */
-  #misses = 0;
   #rounds = 0;
   #turnAt = 0;
 
@@ -133,17 +129,16 @@ export class IdlePolicy implements Demand {
    * @param needsLoop Whether something on the event loop must go on running.
    */
   sleep(needsLoop: () => boolean): Promise<void> | undefined {
-    const began = now();
     const timeout = this.#retirement.idleTimeLeft();
     if (timeout === 0 && !this.#news.attempt()) {
       this.#retirement.idleOut();
       return undefined;
     }
-    const mayBlock = !needsLoop() && this.#misses < MOST_MISSES;
+    const mayBlock = !needsLoop();
     stopKeepingAlive(mySlot);
     const hasNews = mayBlock && block(this.#news, Math.min(LONG_IDLE_BLOCK_MS, timeout), WaitMode.Hidden);
-    if (!hasNews) return this.#waitOnLoop().then(() => this.#wake(began));
-    this.#wake(began);
+    if (!hasNews) return this.#waitOnLoop().then(() => this.#wake());
+    this.#wake();
     return undefined;
   }
 
@@ -162,9 +157,8 @@ export class IdlePolicy implements Demand {
     cancelCollection();
   }
 
-  #wake(sleptAt: number): void {
+  #wake(): void {
     keepAlive(mySlot);
-    this.#misses = now() - sleptAt < LONG_IDLE_BLOCK_MS ? 0 : this.#misses + 1;
     // The event loop must not come between a wake-up and its task.
     this.#rounds = 0;
   }
