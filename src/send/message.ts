@@ -109,6 +109,7 @@ function refuse(encoder: Encoder, error: unknown, root: Root): unknown {
 
 /** Adds a function to call, and its arguments. */
 export function putCall(encoder: Encoder, fn: Function, args: readonly unknown[]): void {
+  announceTimeZone();
   const began = startTiming();
   beginCall(Purpose.Call);
   put(encoder, fn, fn);
@@ -119,6 +120,7 @@ export function putCall(encoder: Encoder, fn: Function, args: readonly unknown[]
 
 /** Adds a function whose arguments travel apart, or a class of thread. */
 export function putCallee(encoder: Encoder, fn: Function, root: Root = fn): void {
+  announceTimeZone();
   beginCall(Purpose.Callee);
   put(encoder, fn, root);
   check(encoder, fn, []);
@@ -126,6 +128,7 @@ export function putCallee(encoder: Encoder, fn: Function, root: Root = fn): void
 
 /** Adds an actor's class or factory, and its arguments. The object may keep and change those, so no check looks at them. */
 export function putActor(encoder: Encoder, target: Function, args: readonly unknown[]): void {
+  announceTimeZone();
   beginCall(Purpose.Actor);
   put(encoder, target, target);
   putArguments(encoder, args);
@@ -138,7 +141,6 @@ function check(encoder: Encoder, fn: Function, args: readonly unknown[]): boolea
     const isFirst = checkCall(fn, args);
     if (isFirst) watchEnvironment();
     publishEnvironment();
-    announceTimeZone();
     return isFirst;
   } catch (error) {
     abandon(encoder);
