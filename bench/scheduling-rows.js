@@ -85,24 +85,23 @@ async function throughBacklog(pool, size, priorityOf) {
   assert.ok((await all).every((sum, i) => sum === i + 1));
 }
 
-const priorities = {
+const mixed = (i) => ((i * 7919) % 1009) - 504;
+
+/** `other` puts as many tasks through a pool in another way. */
+const prioritiesRow = (beside, other) => ({
   title: '100,000 waiting tasks of mixed priorities',
-  beside: 'no priorities',
+  beside,
   count: WAITING,
   warmUps: 2,
   prepare() {
-    const pool = new ThreadPoolExecutor({ maxWorkers: WORKERS });
-    const plainPool = new ThreadPoolExecutor({ maxWorkers: WORKERS });
-    const mixed = (i) => ((i * 7919) % 1009) - 504;
-    return {
-      treadle: () => throughBacklog(pool, WAITING, mixed),
-      'no priorities': () => throughBacklog(plainPool, WAITING, () => 0),
-      async '1,000 at a time'() {
-        for (let done = 0; done < WAITING; done += 1000) await throughBacklog(pool, 1000, mixed);
-      },
-    };
+    const [pool, otherPool] = [0, 1].map(() => new ThreadPoolExecutor({ maxWorkers: WORKERS }));
+    return { treadle: () => throughBacklog(pool, WAITING, mixed), [beside]: () => other(otherPool) };
   },
-};
+});
+
+async function inThousands(pool) {
+  for (let done = 0; done < WAITING; done += 1000) await throughBacklog(pool, 1000, mixed);
+}
 
 export const schedulingRows = {
   concurrency: concurrencyRow(
@@ -115,5 +114,6 @@ export const schedulingRows = {
     page,
   ]),
   urgent,
-  priorities,
+  priorities: prioritiesRow('no priorities', (pool) => throughBacklog(pool, WAITING, () => 0)),
+  'priorities-growth': prioritiesRow('1,000 at a time', inThousands),
 };
